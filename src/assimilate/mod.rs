@@ -1,0 +1,1 @@
+//! GRACE and soil moisture assimilated into a water-balance model (Tian et al. 2017).

@@ -1,0 +1,1 @@
+//! Daily gravity fields by Kalman filter and smoother (Kurtenbach et al.).

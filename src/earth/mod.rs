@@ -1,0 +1,1 @@
+//! Time spans, grids, regions, harmonics and Love numbers.

@@ -1,0 +1,1 @@
+//! One file a format; each converts to our types on reading.

@@ -1,0 +1,1 @@
+//! Gravity fields, normal equations, corrections and the orbit simulator.

@@ -1,0 +1,1 @@
+//! Conjugate gradients, packed matrices, vector kernels and random streams.

@@ -1,0 +1,1 @@
+//! Mascons from GRACE fields or normal equations (Sabaka et al. 2010).

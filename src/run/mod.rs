@@ -1,0 +1,1 @@
+//! What all jobs share: config, inputs, checkpoints, the result's metadata and Slurm scripts.

@@ -1,0 +1,1 @@
+//! Ice melt and global sea level from tide gauges (Hay et al. 2013).

@@ -1,0 +1,1 @@
+//! Water stores separated from glacial rebound by MCMC (Forootan and Mehrnegar).
