@@ -1,0 +1,249 @@
+//! Least-squares fit of a bias, a trend and annual and semi-annual cycles to a series.
+
+use std::f64::consts::TAU;
+
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Mat, Side};
+
+use super::constants::DAYS_PER_YEAR;
+
+/// Each choice includes those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Terms {
+    Bias,
+    Trend,
+    Annual,
+    SemiAnnual,
+}
+
+impl Terms {
+    /// The number of parameters.
+    pub fn count(self) -> usize {
+        [1, 2, 4, 6][self as usize]
+    }
+}
+
+const MAX_TERMS: usize = 6;
+/// A cycle cannot be told from a trend in less time than this: twelve monthly mid-points.
+const SHORTEST_CYCLE_DAYS: f64 = 330.0;
+/// A cycle is dropped if the sampling inflates its variance more than this, as yearly samples do.
+const WORST_INFLATION: f64 = 25.0;
+
+/// The fit's design for one set of times, made once for any number of series.
+pub struct SeasonalModel {
+    terms: Terms,
+    mean_time: f64,
+    rows: Vec<[f64; MAX_TERMS]>,
+    /// (AᵀA)⁻¹, padded with zeros.
+    cofactors: [[f64; MAX_TERMS]; MAX_TERMS],
+}
+
+impl SeasonalModel {
+    /// Takes as many of the `wanted` terms as `times`, in days since 2002-01-01, can determine.
+    pub fn new(times: &[f64], wanted: Terms) -> Self {
+        let mean_time = times.iter().sum::<f64>() / times.len() as f64;
+        let extent =
+            times.iter().copied().fold(f64::MIN, f64::max) - times.iter().copied().fold(f64::MAX, f64::min);
+        let rows: Vec<_> = times.iter().map(|&time| design_row(time, mean_time)).collect();
+        let is_long_enough = |terms: Terms| match terms {
+            Terms::Bias => true,
+            Terms::Trend => extent > 0.0,
+            Terms::Annual | Terms::SemiAnnual => {
+                extent >= SHORTEST_CYCLE_DAYS && times.len() > terms.count() + 1
+            }
+        };
+        let (terms, cofactors) = [Terms::SemiAnnual, Terms::Annual, Terms::Trend, Terms::Bias]
+            .into_iter()
+            .filter(|&terms| terms <= wanted && is_long_enough(terms))
+            .find_map(|terms| Some((terms, cofactors(&rows, terms.count())?)))
+            .unwrap_or((Terms::Bias, [[f64::NAN; MAX_TERMS]; MAX_TERMS]));
+        Self { terms, mean_time, rows, cofactors }
+    }
+
+    /// The terms that were kept.
+    pub fn terms(&self) -> Terms {
+        self.terms
+    }
+
+    /// The parameters are Σ_k weights(k) · values\[k\], in the order of [`SeasonalFit::parameters`].
+    /// This lets a caller fit many series while it reads one epoch at a time.
+    pub fn weights(&self, epoch: usize) -> [f64; MAX_TERMS] {
+        self.cofactors.map(|row| dot(&row, &self.rows[epoch]))
+    }
+
+    /// What `parameters` give at one of the model's times.
+    pub fn predict(&self, parameters: &[f64; MAX_TERMS], epoch: usize) -> f64 {
+        dot(parameters, &self.rows[epoch])
+    }
+
+    pub fn fit(&self, values: &[f64]) -> SeasonalFit {
+        assert_eq!(values.len(), self.rows.len());
+        let mut projections = [0.0; MAX_TERMS];
+        for (row, value) in self.rows.iter().zip(values) {
+            projections.iter_mut().zip(row).for_each(|(sum, entry)| *sum += entry * value);
+        }
+        let parameters = self.cofactors.map(|row| dot(&row, &projections));
+        let squares: f64 =
+            self.rows.iter().zip(values).map(|(row, value)| (value - dot(row, &parameters)).powi(2)).sum();
+        let freedom = values.len().saturating_sub(self.terms.count());
+        let variance = if freedom > 0 { squares / freedom as f64 } else { f64::NAN };
+        SeasonalFit {
+            terms: self.terms,
+            mean_time: self.mean_time,
+            parameters,
+            covariance: self.cofactors.map(|row| row.map(|cofactor| cofactor * variance)),
+            residual_rms: (squares / values.len() as f64).sqrt(),
+        }
+    }
+
+    /// What the fit leaves of `values`.
+    pub fn residuals(&self, values: &[f64]) -> Vec<f64> {
+        let parameters = self.fit(values).parameters;
+        self.rows.iter().zip(values).map(|(row, value)| value - dot(row, &parameters)).collect()
+    }
+}
+
+/// Fits one series, leaving out the values that are NaN.
+pub fn fit(times: &[f64], values: &[f64], wanted: Terms) -> SeasonalFit {
+    let (times, values): (Vec<f64>, Vec<f64>) =
+        times.iter().zip(values).filter(|(_, value)| !value.is_nan()).unzip();
+    SeasonalModel::new(&times, wanted).fit(&values)
+}
+
+#[derive(Clone, Debug)]
+pub struct SeasonalFit {
+    pub terms: Terms,
+    mean_time: f64,
+    /// Bias at the mean time, trend per year, annual cosine and sine, semi-annual cosine and sine.
+    /// Phases count from 1 January. Dropped terms are zero.
+    pub parameters: [f64; MAX_TERMS],
+    /// Formal: it takes the residuals for white noise. NaN when nothing is left over.
+    pub covariance: [[f64; MAX_TERMS]; MAX_TERMS],
+    pub residual_rms: f64,
+}
+
+/// A value and its standard error.
+#[derive(Clone, Copy, Debug)]
+pub struct Estimate {
+    pub value: f64,
+    pub sigma: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Cycle {
+    pub amplitude: Estimate,
+    /// Days from 1 January 00:00 to the first maximum.
+    pub peak_day: Estimate,
+}
+
+impl SeasonalFit {
+    /// Per year.
+    pub fn trend(&self) -> Option<Estimate> {
+        (self.terms >= Terms::Trend)
+            .then(|| Estimate { value: self.parameters[1], sigma: self.covariance[1][1].sqrt() })
+    }
+
+    pub fn annual(&self) -> Option<Cycle> {
+        (self.terms >= Terms::Annual).then(|| self.cycle(2, DAYS_PER_YEAR))
+    }
+
+    pub fn semi_annual(&self) -> Option<Cycle> {
+        (self.terms >= Terms::SemiAnnual).then(|| self.cycle(4, 0.5 * DAYS_PER_YEAR))
+    }
+
+    /// The fitted curve at any time.
+    pub fn at(&self, time: f64) -> f64 {
+        dot(&self.parameters, &design_row(time, self.mean_time))
+    }
+
+    /// Errors are propagated to first order, along and across the (cosine, sine) vector.
+    fn cycle(&self, first: usize, period_days: f64) -> Cycle {
+        let (cosine, sine) = (self.parameters[first], self.parameters[first + 1]);
+        let (amplitude, phase) = (cosine.hypot(sine), sine.atan2(cosine));
+        let sigma_along = |x: f64, y: f64| {
+            let (upper, lower) = (&self.covariance[first], &self.covariance[first + 1]);
+            (x * x * upper[first] + 2.0 * x * y * lower[first] + y * y * lower[first + 1]).sqrt()
+        };
+        let days_per_radian = period_days / TAU;
+        Cycle {
+            amplitude: Estimate { value: amplitude, sigma: sigma_along(phase.cos(), phase.sin()) },
+            peak_day: Estimate {
+                value: phase.rem_euclid(TAU) * days_per_radian,
+                sigma: sigma_along(-phase.sin(), phase.cos()) / amplitude * days_per_radian,
+            },
+        }
+    }
+}
+
+fn design_row(time: f64, mean_time: f64) -> [f64; MAX_TERMS] {
+    let (sin, cos) = (TAU * time / DAYS_PER_YEAR).sin_cos();
+    [1.0, (time - mean_time) / DAYS_PER_YEAR, cos, sin, cos * cos - sin * sin, 2.0 * sin * cos]
+}
+
+fn dot(a: &[f64; MAX_TERMS], b: &[f64; MAX_TERMS]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// (AᵀA)⁻¹ of the first `size` columns, if the times determine them.
+fn cofactors(rows: &[[f64; MAX_TERMS]], size: usize) -> Option<[[f64; MAX_TERMS]; MAX_TERMS]> {
+    let normal = Mat::from_fn(size, size, |i, j| rows.iter().map(|row| row[i] * row[j]).sum::<f64>());
+    let inverse = normal.llt(Side::Lower).ok()?.inverse();
+    // Even sampling of whole years gives each cosine and sine a cofactor of 2 / count.
+    let is_resolved = (2..size).all(|i| inverse[(i, i)] * rows.len() as f64 / 2.0 < WORST_INFLATION);
+    is_resolved.then(|| {
+        std::array::from_fn(|i| std::array::from_fn(|j| if i.max(j) < size { inverse[(i, j)] } else { 0.0 }))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn months(count: usize) -> Vec<f64> {
+        (0..count).map(|month| (month as f64 + 0.5) * DAYS_PER_YEAR / 12.0).collect()
+    }
+
+    #[test]
+    fn a_known_signal_is_recovered_through_gaps() {
+        let times = months(40);
+        let signal = |time: f64| {
+            let cycle = |peak: f64, per_year: f64| (per_year * TAU * (time - peak) / DAYS_PER_YEAR).cos();
+            7.0 - 3.0 * time / DAYS_PER_YEAR + 5.0 * cycle(250.0, 1.0) + 2.0 * cycle(40.0, 2.0)
+        };
+        let mut values: Vec<f64> = times.iter().map(|&time| signal(time)).collect();
+        values[5..9].fill(f64::NAN);
+        let fit = fit(&times, &values, Terms::SemiAnnual);
+        let (annual, semi_annual) = (fit.annual().unwrap(), fit.semi_annual().unwrap());
+        let found = [
+            fit.trend().unwrap(),
+            annual.amplitude,
+            annual.peak_day,
+            semi_annual.amplitude,
+            semi_annual.peak_day,
+        ];
+        for (found, expected) in found.iter().zip([-3.0, 5.0, 250.0, 2.0, 40.0]) {
+            assert!((found.value - expected).abs() < 1e-9);
+        }
+        assert!((fit.at(200.0) - signal(200.0)).abs() < 1e-9);
+    }
+
+    #[test]
+    fn the_trend_error_is_that_of_simple_regression() {
+        // Residuals 0.2, -0.6, 0.6, -0.2 about a slope of 0.8: σ² = 0.8 / 2, Σ(t - t̄)² = 5.
+        let times = [0.0, 1.0, 2.0, 3.0].map(|year| year * DAYS_PER_YEAR);
+        let trend = fit(&times, &[1.0, 1.0, 3.0, 3.0], Terms::Trend).trend().unwrap();
+        assert!((trend.value - 0.8).abs() < 1e-12 && (trend.sigma - 0.08f64.sqrt()).abs() < 1e-12);
+    }
+
+    #[test]
+    fn terms_that_the_times_cannot_determine_are_dropped() {
+        let kept = |times: &[f64]| SeasonalModel::new(times, Terms::SemiAnnual).terms();
+        assert_eq!(
+            [1, 2, 10, 12].map(|count| kept(&months(count))),
+            [Terms::Bias, Terms::Trend, Terms::Trend, Terms::SemiAnnual]
+        );
+        let yearly: Vec<f64> = (0..20).map(|year| f64::from(year) * 365.0).collect();
+        assert_eq!(kept(&yearly), Terms::Trend);
+        assert!(fit(&[3.0], &[f64::NAN], Terms::Annual).parameters[0].is_nan());
+    }
+}
