@@ -1,0 +1,98 @@
+//! Large read-only arrays of which the ranks of a node keep one copy between them.
+//!
+//! The copy is an unlinked file in `/dev/shm`. Unlike an MPI window it is freed without a collective
+//! call, so a rank that fails cannot hang while dropping it.
+
+use std::fs::File;
+use std::ops::Deref;
+use std::os::fd::AsRawFd;
+use std::path::{Path, PathBuf};
+
+use memmap2::MmapMut;
+use tempfile::NamedTempFile;
+
+use super::Cluster;
+
+pub struct SharedValues(Storage);
+
+enum Storage {
+    Private(Vec<f64>),
+    Mapped(MmapMut),
+}
+
+impl Deref for SharedValues {
+    type Target = [f64];
+
+    fn deref(&self) -> &[f64] {
+        match &self.0 {
+            Storage::Private(values) => values,
+            Storage::Mapped(bytes) => bytemuck::cast_slice(bytes),
+        }
+    }
+}
+
+impl Cluster {
+    /// Collective: as `all_gather`, but stored once a node where shared memory has room.
+    pub fn all_gather_shared(&self, own: &[f64]) -> SharedValues {
+        let lengths = self.all_gather_equal(&[own.len()]);
+        let total: usize = lengths.iter().sum();
+        let Some(mut mapping) = self.map_on_each_node(total * size_of::<f64>()) else {
+            let mut all = vec![0.0; total];
+            self.all_gather_into(own, &mut all, &lengths);
+            return SharedValues(Storage::Private(all));
+        };
+        let part = |rank: usize| {
+            let start = lengths[..rank].iter().sum::<usize>() * size_of::<f64>();
+            start..start + lengths[rank] * size_of::<f64>()
+        };
+        mapping[part(self.rank)].copy_from_slice(bytemuck::cast_slice(own));
+        self.barrier();
+        // Each part goes once round the ring of nodes, starting from its owner's.
+        let leaders = self.leaders();
+        if let Some(place) = leaders.iter().position(|&leader| leader == self.rank) {
+            let next = leaders[(place + 1) % leaders.len()];
+            let previous = leaders[(place + leaders.len() - 1) % leaders.len()];
+            for (owner, &origin) in self.node_leaders.iter().enumerate() {
+                if origin != self.rank {
+                    self.transfer(None, &[], Some(previous), &mut mapping[part(owner)]);
+                }
+                if origin != next {
+                    self.transfer(Some(next), &mapping[part(owner)], None, &mut []);
+                }
+            }
+        }
+        self.barrier();
+        SharedValues(Storage::Mapped(mapping))
+    }
+
+    /// Collective: a mapping on every rank, or on none.
+    fn map_on_each_node(&self, bytes: usize) -> Option<MmapMut> {
+        if bytes == 0 || self.leaders().len() == self.size() {
+            return None;
+        }
+        let leader = self.node_leaders[self.rank];
+        let file = (leader == self.rank).then(|| reserve(bytes)).flatten();
+        let paths: Vec<Option<PathBuf>> = self.all_gather_records(&file.as_ref().map(|file| file.path().into()));
+        let mapping = paths[leader].as_deref().and_then(map);
+        if self.any(mapping.is_none()) {
+            tracing::warn!("/dev/shm has no room for {bytes} bytes, so each rank keeps its own copy");
+            return None;
+        }
+        mapping
+    }
+}
+
+/// Reserves the pages now: touching a page that a full `/dev/shm` cannot supply would kill the process.
+fn reserve(bytes: usize) -> Option<NamedTempFile> {
+    let file = NamedTempFile::with_prefix_in("geomass-", "/dev/shm").ok()?;
+    // SAFETY: the descriptor is open for the whole call, which touches none of our memory.
+    let status = unsafe { libc::posix_fallocate(file.as_file().as_raw_fd(), 0, bytes.try_into().ok()?) };
+    (status == 0).then_some(file)
+}
+
+fn map(path: &Path) -> Option<MmapMut> {
+    let file = File::options().read(true).write(true).open(path).ok()?;
+    // SAFETY: the file is private to this job and never resized. Ranks write disjoint parts, with a
+    // barrier before any part is read, and nothing is written once `SharedValues` wraps the mapping.
+    unsafe { MmapMut::map_mut(&file) }.ok()
+}
