@@ -1,1 +1,4 @@
 //! One file a format; each converts to our types on reading.
+
+pub mod table;
+pub mod text;

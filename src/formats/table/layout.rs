@@ -1,0 +1,165 @@
+//! Finds a table's delimiter, its header and its data among titles, comments and footnotes.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use super::decimal::looks_numeric;
+use super::rows::Rows;
+use crate::error::{Error, Result};
+use crate::formats::text::{DateOrder, is_missing, parse_date_in_order};
+
+/// The comma comes last, as it is also a decimal mark.
+const DELIMITERS: [u8; 4] = *b"\t;|,";
+/// The header is looked for in this many rows.
+const SAMPLED_ROWS: usize = 300;
+
+pub(super) struct Layout {
+    /// `None` for runs of blanks.
+    pub delimiter: Option<u8>,
+    pub names: Vec<String>,
+    pub width: usize,
+    pub rows: Rows,
+}
+
+/// A column name reduced to what matters in matching it.
+pub(super) fn key(name: &str) -> String {
+    let words =
+        name.trim_start_matches(['#', '%']).split(|c: char| c.is_whitespace() || c == '_' || c == '-');
+    words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_").to_lowercase()
+}
+
+/// `rain (mm)` as the name and its unit.
+pub(super) fn split_unit(name: &str) -> (&str, Option<&str>) {
+    let split = name.strip_suffix([')', ']']).and_then(|rest| rest.split_once(['(', '[']));
+    split.map_or((name, None), |(name, unit)| (name, Some(unit.trim())))
+}
+
+pub(super) fn arrange(path: &Path, text: &str, expected: &[&str]) -> Result<Layout> {
+    let delimiter = find_delimiter(path, text)?;
+    let mut rows = Rows::split(path, text, delimiter)?;
+    let (header, first_row) = find_header(&rows, expected);
+    let mut names = header.map_or_else(Vec::new, |row| header_names(&rows, row));
+    let mut data: Vec<usize> = (first_row..rows.len())
+        .filter(|&row| !rows.is_comment(row))
+        // Joined files repeat their header.
+        .filter(|&row| header.is_none_or(|header| !rows.cells(row).eq(rows.cells(header))))
+        .collect();
+    let Some(&first) = data.first() else {
+        return Err(Error::in_file(path, "holds no rows of data"));
+    };
+    if data.iter().take(SAMPLED_ROWS).any(|&row| has_values(&rows, row)) {
+        // Footnotes: prose that does not have the shape of a row.
+        let is_prose = |row| rows.filled_count(row) == 1 || rows.count(row) != rows.count(first);
+        let starts_with_word = |row| rows.cell(row, 0).starts_with(|c: char| !c.is_ascii_digit() && c != '-');
+        let is_note = |&row: &usize| is_prose(row) && starts_with_word(row) && !has_values(&rows, row);
+        let notes = data.iter().rev().take_while(|row| rows.count(first) > 1 && is_note(row)).count();
+        data.truncate(data.len() - notes);
+    }
+    let width = match header {
+        Some(_) => names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1),
+        None => data.iter().map(|&row| rows.filled_count(row)).max().unwrap_or(0).min(rows.count(first)),
+    };
+    names.truncate(width);
+    // A cell too many or too few would shift values into the wrong columns.
+    if let Some(&row) = data.iter().find(|&&row| rows.count(row) < width || rows.filled_count(row) > width) {
+        let model = if header.is_some() { "the header" } else { "the first row" };
+        let message = format!("has {} values where {model} has {width}", rows.count(row));
+        return Err(Error::at_line(path, rows.line(row), message));
+    }
+    rows.keep(&data);
+    Ok(Layout { delimiter, names, width, rows })
+}
+
+/// The first delimiter that splits most of the rows which hold values.
+fn find_delimiter(path: &Path, text: &str) -> Result<Option<u8>> {
+    let end = text.match_indices('\n').nth(SAMPLED_ROWS).map_or(text.len(), |(at, _)| at);
+    let mut best = (None, 0);
+    for delimiter in DELIMITERS {
+        let rows = Rows::split(path, &text[..end], Some(delimiter))?;
+        let split: Vec<usize> =
+            (0..rows.len()).filter(|&row| !rows.is_comment(row) && rows.count(row) > 1).collect();
+        let score = split.iter().filter(|&&row| has_values(&rows, row)).count();
+        if score > 2 * best.1 {
+            best = (Some(delimiter), score);
+        }
+    }
+    let rows = Rows::split(path, &text[..end], None)?;
+    let all_numbers = |&row: &usize| rows.count(row) > 1 && rows.cells(row).all(is_value);
+    let by_blanks = (0..rows.len()).filter(all_numbers).count();
+    // Blanks with decimal commas also split at commas, but then into cells such as "5 2".
+    let commas_are_decimal = best.0 == Some(b',') && by_blanks >= best.1;
+    Ok(best.0.filter(|_| !commas_are_decimal && 2 * best.1 >= by_blanks))
+}
+
+fn is_value(cell: &str) -> bool {
+    looks_numeric(cell)
+        || [DateOrder::DayFirst, DateOrder::MonthFirst]
+            .iter()
+            .any(|&order| parse_date_in_order(cell, Some(order)).is_ok())
+}
+
+fn has_values(rows: &Rows, row: usize) -> bool {
+    rows.cells(row).any(is_value)
+}
+
+/// The cells of a header, which NumPy and MATLAB write as a comment.
+fn header_names(rows: &Rows, row: usize) -> Vec<String> {
+    let mut names: Vec<String> = rows.cells(row).map(str::to_owned).collect();
+    if rows.is_comment(row) {
+        names[0] = names[0].trim_start_matches(['#', '%', ' ']).to_owned();
+        if names[0].is_empty() {
+            names.remove(0);
+        }
+    }
+    names
+}
+
+/// The header's row, if there is one, and the first row of data.
+fn find_header(rows: &Rows, expected: &[&str]) -> (Option<usize>, usize) {
+    let sampled = rows.len().min(SAMPLED_ROWS);
+    let content: Vec<usize> = (0..sampled).filter(|&row| !rows.is_comment(row)).collect();
+    let mut counts = BTreeMap::new();
+    for &row in content.iter().filter(|&&row| has_values(rows, row)) {
+        *counts.entry(rows.count(row)).or_insert(0) += 1;
+    }
+    let Some((width, _)) = counts.into_iter().max_by_key(|&(_, rows)| rows) else {
+        return (content.first().copied(), content.first().map_or(0, |header| header + 1));
+    };
+    let keys: Vec<String> = expected.iter().map(|name| key(name)).collect();
+    let hits = |row| rows.cells(row).filter(|cell| keys.contains(&key(split_unit(cell).0))).count();
+    // Among rows with expected names, one as wide as the data wins over a sentence that uses them.
+    let rank = |row| (header_names(rows, row).len() == width, hits(row), std::cmp::Reverse(row));
+    let named = (0..sampled).filter(|&row| hits(row) > 0).max_by_key(|&row| rank(row));
+    let is_full = |row| rows.count(row) >= width && (width == 1 || rows.filled_count(row) > 1);
+    if let Some(header) = named.filter(|&row| rank(row).0 || !rows.is_comment(row)) {
+        let is_units = |row| {
+            let is_unit = |cell: &str| !cell.starts_with(|c: char| c.is_ascii_digit()) && !is_value(cell);
+            is_full(row) && rows.cells(row).all(is_unit) && !rows.cells(row).all(is_missing)
+        };
+        let has_units = header + 2 < rows.len() && is_units(header + 1) && has_values(rows, header + 2);
+        return (Some(header), header + 1 + usize::from(has_units));
+    }
+    // The last row of the table's width that has words where the first rows of data have values.
+    let is_data = |row| rows.count(row) == width && has_values(rows, row);
+    let start = content.iter().position(|&row| is_data(row)).unwrap_or(0);
+    let heads = |above: usize, below: usize| {
+        let is_name = |column| {
+            let cell = rows.cell(above, column);
+            !is_value(cell) && (!is_missing(cell) || (column == 0 && cell.is_empty()))
+        };
+        (0..width).any(|column| is_name(column) && is_value(rows.cell(below, column)))
+    };
+    let first = content[start];
+    let above = first.checked_sub(1).filter(|&row| header_names(rows, row).len() >= width);
+    match (above, content.get(start + 1)) {
+        (Some(above), _) if (is_full(above) && heads(above, first)) && !rows.is_comment(above) => {
+            (Some(above), first)
+        }
+        // Station numbers as column names.
+        (_, Some(&second)) if heads(first, second) => (Some(first), second),
+        (Some(above), _) if rows.is_comment(above) && header_names(rows, above).len() == width => {
+            (Some(above), first)
+        }
+        _ => (None, first),
+    }
+}
