@@ -4,3 +4,4 @@ pub mod dense;
 pub mod memory;
 pub mod packed;
 pub mod random;
+pub mod lanes;
