@@ -1,0 +1,187 @@
+//! The rows and columns of a grid, and which of them holds a point.
+
+use std::ops::Range;
+
+/// Coordinates closer than this many degrees are the same: files often hold them in 32 bits.
+const SAME_DEGREES: f64 = 1e-4;
+
+/// One coordinate in degrees, rising.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Axis {
+    pub centres: Vec<f64>,
+    /// The lower and upper edge of each cell.
+    pub edges: Vec<[f64; 2]>,
+}
+
+impl Axis {
+    /// Puts edges half-way between rising centres, except across a hole in the axis. A lone cell is 0.5° wide.
+    pub fn from_centres(centres: Vec<f64>) -> Self {
+        let gaps: Vec<f64> = centres.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        let edges = (0..centres.len()).map(|i| {
+            let (below, above) = (i.checked_sub(1).map(|j| gaps[j]), gaps.get(i).copied());
+            let (below, above) = (below.or(above).unwrap_or(0.5), above.or(below).unwrap_or(0.5));
+            let reach = |gap: f64, other: f64| if gap > 4.0 * other { other / 2.0 } else { gap / 2.0 };
+            [centres[i] - reach(below, above), centres[i] + reach(above, below)]
+        });
+        Self { edges: edges.collect(), centres }
+    }
+
+    pub fn len(&self) -> usize {
+        self.centres.len()
+    }
+
+    /// The lower edge of the first cell and the upper edge of the last.
+    pub fn extent(&self) -> [f64; 2] {
+        [self.edges[0][0], self.edges[self.len() - 1][1]]
+    }
+
+    fn find(&self, degrees: f64) -> Option<usize> {
+        let index = self.edges.partition_point(|edge| edge[1] <= degrees).min(self.len() - 1);
+        let [lower, upper] = self.edges[index];
+        (degrees >= lower - SAME_DEGREES && degrees <= upper + SAME_DEGREES).then_some(index)
+    }
+
+    fn matches(&self, other: &Self) -> bool {
+        self.len() == other.len()
+            && self.centres.iter().zip(&other.centres).all(|(a, b)| (a - b).abs() <= SAME_DEGREES)
+    }
+}
+
+/// Cells are numbered by rows from the south-west. Longitudes keep the file's convention.
+#[derive(Clone, Debug, PartialEq)]
+pub struct GridAxes {
+    pub lat: Axis,
+    pub lon: Axis,
+}
+
+/// A block of rows and columns.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Window {
+    pub rows: Range<usize>,
+    pub columns: Range<usize>,
+}
+
+impl Window {
+    pub fn cells(&self) -> usize {
+        self.rows.len() * self.columns.len()
+    }
+}
+
+impl GridAxes {
+    pub fn cells(&self) -> usize {
+        self.lat.len() * self.lon.len()
+    }
+
+    pub fn whole(&self) -> Window {
+        Window { rows: 0..self.lat.len(), columns: 0..self.lon.len() }
+    }
+
+    /// Latitude and longitude of a cell's centre.
+    pub fn centre(&self, cell: usize) -> (f64, f64) {
+        (self.lat.centres[cell / self.lon.len()], self.lon.centres[cell % self.lon.len()])
+    }
+
+    /// The cell's area on the unit sphere.
+    pub fn solid_angle(&self, cell: usize) -> f64 {
+        let [south, north] = self.lat.edges[cell / self.lon.len()];
+        let [west, east] = self.lon.edges[cell % self.lon.len()];
+        (north.to_radians().sin() - south.to_radians().sin()) * (east - west).to_radians()
+    }
+
+    /// The cell that holds a point, whose longitude may follow any convention.
+    pub fn cell_at(&self, lat: f64, lon: f64) -> Option<usize> {
+        let west = self.lon.extent()[0] - SAME_DEGREES;
+        let turns = ((lon - west) / 360.0).floor();
+        Some(self.lat.find(lat)? * self.lon.len() + self.lon.find(lon - 360.0 * turns)?)
+    }
+
+    /// The smallest window that holds all of `cells`.
+    pub fn window_around(&self, cells: &[usize]) -> Window {
+        let span = |index: &dyn Fn(&usize) -> usize| {
+            cells.iter().map(index).min().unwrap_or(0)
+                ..cells.iter().map(index).max().map_or(0, |last| last + 1)
+        };
+        Window { rows: span(&|cell| cell / self.lon.len()), columns: span(&|cell| cell % self.lon.len()) }
+    }
+
+    pub fn matches(&self, other: &Self) -> bool {
+        self.lat.matches(&other.lat) && self.lon.matches(&other.lon)
+    }
+}
+
+impl std::fmt::Display for GridAxes {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let ([south, north], [west, east]) = (self.lat.extent(), self.lon.extent());
+        let (rows, columns) = (self.lat.len(), self.lon.len());
+        write!(
+            formatter,
+            "{rows} x {columns} cells, latitude {south:.2} to {north:.2}, longitude {west:.2} to {east:.2}"
+        )
+    }
+}
+
+/// A coordinate as the file has it.
+pub(super) struct FileAxis {
+    pub axis: Axis,
+    /// The file's length, which counts a repeated first meridian.
+    pub stored: usize,
+    pub falling: bool,
+}
+
+impl FileAxis {
+    pub fn latitude(centres: Vec<f64>, bounds: Option<Vec<f64>>) -> Result<Self, String> {
+        if let Some(value) = centres.iter().find(|value| value.abs() > 90.0 + SAME_DEGREES) {
+            return Err(format!("{value} is not a latitude"));
+        }
+        let mut result = Self::new(centres, bounds)?;
+        result.axis.edges.iter_mut().flatten().for_each(|edge| *edge = edge.clamp(-90.0, 90.0));
+        Ok(result)
+    }
+
+    pub fn longitude(mut centres: Vec<f64>, mut bounds: Option<Vec<f64>>) -> Result<Self, String> {
+        if let Some(value) = centres.iter().find(|value| value.abs() > 720.0) {
+            return Err(format!("{value} is not a longitude"));
+        }
+        let turns = |from: f64, to: f64| 360.0 * ((to - from) / 360.0).round();
+        if !centres.is_sorted() && !centres.iter().rev().is_sorted() {
+            // The axis crosses its convention's seam.
+            (1..centres.len()).for_each(|i| centres[i] += turns(centres[i], centres[i - 1]));
+        }
+        for (pair, centre) in bounds.iter_mut().flat_map(|bounds| bounds.chunks_mut(2)).zip(&centres) {
+            pair.iter_mut().for_each(|edge| *edge += turns(*edge, *centre));
+        }
+        let mut result = Self::new(centres, bounds)?;
+        let Axis { centres, edges } = &mut result.axis;
+        let kept = centres.partition_point(|centre| *centre < centres[0] + 360.0 - SAME_DEGREES);
+        centres.truncate(kept);
+        edges.truncate(kept);
+        Ok(result)
+    }
+
+    fn new(mut centres: Vec<f64>, bounds: Option<Vec<f64>>) -> Result<Self, String> {
+        let stored = centres.len();
+        if stored == 0 || centres.iter().any(|value| !value.is_finite()) {
+            return Err("is empty or has missing values".into());
+        }
+        let falling = centres[0] > centres[stored - 1];
+        if falling {
+            centres.reverse();
+        }
+        if centres.windows(2).any(|pair| pair[0] >= pair[1]) {
+            return Err("neither rises nor falls steadily".into());
+        }
+        let mut axis = Axis::from_centres(centres);
+        if let Some(bounds) = bounds {
+            let mut edges: Vec<_> =
+                bounds.chunks(2).map(|pair| [pair[0].min(pair[1]), pair[0].max(pair[1])]).collect();
+            if falling {
+                edges.reverse();
+            }
+            if !edges.iter().zip(&axis.centres).all(|(edge, centre)| (edge[0]..=edge[1]).contains(centre)) {
+                return Err("has values outside its own bounds".into());
+            }
+            axis.edges = edges;
+        }
+        Ok(Self { axis, stored, falling })
+    }
+}
