@@ -1,8 +1,12 @@
 //! Time spans, grids, regions, harmonics and Love numbers.
 
+pub mod coastline;
 pub mod constants;
 pub mod grid;
 pub mod harmonics;
 pub mod love;
+pub mod outline;
+pub mod regions;
 pub mod seasonal;
+pub mod surface;
 pub mod time;
