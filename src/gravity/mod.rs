@@ -1,1 +1,4 @@
 //! Gravity fields, normal equations, corrections and the orbit simulator.
+pub mod normals;
+pub mod simulator;
+pub mod system;

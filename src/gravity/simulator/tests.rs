@@ -1,0 +1,115 @@
+use faer::Side;
+use faer::linalg::solvers::Solve;
+
+use super::*;
+
+/// Every revolution's own design matrix, with the arc parameters eliminated by a dense solve.
+fn summed_directly(degrees: Degrees, span: Span, samples: usize) -> Mat<f64> {
+    let count = degrees.count();
+    let shapes = Mat::from_fn(samples, 3, |sample, shape| {
+        let angle = TAU * sample as f64 / samples as f64;
+        [3.0, angle.cos() + 1.0, angle.sin() - angle.cos()][shape]
+    });
+    let mut total = Mat::<f64>::zeros(count, count);
+    for day in orbit::days(span) {
+        let (mut coupling, mut arcs) = (Mat::<f64>::zeros(count, 3), Mat::<f64>::zeros(3, 3));
+        for &node in &day.nodes {
+            let design = orbit::design_of_revolution(degrees, node, samples);
+            total += &design * design.transpose();
+            coupling += &design * &shapes;
+            arcs += shapes.transpose() * &shapes;
+        }
+        total -= &coupling * arcs.llt(Side::Lower).unwrap().solve(coupling.transpose());
+    }
+    total
+}
+
+/// The largest difference, as a share of the diagonal entries of its row and column.
+fn worst_difference(simulator: &OrbitSimulator, span: Span, expected: &Mat<f64>) -> f64 {
+    let found = matrix(simulator, span);
+    let pairs = (0..expected.nrows()).flat_map(|row| (0..=row).map(move |column| (row, column)));
+    pairs
+        .map(|(i, j)| {
+            (found.get(i, j) - expected[(i, j)]).abs() / (expected[(i, i)] * expected[(j, j)]).sqrt()
+        })
+        .fold(0.0, f64::max)
+}
+
+fn matrix(simulator: &OrbitSimulator, span: Span) -> PackedSymmetric {
+    let mut matrix = PackedSymmetric::zeros(simulator.degrees.count());
+    simulator.fill_matrix(span, matrix.values_mut());
+    matrix
+}
+
+fn truth(degrees: Degrees) -> Vec<f64> {
+    (0..degrees.count()).map(|index| 1e-10 * (index as f64 * 0.7).cos()).collect()
+}
+
+#[test]
+fn turning_one_revolution_equals_summing_them_all() {
+    for (min, span) in [(2, Span::new(400.0, 401.0)), (3, Span::new(-20.3, -17.5))] {
+        let degrees = Degrees { min, max: 9 };
+        let expected = summed_directly(degrees, span, orbit::samples_per_revolution(9));
+        let worst = worst_difference(&OrbitSimulator::new(degrees), span, &expected);
+        assert!(worst < 1e-11, "{worst:e}");
+    }
+}
+
+#[test]
+fn coarse_samples_stand_for_one_every_five_seconds() {
+    let (degrees, span) = (Degrees { min: 2, max: 12 }, Span::new(700.0, 702.0));
+    let worst = worst_difference(&OrbitSimulator::new(degrees), span, &summed_directly(degrees, span, 1128));
+    assert!(worst < 0.02, "{worst}");
+}
+
+#[test]
+fn adjacent_spans_share_out_the_revolutions() {
+    let nodes = |start, end| orbit::days(Span::new(start, end)).into_iter().flat_map(|day| day.nodes);
+    let whole: Vec<f64> = nodes(100.0, 110.0).collect();
+    assert!((153..=154).contains(&whole.len()));
+    assert_eq!(whole, nodes(100.0, 103.4).chain(nodes(103.4, 110.0)).collect::<Vec<_>>());
+}
+
+#[test]
+fn without_noise_the_normals_solve_to_the_truth() {
+    let (degrees, span) = (Degrees { min: 2, max: 14 }, Span::new(900.0, 910.0));
+    let (simulator, truth) = (OrbitSimulator::new(degrees), truth(degrees));
+    let normals = Normals {
+        span,
+        degrees,
+        matrix: matrix(&simulator, span),
+        right_side: simulator.right_side(span, &truth, None),
+        apriori: vec![0.0; truth.len()],
+    };
+    for (found, expected) in normals.solve().unwrap().iter().zip(&truth) {
+        assert!((found - expected).abs() < 1e-18);
+    }
+}
+
+#[test]
+fn the_noise_has_the_normals_as_its_covariance() {
+    let (degrees, span) = (Degrees { min: 2, max: 4 }, Span::new(50.0, 51.0));
+    let (simulator, count, draws) = (OrbitSimulator::new(degrees), degrees.count(), 3000);
+    let mut stream = random::stream(1, "test noise", 0, 0);
+    let mut sides = Mat::<f64>::zeros(count, draws);
+    for draw in 0..draws {
+        let side = simulator.right_side(span, &vec![0.0; count], Some(&mut stream));
+        sides.col_as_slice_mut(draw).copy_from_slice(&side);
+    }
+    let covariance = &sides * sides.transpose() / draws as f64;
+    let worst = worst_difference(&simulator, span, &covariance);
+    assert!(worst < 5.0 * (2.0 / draws as f64).sqrt(), "{worst}");
+}
+
+/// Along a meridian a zonal term is nearly a wave of n cycles with a mean square of about 2, and the two
+/// satellites differ by n · separation / radius of it.
+#[test]
+fn the_weight_of_a_zonal_term_is_of_the_expected_size() {
+    let degrees = Degrees { min: 2, max: 20 };
+    let index = degrees.index(20, 0, false);
+    let found = matrix(&OrbitSimulator::new(degrees), Span::new(0.0, 10.0)).get(index, index);
+    let (radius, speed) = (6.849e6_f64, 7629.0);
+    let slope = 3.986e14 / radius * (6.378e6 / radius).powi(20) * 20.0 * 220e3 / radius / speed;
+    let expected = 172_800.0 * (slope / 1e-6).powi(2) * 2.0;
+    assert!((0.6..1.4).contains(&(found / expected)), "{}", found / expected);
+}
