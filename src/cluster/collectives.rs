@@ -193,7 +193,13 @@ impl Cluster {
     }
 
     /// Sends and receives values whose number both ends know.
-    pub(super) fn transfer<T: Pod>(&self, to: Option<usize>, sent: &[T], from: Option<usize>, received: &mut [T]) {
+    pub(super) fn transfer<T: Pod>(
+        &self,
+        to: Option<usize>,
+        sent: &[T],
+        from: Option<usize>,
+        received: &mut [T],
+    ) {
         let mut sent = cast_slice::<T, u8>(sent).chunks(MESSAGE_BYTES);
         let mut received = cast_slice_mut::<T, u8>(received).chunks_mut(MESSAGE_BYTES);
         loop {

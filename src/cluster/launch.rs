@@ -67,7 +67,11 @@ impl Cluster {
         // only if the process has a pool already, which then serves.
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads);
         let _ = if self.threads == 1 { pool.use_current_thread() } else { pool }.build_global();
-        faer::set_global_parallelism(if self.threads == 1 { faer::Par::Seq } else { faer::Par::rayon(self.threads) });
+        faer::set_global_parallelism(if self.threads == 1 {
+            faer::Par::Seq
+        } else {
+            faer::Par::rayon(self.threads)
+        });
         cores
     }
 
@@ -94,7 +98,8 @@ impl Cluster {
 /// The task count of the srun step of which this process is a task. Under mpirun, a step's tasks are
 /// mpirun's daemons, one a node, and say nothing about the ranks.
 fn srun_tasks() -> Option<u64> {
-    let under_mpirun = ["OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"].iter().any(|name| variable(name).is_some());
+    let under_mpirun =
+        ["OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"].iter().any(|name| variable(name).is_some());
     variable("SLURM_STEP_NUM_TASKS").filter(|_| !under_mpirun)
 }
 

@@ -57,7 +57,8 @@ mod tests {
     #[test]
     fn the_costliest_block_matches_an_exhaustive_search() {
         for seed in 0..50 {
-            let costs: Vec<f64> = (0..11).map(|item| ((item * item * 7 + seed * (item + 3)) % 23) as f64).collect();
+            let costs: Vec<f64> =
+                (0..11).map(|item| ((item * item * 7 + seed * (item + 3)) % 23) as f64).collect();
             let worst = |blocks: &[Range<usize>]| {
                 blocks.iter().map(|block| costs[block.clone()].iter().sum()).fold(0.0, f64::max)
             };

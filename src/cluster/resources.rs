@@ -23,7 +23,10 @@ pub fn memory_limit(ranks_on_node: usize) -> Option<MemoryLimit> {
         .map(|free| free + number_after("/proc/self/status", "RssAnon:").unwrap_or(0) * ranks_on_node as u64);
     let limits = [
         (available.map(|kibibytes| kibibytes << 10), "the free memory"),
-        (control_group_limit(Path::new("/sys/fs/cgroup"), &read("/proc/self/cgroup")), "the control group's limit"),
+        (
+            control_group_limit(Path::new("/sys/fs/cgroup"), &read("/proc/self/cgroup")),
+            "the control group's limit",
+        ),
         (slurm_mebibytes.map(|mebibytes| mebibytes << 20), "the Slurm job's limit"),
         (address_space.map(|bytes| bytes.saturating_mul(ranks_on_node as u64)), "the limit of ulimit -v"),
     ];
@@ -43,7 +46,12 @@ fn control_group_limit(mount: &Path, memberships: &str) -> Option<u64> {
         let groups = Path::new(group.trim_start_matches('/')).ancestors();
         Some(groups.map(|group| hierarchy.join(group).join(file)).collect())
     };
-    memberships.lines().filter_map(limit_files).flatten().filter_map(|file| read(file).trim().parse().ok()).min()
+    memberships
+        .lines()
+        .filter_map(limit_files)
+        .flatten()
+        .filter_map(|file| read(file).trim().parse().ok())
+        .min()
 }
 
 /// The most memory that this process has had resident.

@@ -72,7 +72,8 @@ impl Cluster {
         }
         let leader = self.node_leaders[self.rank];
         let file = (leader == self.rank).then(|| reserve(bytes)).flatten();
-        let paths: Vec<Option<PathBuf>> = self.all_gather_records(&file.as_ref().map(|file| file.path().into()));
+        let paths: Vec<Option<PathBuf>> =
+            self.all_gather_records(&file.as_ref().map(|file| file.path().into()));
         let mapping = paths[leader].as_deref().and_then(map);
         if self.any(mapping.is_none()) {
             tracing::warn!("/dev/shm has no room for {bytes} bytes, so each rank keeps its own copy");

@@ -10,3 +10,4 @@ pub mod regions;
 pub mod seasonal;
 pub mod surface;
 pub mod time;
+pub mod transform;

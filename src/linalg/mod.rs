@@ -1,7 +1,10 @@
 //! Conjugate gradients, packed matrices, vector kernels and random streams.
 
 pub mod dense;
+mod lanczos;
 pub mod memory;
 pub mod packed;
+pub mod pcg;
 pub mod random;
 pub mod lanes;
+pub mod single_factor;

@@ -1,0 +1,233 @@
+//! From values that are constant in each cell of a ring grid to spherical harmonics, and back.
+//!
+//! The integral of a harmonic over a cell is a product of one over its ring's latitudes and one over its
+//! longitudes. A transform is therefore a Fourier sum along each ring and a Legendre sum over the rings,
+//! both done as matrix products for many fields at once.
+
+use std::collections::BTreeMap;
+use std::f64::consts::PI;
+
+use faer::{Mat, MatMut, MatRef, Par};
+use rayon::prelude::*;
+
+use super::grid::{Grid, Ring};
+use super::harmonics::{self, Legendre};
+use crate::linalg::dense::{columns, columns_mut, product};
+
+/// Fields transformed together: enough for fast products, few enough to stay in cache.
+const BATCH: usize = 32;
+
+/// Fields lie end to end in every argument: cells in the grid's order, coefficients from degree 0.
+pub struct CellTransform {
+    rings: Vec<Ring>,
+    max_degree: usize,
+    /// For each count of cells in a ring, ∫ cos mλ and ∫ sin mλ over each cell: wave by cell.
+    fourier: BTreeMap<usize, Mat<f64>>,
+    /// For each order, ∫ P_nm cos φ dφ / 4π over each ring: degree by ring.
+    legendre: Vec<Mat<f64>>,
+}
+
+/// Waves run cos 0λ, cos 1λ, sin 1λ, cos 2λ, ...
+fn order_and_sine(wave: usize) -> (usize, bool) {
+    (wave.div_ceil(2), wave > 0 && wave.is_multiple_of(2))
+}
+
+fn fourier_integrals(waves: usize, cells: usize) -> Mat<f64> {
+    let width = 2.0 * PI / cells as f64;
+    // Cell centres times an order fall on 2 · cells angles.
+    let circle: Vec<(f64, f64)> = (0..2 * cells).map(|step| (0.5 * width * step as f64).sin_cos()).collect();
+    Mat::from_fn(waves, cells, |wave, cell| match order_and_sine(wave) {
+        (0, _) => width,
+        (order, sine) => {
+            let (sin, cos) = circle[order * (2 * cell + 1) % (2 * cells)];
+            2.0 / order as f64 * circle[order % (2 * cells)].0 * if sine { sin } else { cos }
+        }
+    })
+}
+
+impl CellTransform {
+    pub fn new(grid: &Grid, max_degree: usize) -> Self {
+        let functions = Legendre::new(max_degree);
+        let bands: Vec<Vec<f64>> = grid
+            .rings
+            .par_iter()
+            .map(|ring| functions.band_integrals(ring.south_deg, ring.north_deg))
+            .collect();
+        let legendre = (0..=max_degree).map(|order| {
+            Mat::from_fn(max_degree + 1 - order, bands.len(), |above, ring| {
+                bands[ring][harmonics::legendre_index(order + above, order)] / (4.0 * PI)
+            })
+        });
+        let mut fourier = BTreeMap::new();
+        for ring in &grid.rings {
+            fourier.entry(ring.cells).or_insert_with(|| fourier_integrals(2 * max_degree + 1, ring.cells));
+        }
+        Self { rings: grid.rings.clone(), max_degree, fourier, legendre: legendre.collect() }
+    }
+
+    pub fn cell_count(&self) -> usize {
+        self.rings.last().map_or(0, |ring| ring.indices().end)
+    }
+
+    pub fn coefficient_count(&self) -> usize {
+        harmonics::count(self.max_degree)
+    }
+
+    /// The fully normalised coefficients of fields on the cells: 1/4π ∫ field · Y_nm dΩ, exactly.
+    pub fn analyse(&self, cells: &[f64]) -> Vec<f64> {
+        let mut coefficients = vec![0.0; cells.len() / self.cell_count() * self.coefficient_count()];
+        let batches = coefficients.par_chunks_mut(BATCH * self.coefficient_count());
+        batches.zip(cells.par_chunks(BATCH * self.cell_count())).for_each_init(
+            Vec::new,
+            |sums, (to, from)| {
+                self.analyse_batch(from, to, sums);
+            },
+        );
+        coefficients
+    }
+
+    /// The transpose of [`Self::analyse`].
+    pub fn adjoint(&self, coefficients: &[f64]) -> Vec<f64> {
+        let mut cells = vec![0.0; coefficients.len() / self.coefficient_count() * self.cell_count()];
+        self.adjoint_into(coefficients, &mut cells);
+        cells
+    }
+
+    pub fn adjoint_into(&self, coefficients: &[f64], cells: &mut [f64]) {
+        assert_eq!(coefficients.len() / self.coefficient_count(), cells.len() / self.cell_count());
+        let batches = coefficients.par_chunks(BATCH * self.coefficient_count());
+        batches.zip(cells.par_chunks_mut(BATCH * self.cell_count())).for_each_init(
+            Vec::new,
+            |sums, (from, to)| {
+                self.adjoint_batch(from, to, sums);
+            },
+        );
+    }
+
+    /// The mean over each cell of the fields that have these coefficients.
+    pub fn cell_means(&self, coefficients: &[f64]) -> Vec<f64> {
+        let mut cells = self.adjoint(coefficients);
+        for field in cells.chunks_exact_mut(self.cell_count()) {
+            for ring in &self.rings {
+                let band = ring.north_deg.to_radians().sin() - ring.south_deg.to_radians().sin();
+                let share_of_sphere = 0.5 * band / ring.cells as f64;
+                field[ring.indices()].iter_mut().for_each(|value| *value /= share_of_sphere);
+            }
+        }
+        cells
+    }
+
+    fn waves(&self) -> usize {
+        2 * self.max_degree + 1
+    }
+
+    /// `sums` holds the Fourier sums by field, then ring, then wave (the fastest).
+    fn analyse_batch(&self, cells: &[f64], coefficients: &mut [f64], sums: &mut Vec<f64>) {
+        let cells = columns(cells, self.cell_count());
+        let (fields, waves, rings) = (cells.ncols(), self.waves(), self.rings.len());
+        sums.resize(fields * rings * waves, 0.0);
+        for (index, ring) in self.rings.iter().enumerate() {
+            let target = MatMut::from_column_major_slice_with_stride_mut(
+                &mut sums[index * waves..],
+                waves,
+                fields,
+                rings * waves,
+            );
+            product(
+                target,
+                self.fourier[&ring.cells].as_ref(),
+                cells.subrows(ring.first, ring.cells),
+                Par::Seq,
+            );
+        }
+        let by_ring_and_field = columns(sums, waves);
+        let mut coefficients = columns_mut(coefficients, self.coefficient_count());
+        let (mut of_wave, mut by_degree) =
+            (vec![0.0; rings * fields], Mat::zeros(self.max_degree + 1, fields));
+        for wave in 0..waves {
+            let (order, sine) = order_and_sine(wave);
+            columns_mut(&mut of_wave, 1).row_mut(0).copy_from(by_ring_and_field.row(wave));
+            let target = by_degree.as_mut().get_mut(order.., ..);
+            product(target, self.legendre[order].as_ref(), columns(&of_wave, rings), Par::Seq);
+            for degree in order..=self.max_degree {
+                let row = coefficients.as_mut().row_mut(harmonics::index(degree, order, sine));
+                { row }.copy_from(by_degree.row(degree));
+            }
+        }
+    }
+
+    fn adjoint_batch(&self, coefficients: &[f64], cells: &mut [f64], sums: &mut Vec<f64>) {
+        let coefficients = columns(coefficients, self.coefficient_count());
+        let (fields, waves, rings) = (coefficients.ncols(), self.waves(), self.rings.len());
+        sums.resize(fields * rings * waves, 0.0);
+        let (mut of_wave, mut by_degree) =
+            (vec![0.0; rings * fields], Mat::zeros(self.max_degree + 1, fields));
+        for wave in 0..waves {
+            let (order, sine) = order_and_sine(wave);
+            for degree in order..=self.max_degree {
+                by_degree.row_mut(degree).copy_from(coefficients.row(harmonics::index(degree, order, sine)));
+            }
+            let source = by_degree.as_ref().get(order.., ..);
+            product(columns_mut(&mut of_wave, rings), self.legendre[order].transpose(), source, Par::Seq);
+            columns_mut(sums, waves).row_mut(wave).copy_from(columns(&of_wave, 1).row(0));
+        }
+        let mut cells = columns_mut(cells, self.cell_count());
+        for (index, ring) in self.rings.iter().enumerate() {
+            let source = MatRef::from_column_major_slice_with_stride(
+                &sums[index * waves..],
+                waves,
+                fields,
+                rings * waves,
+            );
+            let target = cells.as_mut().subrows_mut(ring.first, ring.cells);
+            product(target, self.fourier[&ring.cells].transpose(), source, Par::Seq);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::earth::harmonics::Harmonic;
+    use crate::linalg::dense::dot;
+    use crate::linalg::random;
+
+    #[test]
+    fn one_cell_equals_a_fine_quadrature() {
+        let (grid, degree, cell, steps) = (Grid::equal_area(10.0), 12, 301, 200);
+        let mut field = vec![0.0; grid.cell_count()];
+        field[cell] = 1.0;
+        let found = CellTransform::new(&grid, degree).analyse(&field);
+        let bounds = grid.bounds(cell);
+        let (height, width) =
+            ((bounds.north - bounds.south) / steps as f64, (bounds.east - bounds.west) / steps as f64);
+        let mut expected = vec![0.0; found.len()];
+        for row in 0..steps {
+            let lat = bounds.south + (row as f64 + 0.5) * height;
+            let legendre = Legendre::new(degree).values(lat);
+            let area = lat.to_radians().cos() * height.to_radians() * width.to_radians() / (4.0 * PI);
+            for (index, expected) in expected.iter_mut().enumerate() {
+                let Harmonic { degree, order, sine } = Harmonic::at(index);
+                for column in 0..steps {
+                    let angle = order as f64 * (bounds.west + (column as f64 + 0.5) * width).to_radians();
+                    let wave = if sine { angle.sin() } else { angle.cos() };
+                    *expected += legendre[harmonics::legendre_index(degree, order)] * wave * area;
+                }
+            }
+        }
+        assert!(crate::linalg::dense::testing::relative_error(&found, &expected) < 2e-5);
+    }
+
+    #[test]
+    fn the_adjoint_is_the_transpose_and_degree_zero_is_a_constant() {
+        let transform = CellTransform::new(&Grid::equal_area(7.0), 31);
+        let mut stream = random::stream(1, "fields", 0, 0);
+        let cells = random::normals(&mut stream, 37 * transform.cell_count());
+        let coefficients = random::normals(&mut stream, 37 * transform.coefficient_count());
+        let forward = dot(&transform.analyse(&cells), &coefficients);
+        assert!((forward / dot(&cells, &transform.adjoint(&coefficients)) - 1.0).abs() < 1e-11);
+        let mut constant = vec![0.0; transform.coefficient_count()];
+        constant[0] = 2.5;
+        assert!(transform.cell_means(&constant).iter().all(|mean| (mean - 2.5).abs() < 1e-12));
+    }
+}
