@@ -3,3 +3,7 @@
 pub mod table;
 pub mod text;
 pub mod cf_grid;
+pub mod atomic;
+pub mod checkpoint;
+pub mod netcdf_writer;
+pub mod version;
