@@ -5,8 +5,8 @@
 
 use super::surface::{Arcs, Surface};
 
-/// Edges are sorted into this many rows of latitude, so that a parallel meets only a few of them.
-const ROWS: usize = 1024;
+/// Edges are sorted into rows of latitude, so that a parallel meets only a few of them.
+const MAX_ROWS: usize = 1024;
 /// Beyond this many corners, evenly spread latitudes integrate as well and much sooner.
 const MAX_CORNERS: usize = 20_000;
 
@@ -54,7 +54,8 @@ impl Outline {
                 corners.iter().step_by(corners.len().div_ceil(MAX_CORNERS)).copied().chain([north]).collect();
         }
         let is_hole = boundaries.iter().map(|boundary| boundary.is_hole).collect();
-        let mut outline = Self { south, north, rows: vec![Vec::new(); ROWS], is_hole, corners };
+        let rows = vec![Vec::new(); (corners.len() / 4).clamp(1, MAX_ROWS)];
+        let mut outline = Self { south, north, rows, is_hole, corners };
         for (ring, vertices) in rings.iter().enumerate() {
             for (&a, &b) in vertices.iter().zip(vertices.iter().cycle().skip(1)).filter(|(a, b)| a[1] != b[1])
             {
@@ -73,7 +74,8 @@ impl Outline {
     }
 
     fn row(&self, lat_deg: f64) -> usize {
-        (((lat_deg - self.south) / (self.north - self.south) * ROWS as f64) as usize).min(ROWS - 1)
+        (((lat_deg - self.south) / (self.north - self.south) * self.rows.len() as f64) as usize)
+            .min(self.rows.len() - 1)
     }
 }
 

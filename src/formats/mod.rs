@@ -1,5 +1,9 @@
 //! One file a format; each converts to our types on reading.
 
+pub mod cf_grid;
+pub mod mascon_result;
+pub mod outlines;
+pub mod result_reader;
 pub mod table;
 pub mod text;
 pub mod cf_grid;

@@ -34,7 +34,7 @@ pub fn is_netcdf(path: &Path) -> bool {
     magic(path).is_ok_and(|magic| is_classic(&magic) || magic == b"\x89HDF")
 }
 
-pub(super) fn open(path: &Path) -> Result<netcdf::File> {
+pub fn open(path: &Path) -> Result<netcdf::File> {
     let magic = magic(path).in_file(path)?;
     if magic.starts_with(&[0x1f, 0x8b]) || magic.starts_with(b"PK") {
         return Err(Error::in_file(path, "is compressed; unpack it, since netCDF is read in pieces"));
@@ -175,7 +175,7 @@ fn numbers(variable: &Variable, name: &str) -> Vec<f64> {
 }
 
 /// How stored numbers become physical ones.
-pub(super) struct Packing {
+pub struct Packing {
     missing: Vec<f64>,
     valid: [f64; 2],
     /// What to add to a negative number in a signed type that is marked `_Unsigned`.
