@@ -1,0 +1,1 @@
+"""One module a job, each with `PARTS`: the functions that time it against its baselines."""

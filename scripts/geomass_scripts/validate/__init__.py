@@ -1,0 +1,1 @@
+"""One module a job, each with `PARTS`: the functions that check its accuracy."""
