@@ -6,7 +6,6 @@ pub mod outlines;
 pub mod result_reader;
 pub mod table;
 pub mod text;
-pub mod cf_grid;
 pub mod atomic;
 pub mod checkpoint;
 pub mod netcdf_writer;
