@@ -1,6 +1,125 @@
 //! The command line: one file a command, each of which reads, calls and writes.
 
-/// Runs one `geomass` command line and returns its exit code.
-pub fn run_command_line(_arguments: impl IntoIterator<Item = std::ffi::OsString>) -> i32 {
-    2
+mod completions;
+mod init;
+mod job;
+
+use std::ffi::OsString;
+use std::io::Write;
+
+use clap::{Arg, ArgAction, ArgMatches, Command, FromArgMatches, Subcommand};
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::run::{JobKind, log};
+
+pub const JOBS: &[JobKind] = &[
+    // mascon
+
+    // daily
+
+    // assimilate
+
+    // separate
+
+    // sealevel
+];
+
+/// The commands that are not jobs. Their help is on their `Arguments`.
+#[derive(Subcommand)]
+enum Tool {
+    Init(init::Arguments),
+    // inspect
+
+    // series
+
+    // convert
+
+    // report
+
+    // fingerprint
+    Completions(completions::Arguments),
+}
+
+impl Tool {
+    fn run(self) -> Result<()> {
+        match self {
+            Self::Init(arguments) => init::run(arguments),
+            // inspect
+
+            // series
+
+            // convert
+
+            // report
+
+            // fingerprint
+            Self::Completions(arguments) => completions::run(arguments),
+        }
+    }
+}
+
+const EXAMPLE: &str = "Example:
+  geomass init mascon > job.toml
+  mpirun -n 2 geomass mascon job.toml -o mascons.nc
+  geomass report mascons.nc -o mascons.html
+
+Exit codes: 0 done, 2 bad input, 3 not converged, 75 stopped at a checkpoint, 1 anything else.";
+
+fn command() -> Command {
+    let quiet = Arg::new("quiet").long("quiet").short('q').global(true).action(ArgAction::SetTrue);
+    Tool::augment_subcommands(Command::new("geomass").subcommands(JOBS.iter().map(job::command)))
+        .version(env!("CARGO_PKG_VERSION"))
+        .about(env!("CARGO_PKG_DESCRIPTION"))
+        .long_about(None)
+        .after_help(EXAMPLE)
+        .arg(quiet.display_order(100).help("Print only warnings and errors on stderr"))
+        .subcommand_required(true)
+        .arg_required_else_help(true)
+}
+
+/// Runs one `geomass` command line, whose first word is the program's name, and returns its exit code.
+pub fn run_command_line(arguments: impl IntoIterator<Item = OsString>) -> i32 {
+    command().try_get_matches_from(arguments).and_then(|matches| dispatch(&matches)).unwrap_or_else(|usage| {
+        let _ = usage.print();
+        usage.exit_code()
+    })
+}
+
+fn dispatch(matches: &ArgMatches) -> Result<i32, clap::Error> {
+    log::start(matches.get_flag("quiet"));
+    let (name, own) = matches.subcommand().expect("a command is required");
+    let outcome = match job_named(name) {
+        Some(kind) => job::run(kind, job::Arguments::from_arg_matches(own)?),
+        None => Tool::from_arg_matches(matches)?.run().map(|()| 0),
+    };
+    Ok(outcome.unwrap_or_else(|error| {
+        report_error(&error);
+        error.exit_code()
+    }))
+}
+
+pub fn job_named(name: &str) -> Option<&'static JobKind> {
+    JOBS.iter().find(|kind| kind.name == name)
+}
+
+/// Reads the argument JOB of a tool.
+fn job_parser() -> impl clap::builder::TypedValueParser<Value = &'static JobKind> {
+    use clap::builder::{PossibleValuesParser, TypedValueParser};
+    PossibleValuesParser::new(JOBS.iter().map(|kind| kind.name))
+        .map(|name| job_named(&name).expect("the name is one of the possible values"))
+}
+
+fn report_error(error: &Error) {
+    log::print(&if error.kind == ErrorKind::Stopped { error.to_string() } else { format!("error: {error}") });
+}
+
+/// Writes to stdout. A reader that has had enough, such as `head`, is no error.
+fn print(text: impl AsRef<[u8]>) -> Result<()> {
+    let mut stdout = std::io::stdout().lock();
+    match stdout.write_all(text.as_ref()).and_then(|()| stdout.flush()) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Error::other(format!("cannot write to stdout: {cause}")))
+        }
+        _ => Ok(()),
+    }
 }

@@ -96,7 +96,10 @@ pub fn remove_leftovers(destination: &Path) {
     let prefix = hidden_prefix(destination);
     for entry in fs::read_dir(folder_of(destination)).into_iter().flatten().flatten() {
         let name = entry.file_name();
-        let middle = name.as_bytes().strip_prefix(prefix.as_bytes()).and_then(|rest| rest.strip_suffix(SUFFIX.as_bytes()));
+        let middle = name
+            .as_bytes()
+            .strip_prefix(prefix.as_bytes())
+            .and_then(|rest| rest.strip_suffix(SUFFIX.as_bytes()));
         if middle.is_some_and(|letters| letters.len() == RANDOM_LETTERS) {
             let _ = fs::remove_file(entry.path());
         }

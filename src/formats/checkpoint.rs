@@ -39,8 +39,11 @@ impl Checkpoint {
             return Ok(false);
         }
         let seal = String::from_utf8_lossy(&seal);
-        let field = |name: &str| seal.lines().find_map(|line| line.strip_prefix(name)?.trim().parse::<u32>().ok());
-        let (Some(found), Some(expected)) = (field("format_version"), field("crc32")) else { return Ok(false) };
+        let field =
+            |name: &str| seal.lines().find_map(|line| line.strip_prefix(name)?.trim().parse::<u32>().ok());
+        let (Some(found), Some(expected)) = (field("format_version"), field("crc32")) else {
+            return Ok(false);
+        };
         version::check(path, found)?;
         Ok(checksum(&file).is_ok_and(|found| found == expected))
     }
@@ -58,8 +61,15 @@ impl Checkpoint {
 
     /// The text by which a run knows its own checkpoints.
     pub fn identity(&self) -> Result<String> {
-        let bytes = self.file.dataset(IDENTITY).and_then(|text| text.read_raw::<u8>()).in_file(&self.path)?;
-        String::from_utf8(bytes).in_file(&self.path)
+        self.read_text(&self.file.dataset(IDENTITY).in_file(&self.path)?)
+    }
+
+    pub fn text(&self, name: &str) -> Result<String> {
+        self.read_text(&self.array(name)?)
+    }
+
+    fn read_text(&self, bytes: &hdf5::Dataset) -> Result<String> {
+        String::from_utf8(bytes.read_raw::<u8>().in_file(&self.path)?).in_file(&self.path)
     }
 
     pub fn read_all(&self, name: &str) -> Result<Vec<f64>> {
@@ -94,7 +104,9 @@ impl CheckpointWriter {
     pub fn create(path: &Path, step: usize, identity: &str) -> Result<Self> {
         let pending = PendingFile::new(path).map_err(Error::other)?;
         let create = || -> hdf5::Result<hdf5::File> {
-            let file = hdf5::File::with_options().with_fcpl(|list| list.userblock(SEAL_BYTES)).create(pending.path())?;
+            let file = hdf5::File::with_options()
+                .with_fcpl(|list| list.userblock(SEAL_BYTES))
+                .create(pending.path())?;
             file.new_attr::<i32>().create("format_version")?.write_scalar(&FORMAT_VERSION)?;
             file.new_attr::<u64>().create("step")?.write_scalar(&(step as u64))?;
             file.new_dataset_builder().with_data(identity.as_bytes()).create(IDENTITY)?;
@@ -110,9 +122,17 @@ impl CheckpointWriter {
     }
 
     pub fn write(&self, name: &str, offset: usize, values: &[f64]) -> Result<()> {
+        if values.is_empty() {
+            return Ok(());
+        }
         let array = self.file.dataset(&format!("state/{name}"));
         let written = array.and_then(|array| array.write_slice(values, offset..offset + values.len()));
         written.map_err(|cause| self.pending.failure(cause))
+    }
+
+    pub fn write_text(&self, name: &str, text: &str) -> Result<()> {
+        let bytes = self.file.new_dataset_builder().with_data(text.as_bytes());
+        bytes.create(format!("state/{name}").as_str()).map(drop).map_err(|cause| self.pending.failure(cause))
     }
 
     /// Closes and seals the file. It is then safe on the disk, and only lacks its name.

@@ -31,7 +31,8 @@ pub struct Variable {
 impl Variable {
     /// `units` are spelt as UDUNITS has them, "1" for a pure number. Empty texts are left out.
     pub fn new(name: &str, dimensions: &[&str], units: &str, long_name: &str) -> Self {
-        let texts = [("long_name", long_name), ("units", units)].into_iter().filter(|(_, text)| !text.is_empty());
+        let texts =
+            [("long_name", long_name), ("units", units)].into_iter().filter(|(_, text)| !text.is_empty());
         Self {
             name: name.into(),
             dimensions: dimensions.iter().map(|&name| name.into()).collect(),
@@ -139,7 +140,9 @@ impl NetcdfWriter {
     /// The dimension `bounds`, of length 2, which the cell edges of every axis share.
     pub fn bounds_dimension(&mut self) -> Result<()> {
         match &self.0 {
-            Some((file, _)) if file.dimension(BOUNDS_DIMENSION).is_none() => self.dimension(BOUNDS_DIMENSION, 2),
+            Some((file, _)) if file.dimension(BOUNDS_DIMENSION).is_none() => {
+                self.dimension(BOUNDS_DIMENSION, 2)
+            }
             _ => Ok(()),
         }
     }
@@ -201,7 +204,12 @@ impl NetcdfWriter {
     }
 
     /// Writes consecutive entries of the first dimension.
-    pub fn write_rows<T: NcTypeDescriptor>(&mut self, name: &str, first_row: usize, values: &[T]) -> Result<()> {
+    pub fn write_rows<T: NcTypeDescriptor>(
+        &mut self,
+        name: &str,
+        first_row: usize,
+        values: &[T],
+    ) -> Result<()> {
         let mut count = self.shape(name);
         if count.is_empty() || values.is_empty() {
             return Ok(());
@@ -223,18 +231,26 @@ impl NetcdfWriter {
     }
 
     /// A text for each entry of a dimension. CF wants `name` to differ from the dimension's.
-    pub fn labels(&mut self, name: &str, dimension: &str, long_name: &str, labels: &[impl AsRef<str>]) -> Result<()> {
+    pub fn labels(
+        &mut self,
+        name: &str,
+        dimension: &str,
+        long_name: &str,
+        labels: &[impl AsRef<str>],
+    ) -> Result<()> {
         self.edit(name, |file| {
             let mut variable = file.add_string_variable(name, &[dimension])?;
             variable.put_attribute("long_name", long_name)?;
             let mut labels = labels.iter().enumerate();
-            labels.try_for_each(|(index, label)| variable.put_string(&label.as_ref().replace('\0', " "), index))
+            labels
+                .try_for_each(|(index, label)| variable.put_string(&label.as_ref().replace('\0', " "), index))
         })
     }
 
     /// The lengths of a defined variable's dimensions; empty for an inert writer.
     pub fn shape(&self, name: &str) -> Vec<usize> {
-        let defined = |(file, _): &(FileMut, _)| shape(&file.variable(name).expect("the variable is defined"));
+        let defined =
+            |(file, _): &(FileMut, _)| shape(&file.variable(name).expect("the variable is defined"));
         self.0.as_ref().map(defined).unwrap_or_default()
     }
 
@@ -284,7 +300,9 @@ mod tests {
         let mut writer = NetcdfWriter::create(&path, "test")?;
         writer.time_axis(&[Span::new(0.0, 10.0), Span::new(10.0, 30.0), Span::new(30.0, 31.0)])?;
         writer.latitude_axis(&[0.5, 1.5], &[[0.0, 1.0], [1.0, 2.0]])?;
-        writer.define(Variable::new("snow", &["time", "lat"], "mm", "snow").single().with_missing().compressed())?;
+        writer.define(
+            Variable::new("snow", &["time", "lat"], "mm", "snow").single().with_missing().compressed(),
+        )?;
         writer.write_rows("snow", 1, &[1.0, 2.0, 3.0, 4.0])?;
         writer.index_axis("posterior/chain", "chain", 2)?;
         writer.put(Variable::new("posterior/rate", &["chain", "lat"], "1", "rate"), &[5.0, 6.0, 7.0, 8.0])?;

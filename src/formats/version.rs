@@ -24,7 +24,9 @@ pub fn check(path: &Path, found: impl Into<f64>) -> Result<()> {
 /// As `check`, for a netCDF file. Files that users make themselves have no version, and pass.
 pub fn check_netcdf(path: &Path, file: &netcdf::File) -> Result<()> {
     match file.attribute("format_version").and_then(|attribute| attribute.value().ok()) {
-        Some(netcdf::AttributeValue::Str(text)) => text.trim().parse().map_or(Ok(()), |found: f64| check(path, found)),
+        Some(netcdf::AttributeValue::Str(text)) => {
+            text.trim().parse().map_or(Ok(()), |found: f64| check(path, found))
+        }
         Some(number) => f64::try_from(number).map_or(Ok(()), |found| check(path, found)),
         None => Ok(()),
     }

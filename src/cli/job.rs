@@ -1,0 +1,104 @@
+//! `geomass JOB CONFIG`, which is the same for every job.
+
+use std::path::PathBuf;
+
+use clap::{Args, Command, value_parser};
+
+use crate::cluster::{Cluster, signals};
+use crate::error::Result;
+use crate::run::{JobKind, Request, Status, Summary, format_bytes, log};
+
+const MAX_THREADS: i64 = 4096;
+
+// What a job and `submit` have in common.
+#[derive(Args)]
+pub struct Target {
+    /// The settings, in TOML. Paths in it are relative to this file
+    pub config: PathBuf,
+    /// The result [default: the config's name with .nc]
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Change a setting. The value is TOML, or else a bare string
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub overrides: Vec<String>,
+    /// Threads of each rank [default: its share of the cores]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(1..=MAX_THREADS))]
+    pub threads: Option<u16>,
+    /// Overwrite an existing result
+    #[arg(long)]
+    pub force: bool,
+}
+
+impl Target {
+    pub fn request(&self) -> Request {
+        Request {
+            config: self.config.clone(),
+            output: self.output.clone(),
+            overrides: self.overrides.clone(),
+            force: self.force,
+            ..Request::default()
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    target: Target,
+    /// Print a summary on stdout, as one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Check every input, print the sizes, the memory and the split of work, and stop
+    #[arg(long)]
+    dry_run: bool,
+    /// Go on from the checkpoint beside the result, if there is one
+    #[arg(long)]
+    resume: bool,
+}
+
+pub fn command(kind: &JobKind) -> Command {
+    let name = kind.name;
+    Arguments::augment_args(Command::new(name)).about(kind.about).after_help(format!(
+        "Example:\n  geomass init {name} > job.toml\n  mpirun -n 2 geomass {name} job.toml -o {name}.nc"
+    ))
+}
+
+pub fn run(kind: &JobKind, arguments: Arguments) -> Result<i32> {
+    let mut cluster = Cluster::start()?;
+    log::join(&cluster);
+    let cores = cluster.fit_threads(arguments.target.threads.map(usize::from));
+    tracing::info!(
+        "geomass {} {}: {} rank(s) x {} thread(s) on {} node(s), {cores} usable core(s) on this one",
+        env!("CARGO_PKG_VERSION"),
+        kind.name,
+        cluster.size(),
+        cluster.threads(),
+        cluster.leaders().len()
+    );
+    let request =
+        Request { dry_run: arguments.dry_run, resume: arguments.resume, ..arguments.target.request() };
+    let outcome = (kind.execute)(&request, &cluster).and_then(|summary| {
+        if cluster.is_root() {
+            present(&summary, &request, arguments.json)?;
+        }
+        Ok(summary.status.exit_code())
+    });
+    Ok(cluster.conclude(outcome, super::report_error))
+}
+
+fn present(summary: &Summary, request: &Request, as_json: bool) -> Result<()> {
+    let output = request.output();
+    match &summary.status {
+        Status::Checked(description) if !as_json => return super::print(description),
+        Status::Checked(_) => {}
+        Status::Stopped => super::report_error(&signals::stopped()),
+        Status::NotConverged => {
+            tracing::warn!("not converged; {} is written, and marked so", output.display())
+        }
+        Status::Done => {
+            let memory = summary.fields["peak_memory_bytes"].as_u64().unwrap_or(0);
+            tracing::info!("the result is {} (peak memory {})", output.display(), format_bytes(memory));
+        }
+    }
+    if as_json { super::print(format!("{}\n", serde_json::json!(summary.fields))) } else { Ok(()) }
+}

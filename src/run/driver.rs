@@ -1,0 +1,225 @@
+//! The course of every run: settings, checks, work, summary.
+
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use super::checkpoints::{CheckpointFiles, Checkpoints};
+use super::clock::Clock;
+use super::config::{Common, Source};
+use super::context::lock;
+use super::identity::Identity;
+use super::result::earlier_result;
+use super::{Inputs, Job, Outcome, Plan, Run, Status, Summary, log};
+use crate::cluster::{Cluster, signals};
+use crate::error::{Error, ErrorKind, Result};
+use crate::formats::atomic;
+
+/// What the command line asks of a job.
+#[derive(Clone, Debug, Default)]
+pub struct Request {
+    pub config: PathBuf,
+    pub output: Option<PathBuf>,
+    /// Each is `KEY=VALUE`.
+    pub overrides: Vec<String>,
+    pub dry_run: bool,
+    pub resume: bool,
+    pub force: bool,
+}
+
+impl Request {
+    /// By default the result lies beside the config, and has its name.
+    pub fn output(&self) -> PathBuf {
+        self.output.clone().unwrap_or_else(|| self.config.with_extension("nc"))
+    }
+
+    /// Whether the output can be written without losing anything. What `--resume` may replace is
+    /// known only from the checksums, and is checked later.
+    fn check_output(&self) -> Result<()> {
+        let output = self.output();
+        atomic::check_writable(&output, self.force || self.resume || self.dry_run)?;
+        match CheckpointFiles::beside(&output).existing().next() {
+            Some(path) if !(self.force || self.resume || self.dry_run) => Err(Error::in_file(
+                path,
+                "an earlier run left this checkpoint; pass --resume to go on from it, or --force to start again",
+            )),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// A job whose settings and inputs have passed their checks.
+struct Prepared<J> {
+    job: J,
+    source: Source,
+    common: Common,
+    /// The job's own tables, with every default.
+    settings: toml::Table,
+    inputs: Inputs,
+}
+
+impl<J: Job> Prepared<J> {
+    /// Collective.
+    fn new(request: &Request, cluster: &Cluster) -> Result<Self> {
+        let source = Source::read(&request.config, &request.overrides, cluster)?;
+        let (config, common) = source.parse::<J::Config>()?;
+        let settings = toml::Table::try_from(&config).map_err(Error::other)?;
+        cluster.on_root(|| request.check_output())?;
+        let mut inputs = Inputs::new(request.config.parent().unwrap_or(Path::new("")));
+        let job = J::prepare(config, &mut inputs, cluster).map_err(|error| source.locate(error))?;
+        let output = request.output();
+        cluster.on_root(|| {
+            if inputs.contains(&output) || output == request.config {
+                return Err(Error::in_file(&output, "the output is also an input; choose another with -o"));
+            }
+            Ok(())
+        })?;
+        Ok(Self { job, source, common, settings, inputs })
+    }
+
+    /// Collective: by default the folder of the output, since /tmp is often small or held in memory.
+    fn scratch(&self, output: &Path, cluster: &Cluster) -> Result<PathBuf> {
+        let Some(folder) = &self.common.resources.scratch else {
+            return Ok(atomic::folder_of(output).into());
+        };
+        let folder = self.inputs.resolve(folder);
+        let tried = tempfile::tempfile_in(&folder).map_err(|cause| {
+            let message = format!("cannot write in the folder {}: {}", folder.display(), cause.kind());
+            self.source.locate(Error::at_key("resources.scratch", message))
+        });
+        cluster.agree(tried).map(|_| folder)
+    }
+
+    fn resolved_config(&self) -> Result<String> {
+        let mut all = self.settings.clone();
+        all.extend(toml::Table::try_from(&self.common).map_err(Error::other)?);
+        toml::to_string(&all).map_err(Error::other)
+    }
+}
+
+/// Collective: runs a job. An error may have struck this rank alone, so the caller must not wait for
+/// the others except through `Cluster::conclude`.
+pub fn execute<J: Job>(request: &Request, cluster: &Cluster) -> Result<Summary> {
+    let clock = Clock::start("prepare", cluster);
+    let output = request.output();
+    let prepared = Prepared::<J>::new(request, cluster)?;
+    log::collect_warnings(cluster);
+    let plan = prepared.job.plan(cluster.size(), cluster.threads());
+    let budget = prepared.common.resources.memory_per_rank_bytes();
+    let memory_per_rank = plan.fit_memory(cluster, budget).map_err(|error| prepared.source.locate(error))?;
+    let scratch = prepared.scratch(&output, cluster)?;
+
+    let mut summary = Summary::new(J::NAME, &output, cluster);
+    if request.dry_run {
+        let description = describe(&plan, prepared.inputs.count(), &output, cluster, memory_per_rank);
+        summary.set_status(Status::Checked(description));
+    } else {
+        tracing::info!("{}", plan.describe_sizes());
+        work(prepared, request, cluster, &clock, (scratch, memory_per_rank), &mut summary)?;
+    }
+    log::collect_warnings(cluster);
+    plan.to_json(memory_per_rank).into_iter().for_each(|(key, value)| summary.set(key, value));
+    summary.set_usage(&clock.accounts(cluster));
+    summary.set("warnings", log::warnings());
+    Ok(summary)
+}
+
+fn describe(plan: &Plan, files: usize, output: &Path, cluster: &Cluster, memory_per_rank: u64) -> String {
+    format!(
+        "The settings and {files} input file(s) pass their checks.\n{}\n{} rank(s) x {} thread(s)\n{}output: {}{}\n",
+        plan.describe_sizes(),
+        cluster.size(),
+        cluster.threads(),
+        plan.describe_split(memory_per_rank),
+        output.display(),
+        if output.exists() { " (exists; overwriting it needs --force)" } else { "" }
+    )
+}
+
+/// Collective.
+fn work<J: Job>(
+    prepared: Prepared<J>,
+    request: &Request,
+    cluster: &Cluster,
+    clock: &Clock,
+    (scratch, memory_per_rank): (PathBuf, u64),
+    summary: &mut Summary,
+) -> Result<()> {
+    let config = prepared.resolved_config()?;
+    let Prepared { job, source, common, settings, inputs } = prepared;
+    let identity = Identity::new(J::NAME, &settings, J::MAY_CHANGE_ON_RESUME, inputs.checksums(cluster)?);
+    let output = request.output();
+    let files = CheckpointFiles::beside(&output);
+    if let Some(outcome) = cluster.on_root(|| clear_the_way(request, &files, &identity, &config))? {
+        tracing::info!("{} is the finished result of this run already", output.display());
+        summary.set_outcome(outcome);
+        return Ok(());
+    }
+    let resumed = if request.resume { files.open(cluster, &identity)? } else { None };
+    let step = resumed.as_ref().map(|saved| saved.step());
+    if let Some(step) = step {
+        tracing::info!("resuming from step {step}");
+        summary.set("resumed_from_step", step);
+    } else if request.resume {
+        tracing::info!("there is no checkpoint yet; starting from the beginning");
+    }
+    if cluster.any(signals::stop_requested()) {
+        summary.set_status(Status::Stopped);
+        return Ok(());
+    }
+
+    let checkpoints = Mutex::new(Checkpoints::new(files.clone(), common.checkpoint.interval_seconds, step));
+    let run = Run {
+        cluster,
+        output: &output,
+        identity: &identity,
+        config: &config,
+        scratch,
+        memory_per_rank,
+        clock,
+        checkpoints,
+        resumed,
+        records: Mutex::default(),
+    };
+    let outcome = job.run(&run);
+    let Run { checkpoints, records, resumed, .. } = run;
+    drop(resumed);
+    let checkpoints = lock(&checkpoints);
+    match outcome {
+        Ok(outcome) => summary.set_outcome(outcome),
+        Err(error) if error.kind == ErrorKind::Stopped && checkpoints.stopped => {
+            summary.set_status(Status::Stopped);
+            summary.set("stopped_at_step", checkpoints.saved_step);
+        }
+        Err(error) if error.kind == ErrorKind::Other => return Err(checkpoints.with_what_is_kept(error)),
+        Err(error) => return Err(source.locate(error)),
+    }
+    summary.fields.append(&mut lock(&records));
+    // Without convergence the checkpoints stay, so that the run can go on under a higher limit.
+    cluster.on_root(|| if summary.status == Status::Done { files.remove() } else { Ok(()) })
+}
+
+/// Deals with what earlier runs left. Gives the outcome if there is nothing left to do: a job can be
+/// killed, and requeued, after its result has got its name.
+fn clear_the_way(
+    request: &Request,
+    files: &CheckpointFiles,
+    identity: &Identity,
+    config: &str,
+) -> Result<Option<Outcome>> {
+    let output = request.output();
+    atomic::remove_leftovers(&output);
+    atomic::remove_leftovers(&files.last);
+    if !request.resume {
+        files.remove()?;
+    } else if output.exists() && !request.force {
+        match earlier_result(&output, identity) {
+            None => atomic::check_writable(&output, false)?,
+            Some((_, Outcome::Solved { converged: false, .. })) => {}
+            Some((earlier, outcome)) if Common::strip(&earlier) == Common::strip(config) => {
+                return files.remove().map(|()| Some(outcome));
+            }
+            Some(_) => {}
+        }
+    }
+    Ok(None)
+}

@@ -1,0 +1,167 @@
+//! Finds the files that a config names, and keeps the list from which their checksums are taken.
+
+use std::collections::HashSet;
+use std::fs::{self, File};
+use std::io::{self, BufReader};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::config::Patterns;
+use crate::cluster::{Cluster, partition, signals};
+use crate::error::{Error, InFile, Result};
+
+/// Every rank must ask for the same files in the same order. Asking is not collective.
+pub struct Inputs {
+    folder: PathBuf,
+    files: Vec<PathBuf>,
+    seen: HashSet<PathBuf>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct InputFile {
+    pub path: String,
+    pub sha256: String,
+}
+
+impl Inputs {
+    /// `folder` is that of the config file.
+    pub fn new(folder: &Path) -> Self {
+        Self { folder: folder.into(), files: Vec::new(), seen: HashSet::new() }
+    }
+
+    /// Where a path in the config points, whether or not anything is there.
+    pub fn resolve(&self, path: impl AsRef<Path>) -> PathBuf {
+        let (folder, rest) = self.split(path.as_ref());
+        folder.join(rest)
+    }
+
+    /// The one file that the setting `key` names.
+    pub fn file(&mut self, key: &str, path: impl AsRef<Path>) -> Result<PathBuf> {
+        let path = self.resolve(path);
+        self.add(&path).map_err(|error| error.context(key))?;
+        Ok(path)
+    }
+
+    /// As `file`, for a setting that may be absent.
+    pub fn optional_file(&mut self, key: &str, path: Option<impl AsRef<Path>>) -> Result<Option<PathBuf>> {
+        path.map(|path| self.file(key, path)).transpose()
+    }
+
+    /// The files of a list, in its order, with each glob's files sorted. A glob must match something.
+    pub fn files(&mut self, key: &str, patterns: &Patterns) -> Result<Vec<PathBuf>> {
+        let mut paths = Vec::new();
+        for pattern in patterns.iter() {
+            paths.extend(self.expand(pattern).map_err(|error| error.context(key))?);
+        }
+        paths.iter().try_for_each(|path| self.add(path)).map_err(|error| error.context(key))?;
+        Ok(paths)
+    }
+
+    /// Adds a file that the config does not name itself, such as the companion of one that it does.
+    pub fn add(&mut self, path: &Path) -> Result<()> {
+        let cannot_read = |cause: io::Error| Error::in_file(path, format!("cannot be read: {cause}"));
+        // Looked at before opening, since opening a pipe without a writer blocks.
+        if !fs::metadata(path).map_err(cannot_read)?.is_file() {
+            return Err(Error::in_file(path, "is a folder, pipe or device where a file is expected"));
+        }
+        File::open(path).map_err(cannot_read)?;
+        if self.seen.insert(path.into()) {
+            self.files.push(path.into());
+        }
+        Ok(())
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.files.len()
+    }
+
+    /// Whether `path` is one of the inputs, under any name.
+    pub(super) fn contains(&self, path: &Path) -> bool {
+        let inode = |path: &Path| fs::metadata(path).ok().map(|found| (found.dev(), found.ino()));
+        inode(path).is_some_and(|wanted| self.files.iter().any(|file| inode(file) == Some(wanted)))
+    }
+
+    /// Collective: the ranks share the reading.
+    pub(super) fn checksums(&self, cluster: &Cluster) -> Result<Vec<InputFile>> {
+        let size = |path: &PathBuf| fs::metadata(path).map_or(0, |found| found.len());
+        let own_sizes: Vec<u64> = self.files.iter().map(size).collect();
+        let sizes = cluster.broadcast_record(Some(own_sizes.clone()));
+        if cluster.any(sizes != own_sizes) {
+            return Err(Error::input(
+                "the nodes see different input files; put them on a shared file system",
+            ));
+        }
+        let costs: Vec<f64> = sizes.into_iter().map(|size| size as f64).collect();
+        let share = partition::by_cost(&costs, cluster.size()).swap_remove(cluster.rank());
+        let own: Result<Vec<InputFile>> = self.files[share].par_iter().map(|path| checksum(path)).collect();
+        Ok(cluster.all_gather_records(&cluster.agree(own)?).concat())
+    }
+
+    /// The folder that a path starts from, and the rest of it.
+    fn split<'p>(&self, path: &'p Path) -> (PathBuf, &'p Path) {
+        match (path.strip_prefix("~"), std::env::var_os("HOME")) {
+            (Ok(rest), Some(home)) => (home.into(), rest),
+            _ => (self.folder.clone(), path),
+        }
+    }
+
+    fn expand(&self, pattern: &str) -> Result<Vec<PathBuf>> {
+        let literal = self.resolve(pattern);
+        if literal.is_file() || !pattern.contains(['*', '?', '[']) {
+            return Ok(vec![literal]);
+        }
+        // The folder's own name may hold characters that mean something in a glob.
+        let (folder, rest) = self.split(Path::new(pattern));
+        let escaped = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(rest);
+        let matches = glob::glob(&escaped.to_string_lossy())
+            .map_err(|cause| Error::input(format!("\"{pattern}\" is not a valid glob: {}", cause.msg)))?;
+        let mut paths = matches.collect::<Result<Vec<_>, _>>().map_err(Error::input)?;
+        paths.retain(|path| !path.is_dir() && (is_hidden(rest) || !is_hidden(path)));
+        paths.sort();
+        if paths.is_empty() {
+            let hint = if rest.is_relative() { " (paths are relative to the config file)" } else { "" };
+            return Err(Error::input(format!("no file matches {}{hint}", literal.display())));
+        }
+        Ok(paths)
+    }
+}
+
+fn is_hidden(path: &Path) -> bool {
+    path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."))
+}
+
+fn checksum(path: &Path) -> Result<InputFile> {
+    signals::check()?;
+    let mut hasher = Sha256::new();
+    let file = File::open(path).in_file(path)?;
+    io::copy(&mut BufReader::with_capacity(1 << 18, file), &mut hasher).in_file(path)?;
+    Ok(InputFile { path: path.display().to_string(), sha256: format!("{:x}", hasher.finalize()) })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lists_keep_their_order_and_globs_are_sorted() {
+        let folder = tempfile::Builder::new().prefix("données [1] *").tempdir().unwrap();
+        for name in ["b.gfc", "a.gfc", "._a.gfc", "z[1].txt"] {
+            fs::write(folder.path().join(name), "abc").unwrap();
+        }
+        let mut inputs = Inputs::new(folder.path());
+        let found = inputs.files("input.fields", &Patterns::from(["z[1].txt", "*.gfc"])).unwrap();
+        assert_eq!(found, ["z[1].txt", "a.gfc", "b.gfc"].map(|name| folder.path().join(name)));
+        // The digest of "abc" in FIPS 180-2.
+        assert!(inputs.checksums(&Cluster::solo()).unwrap()[2].sha256.starts_with("ba7816bf8f01cfea"));
+        for (pattern, reason) in
+            [("*.nc", "no file matches"), ("c.gfc", "cannot be read"), ("a[", "valid glob")]
+        {
+            let error = inputs.files("input.fields", &Patterns::from([pattern])).unwrap_err();
+            assert!(error.message.starts_with("input.fields: ") && error.message.contains(reason), "{error}");
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! What a job must provide.
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::{Inputs, Plan, Request, Run, Summary};
+use crate::cluster::Cluster;
+use crate::error::Result;
+
+/// Every rank calls each method. A rank may return an error on its own at any point: that ends the run.
+pub trait Job: Sized {
+    /// The command.
+    const NAME: &'static str;
+    /// One line for `--help`.
+    const ABOUT: &'static str;
+    /// What `geomass init` prints.
+    const TEMPLATE: &'static str;
+    /// Dotted keys, or whole tables, in which a resumed run may differ from its checkpoint.
+    const MAY_CHANGE_ON_RESUME: &'static [&'static str] = &[];
+
+    /// Structs with `#[serde(default, deny_unknown_fields)]`. The tables `[checkpoint]` and
+    /// `[resources]` are common to all jobs, and are taken out first.
+    type Config: Serialize + DeserializeOwned;
+
+    /// Checks the settings and every input, and learns the sizes. `--dry-run` and `submit` stop after
+    /// this, so it does no heavy work and allocates nothing of the problem's size.
+    fn prepare(config: Self::Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self>;
+
+    /// How the work would be dealt. `submit` asks about rank counts other than that of `prepare`.
+    fn plan(&self, ranks: usize, threads: usize) -> Plan;
+
+    /// Does the work, and ends with [`ResultFile::finish`](super::ResultFile::finish).
+    fn run(self, run: &Run) -> Result<Outcome>;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Outcome {
+    Done,
+    /// Without convergence the exit code is 3.
+    Solved {
+        iterations: usize,
+        converged: bool,
+    },
+}
+
+/// A job without its types, for tables of jobs.
+#[derive(Clone, Copy)]
+pub struct JobKind {
+    pub name: &'static str,
+    pub about: &'static str,
+    pub template: &'static str,
+    pub execute: fn(&Request, &Cluster) -> Result<Summary>,
+}
+
+impl JobKind {
+    pub const fn of<J: Job>() -> Self {
+        Self { name: J::NAME, about: J::ABOUT, template: J::TEMPLATE, execute: super::execute::<J> }
+    }
+}

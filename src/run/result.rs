@@ -1,0 +1,101 @@
+//! The result of a job, which rank 0 writes while the others stream their parts to it.
+
+use std::ops::{Deref, DerefMut};
+use std::path::Path;
+
+use super::identity::Identity;
+use super::{Outcome, Run, log};
+use crate::cluster::Cluster;
+use crate::error::Result;
+use crate::formats::netcdf_writer::NetcdfWriter;
+use crate::formats::result_reader::ResultReader;
+
+const RUN_ID: &str = "run_id";
+
+/// All ranks make the same calls. Those of [`NetcdfWriter`] do nothing except on rank 0.
+pub struct ResultFile<'a> {
+    cluster: &'a Cluster,
+    writer: NetcdfWriter,
+}
+
+impl<'a> ResultFile<'a> {
+    /// Collective.
+    pub(super) fn create(run: &Run<'a>, title: &str) -> Result<Self> {
+        let Run { cluster, identity, .. } = *run;
+        let create = || {
+            let mut writer = NetcdfWriter::create(run.output, title)?;
+            // The layout of sha256sum, so that `sha256sum --check` can verify the inputs.
+            let inputs = identity.inputs.iter().map(|input| format!("{}  {}\n", input.sha256, input.path));
+            writer.attribute("job", identity.job.as_str())?;
+            writer.attribute("config", run.config)?;
+            writer.attribute("inputs", inputs.collect::<String>())?;
+            writer.attribute(RUN_ID, identity.digest())?;
+            writer.attribute("ranks", cluster.size() as i32)?;
+            writer.attribute("threads", cluster.threads() as i32)?;
+            Ok(writer)
+        };
+        let writer = cluster.agree(if cluster.is_root() { create() } else { Ok(NetcdfWriter::inert()) })?;
+        Ok(Self { cluster, writer })
+    }
+
+    /// Collective: fills a defined variable whose first dimension is split over the ranks, in rank
+    /// order. Rank 0 holds a few rows at a time; for derived rows use `Cluster::stream_to_root`.
+    pub fn write_split(&mut self, name: &str, own: &[f64]) -> Result<()> {
+        let shape = self.cluster.broadcast_record(Some(self.writer.shape(name)));
+        let mut written = 0;
+        self.cluster.stream_to_root(own, shape[1..].iter().product(), |first_row, rows| {
+            written += rows.len();
+            self.writer.write_rows(name, first_row, rows)
+        })?;
+        assert!(
+            !self.cluster.is_root() || written == shape.iter().product::<usize>(),
+            "the parts fill {name}"
+        );
+        Ok(())
+    }
+
+    /// Collective: marks the file with the outcome, which it hands back, and gives the file its name.
+    pub fn finish(self, outcome: Outcome) -> Result<Outcome> {
+        let Self { cluster, mut writer } = self;
+        log::collect_warnings(cluster);
+        let finish = || {
+            if let Outcome::Solved { iterations, converged } = outcome {
+                writer.attribute("iterations", iterations as i32)?;
+                writer.attribute("converged", i32::from(converged))?;
+            }
+            let warnings = log::warnings();
+            if !warnings.is_empty() {
+                writer.attribute("warnings", warnings.join("\n"))?;
+            }
+            writer.finish()
+        };
+        cluster.agree(finish()).map(|()| outcome)
+    }
+}
+
+impl Deref for ResultFile<'_> {
+    type Target = NetcdfWriter;
+
+    fn deref(&self) -> &NetcdfWriter {
+        &self.writer
+    }
+}
+
+impl DerefMut for ResultFile<'_> {
+    fn deref_mut(&mut self) -> &mut NetcdfWriter {
+        &mut self.writer
+    }
+}
+
+/// The settings and the outcome of the result at `path`, if this same run wrote it.
+pub(super) fn earlier_result(path: &Path, identity: &Identity) -> Option<(String, Outcome)> {
+    let result =
+        ResultReader::open(path).ok().filter(|result| result.text(RUN_ID) == Some(identity.digest()))?;
+    let outcome = match (result.number("iterations"), result.number("converged")) {
+        (Some(iterations), Some(converged)) => {
+            Outcome::Solved { iterations: iterations as usize, converged: converged > 0.0 }
+        }
+        _ => Outcome::Done,
+    };
+    Some((result.text("config")?, outcome))
+}

@@ -1,0 +1,1 @@
+//! A small job, taken through the whole course of a run.
