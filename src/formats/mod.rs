@@ -3,10 +3,17 @@
 pub mod atomic;
 pub mod cf_grid;
 pub mod checkpoint;
+pub mod field_file;
+pub mod file_name;
+pub mod gia;
+pub mod level2;
 pub mod mascon_result;
 pub mod netcdf_writer;
 pub mod outlines;
 pub mod result_reader;
 pub mod table;
+pub mod technical_note;
+#[cfg(test)]
+pub mod test_support;
 pub mod text;
 pub mod version;

@@ -1,4 +1,6 @@
 //! Gravity fields, normal equations, corrections and the orbit simulator.
+pub mod corrections;
+pub mod field;
 pub mod normals;
 pub mod simulator;
 pub mod system;

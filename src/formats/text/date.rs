@@ -1,8 +1,9 @@
 //! Dates as people write them, turned into days since 2002-01-01 UTC.
 
-use chrono::{Month, NaiveDate};
+use chrono::Month;
 
 use super::quoted;
+use crate::earth::time::Date;
 
 /// How to read a date such as 03/04/2010.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,11 +23,9 @@ pub fn parse_date_in_order(text: &str, order: Option<DateOrder>) -> Result<f64, 
     let (date, time) = split_time(text.trim());
     let explain = |reason: &str| format!("{} {reason}; write dates as YYYY-MM-DD", quoted(text.trim()));
     let (year, month, day) = calendar_date(date, order).map_err(explain)?;
-    let date =
-        NaiveDate::from_ymd_opt(year as i32, month, day).ok_or_else(|| explain("is not in the calendar"))?;
+    let date = Date::new(year as i32, month, day).ok_or_else(|| explain("is not in the calendar"))?;
     let fraction = time.map_or(Some(0.0), day_fraction).ok_or_else(|| explain("has no valid time of day"))?;
-    const ORIGIN: NaiveDate = NaiveDate::from_ymd_opt(2002, 1, 1).unwrap();
-    Ok((date - ORIGIN).num_days() as f64 + fraction)
+    Ok(date.days() + fraction)
 }
 
 /// The order that a date proves by having a day above 12, as 25/04/2010 does.

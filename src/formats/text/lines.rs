@@ -15,7 +15,6 @@ use super::{parse_number, quoted};
 use crate::error::{Error, InFile, Result};
 
 const BUFFER_BYTES: usize = 1 << 16;
-const HEAD_BYTES: u64 = 1 << 16;
 /// DOS programs end a file with this character.
 const DOS_END_OF_FILE: char = '\x1a';
 
@@ -33,8 +32,7 @@ pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<String> {
 
 /// The first 64 KiB of a file as text, to recognise its format by. The last line may be cut.
 pub fn head(path: &Path) -> Result<String> {
-    let stream = to_single_bytes(path, open_limited(path, MAX_STREAM_BYTES)?)?;
-    Ok(to_string(read_all(path, stream.take(HEAD_BYTES))?))
+    Lines::open(path)?.head()
 }
 
 fn to_string(bytes: Vec<u8>) -> String {
@@ -130,6 +128,14 @@ impl Lines {
 
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// The start of the file, as [`head`] gives it. Call it before reading the first line.
+    pub fn head(&mut self) -> Result<String> {
+        while !self.at_end && self.end < BUFFER_BYTES {
+            self.refill()?;
+        }
+        Ok(to_string(self.buffer[..self.end].to_vec()))
     }
 
     /// An error at the line that was read last.

@@ -1,0 +1,184 @@
+//! Files of Stokes coefficients: GRACE Level-2 (SHM), ICGEM and plain tables, recognised by content.
+
+mod icgem;
+mod icgem_writer;
+mod plain;
+mod records;
+mod shm;
+#[cfg(test)]
+mod tests;
+mod variation;
+
+use std::path::{Path, PathBuf};
+
+pub use icgem_writer::icgem_text;
+pub(super) use records::{Record, Words, packed_time};
+use variation::Variation;
+
+use super::file_name::{span_in_file_name, span_in_name};
+use super::text::Lines;
+use crate::earth::constants::{REFERENCE_GM, REFERENCE_RADIUS_M};
+use crate::earth::time::Span;
+use crate::error::{Error, Result};
+use crate::gravity::field::{C20, Conventions, Field, TideSystem};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// GRACE Level-2, with the keyed header of RL05 or the YAML header of RL06.
+    Shm,
+    Icgem,
+    /// Rows of degree, order, C and S.
+    Plain,
+}
+
+impl Format {
+    /// From the start of a file's text.
+    pub fn recognise(head: &str) -> Option<Self> {
+        let first_words = || head.lines().filter_map(|line| line.split_ascii_whitespace().next());
+        if first_words().any(icgem::is_mark) {
+            Some(Self::Icgem)
+        } else if head.lines().any(shm::is_mark) {
+            Some(Self::Shm)
+        } else {
+            plain::is_table(head).then_some(Self::Plain)
+        }
+    }
+}
+
+/// What a header says, as far as it does.
+#[derive(Debug, Default)]
+struct Header {
+    name: Option<String>,
+    degree: Option<usize>,
+    order: Option<usize>,
+    gm: Option<f64>,
+    radius_m: Option<f64>,
+    tide_system: Option<TideSystem>,
+    span: Option<Span>,
+}
+
+/// A reader's yield, still in the file's own conventions.
+struct Contents {
+    header: Header,
+    degree: usize,
+    field: Field,
+    variation: Variation,
+}
+
+#[derive(Debug)]
+pub struct FieldFile {
+    pub path: PathBuf,
+    pub format: Format,
+    /// The product or model, as the header names it.
+    pub name: Option<String>,
+    /// As the file has them. An unstated tide system is told from C20.
+    pub conventions: Conventions,
+    /// The highest degree in the file.
+    pub degree: usize,
+    /// From the records, else the header, else the model's name, else the file's name.
+    pub span: Option<Span>,
+    /// The part that does not vary, in the file's conventions.
+    constant: Field,
+    variation: Variation,
+}
+
+/// A file's field, cut at `max_degree` if it goes higher. One that varies with time is taken at the
+/// middle of its span.
+pub fn read_field(path: &Path, max_degree: Option<usize>) -> Result<Field> {
+    FieldFile::read(path, max_degree)?.field()
+}
+
+impl FieldFile {
+    pub fn read(path: &Path, max_degree: Option<usize>) -> Result<Self> {
+        Self::parse(Lines::open(path)?, max_degree)
+    }
+
+    pub fn parse(mut lines: Lines, max_degree: Option<usize>) -> Result<Self> {
+        let path = lines.path().to_owned();
+        let head = lines.head()?;
+        let format = Format::recognise(&head).ok_or_else(|| Error::in_file(&path, unrecognised(&head)))?;
+        let Contents { header, degree, mut field, variation } = match format {
+            Format::Shm => shm::read(&mut lines, max_degree),
+            Format::Icgem => icgem::read(&mut lines, max_degree),
+            Format::Plain => plain::read(&mut lines, max_degree),
+        }?;
+        let span =
+            header.span.or_else(|| span_in_name(header.name.as_ref()?)).or_else(|| span_in_file_name(&path));
+        field.span = span;
+        let mut conventions = Conventions {
+            gm: earthlike(&path, "GM", header.gm, REFERENCE_GM, "m³/s²")?,
+            radius_m: earthlike(&path, "radius", header.radius_m, REFERENCE_RADIUS_M, "m")?,
+            tide_system: TideSystem::ZeroTide,
+        };
+        let c20 = field.coefficients.get(C20).map_or(0.0, |&c20| variation.base_value(C20).unwrap_or(c20));
+        let shown = TideSystem::shown_by(c20 * conventions.scale(2));
+        conventions.tide_system = header.tide_system.or(shown).unwrap_or(TideSystem::ZeroTide);
+        Ok(Self { path, format, name: header.name, conventions, degree, span, constant: field, variation })
+    }
+
+    pub fn varies_with_time(&self) -> bool {
+        !self.variation.is_empty()
+    }
+
+    pub fn has_sigmas(&self) -> bool {
+        self.constant.sigmas.iter().any(|&sigma| sigma > 0.0) || self.variation.has_sigmas()
+    }
+
+    /// `GAA`, `GAB`, `GAC` or `GAD`, if the header or the name says that this is such a product.
+    pub fn dealiasing_product(&self) -> Option<&'static str> {
+        let file_name = self.path.file_name().unwrap_or_default().to_string_lossy();
+        let product = [self.name.as_deref().unwrap_or_default(), &file_name].into_iter().find_map(|name| {
+            let name = name.to_ascii_uppercase();
+            ["GSM", "GAA", "GAB", "GAC", "GAD"]
+                .into_iter()
+                .find(|product| name.contains(&format!("{product}-2")))
+        });
+        product.filter(|&product| product != "GSM")
+    }
+
+    /// The field at `time`, in the reference conventions.
+    pub fn at(&self, time: f64) -> Result<Field> {
+        let mut field = self.constant.clone();
+        self.variation.add_to(&mut field, time).map_err(|reason| Error::in_file(&self.path, reason))?;
+        self.conventions.convert(&mut field);
+        // Files fill the degrees that they did not estimate with C00 = 1 and zeros.
+        let informative = |&i: &usize| field.coefficients[i] != 0.0 && (i > 0 || !field.is_whole());
+        field.min_degree = (0..field.coefficients.len().min(4)).find(informative).map_or(2, |i| i.min(1));
+        Ok(field)
+    }
+
+    /// The field at the middle of its span, in the reference conventions.
+    pub fn field(&self) -> Result<Field> {
+        match self.span {
+            None if self.varies_with_time() => Err(Error::in_file(
+                &self.path,
+                "is a model that varies with time, not the field of one epoch",
+            )),
+            span => self.at(span.map_or(0.0, Span::mid)),
+        }
+    }
+}
+
+fn unrecognised(head: &str) -> &'static str {
+    let start = head.trim_start().get(..14).unwrap_or_default().to_ascii_lowercase();
+    if head.trim().is_empty() {
+        "is empty"
+    } else if start.starts_with("<!doctype html") || start.starts_with("<html") {
+        "is a web page, not a gravity field; the download may have needed a login"
+    } else if start.starts_with("%=snx") {
+        "holds normal equations (SINEX), not a gravity field"
+    } else {
+        "is not a gravity field: expected GRACE Level-2 (GRCOF2 records), ICGEM (gfc records) or rows of degree, order, C, S"
+    }
+}
+
+/// A constant from the header, which must be the Earth's and in SI units.
+fn earthlike(path: &Path, name: &str, stated: Option<f64>, usual: f64, unit: &str) -> Result<f64> {
+    match stated {
+        Some(value) if (value / usual - 1.0).abs() > 0.01 => Err(Error::in_file(
+            path,
+            format!("its {name}, {value:e}, is not the Earth's in {unit} ({usual:e})"),
+        )),
+        _ => Ok(stated.unwrap_or(usual)),
+    }
+}

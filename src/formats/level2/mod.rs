@@ -1,0 +1,265 @@
+//! From a list of Level-2 files to a series of anomalies in time order.
+
+#[cfg(test)]
+mod tests;
+
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+use tracing::{info, warn};
+
+use super::field_file::FieldFile;
+use super::gia::read_rates;
+use super::technical_note::Note;
+use crate::cluster::Cluster;
+use crate::earth::harmonics::count;
+use crate::earth::time::{Date, Span};
+use crate::error::{Error, Result};
+use crate::gravity::corrections::{Applied, Baseline, Corrections, default_c30_from, match_spans};
+use crate::gravity::field::Field;
+
+/// Spans that share this much of the shorter one are the same epoch. Published neighbours share up to two thirds.
+const DUPLICATE_OVERLAP: f64 = 0.9;
+
+#[derive(Clone, Debug, Default)]
+pub struct CorrectionFiles {
+    pub degree1: Option<PathBuf>,
+    pub low_degrees: Option<PathBuf>,
+    pub gia: Option<PathBuf>,
+    /// By default [`default_c30_from`].
+    pub c30_from: Option<Date>,
+}
+
+impl CorrectionFiles {
+    /// Reads the tables, and warns of each that is not given.
+    pub fn read(&self, max_degree: usize) -> Result<Corrections> {
+        let corrections = Corrections {
+            degree1: self.degree1.as_deref().map(|path| Note::Degree1.read(path)).transpose()?,
+            low_degrees: self.low_degrees.as_deref().map(|path| Note::LowDegrees.read(path)).transpose()?,
+            c30_from: self.c30_from.unwrap_or_else(default_c30_from),
+            rebound: self.gia.as_deref().map(|path| read_rates(path, Some(max_degree))).transpose()?,
+        };
+        if self.degree1.is_none() {
+            warn!(
+                "no degree1 table (TN-13): without geocentre motion, ocean mass and Antarctica's trend are biased"
+            );
+        }
+        if self.low_degrees.is_none() {
+            warn!("no low_degrees table (TN-14): GRACE's own C20 and C30 are kept, and they are poor");
+        }
+        match &corrections.rebound {
+            None => warn!("no gia model: glacial rebound stays in the result and counts as water"),
+            Some(rates) if rates.max_degree < max_degree => {
+                warn!("the gia model ends at degree {}; no rebound is removed above it", rates.max_degree);
+            }
+            Some(_) => {}
+        }
+        Ok(corrections)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    pub fields: Vec<PathBuf>,
+    /// By default the highest degree that all files reach.
+    pub max_degree: Option<usize>,
+    /// An epoch counts if its mid-point is from `start` up to, but not at, `end`.
+    pub start: Option<Date>,
+    pub end: Option<Date>,
+    /// A baseline with dates of its own also takes in files from outside `start` and `end`.
+    pub baseline: Baseline,
+    pub corrections: CorrectionFiles,
+}
+
+impl Settings {
+    fn period(&self) -> Span {
+        Span::new(
+            self.start.map_or(f64::NEG_INFINITY, Date::days),
+            self.end.map_or(f64::INFINITY, Date::days),
+        )
+    }
+}
+
+/// Anomalies with the same degrees, sorted by mid-point; never empty.
+#[derive(Clone, Debug)]
+pub struct Series {
+    pub fields: Vec<Field>,
+    pub spans: Vec<Span>,
+    pub applied: Applied,
+}
+
+struct Epoch<'a> {
+    path: &'a Path,
+    span: Span,
+    field: Field,
+}
+
+/// Collective: ranks and threads share the parsing, and every rank gets the whole series.
+/// Degree 0 is dropped. Degree 1 comes from the table; without one it is kept only if every file has it.
+pub fn load(settings: &Settings, cluster: &Cluster) -> Result<Series> {
+    let epochs = parse_shared(&settings.fields, cluster, |path| read_solution(path, settings.max_degree))?;
+    cluster.agree(assemble(epochs, settings))
+}
+
+/// Collective: for each of `spans` the ocean-bottom pressure (GAD) field that overlaps it most, from
+/// degree 0 to `max_degree` (by default as far as all files go), with no mean removed.
+pub fn load_gad(
+    paths: &[PathBuf],
+    spans: &[Span],
+    max_degree: Option<usize>,
+    cluster: &Cluster,
+) -> Result<Vec<Field>> {
+    let mut epochs = parse_shared(paths, cluster, |path| {
+        let file = FieldFile::read(path, max_degree)?;
+        let field = dated_field(&file)?;
+        match file.dealiasing_product() {
+            _ if field.is_whole() => Err(Error::in_file(path, "is a whole gravity field, not a GAD product")),
+            Some(other) if other != "GAD" => {
+                Err(Error::in_file(path, format!("is a {other} product, not GAD")))
+            }
+            _ => Ok(Field { min_degree: 0, ..field }),
+        }
+    })?;
+    let matched = sort_distinct(&mut epochs).and_then(|()| {
+        let candidates: Vec<Span> = epochs.iter().map(|epoch| epoch.span).collect();
+        match_spans(spans, &candidates)
+            .map_err(|reason| Error::input(format!("the list of GAD files {reason}")))
+    });
+    let degree = max_degree.or(epochs.iter().map(|epoch| epoch.field.max_degree).min()).unwrap_or(0);
+    epochs.iter_mut().for_each(|epoch| epoch.field.resize(degree));
+    Ok(cluster.agree(matched)?.into_iter().map(|k| epochs[k].field.clone()).collect())
+}
+
+fn dated_field(file: &FieldFile) -> Result<Field> {
+    if file.span.is_none() {
+        let message =
+            "has no dates: it is a static model, or its name should hold them, as in name_2008-04.gfc";
+        return Err(Error::in_file(&file.path, message));
+    }
+    file.field()
+}
+
+fn read_solution(path: &Path, max_degree: Option<usize>) -> Result<Field> {
+    let file = FieldFile::read(path, max_degree)?;
+    if let Some(product) = file.dealiasing_product() {
+        let message =
+            format!("is a {product} product (a model of atmosphere or ocean), not a GSM gravity solution");
+        return Err(Error::in_file(path, message));
+    }
+    dated_field(&file)
+}
+
+/// Each rank reads its share of `paths`; the first bad file in the list is the one reported.
+fn parse_shared<'a>(
+    paths: &'a [PathBuf],
+    cluster: &Cluster,
+    read: impl Fn(&Path) -> Result<Field> + Sync,
+) -> Result<Vec<Epoch<'a>>> {
+    let own: Vec<Result<Field>> =
+        paths[cluster.share(paths.len())].par_iter().map(|path| read(path)).collect();
+    let own = cluster.agree(own.into_iter().collect::<Result<Vec<Field>>>())?;
+    let mut packed = Vec::new();
+    for field in own {
+        let span = field.span.expect("only dated fields are shared");
+        packed.extend([field.min_degree as f64, field.max_degree as f64, span.start, span.end]);
+        packed.extend(field.coefficients.into_iter().chain(field.sigmas));
+    }
+    let gathered = cluster.all_gather(&packed);
+    let mut rest = gathered.as_slice();
+    let mut take = |length: usize| rest.split_off(..length).expect("every file was packed");
+    let unpack = |path: &'a PathBuf| {
+        let head = take(4);
+        let (min_degree, max_degree, span) =
+            (head[0] as usize, head[1] as usize, Span::new(head[2], head[3]));
+        let (coefficients, sigmas) = (take(count(max_degree)).to_vec(), take(count(max_degree)).to_vec());
+        Epoch { path, span, field: Field { min_degree, max_degree, coefficients, sigmas, span: Some(span) } }
+    };
+    Ok(paths.iter().map(unpack).collect())
+}
+
+/// Whether two spans are versions of one epoch, as from two releases or centres.
+pub fn is_same_epoch(a: Span, b: Span) -> bool {
+    a.overlap(b) >= DUPLICATE_OVERLAP * a.length().min(b.length())
+}
+
+fn sort_distinct(epochs: &mut [Epoch]) -> Result<()> {
+    epochs.sort_by(|a, b| a.span.mid().total_cmp(&b.span.mid()));
+    match epochs.windows(2).find(|pair| is_same_epoch(pair[0].span, pair[1].span)) {
+        Some([first, second]) => Err(Error::in_file(
+            second.path,
+            format!("is a duplicate: its epoch, {}, is also in {}", second.span, first.path.display()),
+        )),
+        _ => Ok(()),
+    }
+}
+
+fn assemble(mut epochs: Vec<Epoch>, settings: &Settings) -> Result<Series> {
+    let period = settings.period();
+    if !epochs.iter().any(|epoch| period.contains(epoch.span.mid())) {
+        let all = epochs
+            .iter()
+            .map(|epoch| epoch.span)
+            .reduce(|a, b| Span::new(a.start.min(b.start), a.end.max(b.end)));
+        let covered =
+            all.map_or("there are no files".to_owned(), |span| format!("the files run from {span}"));
+        return Err(Error::input(format!("no epoch lies between start and end; {covered}")));
+    }
+    let in_baseline = |time| settings.baseline.span().is_some_and(|span| span.contains(time));
+    epochs.retain(|epoch| period.contains(epoch.span.mid()) || in_baseline(epoch.span.mid()));
+    sort_distinct(&mut epochs)?;
+    let max_degree = common_degree(&epochs, settings.max_degree)?;
+    check_alike(&epochs, settings.baseline)?;
+    let min_degree = epochs.iter().map(|epoch| epoch.field.min_degree).fold(1, usize::max);
+    let mut fields: Vec<Field> = epochs.into_iter().map(|epoch| epoch.field).collect();
+    for field in &mut fields {
+        field.resize(max_degree);
+        field.drop_below(min_degree);
+    }
+    let applied = settings.corrections.read(max_degree)?.apply(&mut fields, settings.baseline)?;
+    fields.retain(|field| field.span.is_some_and(|span| period.contains(span.mid())));
+    let spans: Vec<Span> = fields.iter().filter_map(|field| field.span).collect();
+    info!(
+        "{} fields to degree {max_degree}, {}",
+        spans.len(),
+        Span::new(spans[0].start, spans[spans.len() - 1].end)
+    );
+    let inexact = applied.pairings.iter().filter(|pairing| pairing.epoch != pairing.row).count();
+    if inexact > 0 {
+        info!(
+            "{inexact} table rows were matched by overlap; the result's table_pairings attribute lists them"
+        );
+    }
+    Ok(Series { fields, spans, applied })
+}
+
+fn common_degree(epochs: &[Epoch], wanted: Option<usize>) -> Result<usize> {
+    let lowest = epochs.iter().min_by_key(|epoch| epoch.field.max_degree).expect("there is an epoch");
+    match wanted {
+        Some(wanted) if wanted < 2 => {
+            Err(Error::at_key("max_degree", format!("must be at least 2, not {wanted}")))
+        }
+        Some(wanted) if wanted > lowest.field.max_degree => {
+            let message =
+                format!("goes only to degree {}, but max_degree is {wanted}", lowest.field.max_degree);
+            Err(Error::in_file(lowest.path, message))
+        }
+        _ => Ok(lowest.field.max_degree),
+    }
+}
+
+/// Whole fields and anomalies cannot share a mean.
+fn check_alike(epochs: &[Epoch], baseline: Baseline) -> Result<()> {
+    let (whole, anomalies): (Vec<&Epoch>, Vec<&Epoch>) =
+        epochs.iter().partition(|epoch| epoch.field.is_whole());
+    if let (Some(whole), Some(anomaly)) = (whole.first(), anomalies.first()) {
+        let message = format!("holds anomalies, but {} holds a whole gravity field", whole.path.display());
+        return Err(Error::in_file(anomaly.path, message));
+    }
+    if baseline == Baseline::None && !whole.is_empty() {
+        warn!("there is no baseline, so the Earth's static field stays in the result and counts as water");
+    }
+    if baseline == Baseline::WholeSpan && epochs.len() == 1 {
+        warn!("the only epoch is its own baseline, so the result is zero");
+    }
+    Ok(())
+}
