@@ -1,0 +1,38 @@
+//! The last section of every page: how the run went and what went into it.
+
+use serde_json::{Map, Value};
+
+use super::{Bars, Page, number};
+use crate::formats::result_reader::ResultReader;
+
+pub fn add_run_details(page: &mut Page, file: &ResultReader) {
+    if file.number("converged") == Some(0.0) {
+        page.warning_at_top("This run did not converge: its numbers are not final.");
+    }
+    page.section("Run");
+    for warning in file.text("warnings").unwrap_or_default().lines() {
+        page.warning(warning);
+    }
+    let mut seconds: Map<String, Value> =
+        file.text("seconds").and_then(|json| serde_json::from_str(&json).ok()).unwrap_or_default();
+    let total = seconds.shift_remove("total").and_then(|total| total.as_f64());
+    let count = |name: &str| file.number(name).map(|count| count.to_string());
+    let facts = [
+        ("Result", file.path().file_name().map(|name| name.to_string_lossy().into_owned())),
+        ("History", file.text("history")),
+        ("Ranks", count("ranks")),
+        ("Threads a rank", count("threads")),
+        ("Wall time", total.map(|total| format!("{} s", number(total)))),
+    ];
+    page.facts(&facts.into_iter().filter_map(|(label, value)| Some((label, value?))).collect::<Vec<_>>());
+    let phases: Vec<_> =
+        seconds.into_iter().filter_map(|(phase, time)| Some((phase, time.as_f64()?))).collect();
+    if !phases.is_empty() {
+        page.figure(Bars::new("Timings", "s", phases), "Wall time of each phase.");
+    }
+    for (summary, attribute) in [("Settings", "config"), ("Input files and their checksums", "inputs")] {
+        if let Some(text) = file.text(attribute).filter(|text| !text.is_empty()) {
+            page.listing(summary, &text);
+        }
+    }
+}
