@@ -9,6 +9,7 @@ pub mod gia;
 pub mod level2;
 pub mod mascon_result;
 pub mod netcdf_writer;
+pub mod normals;
 pub mod outlines;
 pub mod result_reader;
 pub mod table;

@@ -105,7 +105,7 @@ impl OrbitSimulator {
                 self.add_turned(truth, -node, 1.0, fields.col_as_slice_mut(column));
             }
             let mut observed = Mat::from_fn(self.design.ncols(), revolutions, |_, _| {
-                noise.as_mut().map_or(0.0, |stream| random::normal(stream))
+                noise.as_mut().map_or(0.0, random::normal)
             });
             matmul(&mut observed, Accum::Add, self.design.transpose(), &fields, 1.0, Par::Seq);
             self.remove_arc_fit(&mut observed);

@@ -1,0 +1,197 @@
+//! Our own form of normal equations: HDF5, with the matrix as one contiguous triangle that needs no parsing.
+
+use std::fs::File;
+use std::io::Read;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use hdf5::H5Type;
+use hdf5::types::VarLenAscii;
+
+use super::{Header, MAX_DEGREE, StatedConstants};
+use crate::earth::time::{Span, TIME_UNITS};
+use crate::error::{Error, InFile, Result};
+use crate::formats::atomic::PendingFile;
+use crate::formats::version::{self, FORMAT_VERSION};
+use crate::gravity::normals::{Degrees, Normals};
+use crate::gravity::system::{Cut, Parameter, System};
+use crate::linalg::packed::{PackedSymmetric, triangle};
+
+const SIGNATURE: [u8; 8] = *b"\x89HDF\r\n\x1a\n";
+
+pub fn is_hdf5(path: &Path) -> bool {
+    let mut start = [0; 8];
+    path.is_file()
+        && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == SIGNATURE
+}
+
+pub fn has_datasets(path: &Path) -> bool {
+    hdf5::File::open(path).is_ok_and(|file| file.link_exists("matrix") && file.link_exists("right_side"))
+}
+
+/// Everything but the matrix, read at once so that the matrix itself needs no call to the HDF5 library,
+/// which serves one thread at a time.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    degrees: Degrees,
+    span: Option<Span>,
+    right_side: Vec<f64>,
+    apriori: Option<Vec<f64>>,
+    /// Where the matrix starts, if it is stored as this machine's doubles, contiguous and uncompressed.
+    pub matrix_offset: Option<u64>,
+    checksum: Option<u32>,
+    /// Files of ours are in our constants.
+    ours: bool,
+}
+
+impl Layout {
+    /// `None` for an HDF5 file of another kind.
+    pub fn of(path: &Path) -> Result<Option<Self>> {
+        let file = hdf5::File::open(path).map_err(|cause| {
+            Error::in_file(path, format!("the HDF5 file is cut off, damaged or locked ({cause})"))
+        })?;
+        if !file.link_exists("matrix") || !file.link_exists("right_side") {
+            return Ok(None);
+        }
+        let number = |name: &str| match file.attr(name).map(|attribute| attribute.read_raw::<f64>()) {
+            Err(_) => Ok(None),
+            Ok(Ok(values)) if values.len() == 1 && values[0].is_finite() => Ok(Some(values[0])),
+            Ok(_) => Err(Error::in_file(path, format!("the attribute {name} is not a number"))),
+        };
+        let format_version = number("format_version")?;
+        format_version.map_or(Ok(()), |found| version::check(path, found))?;
+        let degree = |name: &str| match number(name)? {
+            Some(degree) if degree.fract() == 0.0 && (0.0..=MAX_DEGREE as f64).contains(&degree) => {
+                Ok(degree as usize)
+            }
+            _ => Err(Error::in_file(path, format!("expected an attribute {name} from 0 to {MAX_DEGREE}"))),
+        };
+        let degrees = Degrees { min: degree("min_degree")?, max: degree("max_degree")? };
+        if degrees.min > degrees.max {
+            return Err(Error::in_file(path, "min_degree is above max_degree"));
+        }
+        let dataset = |name: &str, length: usize| {
+            let dataset = file.dataset(name).in_file(path)?;
+            if dataset.shape() == [length] {
+                return Ok(dataset);
+            }
+            let expected = format!("degrees {} to {} call for [{length}]", degrees.min, degrees.max);
+            Err(Error::in_file(path, format!("{name} has the shape {:?}, but {expected}", dataset.shape())))
+        };
+        let vector = |name: &str| dataset(name, degrees.count())?.read_raw::<f64>().in_file(path);
+        let matrix = dataset("matrix", triangle(degrees.count()))?;
+        let is_native = matrix
+            .dtype()
+            .is_ok_and(|found| hdf5::Datatype::from_type::<f64>().is_ok_and(|native| found == native));
+        Ok(Some(Self {
+            degrees,
+            span: number("start")?.zip(number("end")?).map(|(start, end)| Span::new(start, end)),
+            right_side: vector("right_side")?,
+            apriori: file.link_exists("apriori").then(|| vector("apriori")).transpose()?,
+            matrix_offset: matrix.offset().filter(|_| is_native),
+            checksum: number("crc32")?.map(|sum| sum as u32),
+            ours: format_version.is_some(),
+        }))
+    }
+
+    pub(super) fn header(&self, path: &Path) -> Result<Header> {
+        if let Some(index) = self.apriori.iter().flatten().position(|value| !value.is_finite()) {
+            return Err(Error::in_file(
+                path,
+                format!("the a-priori value of {} is not finite", self.degrees.harmonic(index)),
+            ));
+        }
+        Ok(Header {
+            span: self.span,
+            parameters: (0..self.degrees.count())
+                .map(|index| Parameter::Coefficient(self.degrees.harmonic(index)))
+                .collect(),
+            reference: self.apriori.clone(),
+            reference_is_estimate: false,
+            constants: if self.ours { StatedConstants::OURS } else { StatedConstants::default() },
+        })
+    }
+
+    pub(super) fn read(&self, path: &Path, parameters: &[Parameter]) -> Result<System> {
+        let count = self.degrees.count();
+        let matrix = match self.matrix_offset {
+            Some(offset) => {
+                let mut matrix = PackedSymmetric::zeros(count);
+                let bytes = bytemuck::cast_slice_mut(matrix.values_mut());
+                File::open(path).and_then(|file| file.read_exact_at(bytes, offset)).in_file(path)?;
+                matrix
+            }
+            None => {
+                let values = hdf5::File::open(path)
+                    .and_then(|file| file.dataset("matrix")?.read_raw())
+                    .in_file(path)?;
+                if values.len() != triangle(count) {
+                    return Err(Error::in_file(path, "has changed since the run began"));
+                }
+                PackedSymmetric::from_values(count, values)
+            }
+        };
+        let intact =
+            self.checksum.map(|sum| sum == checksum(&matrix, &self.right_side, self.apriori.as_deref()));
+        let system = System {
+            parameters: parameters.to_vec(),
+            matrix,
+            right_side: self.right_side.clone(),
+            apriori: self.apriori.clone().unwrap_or_else(|| vec![0.0; count]),
+            checked: intact == Some(true),
+        };
+        if intact == Some(false) {
+            // The usual checks may find the parameter at fault, which tells more than a checksum.
+            system
+                .reduce(Span::new(0.0, 0.0), self.degrees, Cut::Drop)
+                .map_err(|error| error.context(path.display()))?;
+            let message = "does not match its checksum; convert it again or, if it was edited, delete its attribute crc32";
+            return Err(Error::in_file(path, message));
+        }
+        Ok(system)
+    }
+}
+
+/// Only equations that passed the checks are written, so a matching sum spares a factorisation on reading.
+fn checksum(matrix: &PackedSymmetric, right_side: &[f64], apriori: Option<&[f64]>) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    for values in [matrix.values(), right_side, apriori.unwrap_or_default()] {
+        hasher.update(bytemuck::cast_slice(values));
+    }
+    hasher.finalize()
+}
+
+/// Without `has_apriori` the file holds increments, like the GROOPS set that it came from.
+pub(super) fn write(path: &Path, normals: &Normals, has_apriori: bool) -> Result<()> {
+    let pending = PendingFile::new(path)?;
+    let apriori = has_apriori.then_some(normals.apriori.as_slice());
+    fill(pending.path(), normals, apriori).map_err(|cause| pending.failure(cause))?;
+    pending.commit()
+}
+
+fn fill(path: &Path, normals: &Normals, apriori: Option<&[f64]>) -> hdf5::Result<()> {
+    fn attribute<T: H5Type>(file: &hdf5::File, name: &str, value: T) -> hdf5::Result<()> {
+        file.new_attr::<T>().create(name)?.write_scalar(&value)
+    }
+    // Aligned to a page, the matrix can be mapped into memory.
+    let file = hdf5::File::with_options().with_fapl(|access| access.alignment(1, 4096)).create(path)?;
+    attribute(&file, "format_version", FORMAT_VERSION)?;
+    attribute(&file, "min_degree", normals.degrees.min as i32)?;
+    attribute(&file, "max_degree", normals.degrees.max as i32)?;
+    attribute(&file, "start", normals.span.start)?;
+    attribute(&file, "end", normals.span.end)?;
+    attribute(&file, "time_units", VarLenAscii::from_ascii(TIME_UNITS).map_err(|cause| cause.to_string())?)?;
+    attribute(&file, "crc32", checksum(&normals.matrix, &normals.right_side, apriori))?;
+    let datasets = [
+        ("right_side", Some(&normals.right_side[..])),
+        ("apriori", apriori),
+        ("matrix", Some(normals.matrix.values())),
+    ];
+    for (name, values) in datasets {
+        if let Some(values) = values {
+            file.new_dataset::<f64>().no_chunk().shape(values.len()).create(name)?.write_raw(values)?;
+        }
+    }
+    file.close()
+}

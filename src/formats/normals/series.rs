@@ -1,0 +1,215 @@
+//! A series of files of normal equations, in time order and referred to one field.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::{Description, Format, MIN_DEGREE, NormalsOptions, SpanTable, describe, groops, packed};
+use crate::earth::time::Span;
+use crate::error::{Error, Result};
+use crate::formats::field_file::FieldFile;
+use crate::gravity::normals::{Degrees, Normals};
+use crate::gravity::system::Cut;
+use crate::linalg::packed::triangle;
+
+/// Two files whose spans differ by less than this many days at both ends are for one epoch.
+const SAME_EPOCH_DAYS: f64 = 0.01;
+
+#[derive(Clone, Debug)]
+pub struct Epoch {
+    pub span: Span,
+    pub file: Description,
+}
+
+#[derive(Clone, Debug)]
+pub struct NormalsSet {
+    /// By mid-point.
+    pub epochs: Vec<Epoch>,
+    /// From 2 to the degree asked for, or to the files' highest if that is lower.
+    pub degrees: Degrees,
+    /// The a-priori field of all that [`Self::read`] returns: the one in the options, taken at the
+    /// first epoch if it varies, else the first file's.
+    pub reference: Vec<f64>,
+    /// False if every file holds increments to a field that nobody named. `reference` is then zero.
+    pub has_reference: bool,
+    given: Option<Arc<FieldFile>>,
+    cut: Cut,
+}
+
+impl NormalsSet {
+    /// Reads no matrix. Several files of one GROOPS set count once.
+    pub fn open(paths: &[PathBuf], options: &NormalsOptions) -> Result<Self> {
+        let epochs = epochs(paths, options)?;
+        let highest = epochs.iter().map(|epoch| epoch.file.degrees.max).max().unwrap_or(MIN_DEGREE);
+        let max = options.max_degree.map_or(highest, |wanted| wanted.clamp(MIN_DEGREE, highest));
+        let degrees = Degrees { min: MIN_DEGREE, max };
+        let given = options
+            .apriori
+            .as_deref()
+            .map(|path| FieldFile::read(path, Some(max)).map(Arc::new))
+            .transpose()?;
+        let reference = match &given {
+            Some(file) => Some(given_reference(file, degrees, epochs[0].span)?),
+            None => own_reference(&epochs, degrees)?,
+        };
+        let has_reference = reference.is_some();
+        let reference = reference.unwrap_or_else(|| vec![0.0; degrees.count()]);
+        Ok(Self { epochs, degrees, reference, has_reference, given, cut: options.cut })
+    }
+
+    pub fn spans(&self) -> Vec<Span> {
+        self.epochs.iter().map(|epoch| epoch.span).collect()
+    }
+
+    /// Every file that the epochs are read from.
+    pub fn files(&self) -> Vec<PathBuf> {
+        self.epochs.iter().flat_map(|epoch| epoch.file.files()).collect()
+    }
+
+    /// For a caller that removes no baseline: says so if the results will be relative to something unexpected.
+    pub fn reference_warning(&self) -> Option<String> {
+        let first = &self.epochs[0].file;
+        (self.given.is_none() && first.reference_is_estimate).then(|| {
+            let path = first.path.display();
+            format!("{path} has no a-priori field, so results are relative to its own estimate; give one as `apriori`")
+        })
+    }
+
+    /// The most that one call of [`Self::read`] holds at a time: the file's matrix, a square copy and the result.
+    pub fn bytes_to_read(&self) -> u64 {
+        let largest = self.epochs.iter().map(|epoch| epoch.file.parameters.len()).max().unwrap_or(0);
+        8 * (triangle(largest) + largest * largest + triangle(self.degrees.count())) as u64
+    }
+
+    /// One epoch's equations for `x − reference`, checked to be finite and positive semi-definite.
+    pub fn read(&self, index: usize) -> Result<Normals> {
+        let Epoch { span, file } = &self.epochs[index];
+        let mut normals = file
+            .read(*span, self.degrees, self.cut)
+            .map_err(|error| error.context(format!("epoch {span}")))?;
+        if let Some(given) = self.given.as_ref().filter(|_| !file.has_apriori()) {
+            normals.apriori = given_reference(given, self.degrees, *span)?;
+        }
+        normals.move_to(&self.reference);
+        Ok(normals)
+    }
+
+    /// The file and byte offset at which an epoch's matrix lies just as [`Self::read`] returns it, if it does.
+    pub fn matrix_on_disk(&self, index: usize) -> Option<(&Path, u64)> {
+        let file = &self.epochs[index].file;
+        match &file.format {
+            Format::Packed(layout) if file.degrees == self.degrees && file.conventions.scale(1) == 1.0 => {
+                Some((&file.path, layout.matrix_offset?))
+            }
+            _ => None,
+        }
+    }
+
+    /// The epoch's file name with `.h5` in place of its endings.
+    pub fn converted_name(&self, index: usize) -> PathBuf {
+        let mut stem = groops::stem(&self.epochs[index].file.path);
+        if stem.extension().is_some_and(|ending| {
+            ["snx", "sinex", "h5", "zip"].iter().any(|known| ending.eq_ignore_ascii_case(known))
+        }) {
+            stem.set_extension("");
+        }
+        crate::formats::atomic::with_suffix(stem.file_name().unwrap_or_default().as_ref(), ".h5")
+    }
+
+    /// Writes one epoch as packed HDF5.
+    pub fn convert(&self, index: usize, output: &Path) -> Result<()> {
+        packed::write(output, &self.read(index)?, self.has_reference)
+    }
+}
+
+fn epochs(paths: &[PathBuf], options: &NormalsOptions) -> Result<Vec<Epoch>> {
+    let table = options.spans.as_deref().map(SpanTable::read).transpose()?;
+    let mut sets = HashSet::new();
+    let mut epochs: Vec<Epoch> = Vec::new();
+    for path in paths {
+        if sets.contains(path) {
+            continue;
+        }
+        let mut file = describe(path, options)?;
+        // Years of daily files would otherwise hold thousands of equal lists.
+        if let Some(last) = epochs.last().filter(|last| last.file.parameters == file.parameters) {
+            file.parameters = last.file.parameters.clone();
+        }
+        if matches!(file.format, Format::Groops(_)) {
+            let is_new = !sets.contains(&file.path);
+            sets.extend(file.files());
+            if !is_new {
+                continue;
+            }
+        }
+        let listed = table.as_ref().map(|table| table.find(&file.path)).transpose()?.flatten();
+        let span = match listed.or(file.span) {
+            Some(span) if span.length() > 0.0 => span,
+            found => {
+                let fault = found.map_or("neither it nor its name gives its dates".into(), |span| {
+                    format!("its span, {span}, is empty")
+                });
+                return Err(Error::in_file(
+                    path,
+                    format!("{fault}; list it in a `spans` CSV of file, start, end"),
+                ));
+            }
+        };
+        if options.period.is_none_or(|period| period.contains(span.mid())) {
+            epochs.push(Epoch { span, file });
+        }
+    }
+    if epochs.is_empty() {
+        return Err(Error::input(format!(
+            "none of the {} files of normal equations lies between start and end",
+            paths.len()
+        )));
+    }
+    epochs.sort_by(|first, second| first.span.mid().total_cmp(&second.span.mid()));
+    for (first, second) in epochs.iter().zip(&epochs[1..]) {
+        let (a, b) = (first.span, second.span);
+        if (a.start - b.start).abs().max((a.end - b.end).abs()) < SAME_EPOCH_DAYS {
+            let message = format!("duplicate epoch: {a} is also the span of {}", first.file.path.display());
+            return Err(Error::in_file(&second.file.path, message));
+        }
+    }
+    Ok(epochs)
+}
+
+fn given_reference(file: &FieldFile, degrees: Degrees, span: Span) -> Result<Vec<f64>> {
+    let field = file.at(span.mid())?;
+    if field.max_degree < degrees.max {
+        let message = format!(
+            "ends at degree {}, but as `apriori` it is needed to degree {}",
+            field.max_degree, degrees.max
+        );
+        return Err(Error::in_file(&file.path, message));
+    }
+    Ok(field.coefficients[degrees.offset()..][..degrees.count()].to_vec())
+}
+
+/// Each coefficient from the first file that has it.
+fn own_reference(epochs: &[Epoch], degrees: Degrees) -> Result<Option<Vec<f64>>> {
+    let with =
+        |wanted: bool| epochs.iter().map(|epoch| &epoch.file).find(|file| file.has_apriori() == wanted);
+    match (with(true), with(false)) {
+        (None, _) => return Ok(None),
+        (Some(full), Some(increments)) => {
+            let message = format!(
+                "holds increments to a field that it does not name, and {} holds full values; give that field as `apriori`",
+                full.path.display()
+            );
+            return Err(Error::in_file(&increments.path, message));
+        }
+        (Some(_), None) => {}
+    }
+    let mut reference = vec![0.0; degrees.count()];
+    for field in epochs.iter().rev().filter_map(|epoch| epoch.file.reference_field()) {
+        for (slot, value) in
+            reference.iter_mut().zip(&field[degrees.offset()..]).filter(|pair| !pair.1.is_nan())
+        {
+            *slot = *value;
+        }
+    }
+    Ok(Some(reference))
+}

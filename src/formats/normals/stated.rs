@@ -1,0 +1,90 @@
+//! The GM, radius and tide system of normal equations, for which no format has a field.
+
+use serde::{Deserialize, Serialize};
+
+use super::coefficients;
+use crate::earth::harmonics::Harmonic;
+use crate::error::Result;
+use crate::formats::text::{Line, quoted};
+use crate::gravity::field::{Conventions, TideSystem, is_whole_c20};
+use crate::gravity::system::{Parameter, System};
+
+const FLATTENING: Parameter = Parameter::Coefficient(Harmonic { degree: 2, order: 0, sine: false });
+
+/// What a file's comments, or the user, say.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct StatedConstants {
+    /// m³/s².
+    pub gm: Option<f64>,
+    pub radius_m: Option<f64>,
+    pub tide_system: Option<TideSystem>,
+}
+
+impl StatedConstants {
+    pub(super) const OURS: Self = Self {
+        gm: Some(Conventions::REFERENCE.gm),
+        radius_m: Some(Conventions::REFERENCE.radius_m),
+        tide_system: Some(Conventions::REFERENCE.tide_system),
+    };
+
+    /// Takes note of an ICGEM keyword and its value, which some producers put among their comments.
+    pub(super) fn read_keyword(&mut self, line: Line) -> Result<()> {
+        let text = line.text.to_ascii_lowercase();
+        match text.split_ascii_whitespace().collect::<Vec<_>>()[..] {
+            ["earth_gravity_constant" | "gravity_constant", value] => {
+                self.gm = Some(line.float(value, "GM")?)
+            }
+            ["radius", value] => self.radius_m = Some(line.float(value, "the radius")?),
+            ["tide_system", value] => {
+                let systems = [TideSystem::ZeroTide, TideSystem::TideFree, TideSystem::MeanTide];
+                self.tide_system =
+                    systems.into_iter().find(|system| system.name() == value.replace('-', "_"));
+            }
+            ["norm", value] if value.starts_with("un") => {
+                return Err(
+                    line.error(format!("the coefficients must be fully normalised, not {}", quoted(value)))
+                );
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Fills the gaps from `fallback`, then with our own constants and the tide system that `c20` betrays.
+    pub(super) fn resolve(self, fallback: Self, c20: Option<f64>) -> Result<Conventions, String> {
+        let earthlike = |name: &str, stated: Option<f64>, usual: f64| match stated {
+            Some(value) if !(0.99..1.01).contains(&(value / usual)) => {
+                Err(format!("the {name} {value:e} is not the Earth's in SI units ({usual:e})"))
+            }
+            _ => Ok(stated.unwrap_or(usual)),
+        };
+        let mut conventions = Conventions::REFERENCE;
+        conventions.gm = earthlike("GM", self.gm.or(fallback.gm), conventions.gm)?;
+        conventions.radius_m =
+            earthlike("radius", self.radius_m.or(fallback.radius_m), conventions.radius_m)?;
+        let shown = c20.and_then(|c20| TideSystem::shown_by(c20 * conventions.scale(2)));
+        conventions.tide_system =
+            self.tide_system.or(fallback.tide_system).or(shown).unwrap_or(TideSystem::ZeroTide);
+        Ok(conventions)
+    }
+}
+
+/// The place of C20.
+pub(super) fn flattening(parameters: &[Parameter]) -> Option<usize> {
+    parameters.iter().position(|parameter| *parameter == FLATTENING)
+}
+
+/// Takes the unknowns from `conventions` to the reference ones. Anomalies have no permanent tide.
+pub(super) fn convert(system: &mut System, conventions: Conventions) {
+    let mut factors = vec![1.0; system.parameters.len()];
+    coefficients(&system.parameters)
+        .for_each(|(index, harmonic)| factors[index] = conventions.scale(harmonic.degree));
+    system.rescale(&factors);
+    if let Some(index) = flattening(&system.parameters) {
+        let roughly = system.apriori[index] + system.right_side[index] / system.matrix.get(index, index);
+        if is_whole_c20(system.apriori[index]) || is_whole_c20(roughly) {
+            system.apriori[index] += conventions.tide_system.shift_to_zero_tide();
+        }
+    }
+}
