@@ -38,6 +38,20 @@ pub struct Account {
     pub peak_memory_bytes: u64,
 }
 
+impl Account {
+    pub fn total(&self) -> Usage {
+        let mut total = Usage::default();
+        self.phases.iter().for_each(|&(_, usage)| total.add(usage));
+        total
+    }
+
+    /// By phase, and `total`.
+    pub fn seconds(&self) -> serde_json::Value {
+        let phases = self.phases.iter().map(|(name, usage)| (name.as_str(), usage.seconds()));
+        phases.chain([("total", self.total().seconds())]).collect()
+    }
+}
+
 pub struct Clock(Mutex<Running>);
 
 struct Running {
@@ -66,12 +80,12 @@ impl Clock {
         *lock(&self.0).account.timers.entry(name.into()).or_default() += time.as_secs_f64();
     }
 
-    /// Collective: every rank's account up to now.
-    pub fn accounts(&self, cluster: &Cluster) -> Vec<Account> {
+    /// This rank's account up to now.
+    pub fn account(&self, cluster: &Cluster) -> Account {
         let mut running = lock(&self.0);
         running.book(cluster);
         running.account.peak_memory_bytes = resources::peak_memory_bytes();
-        cluster.all_gather_records(&running.account)
+        running.account.clone()
     }
 }
 

@@ -118,7 +118,7 @@ pub fn execute<J: Job>(request: &Request, cluster: &Cluster) -> Result<Summary> 
     }
     log::collect_warnings(cluster);
     plan.to_json(memory_per_rank).into_iter().for_each(|(key, value)| summary.set(key, value));
-    summary.set_usage(&clock.accounts(cluster));
+    summary.set_usage(&cluster.all_gather_records(&clock.account(cluster)));
     summary.set("warnings", log::warnings());
     Ok(summary)
 }

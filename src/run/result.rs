@@ -3,6 +3,7 @@
 use std::ops::{Deref, DerefMut};
 use std::path::Path;
 
+use super::clock::Clock;
 use super::identity::Identity;
 use super::{Outcome, Run, log};
 use crate::cluster::Cluster;
@@ -15,13 +16,14 @@ const RUN_ID: &str = "run_id";
 /// All ranks make the same calls. Those of [`NetcdfWriter`] do nothing except on rank 0.
 pub struct ResultFile<'a> {
     cluster: &'a Cluster,
+    clock: &'a Clock,
     writer: NetcdfWriter,
 }
 
 impl<'a> ResultFile<'a> {
     /// Collective.
     pub(super) fn create(run: &Run<'a>, title: &str) -> Result<Self> {
-        let Run { cluster, identity, .. } = *run;
+        let Run { cluster, clock, identity, .. } = *run;
         let create = || {
             let mut writer = NetcdfWriter::create(run.output, title)?;
             // The layout of sha256sum, so that `sha256sum --check` can verify the inputs.
@@ -35,7 +37,7 @@ impl<'a> ResultFile<'a> {
             Ok(writer)
         };
         let writer = cluster.agree(if cluster.is_root() { create() } else { Ok(NetcdfWriter::inert()) })?;
-        Ok(Self { cluster, writer })
+        Ok(Self { cluster, clock, writer })
     }
 
     /// Collective: fills a defined variable whose first dimension is split over the ranks, in rank
@@ -56,13 +58,14 @@ impl<'a> ResultFile<'a> {
 
     /// Collective: marks the file with the outcome, which it hands back, and gives the file its name.
     pub fn finish(self, outcome: Outcome) -> Result<Outcome> {
-        let Self { cluster, mut writer } = self;
+        let Self { cluster, clock, mut writer } = self;
         log::collect_warnings(cluster);
         let finish = || {
             if let Outcome::Solved { iterations, converged } = outcome {
                 writer.attribute("iterations", iterations as i32)?;
                 writer.attribute("converged", i32::from(converged))?;
             }
+            writer.attribute("seconds", clock.account(cluster).seconds().to_string())?;
             let warnings = log::warnings();
             if !warnings.is_empty() {
                 writer.attribute("warnings", warnings.join("\n"))?;

@@ -6,7 +6,7 @@ use std::path::Path;
 use serde_json::{Map, Value, json};
 
 use super::Outcome;
-use super::clock::{Account, Usage};
+use super::clock::Account;
 use crate::cluster::Cluster;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -76,10 +76,7 @@ impl Summary {
 
     /// `accounts` are in rank order. Phases begin on all ranks together, so rank 0's times stand for all.
     pub(super) fn set_usage(&mut self, accounts: &[Account]) {
-        let phases = accounts[0].phases.iter().map(|(name, usage)| (name.clone(), usage.seconds().into()));
-        let mut seconds: Map<String, Value> = phases.collect();
-        seconds.insert("total".into(), total(&accounts[0]).seconds().into());
-        self.set("seconds", seconds);
+        self.set("seconds", accounts[0].seconds());
         let mut slowest = BTreeMap::<&str, f64>::new();
         for (name, &time) in accounts.iter().flat_map(|account| &account.timers) {
             slowest.entry(name).and_modify(|slowest| *slowest = slowest.max(time)).or_insert(time);
@@ -90,14 +87,8 @@ impl Summary {
     }
 }
 
-fn total(account: &Account) -> Usage {
-    let mut total = Usage::default();
-    account.phases.iter().for_each(|&(_, usage)| total.add(usage));
-    total
-}
-
 fn describe_rank(account: &Account) -> Value {
-    let mut rank = json!(total(account));
+    let mut rank = json!(account.total());
     rank["peak_memory_bytes"] = account.peak_memory_bytes.into();
     rank["phases"] = account.phases.iter().map(|(name, usage)| (name.clone(), json!(usage))).collect();
     rank

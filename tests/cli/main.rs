@@ -1,0 +1,22 @@
+//! End-to-end tests: each runs the built program as a user would. They share one binary to link once.
+#![allow(dead_code, unused_imports)]
+
+mod support;
+
+// mascon
+
+// daily
+
+// assimilate
+
+// separate
+
+// sealevel
+
+// formats
+
+// normals
+
+// series and report
+
+// shared layers
