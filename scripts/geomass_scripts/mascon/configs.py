@@ -1,0 +1,28 @@
+"""The runs on real Level-2 fields: the usual corrections, and defaults for everything else."""
+
+import glob
+from datetime import date
+
+from ..program import Settings
+from ..session import Session
+
+# ITSG has no table of degree 1 of its own.
+_DEGREE_1 = {
+    "CSR": "TN-13_GEOC_CSR_RL06.3.txt",
+    "JPL": "TN-13_GEOC_JPL_RL06.3.txt",
+    "ITSG": "TN-13_GEOC_CSR_RL06.3.txt",
+}
+
+EARLY_YEARS: Settings = {"input.start": date(2003, 1, 1), "input.end": date(2011, 1, 1)}
+
+
+def level2(session: Session, centre: str) -> Settings:
+    """Every month of one centre, at degree 60 and 2°; with --quick, at degree 30 and 4°."""
+    return {
+        "input.fields": [glob.escape(str(session.data(f"grace/level2/{centre}"))) + "/*"],
+        "input.max_degree": 30 if session.quick else 60,
+        "input.degree1": session.data(f"grace/aux/low_degree/{_DEGREE_1[centre]}"),
+        "input.low_degrees": session.data("grace/aux/low_degree/TN-14_C30_C20_SLR_GSFC.txt"),
+        "input.gia": session.data("grace/aux/gia/GRAVIS-2B_COSTG_0200_GIA_ICE-6G_D_VM5a_0001.gz"),
+        "grid.resolution_deg": 4 if session.quick else 2,
+    }

@@ -1,0 +1,7 @@
+"""The accuracy figures of `geomass mascon`."""
+
+from .files import result_file, swarm
+from .real_data import csr_early, csr_whole, itsg_early, jpl_early, score
+
+PARTS = [result_file, swarm, csr_early, jpl_early, itsg_early, csr_whole]
+EXTRA_PARTS = [score]
