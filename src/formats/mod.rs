@@ -6,6 +6,7 @@ pub mod checkpoint;
 pub mod field_file;
 pub mod file_name;
 pub mod gia;
+pub mod hdf5_file;
 pub mod level2;
 pub mod mascon_result;
 pub mod netcdf_writer;

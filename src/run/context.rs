@@ -1,5 +1,6 @@
 //! What a running job can ask for.
 
+use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
@@ -12,7 +13,8 @@ use super::clock::Clock;
 use super::identity::Identity;
 use super::{Progress, ResultFile, Saved, State, log};
 use crate::cluster::{Cluster, signals};
-use crate::error::Result;
+use crate::error::{InFile, Result};
+use crate::formats::atomic;
 
 pub struct Run<'a> {
     pub(super) cluster: &'a Cluster,
@@ -65,6 +67,33 @@ impl<'a> Run<'a> {
     /// An existing folder for what does not fit in memory. Use `tempfile::tempfile_in`.
     pub fn scratch(&self) -> &Path {
         &self.scratch
+    }
+
+    /// Collective: a folder in the scratch that lives and dies with the checkpoints. It starts empty,
+    /// unless the run is resumed.
+    pub fn kept_folder(&self) -> Result<PathBuf> {
+        if self.resumed.is_none() {
+            self.remove_kept_folder();
+        }
+        self.cluster.barrier();
+        let folder = self.kept_path();
+        self.cluster.agree(fs::create_dir_all(&folder).writing(&folder)).map(|()| folder)
+    }
+
+    /// Every rank tries, since each node may have a scratch of its own.
+    pub(super) fn remove_kept_folder(&self) {
+        let _ = fs::remove_dir_all(self.kept_path());
+    }
+
+    fn kept_path(&self) -> PathBuf {
+        let name = self.scratch.join(self.output.file_name().unwrap_or_default());
+        if self.scratch == atomic::folder_of(self.output) {
+            return atomic::with_suffix(&name, ".checkpoint.files");
+        }
+        // Results of one name, in different folders, may share a scratch.
+        let output = std::path::absolute(self.output).unwrap_or_default();
+        let mark = crc32fast::hash(output.as_os_str().as_encoded_bytes());
+        atomic::with_suffix(&name, &format!(".{mark:08x}.checkpoint.files"))
     }
 
     /// The bytes that a rank may use in all, beside the plan's shared memory. The same on every rank,

@@ -71,7 +71,8 @@ impl<J: Job> Prepared<J> {
             if inputs.contains(&output) || output == request.config {
                 return Err(Error::in_file(&output, "the output is also an input; choose another with -o"));
             }
-            Ok(())
+            let overwrite = request.force || request.resume || request.dry_run;
+            inputs.check_outputs(&output, overwrite).map_err(|error| source.locate(error))
         })?;
         Ok(Self { job, source, common, settings, inputs })
     }
@@ -181,6 +182,11 @@ fn work<J: Job>(
         records: Mutex::default(),
     };
     let outcome = job.run(&run);
+    let is_done =
+        outcome.as_ref().is_ok_and(|outcome| !matches!(outcome, Outcome::Solved { converged: false, .. }));
+    if is_done || lock(&run.checkpoints).saved_step.is_none() {
+        run.remove_kept_folder();
+    }
     let Run { checkpoints, records, resumed, .. } = run;
     drop(resumed);
     let checkpoints = lock(&checkpoints);

@@ -13,12 +13,21 @@ use sha2::{Digest, Sha256};
 use super::config::Patterns;
 use crate::cluster::{Cluster, partition, signals};
 use crate::error::{Error, InFile, Result};
+use crate::formats::atomic;
 
 /// Every rank must ask for the same files in the same order. Asking is not collective.
 pub struct Inputs {
     folder: PathBuf,
     files: Vec<PathBuf>,
     seen: HashSet<PathBuf>,
+    outputs: Vec<Output>,
+}
+
+/// What a job writes beside its result.
+struct Output {
+    key: &'static str,
+    path: PathBuf,
+    is_folder: bool,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -30,7 +39,7 @@ pub struct InputFile {
 impl Inputs {
     /// `folder` is that of the config file.
     pub fn new(folder: &Path) -> Self {
-        Self { folder: folder.into(), files: Vec::new(), seen: HashSet::new() }
+        Self { folder: folder.into(), files: Vec::new(), seen: HashSet::new(), outputs: Vec::new() }
     }
 
     /// Where a path in the config points, whether or not anything is there.
@@ -73,6 +82,39 @@ impl Inputs {
             self.files.push(path.into());
         }
         Ok(())
+    }
+
+    /// A further file that the job writes. Like the result it is tried at the start, and needs `--force`.
+    pub fn output_file(&mut self, key: &'static str, path: Option<&Path>) -> Option<PathBuf> {
+        self.output(key, path?, false)
+    }
+
+    /// As `output_file`, for a folder that the job makes and fills. An empty one needs no `--force`.
+    pub fn output_folder(&mut self, key: &'static str, path: Option<&Path>) -> Option<PathBuf> {
+        self.output(key, path?, true)
+    }
+
+    fn output(&mut self, key: &'static str, path: &Path, is_folder: bool) -> Option<PathBuf> {
+        self.outputs.push(Output { key, path: self.resolve(path), is_folder });
+        Some(self.resolve(path))
+    }
+
+    pub(super) fn check_outputs(&self, result: &Path, overwrite: bool) -> Result<()> {
+        let check = |Output { path, is_folder, .. }: &Output| {
+            let refuse = |reason| Err(Error::in_file(path, reason));
+            if self.contains(path) || std::path::absolute(path).ok() == std::path::absolute(result).ok() {
+                refuse("is also an input or the result; choose another name")
+            } else if !is_folder {
+                atomic::check_writable(path, overwrite)
+            } else if !path.exists() {
+                atomic::check_writable(path.components().as_path(), overwrite)
+            } else if fs::read_dir(path).in_file(path)?.next().is_some() && !overwrite {
+                refuse("the folder is not empty; pass --force to overwrite files in it")
+            } else {
+                tempfile::tempfile_in(path).map(drop).in_file(path)
+            }
+        };
+        self.outputs.iter().try_for_each(|output| check(output).map_err(|error| error.context(output.key)))
     }
 
     pub(super) fn count(&self) -> usize {

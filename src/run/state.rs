@@ -16,6 +16,7 @@ pub struct State<'a> {
     split: Vec<(String, Cow<'a, [f64]>)>,
     replicated: Vec<(String, Cow<'a, [f64]>)>,
     records: Vec<(String, String)>,
+    failure: Option<Error>,
 }
 
 impl<'a> State<'a> {
@@ -43,8 +44,14 @@ impl<'a> State<'a> {
         self
     }
 
+    /// A state that leans on files of its own is not saved if writing them failed on any rank.
+    pub fn unless(self, outcome: Result<()>) -> Self {
+        Self { failure: outcome.err(), ..self }
+    }
+
     /// Collective. Rank 0 alone has a writer.
     pub(super) fn write(&self, cluster: &Cluster, writer: Option<&CheckpointWriter>) -> Result<()> {
+        cluster.agree(self.failure.clone().map_or(Ok(()), Err))?;
         let mut lengths: Vec<f64> = self.split.iter().map(|(_, own)| own.len() as f64).collect();
         cluster.sum(&mut lengths);
         cluster.agree(writer.map_or(Ok(()), |writer| self.write_own(writer, &lengths)))?;

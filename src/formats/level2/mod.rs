@@ -130,6 +130,12 @@ pub fn load_gad(
     Ok(cluster.agree(matched)?.into_iter().map(|k| epochs[k].field.clone()).collect())
 }
 
+/// Collective: the fields of `paths`, in their order and as they are. Each has a span.
+pub fn read_dated(paths: &[PathBuf], max_degree: Option<usize>, cluster: &Cluster) -> Result<Vec<Field>> {
+    let epochs = parse_shared(paths, cluster, |path| dated_field(&FieldFile::read(path, max_degree)?))?;
+    Ok(epochs.into_iter().map(|epoch| epoch.field).collect())
+}
+
 fn dated_field(file: &FieldFile) -> Result<Field> {
     if file.span.is_none() {
         let message =

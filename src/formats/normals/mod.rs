@@ -13,10 +13,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use self::groops::Ordering;
+pub use self::packed::write as write_packed;
 pub use self::series::NormalsSet;
 use self::spans::SpanTable;
 pub use self::stated::StatedConstants;
 use super::file_name::span_in_file_name;
+use super::hdf5_file::is_hdf5;
 use super::text;
 use crate::earth::harmonics::{self, Harmonic};
 use crate::earth::time::Span;
@@ -58,7 +60,7 @@ pub enum Format {
 
 impl Format {
     fn of(path: &Path) -> Result<Option<Self>> {
-        if packed::is_hdf5(path) {
+        if is_hdf5(path) {
             return Ok(packed::Layout::of(path)?.map(Self::Packed));
         }
         match text::head(path).map(|head| sinex::recognise(&head)) {
@@ -81,7 +83,7 @@ impl Display for Format {
 
 /// True also for a file that is meant as normal equations but faulty: [`describe`] then says how.
 pub fn is_normals(path: &Path) -> bool {
-    if packed::is_hdf5(path) {
+    if is_hdf5(path) {
         return packed::has_datasets(path);
     }
     text::head(path).is_ok_and(|head| sinex::recognise(&head)) || groops::recognise(path)

@@ -1,7 +1,6 @@
 //! Our own form of normal equations: HDF5, with the matrix as one contiguous triangle that needs no parsing.
 
 use std::fs::File;
-use std::io::Read;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
@@ -12,19 +11,11 @@ use super::{Header, MAX_DEGREE, StatedConstants};
 use crate::earth::time::{Span, TIME_UNITS};
 use crate::error::{Error, InFile, Result};
 use crate::formats::atomic::PendingFile;
+use crate::formats::hdf5_file;
 use crate::formats::version::{self, FORMAT_VERSION};
 use crate::gravity::normals::{Degrees, Normals};
 use crate::gravity::system::{Cut, Parameter, System};
 use crate::linalg::packed::{PackedSymmetric, triangle};
-
-const SIGNATURE: [u8; 8] = *b"\x89HDF\r\n\x1a\n";
-
-pub fn is_hdf5(path: &Path) -> bool {
-    let mut start = [0; 8];
-    path.is_file()
-        && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-        && start == SIGNATURE
-}
 
 pub fn has_datasets(path: &Path) -> bool {
     hdf5::File::open(path).is_ok_and(|file| file.link_exists("matrix") && file.link_exists("right_side"))
@@ -48,17 +39,11 @@ pub struct Layout {
 impl Layout {
     /// `None` for an HDF5 file of another kind.
     pub fn of(path: &Path) -> Result<Option<Self>> {
-        let file = hdf5::File::open(path).map_err(|cause| {
-            Error::in_file(path, format!("the HDF5 file is cut off, damaged or locked ({cause})"))
-        })?;
+        let file = hdf5_file::open(path)?;
         if !file.link_exists("matrix") || !file.link_exists("right_side") {
             return Ok(None);
         }
-        let number = |name: &str| match file.attr(name).map(|attribute| attribute.read_raw::<f64>()) {
-            Err(_) => Ok(None),
-            Ok(Ok(values)) if values.len() == 1 && values[0].is_finite() => Ok(Some(values[0])),
-            Ok(_) => Err(Error::in_file(path, format!("the attribute {name} is not a number"))),
-        };
+        let number = |name: &str| hdf5_file::number(&file, path, name);
         let format_version = number("format_version")?;
         format_version.map_or(Ok(()), |found| version::check(path, found))?;
         let degree = |name: &str| match number(name)? {
@@ -163,7 +148,7 @@ fn checksum(matrix: &PackedSymmetric, right_side: &[f64], apriori: Option<&[f64]
 }
 
 /// Without `has_apriori` the file holds increments, like the GROOPS set that it came from.
-pub(super) fn write(path: &Path, normals: &Normals, has_apriori: bool) -> Result<()> {
+pub fn write(path: &Path, normals: &Normals, has_apriori: bool) -> Result<()> {
     let pending = PendingFile::new(path)?;
     let apriori = has_apriori.then_some(normals.apriori.as_slice());
     fill(pending.path(), normals, apriori).map_err(|cause| pending.failure(cause))?;
