@@ -13,8 +13,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::run::{JobKind, log};
 
 pub const JOBS: &[JobKind] = &[
-    // mascon
-
+    #[cfg(feature = "mascon")]
+    JobKind::of::<crate::mascon::Mascon>(),
     // daily
 
     // assimilate

@@ -246,7 +246,7 @@ mod tests {
         Cluster::with_ranks(5, |cluster| {
             let own = own_values(cluster.rank());
             assert_eq!(cluster.all_gather(&own), all);
-            assert_eq!(cluster.all_gather_shared(&own)[..], all[..]);
+            assert_eq!(cluster.all_gather_shared(own.clone())[..], all[..]);
             assert_eq!(cluster.all_gather_records(&own).concat(), all);
             assert_eq!(cluster.exchange(vec![own.clone(); 5]).concat(), all);
 

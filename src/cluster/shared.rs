@@ -33,19 +33,22 @@ impl Deref for SharedValues {
 
 impl Cluster {
     /// Collective: as `all_gather`, but stored once a node where shared memory has room.
-    pub fn all_gather_shared(&self, own: &[f64]) -> SharedValues {
+    pub fn all_gather_shared(&self, own: Vec<f64>) -> SharedValues {
+        if self.size() == 1 {
+            return SharedValues(Storage::Private(own));
+        }
         let lengths = self.all_gather_equal(&[own.len()]);
         let total: usize = lengths.iter().sum();
         let Some(mut mapping) = self.map_on_each_node(total * size_of::<f64>()) else {
             let mut all = vec![0.0; total];
-            self.all_gather_into(own, &mut all, &lengths);
+            self.all_gather_into(&own, &mut all, &lengths);
             return SharedValues(Storage::Private(all));
         };
         let part = |rank: usize| {
             let start = lengths[..rank].iter().sum::<usize>() * size_of::<f64>();
             start..start + lengths[rank] * size_of::<f64>()
         };
-        mapping[part(self.rank)].copy_from_slice(bytemuck::cast_slice(own));
+        mapping[part(self.rank)].copy_from_slice(bytemuck::cast_slice(&own));
         self.barrier();
         // Each part goes once round the ring of nodes, starting from its owner's.
         let leaders = self.leaders();

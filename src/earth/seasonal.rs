@@ -23,7 +23,7 @@ impl Terms {
     }
 }
 
-const MAX_TERMS: usize = 6;
+pub const MAX_TERMS: usize = 6;
 /// A cycle cannot be told from a trend in less time than this: twelve monthly mid-points.
 const SHORTEST_CYCLE_DAYS: f64 = 330.0;
 /// A cycle is dropped if the sampling inflates its variance more than this, as yearly samples do.
@@ -175,7 +175,8 @@ impl SeasonalFit {
     }
 }
 
-fn design_row(time: f64, mean_time: f64) -> [f64; MAX_TERMS] {
+/// What multiplies each of [`SeasonalFit::parameters`] at `time`.
+pub fn design_row(time: f64, mean_time: f64) -> [f64; MAX_TERMS] {
     let (sin, cos) = (TAU * time / DAYS_PER_YEAR).sin_cos();
     [1.0, (time - mean_time) / DAYS_PER_YEAR, cos, sin, cos * cos - sin * sin, 2.0 * sin * cos]
 }

@@ -117,6 +117,11 @@ impl CellTransform {
         cells
     }
 
+    /// The multiplications and additions of one transform of one field.
+    pub fn flops_per_field(&self) -> f64 {
+        2.0 * (self.waves() * self.cell_count() + self.rings.len() * self.coefficient_count()) as f64
+    }
+
     fn waves(&self) -> usize {
         2 * self.max_degree + 1
     }

@@ -2,9 +2,9 @@
 
 pub mod dense;
 mod lanczos;
+pub mod lanes;
 pub mod memory;
 pub mod packed;
 pub mod pcg;
 pub mod random;
-pub mod lanes;
 pub mod single_factor;

@@ -75,22 +75,10 @@ pub struct Pcg {
 }
 
 impl Pcg {
-    /// Starts from zero, or from `guess`.
-    pub fn start(
-        operator: &impl Operator,
-        layout: Layout,
-        right_side: Vec<f64>,
-        guess: Option<Vec<f64>>,
-    ) -> Result<Self> {
+    /// Starts from zero.
+    pub fn start(layout: Layout, right_side: Vec<f64>) -> Self {
         let length = right_side.len();
-        let mut pcg =
-            Self::resume(layout, memory::zeros(length), right_side, memory::zeros(length), Vec::new());
-        if let Some(guess) = guess {
-            operator.apply(layout.systems, &guess, &mut pcg.work)?;
-            add_scaled(&mut pcg.residual, -1.0, &pcg.work);
-            pcg.solution = guess;
-        }
-        Ok(pcg)
+        Self::resume(layout, memory::zeros(length), right_side, memory::zeros(length), Vec::new())
     }
 
     pub fn resume(
@@ -259,7 +247,7 @@ mod tests {
 
     fn run(operator: &Diagonal, preconditioner: f64, right: &[f64], limits: Limits) -> (Pcg, Stop) {
         let layout = Layout { systems: right.len() / operator.0.len(), piece: operator.0.len() };
-        let mut pcg = Pcg::start(operator, layout, right.to_vec(), None).unwrap();
+        let mut pcg = Pcg::start(layout, right.to_vec());
         loop {
             if let Some(stop) = pcg.step(operator, &Diagonal(vec![preconditioner]), limits).unwrap() {
                 return (pcg, stop);
@@ -298,6 +286,9 @@ mod tests {
         let error = relative_error(&pcg.solution, &exact);
         assert!(error > 3e-3, "the stopping rule alone understates the error: {error}");
         assert!((0.5..2.0).contains(&(accuracy.error / error)), "{accuracy:?} against {error}");
-        assert!((300.0..400.1).contains(&accuracy.condition), "{accuracy:?}");
+        assert!(accuracy.condition < 400.0, "the estimate comes from below: {accuracy:?}");
+        let (pcg, _) = run(&operator, 1.0, &right, Limits { tolerance: 1e-10, iterations: 500 });
+        let condition = Accuracy::estimate(&pcg.history.concat()).condition;
+        assert!((399.0..400.1).contains(&condition), "{condition}");
     }
 }

@@ -130,14 +130,18 @@ fn factor_columns(
     factor_columns(matrix, middle, end, factor)
 }
 
-/// Makes the processor treat subnormal numbers as zero while it lives. Entries far from the diagonal
-/// decay into that range, where they mean nothing and cost up to a hundred times as much.
-struct FlushSubnormals(u32);
-
-impl FlushSubnormals {
-    fn begin() -> Self {
-        Self(0)
+/// One row for [`Workspace::factor`]: that of `weight · first + second`, scaled on both sides by `scales`,
+/// whose last is the row's own.
+#[multiversion::multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2+fma"))]
+pub fn scaled_sum_reversed(values: &mut [f32], weight: f64, first: &[f64], second: &[f64], scales: &[f64]) {
+    // Smaller entries mean nothing beside a unit diagonal, and their products would be subnormal, and slow.
+    const NEGLIGIBLE: f64 = 1e-15;
+    let own = scales[scales.len() - 1];
+    for (((value, first), second), scale) in values.iter_mut().zip(first).zip(second).zip(scales) {
+        let scaled = (weight * first + second) * scale * own;
+        *value = if scaled.abs() < NEGLIGIBLE { 0.0 } else { scaled as f32 };
     }
+    values.reverse();
 }
 
 /// Solves in place for vectors of `size` laid end to end.

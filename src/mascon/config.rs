@@ -1,0 +1,354 @@
+//! The settings of `geomass mascon`.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use crate::earth::grid::RESOLUTIONS_DEG;
+use crate::earth::time::{Date, Span};
+use crate::error::{Error, Result};
+use crate::formats::normals::{Ordering, StatedConstants};
+use crate::gravity::corrections::Baseline;
+use crate::gravity::system::Cut;
+use crate::run::config::{Patterns, positive, within};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    pub input: Input,
+    pub simulate: Option<Simulate>,
+    pub grid: GridSettings,
+    pub constraint: ConstraintSettings,
+    pub solver: Solver,
+    pub uncertainty: Uncertainty,
+    pub forward: Forward,
+    pub hybrid: Option<Hybrid>,
+    pub leakage: Leakage,
+    pub output: Output,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Input {
+    pub fields: Patterns,
+    pub normals: Patterns,
+    pub max_degree: usize,
+    pub start: Option<Date>,
+    pub end: Option<Date>,
+    pub baseline: Baseline,
+    pub degree1: Option<PathBuf>,
+    pub low_degrees: Option<PathBuf>,
+    pub c30_from: Option<Date>,
+    pub gia: Option<PathBuf>,
+    pub gad: Patterns,
+    pub apriori: Option<PathBuf>,
+    pub spans: Option<PathBuf>,
+    pub cut: Cut,
+    pub ordering: Option<Ordering>,
+    pub constants: StatedConstants,
+}
+
+impl Default for Input {
+    fn default() -> Self {
+        Self {
+            fields: Patterns::default(),
+            normals: Patterns::default(),
+            max_degree: 60,
+            start: None,
+            end: None,
+            baseline: Baseline::default(),
+            degree1: None,
+            low_degrees: None,
+            c30_from: None,
+            gia: None,
+            gad: Patterns::default(),
+            apriori: None,
+            spans: None,
+            cut: Cut::default(),
+            ordering: None,
+            constants: StatedConstants::default(),
+        }
+    }
+}
+
+impl Input {
+    pub fn period(&self) -> Span {
+        Span::new(
+            self.start.map_or(f64::NEG_INFINITY, Date::days),
+            self.end.map_or(f64::INFINITY, Date::days),
+        )
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Simulate {
+    pub start: Date,
+    pub epochs: usize,
+    pub epoch_days: usize,
+    /// Further epochs that are missing, at random places.
+    pub gaps: usize,
+    pub seed: u64,
+    /// The error of a simulated forward model, as a share of the hydrology.
+    pub model_error: Option<f64>,
+}
+
+impl Default for Simulate {
+    fn default() -> Self {
+        let start = Date::new(2003, 4, 1).expect("a valid date");
+        Self { start, epochs: 36, epoch_days: 10, gaps: 0, seed: 1, model_error: None }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct GridSettings {
+    pub resolution_deg: f64,
+    /// `builtin`, `none` or a file of outlines.
+    pub regions: String,
+}
+
+impl Default for GridSettings {
+    fn default() -> Self {
+        Self { resolution_deg: 2.0, regions: "builtin".into() }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Weights {
+    Adaptive,
+    Uniform,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum TimeLinks {
+    Continuous,
+    Intramonthly,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Lambda {
+    Auto,
+    Fixed(f64),
+}
+
+impl Serialize for Lambda {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Auto => serializer.serialize_str("auto"),
+            Self::Fixed(value) => serializer.serialize_f64(*value),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Lambda {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match toml::Value::deserialize(deserializer)? {
+            toml::Value::String(word) if word == "auto" => Ok(Self::Auto),
+            toml::Value::Float(value) => Ok(Self::Fixed(value)),
+            toml::Value::Integer(value) => Ok(Self::Fixed(value as f64)),
+            other => Err(de::Error::custom(format!("expected \"auto\" or a number, not {other}"))),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ConstraintSettings {
+    pub weights: Weights,
+    pub lambda: Lambda,
+    pub distance_km: f64,
+    pub time_days: f64,
+    pub time: TimeLinks,
+}
+
+impl Default for ConstraintSettings {
+    fn default() -> Self {
+        let (weights, time) = (Weights::Adaptive, TimeLinks::Continuous);
+        Self { weights, lambda: Lambda::Auto, distance_km: 200.0, time_days: 10.0, time }
+    }
+}
+
+impl ConstraintSettings {
+    fn check(&self, table: &str) -> Result<()> {
+        if let Lambda::Fixed(lambda) = self.lambda {
+            positive(&format!("{table}.lambda"), lambda)?;
+        }
+        within(&format!("{table}.distance_km"), self.distance_km, 10.0..=20_000.0)?;
+        within(&format!("{table}.time_days"), self.time_days, 0.0..=36_525.0).map(drop)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Solver {
+    pub tolerance: f64,
+    pub max_iterations: usize,
+    pub coarse_correction: bool,
+}
+
+impl Default for Solver {
+    fn default() -> Self {
+        Self { tolerance: 1e-3, max_iterations: 1000, coarse_correction: true }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Uncertainty {
+    pub samples: usize,
+    pub seed: u64,
+}
+
+impl Default for Uncertainty {
+    fn default() -> Self {
+        Self { samples: 0, seed: 1 }
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Forward {
+    pub model: Patterns,
+    /// Stores that are added up. By default the one with a customary name for total storage.
+    pub variables: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Hybrid {
+    pub land: Changes,
+    pub ocean: Changes,
+}
+
+/// How one half of a hybrid differs from the rest of the config.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Changes {
+    pub weights: Option<Weights>,
+    pub lambda: Option<Lambda>,
+    pub distance_km: Option<f64>,
+    pub time_days: Option<f64>,
+    pub time: Option<TimeLinks>,
+    pub forward_model: Option<bool>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Leakage {
+    pub regions: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Output {
+    pub grid: bool,
+    pub compress: bool,
+}
+
+impl Default for Output {
+    fn default() -> Self {
+        Self { grid: true, compress: false }
+    }
+}
+
+/// The settings of one inversion. A hybrid makes two.
+#[derive(Clone, Copy, Debug)]
+pub struct Variant {
+    /// `constraint`, `hybrid.land` or `hybrid.ocean`.
+    pub table: &'static str,
+    pub constraint: ConstraintSettings,
+    pub forward_model: bool,
+}
+
+impl Config {
+    pub fn has_forward_model(&self) -> bool {
+        !self.forward.model.is_empty()
+            || self.simulate.as_ref().is_some_and(|simulate| simulate.model_error.is_some())
+    }
+
+    /// The one inversion, or that of the land and then that of the ocean.
+    pub fn variants(&self) -> Vec<Variant> {
+        let base = self.constraint;
+        let variant = |table, changes: Changes| Variant {
+            table,
+            constraint: ConstraintSettings {
+                weights: changes.weights.unwrap_or(base.weights),
+                lambda: changes.lambda.unwrap_or(base.lambda),
+                distance_km: changes.distance_km.unwrap_or(base.distance_km),
+                time_days: changes.time_days.unwrap_or(base.time_days),
+                time: changes.time.unwrap_or(base.time),
+            },
+            forward_model: changes.forward_model.unwrap_or(self.has_forward_model()),
+        };
+        match &self.hybrid {
+            None => vec![variant("constraint", Changes::default())],
+            Some(hybrid) => vec![variant("hybrid.land", hybrid.land), variant("hybrid.ocean", hybrid.ocean)],
+        }
+    }
+
+    pub fn check(&self) -> Result<()> {
+        self.check_input()?;
+        within("grid.resolution_deg", self.grid.resolution_deg, RESOLUTIONS_DEG)?;
+        self.constraint.check("constraint")?;
+        for variant in self.variants() {
+            variant.constraint.check(variant.table)?;
+            if variant.forward_model && !self.has_forward_model() {
+                return Err(Error::at_key(
+                    &format!("{}.forward_model", variant.table),
+                    "needs forward.model",
+                ));
+            }
+        }
+        if self.forward.model.is_empty() && !self.forward.variables.is_empty() {
+            return Err(Error::at_key("forward.variables", "needs forward.model"));
+        }
+        within("solver.tolerance", self.solver.tolerance, 1e-16..=0.5)?;
+        within("solver.max_iterations", self.solver.max_iterations, 1..=1_000_000)?;
+        within("uncertainty.samples", self.uncertainty.samples, 0..=10_000).map(drop)
+    }
+
+    fn check_input(&self) -> Result<()> {
+        let input = &self.input;
+        let sources = [!input.fields.is_empty(), !input.normals.is_empty(), self.simulate.is_some()];
+        if sources.iter().filter(|&&given| given).count() != 1 {
+            return Err(Error::input(
+                "give exactly one of input.fields, input.normals and a [simulate] table",
+            ));
+        }
+        within("input.max_degree", input.max_degree, 2..=180)?;
+        if input.period().length() <= 0.0 {
+            return Err(Error::at_key("input.end", "must come after input.start"));
+        }
+        let of_normals = [
+            ("apriori", input.apriori.is_some()),
+            ("spans", input.spans.is_some()),
+            ("ordering", input.ordering.is_some()),
+        ];
+        if let Some((key, _)) = of_normals.iter().find(|(_, given)| *given && input.normals.is_empty()) {
+            return Err(Error::at_key(&format!("input.{key}"), "applies to input.normals alone"));
+        }
+        let Some(simulate) = &self.simulate else { return Ok(()) };
+        let of_files = [
+            ("degree1", input.degree1.is_some()),
+            ("low_degrees", input.low_degrees.is_some()),
+            ("gia", input.gia.is_some()),
+            ("gad", !input.gad.is_empty()),
+        ];
+        if let Some((key, _)) = of_files.iter().find(|(_, given)| *given) {
+            return Err(Error::at_key(&format!("input.{key}"), "does not apply to simulated input"));
+        }
+        within("simulate.epochs", simulate.epochs, 1..=20_000)?;
+        within("simulate.epoch_days", simulate.epoch_days, 1..=366)?;
+        within("simulate.gaps", simulate.gaps, 0..=20_000)?;
+        if let Some(error) = simulate.model_error {
+            within("simulate.model_error", error, 0.0..=10.0)?;
+            if !self.forward.model.is_empty() {
+                return Err(Error::at_key("simulate.model_error", "cannot be used with forward.model"));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,104 @@
+//! The spatial factor of the constraint: S_ij = exp(1 − d_ij / D) inside a region, and 0 across regions.
+
+use std::ops::Range;
+
+use faer::Par;
+use rayon::prelude::*;
+
+use super::tiles::Tiles;
+use crate::cluster::{Cluster, SharedValues, partition};
+use crate::earth::grid::arc_between_km;
+use crate::linalg::dense::{add_product, columns, columns_mut};
+
+/// Tiles further apart than this many D are left out: together they hold under 3e-12 of a row's sum.
+const REACH: f64 = 30.0;
+
+/// Which blocks of S are kept. It is known before any of them is computed.
+pub struct Pattern {
+    pub tiles: Tiles,
+    distance_km: f64,
+    /// Rows and columns in tile order, from the lower triangle of blocks.
+    blocks: Vec<(Range<usize>, Range<usize>)>,
+}
+
+impl Pattern {
+    pub fn new(tiles: Tiles, distance_km: f64) -> Self {
+        let places = |tile: usize| tiles.tiles[tile].places.clone();
+        let pairs = tiles.neighbours(REACH * distance_km);
+        let blocks = pairs.into_iter().map(|(a, b)| (places(a), places(b))).collect();
+        Self { tiles, distance_km, blocks }
+    }
+
+    pub fn stored_values(&self) -> usize {
+        self.blocks.iter().map(|(rows, columns)| rows.len() * columns.len()).sum()
+    }
+
+    /// The entry between two positions of one region, in tile order.
+    pub fn entry(&self, row: usize, column: usize) -> f64 {
+        let directions = &self.tiles.directions;
+        (1.0 - arc_between_km(directions[row], directions[column]) / self.distance_km).exp()
+    }
+}
+
+pub struct Spatial<'a> {
+    pub pattern: &'a Pattern,
+    values: SharedValues,
+}
+
+impl<'a> Spatial<'a> {
+    /// Collective: each rank computes a share of the blocks.
+    pub fn new(pattern: &'a Pattern, cluster: &Cluster) -> Self {
+        let sizes: Vec<f64> = pattern.blocks.iter().map(|(a, b)| (a.len() * b.len()) as f64).collect();
+        let share = partition::by_cost(&sizes, cluster.size()).swap_remove(cluster.rank());
+        let mut own = vec![0.0; sizes[share.clone()].iter().sum::<f64>() as usize];
+        let mut rest = &mut own[..];
+        let parts: Vec<_> = share
+            .map(|block| (rest.split_off_mut(..sizes[block] as usize).expect("the sizes add up"), block))
+            .collect();
+        parts.into_par_iter().for_each(|(values, block)| {
+            let (rows, columns) = pattern.blocks[block].clone();
+            for (values, column) in values.chunks_exact_mut(rows.len()).zip(columns) {
+                for (value, row) in values.iter_mut().zip(rows.clone()) {
+                    *value = pattern.entry(row, column);
+                }
+            }
+        });
+        Self { pattern, values: cluster.all_gather_shared(own) }
+    }
+
+    pub fn flops_per_field(&self) -> f64 {
+        let entries = |(a, b): &(Range<usize>, Range<usize>)| a.len() * b.len() * if a == b { 1 } else { 2 };
+        2.0 * self.pattern.blocks.iter().map(entries).sum::<usize>() as f64
+    }
+
+    /// Replaces fields in grid order by their product with S, on one thread.
+    pub fn multiply(&self, fields: &mut [f64]) {
+        let tiles = &self.pattern.tiles;
+        let ordered = tiles.gather(fields);
+        let mut sums = vec![0.0; ordered.len()];
+        let source = columns(&ordered, tiles.cells.len());
+        let mut target = columns_mut(&mut sums, tiles.cells.len());
+        let mut values = &self.values[..];
+        for (a, b) in &self.pattern.blocks {
+            let block = columns(values.split_off(..a.len() * b.len()).expect("the sizes add up"), a.len());
+            add_product(
+                target.as_mut().get_mut(a.clone(), ..),
+                1.0,
+                block,
+                source.get(b.clone(), ..),
+                Par::Seq,
+            );
+            if a != b {
+                let mirror = block.transpose();
+                add_product(
+                    target.as_mut().get_mut(b.clone(), ..),
+                    1.0,
+                    mirror,
+                    source.get(a.clone(), ..),
+                    Par::Seq,
+                );
+            }
+        }
+        tiles.scatter(&sums, fields);
+    }
+}

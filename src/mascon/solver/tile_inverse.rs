@@ -1,0 +1,98 @@
+//! B⁻¹, where λB stands for the constraint's diagonal block in the preconditioner.
+//!
+//! The block itself is z_k diag(s) − e S + 1 1ᵀ. B takes the largest z for every epoch, and keeps S
+//! inside tiles alone. What that leaves out matters only for smooth fields, which the data determine; in
+//! return B⁻¹ costs a hundredth of a product with the dense region blocks, and needs no set-up to speak of.
+
+use std::f64::consts::E;
+
+use faer::{Mat, Par};
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+use crate::linalg::dense::{add_scaled, cholesky, cholesky_inverse, columns, columns_mut, dot, product};
+use crate::mascon::constraint::{Constraint, Tiles};
+use crate::mascon::share::batches;
+
+/// z / e is at least this, since an epoch without neighbours has a singular block.
+const LEAST_TIME_WEIGHT: f64 = 1.02;
+
+pub struct TileInverse<'a> {
+    tiles: &'a Tiles,
+    blocks: Vec<Mat<f64>>,
+    inverses: Vec<Mat<f64>>,
+    /// The inverse without the 1 1ᵀ term, applied to 1 and scaled for the Sherman-Morrison formula.
+    response: Vec<f64>,
+}
+
+impl<'a> TileInverse<'a> {
+    pub fn new(constraint: &'a Constraint) -> Result<Self> {
+        let tiles = constraint.tiles();
+        let in_time = constraint.temporal.row_sums.iter().fold(LEAST_TIME_WEIGHT * E, |a, &b| a.max(b));
+        let blocks: Vec<Mat<f64>> = (tiles.tiles.par_iter())
+            .map(|tile| {
+                let first = tile.places.start;
+                Mat::from_fn(tile.places.len(), tile.places.len(), |row, column| {
+                    let diagonal =
+                        if row == column { constraint.row_sums[tiles.cells[first + row]] } else { 0.0 };
+                    in_time * diagonal - E * constraint.entry(first + row, first + column)
+                })
+            })
+            .collect();
+        let invert = |block: &Mat<f64>| {
+            let mut factor = block.clone();
+            cholesky(factor.as_mut(), Par::Seq)
+                .map_err(|_| Error::other("the constraint's weights are not finite"))?;
+            Ok(cholesky_inverse(factor.as_ref(), Par::Seq))
+        };
+        let inverses = blocks.par_iter().map(invert).collect::<Result<Vec<_>>>()?;
+        let mut response = vec![1.0; tiles.cells.len()];
+        multiply(tiles, &inverses, &mut response);
+        let scale = (1.0 + response.iter().sum::<f64>()).sqrt().recip();
+        response.iter_mut().for_each(|value| *value *= scale);
+        Ok(Self { tiles, blocks, inverses, response })
+    }
+
+    pub fn flops_per_field(&self) -> f64 {
+        2.0 * self.blocks.iter().map(|block| block.nrows().pow(2)).sum::<usize>() as f64
+    }
+
+    /// Replaces fields by B⁻¹ times them.
+    pub fn solve(&self, fields: &mut [f64]) {
+        let cells = self.response.len();
+        batches(fields, cells).for_each(|batch| {
+            // A few fields at a time stay in cache between the steps.
+            for batch in batch.chunks_mut(24 * cells) {
+                let totals: Vec<f64> =
+                    batch.chunks_exact(cells).map(|field| dot(field, &self.response)).collect();
+                multiply(self.tiles, &self.inverses, batch);
+                for (field, total) in batch.chunks_exact_mut(cells).zip(totals) {
+                    add_scaled(field, -total, &self.response);
+                }
+            }
+        });
+    }
+
+    /// B times each field.
+    pub fn product(&self, fields: &[f64]) -> Vec<f64> {
+        let mut products = fields.to_vec();
+        multiply(self.tiles, &self.blocks, &mut products);
+        let cells = self.response.len();
+        for (product, field) in products.chunks_exact_mut(cells).zip(fields.chunks_exact(cells)) {
+            let total: f64 = field.iter().sum();
+            product.iter_mut().for_each(|value| *value += total);
+        }
+        products
+    }
+}
+
+fn multiply(tiles: &Tiles, blocks: &[Mat<f64>], fields: &mut [f64]) {
+    let ordered = tiles.gather(fields);
+    let mut products = vec![0.0; ordered.len()];
+    for (tile, block) in tiles.tiles.iter().zip(blocks) {
+        let source = columns(&ordered, tiles.cells.len()).get(tile.places.clone(), ..);
+        let target = columns_mut(&mut products, tiles.cells.len()).get_mut(tile.places.clone(), ..);
+        product(target, block.as_ref(), source, Par::Seq);
+    }
+    tiles.scatter(&products, fields);
+}
