@@ -19,6 +19,7 @@ const START_AGAIN: &str = "to start again, pass --force without --resume";
 pub enum Urgency {
     Routine,
     Milestone,
+    Final,
 }
 
 /// The two checkpoints beside a result.
@@ -41,7 +42,13 @@ impl CheckpointFiles {
     }
 
     pub fn remove(&self) -> Result<()> {
-        self.existing().try_for_each(|path| fs::remove_file(path).writing(path))
+        self.tidy(false)
+    }
+
+    /// Removes what a finished run no longer needs.
+    pub fn tidy(&self, keeps_last: bool) -> Result<()> {
+        let mut spare = self.existing().filter(|&path| !(keeps_last && *path == self.last));
+        spare.try_for_each(|path| fs::remove_file(path).writing(path))
     }
 
     /// Collective: opens the newest checkpoint that is whole. Rank 0 chooses, so that ranks cannot
@@ -129,6 +136,7 @@ impl Checkpoints {
         let wait = match urgency {
             Urgency::Routine => self.interval_seconds,
             Urgency::Milestone => self.interval_seconds * MILESTONE_SHARE,
+            Urgency::Final => 0.0,
         };
         let due = self.last_saved.elapsed().as_secs_f64() >= wait;
         let mut flags = [due, signals::stop_requested()].map(f64::from);

@@ -113,6 +113,11 @@ impl<'a> Run<'a> {
         self.offer(step, Urgency::Milestone, state)
     }
 
+    /// As `checkpoint`, but it always saves.
+    pub fn final_checkpoint<'s>(&self, step: usize, state: impl FnOnce() -> State<'s>) -> Result<()> {
+        self.offer(step, Urgency::Final, state)
+    }
+
     /// The checkpoint from which to go on. It may come from any number of ranks.
     pub fn resumed(&self) -> Option<&Saved> {
         self.resumed.as_ref()

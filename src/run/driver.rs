@@ -150,7 +150,9 @@ fn work<J: Job>(
     let identity = Identity::new(J::NAME, &settings, J::MAY_CHANGE_ON_RESUME, inputs.checksums(cluster)?);
     let output = request.output();
     let files = CheckpointFiles::beside(&output);
+    let keeps_checkpoint = job.keeps_checkpoint();
     if let Some(outcome) = cluster.on_root(|| clear_the_way(request, &files, &identity, &config))? {
+        cluster.on_root(|| files.tidy(keeps_checkpoint))?;
         tracing::info!("{} is the finished result of this run already", output.display());
         summary.set_outcome(outcome);
         return Ok(());
@@ -201,7 +203,7 @@ fn work<J: Job>(
     }
     summary.fields.append(&mut lock(&records));
     // Without convergence the checkpoints stay, so that the run can go on under a higher limit.
-    cluster.on_root(|| if summary.status == Status::Done { files.remove() } else { Ok(()) })
+    cluster.on_root(|| if summary.status == Status::Done { files.tidy(keeps_checkpoint) } else { Ok(()) })
 }
 
 /// Deals with what earlier runs left. Gives the outcome if there is nothing left to do: a job can be
@@ -222,7 +224,7 @@ fn clear_the_way(
             None => atomic::check_writable(&output, false)?,
             Some((_, Outcome::Solved { converged: false, .. })) => {}
             Some((earlier, outcome)) if Common::strip(&earlier) == Common::strip(config) => {
-                return files.remove().map(|()| Some(outcome));
+                return Ok(Some(outcome));
             }
             Some(_) => {}
         }

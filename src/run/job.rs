@@ -29,6 +29,12 @@ pub trait Job: Sized {
     /// How the work would be dealt. `submit` asks about rank counts other than that of `prepare`.
     fn plan(&self, ranks: usize, threads: usize) -> Plan;
 
+    /// Whether the last checkpoint outlives a finished run, so that `--resume` can extend it.
+    /// Such a job ends its steps with [`Run::final_checkpoint`].
+    fn keeps_checkpoint(&self) -> bool {
+        false
+    }
+
     /// Does the work, and ends with [`ResultFile::finish`](super::ResultFile::finish).
     fn run(self, run: &Run) -> Result<Outcome>;
 }
