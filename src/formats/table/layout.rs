@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use super::Table;
 use super::decimal::looks_numeric;
 use super::rows::Rows;
 use crate::error::{Error, Result};
-use crate::formats::text::{DateOrder, is_missing, parse_date_in_order};
+use crate::formats::text::is_missing;
 
 /// The comma comes last, as it is also a decimal mark.
 const DELIMITERS: [u8; 4] = *b"\t;|,";
@@ -92,10 +93,7 @@ fn find_delimiter(path: &Path, text: &str) -> Result<Option<u8>> {
 }
 
 fn is_value(cell: &str) -> bool {
-    looks_numeric(cell)
-        || [DateOrder::DayFirst, DateOrder::MonthFirst]
-            .iter()
-            .any(|&order| parse_date_in_order(cell, Some(order)).is_ok())
+    looks_numeric(cell) || Table::is_date(cell)
 }
 
 fn has_values(rows: &Rows, row: usize) -> bool {

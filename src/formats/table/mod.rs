@@ -3,6 +3,8 @@
 mod decimal;
 mod layout;
 mod rows;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 use std::fmt::Display;
@@ -136,6 +138,13 @@ impl Table {
     /// A column with NaN for missing values.
     pub fn optional_numbers(&self, column: usize) -> Result<Vec<f64>> {
         (0..self.len()).map(|row| Ok(self.optional_number(row, column)?.unwrap_or(f64::NAN))).collect()
+    }
+
+    /// Whether a cell is a date, with the day or the month first.
+    pub fn is_date(cell: &str) -> bool {
+        [DateOrder::DayFirst, DateOrder::MonthFirst]
+            .iter()
+            .any(|&order| parse_date_in_order(cell, Some(order)).is_ok())
     }
 
     /// Days since 2002-01-01. One date such as 25/04/2010 settles the order for its whole column.

@@ -6,11 +6,25 @@ pub mod limits;
 mod lines;
 mod number;
 mod source;
+#[cfg(test)]
+mod tests;
 
 pub use date::{DateOrder, date_order_shown_by, parse_date, parse_date_in_order};
 pub use lines::{Line, Lines, decode, head, read_to_string};
 pub use number::{is_missing, parse_number};
 pub use source::{Archive, is_zip, open_bytes, read_bytes};
+
+/// What a failed download leaves in place of data, if the start of a text shows that it is such.
+pub fn non_data(head: &str) -> Option<&'static str> {
+    let start: String = head.trim_start().chars().take(14).collect::<String>().to_ascii_lowercase();
+    if start.is_empty() {
+        Some("is empty")
+    } else if start.starts_with("<!doctype html") || start.starts_with("<html") {
+        Some("is a web page, not data; the download may have needed a login")
+    } else {
+        None
+    }
+}
 
 /// A piece of a user's file for an error message: in quotes, short, and without control characters.
 pub fn quoted(text: &str) -> String {
