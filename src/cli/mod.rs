@@ -1,7 +1,9 @@
 //! The command line: one file a command, each of which reads, calls and writes.
 
 mod completions;
+mod convert;
 mod init;
+mod inspect;
 mod job;
 
 use std::ffi::OsString;
@@ -28,11 +30,10 @@ pub const JOBS: &[JobKind] = &[
 #[derive(Subcommand)]
 enum Tool {
     Init(init::Arguments),
-    // inspect
+    Inspect(inspect::Arguments),
 
     // series
-
-    // convert
+    Convert(Box<convert::Arguments>),
 
     // report
 
@@ -44,11 +45,10 @@ impl Tool {
     fn run(self) -> Result<()> {
         match self {
             Self::Init(arguments) => init::run(arguments),
-            // inspect
+            Self::Inspect(arguments) => inspect::run(arguments),
 
             // series
-
-            // convert
+            Self::Convert(arguments) => convert::run(*arguments),
 
             // report
 

@@ -119,6 +119,16 @@ impl Span {
         Self::new(start.days(), end.days())
     }
 
+    /// Open at an end that has no date.
+    pub fn between(start: Option<Date>, end: Option<Date>) -> Self {
+        Self::new(start.map_or(f64::NEG_INFINITY, Date::days), end.map_or(f64::INFINITY, Date::days))
+    }
+
+    /// From the earliest start to the latest end.
+    pub fn covering(spans: impl IntoIterator<Item = Span>) -> Option<Self> {
+        spans.into_iter().reduce(|a, b| Self::new(a.start.min(b.start), a.end.max(b.end)))
+    }
+
     pub fn mid(self) -> f64 {
         0.5 * (self.start + self.end)
     }

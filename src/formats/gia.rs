@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::field_file::{FieldFile, Format};
+use super::field_file::FieldFile;
+use crate::earth::constants::DAYS_PER_YEAR;
 use crate::error::{Error, Result};
 use crate::gravity::field::Field;
 
@@ -15,8 +16,8 @@ pub fn read_rates(path: &Path, max_degree: Option<usize>) -> Result<Field> {
 }
 
 pub fn rates_in(file: &FieldFile) -> Result<Field> {
-    let is_of_one_epoch =
-        file.dealiasing_product().is_some() || (file.format == Format::Shm && file.span.is_some());
+    let is_short = file.span.is_some_and(|span| span.length() <= DAYS_PER_YEAR);
+    let is_of_one_epoch = file.dealiasing_product().is_some() || (file.states_span && is_short);
     if !is_of_one_epoch && !file.varies_with_time() {
         let field = file.field()?;
         if field.coefficients.iter().all(|rate| rate.abs() < LARGEST_RATE) {

@@ -3,6 +3,8 @@
 pub mod atomic;
 pub mod cf_grid;
 pub mod checkpoint;
+pub mod daily_result;
+pub mod ddk;
 pub mod field_file;
 pub mod file_name;
 pub mod gia;

@@ -9,6 +9,7 @@ use netcdf::{AttributeValue, FileMut, NcTypeDescriptor, VariableMut};
 
 use super::atomic::PendingFile;
 use super::version::FORMAT_VERSION;
+use crate::earth::grid::Grid;
 use crate::earth::time::{Span, TIME_UNITS};
 use crate::error::Result;
 
@@ -168,6 +169,16 @@ impl NetcdfWriter {
     pub fn longitude_axis(&mut self, centres_deg: &[f64], bounds_deg: &[[f64; 2]]) -> Result<()> {
         let longitude = Variable::new("lon", &["lon"], "degrees_east", "longitude");
         self.axis(longitude.standard_name("longitude").attribute("axis", "X"), centres_deg, bounds_deg)
+    }
+
+    /// The dimensions `lat` and `lon`, with their bounds, of a grid from [`Grid::global`].
+    pub fn global_axes(&mut self, grid: &Grid) -> Result<()> {
+        let rows: Vec<[f64; 2]> = grid.rings.iter().map(|ring| [ring.south_deg, ring.north_deg]).collect();
+        let columns: Vec<[f64; 2]> =
+            grid.cells().take(grid.rings[0].cells).map(|cell| [cell.west, cell.east]).collect();
+        let centres = |edges: &[[f64; 2]]| Vec::from_iter(edges.iter().map(|[low, high]| 0.5 * (low + high)));
+        self.latitude_axis(&centres(&rows), &rows)?;
+        self.longitude_axis(&centres(&columns), &columns)
     }
 
     /// A dimension whose coordinate counts from 0.

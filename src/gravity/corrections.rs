@@ -111,7 +111,7 @@ pub fn match_spans(spans: &[Span], candidates: &[Span]) -> Result<Vec<usize>, St
         [only] => format!("the epoch {only}"),
         [first, .., last] => format!("{} epochs (the first is {first}, the last {last})", unmatched.len()),
     };
-    let covered = candidates.iter().copied().reduce(|a, b| Span::new(a.start.min(b.start), a.end.max(b.end)));
+    let covered = Span::covering(candidates.iter().copied());
     Err(format!(
         "has nothing for {listed}{}",
         covered.map_or(String::new(), |span| format!("; it runs from {span}"))
@@ -128,7 +128,7 @@ impl ReplacementTable {
         })
     }
 
-    fn has(&self, index: usize) -> bool {
+    pub fn has(&self, index: usize) -> bool {
         self.rows.iter().flatten().any(|replacement| replacement.index == index)
     }
 }
@@ -232,10 +232,7 @@ impl Corrections {
             fields.iter_mut().for_each(|field| field.min_degree = field.min_degree.min(1));
         }
         remove_mean(fields, &members);
-        applied.baseline = members
-            .iter()
-            .map(|&k| spans[k])
-            .reduce(|a, b| Span::new(a.start.min(b.start), a.end.max(b.end)));
+        applied.baseline = Span::covering(members.iter().map(|&k| spans[k]));
         Ok(applied)
     }
 

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::earth::constants::{REFERENCE_GM, REFERENCE_RADIUS_M};
 use crate::earth::harmonics::{count, index};
+use crate::earth::love;
 use crate::earth::time::Span;
 
 pub const C20: usize = index(2, 0, false);
@@ -52,6 +53,12 @@ impl Field {
     /// Whether this is the Earth's whole field, flattening included, and not an anomaly or a rate.
     pub fn is_whole(&self) -> bool {
         self.coefficients.get(C20).is_some_and(|&c20| is_whole_c20(c20))
+    }
+
+    /// The coefficients of the layer of water, in cm, that would cause this field on an elastic Earth.
+    pub fn water_cm(&self) -> impl Iterator<Item = f64> {
+        let per_cm = |i: usize| love::stokes_per_cm(i.isqrt());
+        self.coefficients.iter().enumerate().map(move |(i, value)| value / per_cm(i))
     }
 
     /// Adds `factor` times `other`, in the degrees that both have.

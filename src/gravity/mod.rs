@@ -1,6 +1,7 @@
 //! Gravity fields, normal equations, corrections and the orbit simulator.
 pub mod corrections;
 pub mod field;
+pub mod filter;
 pub mod normals;
 pub mod simulator;
 pub mod system;

@@ -36,6 +36,13 @@ pub struct InputFile {
     pub sha256: String,
 }
 
+impl InputFile {
+    /// The layout of sha256sum, so that `sha256sum --check` can verify the inputs.
+    pub(super) fn line(&self) -> String {
+        format!("{}  {}\n", self.sha256, self.path)
+    }
+}
+
 impl Inputs {
     /// `folder` is that of the config file.
     pub fn new(folder: &Path) -> Self {
@@ -122,9 +129,14 @@ impl Inputs {
     }
 
     /// Whether `path` is one of the inputs, under any name.
-    pub(super) fn contains(&self, path: &Path) -> bool {
+    pub fn contains(&self, path: &Path) -> bool {
         let inode = |path: &Path| fs::metadata(path).ok().map(|found| (found.dev(), found.ino()));
         inode(path).is_some_and(|wanted| self.files.iter().any(|file| inode(file) == Some(wanted)))
+    }
+
+    /// The `inputs` attribute of a file that a tool writes alone.
+    pub fn listing(&self) -> Result<String> {
+        Ok(self.checksums(&Cluster::solo())?.iter().map(InputFile::line).collect())
     }
 
     /// Collective: the ranks share the reading.

@@ -56,7 +56,7 @@ pub(super) fn collect_warnings(cluster: &Cluster) {
 }
 
 /// The warnings that rank 0 has printed.
-pub(super) fn warnings() -> Vec<String> {
+pub fn warnings() -> Vec<String> {
     lock(&WARNINGS).clone()
 }
 

@@ -26,8 +26,7 @@ impl<'a> ResultFile<'a> {
         let Run { cluster, clock, identity, .. } = *run;
         let create = || {
             let mut writer = NetcdfWriter::create(run.output, title)?;
-            // The layout of sha256sum, so that `sha256sum --check` can verify the inputs.
-            let inputs = identity.inputs.iter().map(|input| format!("{}  {}\n", input.sha256, input.path));
+            let inputs = identity.inputs.iter().map(|input| input.line());
             writer.attribute("job", identity.job.as_str())?;
             writer.attribute("config", run.config)?;
             writer.attribute("inputs", inputs.collect::<String>())?;

@@ -13,7 +13,7 @@ mod support;
 
 // sealevel
 
-// formats
+mod formats;
 
 // normals
 

@@ -42,6 +42,7 @@ pub fn open(path: &Path) -> Result<netcdf::File> {
     // An absolute path, because the library takes some relative ones for URLs.
     let file = netcdf::open(std::path::absolute(path).in_file(path)?)
         .map_err(|cause| Error::in_file(path, format!("cannot be read as netCDF ({cause})")))?;
+    crate::formats::version::check_netcdf(path, &file)?;
     if is_classic(&magic) {
         // The library reads past the end of a classic file as zeros.
         let bytes = |variable: Variable| {

@@ -16,7 +16,7 @@ pub(super) use records::{Record, Words, packed_time};
 use variation::Variation;
 
 use super::file_name::{span_in_file_name, span_in_name};
-use super::text::Lines;
+use super::text::{Lines, non_data};
 use crate::earth::constants::{REFERENCE_GM, REFERENCE_RADIUS_M};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
@@ -77,6 +77,8 @@ pub struct FieldFile {
     pub degree: usize,
     /// From the records, else the header, else the model's name, else the file's name.
     pub span: Option<Span>,
+    /// The span comes from the content, not from the file's name.
+    pub states_span: bool,
     /// The part that does not vary, in the file's conventions.
     constant: Field,
     variation: Variation,
@@ -102,8 +104,8 @@ impl FieldFile {
             Format::Icgem => icgem::read(&mut lines, max_degree),
             Format::Plain => plain::read(&mut lines, max_degree),
         }?;
-        let span =
-            header.span.or_else(|| span_in_name(header.name.as_ref()?)).or_else(|| span_in_file_name(&path));
+        let stated_span = header.span.or_else(|| span_in_name(header.name.as_ref()?));
+        let (states_span, span) = (stated_span.is_some(), stated_span.or_else(|| span_in_file_name(&path)));
         field.span = span;
         let mut conventions = Conventions {
             gm: earthlike(&path, "GM", header.gm, REFERENCE_GM, "m³/s²")?,
@@ -112,8 +114,23 @@ impl FieldFile {
         };
         let c20 = field.coefficients.get(C20).map_or(0.0, |&c20| variation.base_value(C20).unwrap_or(c20));
         let shown = TideSystem::shown_by(c20 * conventions.scale(2));
+        if let Some((stated, shown)) = header.tide_system.zip(shown).filter(|(stated, shown)| stated != shown)
+        {
+            let (path, stated, shown) = (path.display(), stated.name(), shown.name());
+            tracing::warn!("{path}: the header says {stated} and is believed, but C20 looks {shown}");
+        }
         conventions.tide_system = header.tide_system.or(shown).unwrap_or(TideSystem::ZeroTide);
-        Ok(Self { path, format, name: header.name, conventions, degree, span, constant: field, variation })
+        Ok(Self {
+            path,
+            format,
+            name: header.name,
+            conventions,
+            degree,
+            span,
+            states_span,
+            constant: field,
+            variation,
+        })
     }
 
     pub fn varies_with_time(&self) -> bool {
@@ -160,12 +177,9 @@ impl FieldFile {
 }
 
 fn unrecognised(head: &str) -> &'static str {
-    let start = head.trim_start().get(..14).unwrap_or_default().to_ascii_lowercase();
-    if head.trim().is_empty() {
-        "is empty"
-    } else if start.starts_with("<!doctype html") || start.starts_with("<html") {
-        "is a web page, not a gravity field; the download may have needed a login"
-    } else if start.starts_with("%=snx") {
+    if let Some(reason) = non_data(head) {
+        reason
+    } else if head.starts_with("%=SNX") {
         "holds normal equations (SINEX), not a gravity field"
     } else {
         "is not a gravity field: expected GRACE Level-2 (GRCOF2 records), ICGEM (gfc records) or rows of degree, order, C, S"

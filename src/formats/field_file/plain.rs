@@ -30,16 +30,13 @@ fn is_row(words: &[String]) -> bool {
         && is_small(sine)
 }
 
-/// Three rows in a run tell a table from numbers in prose.
+/// Three rows in a run tell a table from numbers in prose, and a first one of degree 2 or less
+/// tells it from a table of years and months.
 pub fn is_table(head: &str) -> bool {
-    let rows: Vec<bool> = head
-        .lines()
-        .map(split)
-        .filter(|words| !words.is_empty())
-        .take(200)
-        .map(|words| is_row(&words))
-        .collect();
-    rows.windows(3).any(|run| run == [true; 3])
+    let rows: Vec<Vec<String>> =
+        head.lines().map(split).filter(|words| !words.is_empty()).take(200).collect();
+    let first_run = rows.windows(3).find(|run| run.iter().all(|words| is_row(words)));
+    first_run.is_some_and(|run| run[0][0].parse().is_ok_and(|degree: u32| degree <= 2))
 }
 
 pub fn read(lines: &mut Lines, max_degree: Option<usize>) -> Result<Contents> {

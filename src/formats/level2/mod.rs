@@ -71,15 +71,6 @@ pub struct Settings {
     pub corrections: CorrectionFiles,
 }
 
-impl Settings {
-    fn period(&self) -> Span {
-        Span::new(
-            self.start.map_or(f64::NEG_INFINITY, Date::days),
-            self.end.map_or(f64::INFINITY, Date::days),
-        )
-    }
-}
-
 /// Anomalies with the same degrees, sorted by mid-point; never empty.
 #[derive(Clone, Debug)]
 pub struct Series {
@@ -200,12 +191,9 @@ fn sort_distinct(epochs: &mut [Epoch]) -> Result<()> {
 }
 
 fn assemble(mut epochs: Vec<Epoch>, settings: &Settings) -> Result<Series> {
-    let period = settings.period();
+    let period = Span::between(settings.start, settings.end);
     if !epochs.iter().any(|epoch| period.contains(epoch.span.mid())) {
-        let all = epochs
-            .iter()
-            .map(|epoch| epoch.span)
-            .reduce(|a, b| Span::new(a.start.min(b.start), a.end.max(b.end)));
+        let all = Span::covering(epochs.iter().map(|epoch| epoch.span));
         let covered =
             all.map_or("there are no files".to_owned(), |span| format!("the files run from {span}"));
         return Err(Error::input(format!("no epoch lies between start and end; {covered}")));

@@ -1,0 +1,173 @@
+//! Level-2 fields, corrected as `mascon` corrects them and smoothed, as a grid or as ICGEM fields.
+
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use super::output::{check_output, write_icgem};
+use super::{Arguments, Target};
+use crate::cluster::Cluster;
+use crate::earth::grid::Grid;
+use crate::earth::time::Date;
+use crate::earth::transform::CellTransform;
+use crate::error::{Error, Result};
+use crate::formats::ddk;
+use crate::formats::level2::{self, CorrectionFiles, Series};
+use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
+use crate::gravity::corrections::Baseline;
+use crate::gravity::field::Field;
+use crate::gravity::filter::Filter;
+use crate::run::config::within;
+use crate::run::{Inputs, log};
+
+const DEFAULT_RADIUS_KM: f64 = 300.0;
+const DEFAULT_RESOLUTION_DEG: f64 = 1.0;
+/// Maps held at a time.
+const BATCH: usize = 8;
+
+#[derive(clap::Args, Default, PartialEq)]
+pub struct FieldOptions {
+    /// The half-width of a Gaussian filter, or 0 for no smoothing [default: 300]
+    #[arg(long, value_name = "KM", conflicts_with = "ddk")]
+    gaussian: Option<f64>,
+    /// A DDK filter file, in place of the Gaussian
+    #[arg(long, value_name = "FILE")]
+    ddk: Option<PathBuf>,
+    /// The side of the grid's cells, which must divide 180 [default: 1]
+    #[arg(long, value_name = "DEGREES")]
+    resolution_deg: Option<f64>,
+    /// Remove the mean of the epochs between these dates [default: of all epochs]
+    #[arg(long, num_args = 2, value_names = ["START", "END"], action = clap::ArgAction::Set)]
+    baseline: Vec<Date>,
+    /// Remove no mean, for fields that are anomalies already
+    #[arg(long, conflicts_with = "baseline")]
+    no_baseline: bool,
+    /// A table of degree 1 (TN-13)
+    #[arg(long, value_name = "FILE")]
+    degree1: Option<PathBuf>,
+    /// A table of C20 and C30 (TN-14 or TN-11)
+    #[arg(long, value_name = "FILE")]
+    low_degrees: Option<PathBuf>,
+    /// Replace C30 from this date on [default: 2016-09-01]
+    #[arg(long, value_name = "DATE", requires = "low_degrees")]
+    c30_from: Option<Date>,
+    /// Rates of glacial rebound, to be removed
+    #[arg(long, value_name = "FILE")]
+    gia: Option<PathBuf>,
+}
+
+impl FieldOptions {
+    fn baseline(&self) -> Result<Baseline> {
+        match self.baseline[..] {
+            [start, end] if start < end => Ok(Baseline::Between(start, end)),
+            [start, end] => {
+                Err(Error::at_key("--baseline", format!("the end, {end}, is not after the start, {start}")))
+            }
+            _ => Ok(if self.no_baseline { Baseline::None } else { Baseline::WholeSpan }),
+        }
+    }
+
+    /// The filter, if any, and its name.
+    fn smoothing(&self, inputs: &mut Inputs) -> Result<(Option<Filter>, String)> {
+        if let Some(path) = inputs.optional_file("--ddk", self.ddk.as_ref())? {
+            let name = path.file_name().unwrap_or_default().to_string_lossy();
+            return Ok((Some(ddk::read(&path)?), format!("DDK filter {name}")));
+        }
+        let radius_km = self.gaussian.unwrap_or(DEFAULT_RADIUS_KM);
+        if radius_km == 0.0 {
+            return Ok((None, "none".to_owned()));
+        }
+        within("--gaussian", radius_km, 1.0..=10_000.0)?;
+        Ok((Some(Filter::Gaussian { radius_km }), format!("Gaussian of {radius_km} km")))
+    }
+
+    fn grid(&self) -> Result<Grid> {
+        let step =
+            within("--resolution-deg", self.resolution_deg.unwrap_or(DEFAULT_RESOLUTION_DEG), 0.1..=30.0)?;
+        if ((180.0 / step).round() * step - 180.0).abs() > 1e-3 {
+            return Err(Error::at_key("--resolution-deg", format!("{step} does not divide 180")));
+        }
+        Ok(Grid::global(step))
+    }
+}
+
+/// The `config` attribute of a grid.
+#[derive(Serialize)]
+struct Resolved<'a> {
+    max_degree: usize,
+    start: Option<Date>,
+    end: Option<Date>,
+    baseline: Baseline,
+    smoothing: &'a str,
+    resolution_deg: f64,
+}
+
+pub fn convert(arguments: &Arguments, paths: Vec<PathBuf>, inputs: &mut Inputs) -> Result<usize> {
+    let options = &arguments.fields;
+    let (filter, smoothing) = options.smoothing(inputs)?;
+    let corrections = CorrectionFiles {
+        degree1: inputs.optional_file("--degree1", options.degree1.as_ref())?,
+        low_degrees: inputs.optional_file("--low-degrees", options.low_degrees.as_ref())?,
+        gia: inputs.optional_file("--gia", options.gia.as_ref())?,
+        c30_from: options.c30_from,
+    };
+    let Arguments { max_degree, start, end, .. } = *arguments;
+    let baseline = options.baseline()?;
+    let grid = if arguments.to != Some(Target::Icgem) {
+        check_output(&arguments.output, arguments, inputs)?;
+        Some(options.grid()?)
+    } else if options.resolution_deg.is_some() {
+        return Err(Error::at_key("--resolution-deg", "applies to a grid, not to ICGEM fields"));
+    } else {
+        None
+    };
+
+    let settings = level2::Settings { fields: paths, max_degree, start, end, baseline, corrections };
+    let mut series = level2::load(&settings, &Cluster::solo())?;
+    if let Some(filter) = &filter {
+        series.fields.iter_mut().for_each(|field| filter.apply(field));
+    }
+    tracing::info!("smoothing: {smoothing}");
+
+    if let Some(grid) = grid {
+        let (max_degree, resolution_deg) = (series.fields[0].max_degree, grid.rings[0].width_deg());
+        let resolved = Resolved { max_degree, start, end, baseline, smoothing: &smoothing, resolution_deg };
+        let mut file = NetcdfWriter::create(&arguments.output, "Water height from smoothed gravity fields")?;
+        file.attribute("job", "convert")?;
+        file.attribute("config", toml::to_string(&resolved).map_err(Error::other)?)?;
+        file.attribute("inputs", inputs.listing()?)?;
+        file.attribute("smoothing", smoothing)?;
+        write_grid(file, &series, &grid)?;
+    } else {
+        let applied = series.applied.attributes();
+        let notes: Vec<String> =
+            applied.iter().take(3).map(|(key, value)| format!("{key}: {value}")).collect();
+        let description =
+            format!("Level-2 field processed by geomass; smoothing: {smoothing}; {}", notes.join("; "));
+        write_icgem(arguments, inputs, ("field", &description), &series.spans, |k| {
+            Ok(series.fields[k].clone())
+        })?;
+    }
+    Ok(series.spans.len())
+}
+
+fn write_grid(mut file: NetcdfWriter, series: &Series, grid: &Grid) -> Result<()> {
+    for (name, value) in series.applied.attributes() {
+        file.attribute(name, value)?;
+    }
+    let warnings = log::warnings();
+    if !warnings.is_empty() {
+        file.attribute("warnings", warnings.join("\n"))?;
+    }
+    file.time_axis(&series.spans)?;
+    file.global_axes(grid)?;
+    let water =
+        Variable::new("lwe_thickness", &["time", "lat", "lon"], "cm", "liquid water equivalent thickness");
+    file.define(water.attribute("cell_methods", "time: mean area: mean").single())?;
+    let transform = CellTransform::new(grid, series.fields[0].max_degree);
+    for (batch, fields) in series.fields.chunks(BATCH).enumerate() {
+        let water_cm: Vec<f64> = fields.iter().flat_map(Field::water_cm).collect();
+        file.write_rows("lwe_thickness", batch * BATCH, &transform.cell_means(&water_cm))?;
+    }
+    file.finish()
+}

@@ -1,0 +1,91 @@
+//! Results of `mascon` and `daily` as ICGEM fields.
+
+use std::path::{Path, PathBuf};
+
+use super::Arguments;
+use super::output::write_icgem;
+use crate::earth::harmonics::Harmonic;
+use crate::earth::love;
+use crate::earth::time::Span;
+use crate::earth::transform::CellTransform;
+use crate::error::{Error, Result};
+use crate::formats::daily_result::DailyResult;
+use crate::formats::mascon_result::{MasconResult, is_mascon_result};
+use crate::formats::result_reader::ResultReader;
+use crate::gravity::field::Field;
+use crate::run::Inputs;
+use crate::run::config::within;
+
+/// The degree to which Sabaka et al. (2010) expand their mascons.
+const MASCON_DEGREE: usize = 120;
+
+pub fn convert(arguments: &Arguments, paths: &[PathBuf], inputs: &Inputs) -> Result<usize> {
+    let [path] = paths else {
+        return Err(Error::in_file(&paths[1], "is one file too many: results are converted one at a time"));
+    };
+    if is_mascon_result(path) {
+        let result = MasconResult::open(path)?;
+        let degree =
+            within("--max-degree", arguments.max_degree.unwrap_or(MASCON_DEGREE), 2..=love::MAX_DEGREE)?;
+        let transform = CellTransform::new(&result.grid, degree);
+        let rebound = if result.rebound_removed() { "removed" } else { "not removed" };
+        let description =
+            format!("The potential of mascons from geomass, elastic response included; rebound {rebound}");
+        return write(arguments, inputs, path, &description, &result.spans, |epoch| {
+            mascon_field(&result, &transform, degree, epoch)
+        });
+    }
+    let file = ResultReader::open(path)?;
+    if !DailyResult::is_in(&file) {
+        return Err(file.error("is not a result of mascon or daily, so it has no Stokes coefficients"));
+    }
+    let result = DailyResult::new(file)?;
+    let degree =
+        within("--max-degree", arguments.max_degree.unwrap_or(result.max_degree), 2..=result.max_degree)?;
+    write(arguments, inputs, path, "A smoothed daily field from geomass", &result.spans, |day| {
+        let mut field = result.field(day)?;
+        field.resize(degree);
+        Ok(field)
+    })
+}
+
+fn write(
+    arguments: &Arguments,
+    inputs: &Inputs,
+    path: &Path,
+    description: &str,
+    spans: &[Span],
+    field: impl Fn(usize) -> Result<Field>,
+) -> Result<usize> {
+    let (epochs, kept): (Vec<usize>, Vec<Span>) =
+        spans.iter().copied().enumerate().filter(|(_, span)| arguments.period().contains(span.mid())).unzip();
+    if kept.is_empty() {
+        return Err(Error::in_file(path, "has no epoch between --start and --end"));
+    }
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    write_icgem(arguments, inputs, (&stem, description), &kept, |k| field(epochs[k]))?;
+    Ok(kept.len())
+}
+
+/// The sigmas are the rms of the posterior error draws, if the result has any.
+fn mascon_field(
+    result: &MasconResult,
+    transform: &CellTransform,
+    degree: usize,
+    epoch: usize,
+) -> Result<Field> {
+    let mut cells = result.epoch(epoch)?;
+    for draw in 0..result.draws {
+        cells.extend(result.error_draw(draw, epoch)?);
+    }
+    let water_cm = transform.analyse(&cells);
+    let (solution, errors) = water_cm.split_at(transform.coefficient_count());
+    let mut field = Field::zeros(0, degree, Some(result.spans[epoch]));
+    for (i, value) in solution.iter().enumerate() {
+        let per_cm = love::stokes_per_cm(Harmonic::at(i).degree);
+        let squares: f64 = errors.iter().skip(i).step_by(solution.len()).map(|error| error * error).sum();
+        field.coefficients[i] = per_cm * value;
+        field.sigmas[i] = per_cm * (squares / result.draws.max(1) as f64).sqrt();
+    }
+    Ok(field)
+}

@@ -1,0 +1,70 @@
+//! Checkpoints, outlines and tables.
+
+use super::{Facts, Probe};
+use crate::earth::time::Date;
+use crate::error::{Error, Result};
+use crate::formats::checkpoint::Checkpoint;
+use crate::formats::outlines;
+use crate::formats::table::Table;
+
+pub fn checkpoint(probe: &Probe) -> Result<Option<Facts>> {
+    if !Checkpoint::is_start(&probe.start) {
+        return Ok(None);
+    }
+    if !Checkpoint::is_intact(probe.path)? {
+        return Err(Error::in_file(probe.path, "is a checkpoint, but cut off or damaged"));
+    }
+    Ok(Some(Facts::new("geomass checkpoint").with("step", Checkpoint::open(probe.path)?.step())))
+}
+
+pub fn outlines(probe: &Probe) -> Result<Option<Facts>> {
+    let name = probe.path.to_string_lossy().to_lowercase();
+    let is_json = probe.head.trim_start().starts_with('{');
+    let outlines = match outlines::read(probe.path) {
+        Ok(outlines) => outlines,
+        Err(error) if is_json || name.ends_with(".bln") || name.ends_with(".shp") => return Err(error),
+        Err(_) => return Ok(None),
+    };
+    let format = match (is_json, probe.head.is_empty()) {
+        (true, _) => "GeoJSON outlines",
+        (false, true) => "shapefile outlines",
+        (false, false) => "Surfer outlines (.bln)",
+    };
+    let names: Vec<String> = outlines.into_iter().map(|outline| outline.name).collect();
+    Ok(Some(Facts::new(format).with("regions", names.len()).with("names", names)))
+}
+
+pub fn table(probe: &Probe) -> Result<Option<Facts>> {
+    let filled = || probe.head.lines().filter(|line| !line.trim().is_empty());
+    let digits = |line: &str| line.bytes().filter(u8::is_ascii_digit).count();
+    let letters = |line: &str| line.bytes().filter(u8::is_ascii_alphabetic).count();
+    if 4 * filled().filter(|line| 4 * digits(line) > letters(line)).count() <= filled().count() {
+        return Ok(None);
+    }
+    let table = Table::read(probe.path, &[])?;
+    let (mut numeric, mut missing, mut dates) = (0, 0, Vec::new());
+    for column in 0..table.width() {
+        let first = (0..table.len()).map(|row| table.text(row, column)).find(|cell| !cell.is_empty());
+        match table.optional_numbers(column) {
+            Ok(values) => {
+                numeric += 1;
+                missing += values.iter().filter(|value| value.is_nan()).count();
+            }
+            Err(_) if first.is_some_and(Table::is_date) => dates.extend(table.dates(column)?),
+            // Names and codes.
+            Err(_) => {}
+        }
+    }
+    let date = |pick: fn(f64, f64) -> f64| {
+        dates.iter().copied().reduce(pick).map(|time| Date::from_days(time).to_string())
+    };
+    let facts = Facts::new("table")
+        .with("rows", table.len())
+        .with("columns", table.width())
+        .with("numeric_columns", numeric)
+        .with("missing_values", missing)
+        .with("names", Some(table.names().to_vec()).filter(|names| !names.is_empty()))
+        .with("first_date", date(f64::min))
+        .with("last_date", date(f64::max));
+    Ok(Some(facts))
+}

@@ -1,0 +1,82 @@
+//! Fields, normal equations, technical notes and filters.
+
+use super::{Facts, Probe};
+use crate::error::Result;
+use crate::formats::field_file::{FieldFile, Format};
+use crate::formats::normals::{NormalsOptions, describe, is_normals};
+use crate::formats::technical_note::Note;
+use crate::formats::{ddk, gia};
+use crate::gravity::field::{C30, Conventions};
+use crate::gravity::filter::Filter;
+
+fn with_constants(facts: Facts, conventions: Conventions) -> Facts {
+    facts
+        .with("gm", conventions.gm)
+        .with("radius_m", conventions.radius_m)
+        .with("tide_system", conventions.tide_system.name())
+}
+
+pub fn field(probe: &Probe) -> Result<Option<Facts>> {
+    let Some(format) = Format::recognise(&probe.head) else { return Ok(None) };
+    let file = FieldFile::read(probe.path, None)?;
+    let content = if let Some(product) = file.dealiasing_product() {
+        format!("{product} product (a model of atmosphere or ocean)")
+    } else if file.varies_with_time() {
+        "gravity field with terms that vary in time".to_owned()
+    } else if file.field()?.is_whole() {
+        "whole gravity field".to_owned()
+    } else if file.span.is_none() && gia::rates_in(&file).is_ok() {
+        "yearly rates, or anomalies without a date".to_owned()
+    } else {
+        "anomalies".to_owned()
+    };
+    let facts = Facts::new(match format {
+        Format::Shm => "GRACE Level-2 (SHM)",
+        Format::Icgem => "ICGEM gravity field",
+        Format::Plain => "table of Stokes coefficients",
+    });
+    let facts = facts
+        .with("content", content)
+        .with("name", file.name.clone())
+        .covering(file.span)
+        .with("max_degree", file.degree)
+        .with("sigmas", file.has_sigmas());
+    Ok(Some(if format == Format::Plain { facts } else { with_constants(facts, file.conventions) }))
+}
+
+pub fn normals(probe: &Probe) -> Result<Option<Facts>> {
+    if !is_normals(probe.path) {
+        return Ok(None);
+    }
+    let file = describe(probe.path, &NormalsOptions::default())?;
+    let facts = Facts::new(file.format.to_string())
+        .covering(file.span)
+        .with("min_degree", file.degrees.min)
+        .with("max_degree", file.degrees.max)
+        .with("parameters", file.parameters.len())
+        .with("apriori_field", file.has_apriori())
+        .with("files", Some(file.files().len()).filter(|&count| count > 1));
+    Ok(Some(with_constants(facts, file.conventions)))
+}
+
+pub fn technical_note(probe: &Probe) -> Result<Option<Facts>> {
+    let Some(note) = Note::recognise(&probe.head) else { return Ok(None) };
+    let table = note.read(probe.path)?;
+    let format = match note {
+        Note::Degree1 => "degree-1 table (TN-13)",
+        Note::LowDegrees if table.has(C30) => "C20 and C30 table (TN-14)",
+        Note::LowDegrees => "C20 table (TN-11)",
+    };
+    Ok(Some(Facts::new(format).with("epochs", table.spans.len()).covering(table.spans)))
+}
+
+pub fn ddk_filter(probe: &Probe) -> Result<Option<Facts>> {
+    Ok(match ddk::is_start(&probe.start).then(|| ddk::read(probe.path)).transpose()? {
+        Some(Filter::ByOrder { max_degree, blocks }) => Some(
+            Facts::new("DDK filter")
+                .with("min_degree", blocks[0].first_degree)
+                .with("max_degree", max_degree),
+        ),
+        _ => None,
+    })
+}

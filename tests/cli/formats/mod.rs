@@ -1,0 +1,7 @@
+//! `inspect`, `convert`, and Level-2 files on their way into `mascon`.
+
+mod convert;
+mod inspect;
+#[cfg(feature = "mascon")]
+mod level2;
+mod samples;
