@@ -7,6 +7,12 @@ pub mod daily_result;
 pub mod ddk;
 pub mod field_file;
 pub mod file_name;
+#[cfg(feature = "sealevel")]
+pub mod gauge_grids;
+#[cfg(feature = "sealevel")]
+pub mod gauge_sites;
+#[cfg(feature = "sealevel")]
+pub mod gauge_tables;
 pub mod gia;
 pub mod hdf5_file;
 pub mod level2;
@@ -14,6 +20,8 @@ pub mod mascon_result;
 pub mod netcdf_writer;
 pub mod normals;
 pub mod outlines;
+#[cfg(feature = "sealevel")]
+pub mod psmsl;
 pub mod result_reader;
 pub mod table;
 pub mod technical_note;

@@ -67,6 +67,11 @@ impl ResultReader {
         }
     }
 
+    /// A whole variable that must have the `expected` shape.
+    pub fn shaped(&self, variable: &str, expected: &[usize]) -> Result<Vec<f64>> {
+        self.check_shape(variable, expected).and_then(|()| self.values(variable))
+    }
+
     /// A whole variable, last dimension fastest.
     pub fn values(&self, variable: &str) -> Result<Vec<f64>> {
         self.slice(variable, &[])
