@@ -2,6 +2,8 @@
 
 mod completions;
 mod convert;
+#[cfg(feature = "sealevel")]
+mod fingerprint;
 mod init;
 mod inspect;
 mod job;
@@ -22,8 +24,8 @@ pub const JOBS: &[JobKind] = &[
     // assimilate
 
     // separate
-
-    // sealevel
+    #[cfg(feature = "sealevel")]
+    JobKind::of::<crate::sealevel::SeaLevel>(),
 ];
 
 /// The commands that are not jobs. Their help is on their `Arguments`.
@@ -36,8 +38,8 @@ enum Tool {
     Convert(Box<convert::Arguments>),
 
     // report
-
-    // fingerprint
+    #[cfg(feature = "sealevel")]
+    Fingerprint(fingerprint::Arguments),
     Completions(completions::Arguments),
 }
 
@@ -51,8 +53,8 @@ impl Tool {
             Self::Convert(arguments) => convert::run(*arguments),
 
             // report
-
-            // fingerprint
+            #[cfg(feature = "sealevel")]
+            Self::Fingerprint(arguments) => fingerprint::run(arguments),
             Self::Completions(arguments) => completions::run(arguments),
         }
     }

@@ -78,7 +78,7 @@ impl Page {
     }
 
     /// Text of fixed width, folded away under `summary`.
-    pub(super) fn listing(&mut self, summary: &str, text: &str) {
+    pub fn listing(&mut self, summary: &str, text: &str) {
         self.push(format!(
             "<details><summary>{}</summary><pre>{}</pre></details>",
             escaped(summary),

@@ -3,6 +3,8 @@
 
 mod arrays;
 mod facts;
+#[cfg(feature = "sealevel")]
+mod gauges;
 mod general;
 mod gravity;
 
@@ -50,8 +52,10 @@ const RECOGNISERS: &[Recogniser] = &[
     // assimilate
 
     // separate
-
-    // sealevel
+    #[cfg(feature = "sealevel")]
+    gauges::psmsl,
+    #[cfg(feature = "sealevel")]
+    gauges::model,
     arrays::result_or_grid,
     gravity::field,
     general::outlines,

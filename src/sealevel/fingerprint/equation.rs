@@ -1,0 +1,190 @@
+//! The gravitationally self-consistent sea-level equation on an elastic, rotating Earth with fixed
+//! coastlines (Farrell and Clark 1976; Kendall et al. 2005; Mitrovica et al. 2005).
+
+use std::f64::consts::PI;
+
+use rayon::prelude::*;
+
+use crate::earth::constants::{EARTH_DENSITY, MEAN_RADIUS_M, WATER_DENSITY};
+use crate::earth::grid::Grid;
+use crate::earth::harmonics::{self, Harmonic, Legendre};
+use crate::earth::love;
+use crate::earth::transform::CellTransform;
+use crate::linalg::dense::dot;
+
+const GRAVITY: f64 = 9.81;
+const SPIN_RAD_PER_S: f64 = 7.292e-5;
+/// The polar less the equatorial moment of inertia, kg m².
+const INERTIA_DIFFERENCE: f64 = 2.63e35;
+/// Tidal Love numbers of degree 2 for PREM, and the fluid one that the observed flattening implies.
+const TIDAL_K: f64 = 0.299;
+const TIDAL_H: f64 = 0.605;
+const FLUID_K: f64 = 0.942;
+/// On the change of the fingerprint in a round, which shrinks about fourfold each time.
+const TOLERANCE: f64 = 1e-6;
+const MOST_ROUNDS: usize = 100;
+
+/// Relative sea level for each unit of water height in the load, at one harmonic.
+fn response(harmonic: Harmonic, rotation: bool) -> f64 {
+    let Harmonic { degree, order, .. } = harmonic;
+    if degree == 0 {
+        return 0.0;
+    }
+    let attraction = 3.0 * WATER_DENSITY / EARTH_DENSITY / (2 * degree + 1) as f64;
+    let direct = attraction * (1.0 + love::k(degree) - love::h(degree));
+    if !rotation || (degree, order) != (2, 1) {
+        return direct;
+    }
+    // The load moves the pole, and the centrifugal potential moves with it.
+    let pole = (1.0 + love::k(2)) / (INERTIA_DIFFERENCE * (1.0 - TIDAL_K / FLUID_K));
+    let potential = 4.0 * PI / 15.0 * WATER_DENSITY * MEAN_RADIUS_M.powi(6) * SPIN_RAD_PER_S.powi(2);
+    direct + (1.0 + TIDAL_K - TIDAL_H) * pole * potential / GRAVITY
+}
+
+/// A half cosine over the upper half of the degrees. A sharp cut would ring around small sources.
+fn taper(degree: usize, max_degree: usize) -> f64 {
+    let beyond = (2.0 * degree as f64 / (max_degree + 1) as f64 - 1.0).max(0.0);
+    0.5 + 0.5 * (PI * beyond).cos()
+}
+
+/// Relative sea level for one unit of its mean over the ocean. It is defined on land too.
+#[derive(Clone, Debug)]
+pub struct Fingerprint {
+    coefficients: Vec<f64>,
+    /// Cell means.
+    pub map: Vec<f64>,
+}
+
+pub struct Equation {
+    pub grid: Grid,
+    pub max_degree: usize,
+    /// The share of each cell that is sea.
+    pub ocean: Vec<f64>,
+    areas_m2: Vec<f64>,
+    transform: CellTransform,
+    responses: Vec<f64>,
+}
+
+impl Equation {
+    pub fn new(grid: Grid, ocean: Vec<f64>, rotation: bool) -> Self {
+        // Degree 256 on half-degree cells.
+        let max_degree = grid.rings.len() * 32 / 45;
+        let responses = (0..harmonics::count(max_degree)).map(Harmonic::at);
+        Self {
+            responses: responses.map(|at| response(at, rotation) * taper(at.degree, max_degree)).collect(),
+            transform: CellTransform::new(&grid, max_degree),
+            areas_m2: grid.cells().map(|cell| cell.area_m2()).collect(),
+            grid,
+            max_degree,
+            ocean,
+        }
+    }
+
+    pub fn ocean_area_m2(&self) -> f64 {
+        dot(&self.ocean, &self.areas_m2)
+    }
+
+    /// The mean rise of the sea when each cell loses these water heights.
+    pub fn global_mean_of(&self, melt: &[f64]) -> f64 {
+        dot(melt, &self.areas_m2) / self.ocean_area_m2()
+    }
+
+    pub fn uniform(&self) -> Fingerprint {
+        let mut coefficients = vec![0.0; self.responses.len()];
+        coefficients[0] = 1.0;
+        Fingerprint { coefficients, map: vec![1.0; self.ocean.len()] }
+    }
+
+    /// The fingerprint of a pattern of melt: water height lost from each cell, in any unit, with a sum
+    /// that is not zero.
+    pub fn solve(&self, melt: &[f64]) -> Fingerprint {
+        let (scale, ocean_area) = (1.0 / self.global_mean_of(melt), self.ocean_area_m2());
+        let wet_areas: Vec<f64> =
+            self.ocean.iter().zip(&self.areas_m2).map(|(sea, area)| sea * area).collect();
+        let mut sea = self.uniform();
+        for _ in 0..MOST_ROUNDS {
+            let load = |cell: usize| self.ocean[cell] * sea.map[cell] - scale * melt[cell];
+            let mut coefficients = self.transform.analyse(&(0..melt.len()).map(load).collect::<Vec<_>>());
+            coefficients.iter_mut().zip(&self.responses).for_each(|(value, factor)| *value *= factor);
+            let mut map = self.transform.cell_means(&coefficients);
+            // The uniform part is whatever puts all the melt into the ocean.
+            coefficients[0] = 1.0 - dot(&map, &wet_areas) / ocean_area;
+            map.iter_mut().for_each(|level| *level += coefficients[0]);
+            let change = map.iter().zip(&sea.map).map(|(new, old)| (new - old).abs()).fold(0.0, f64::max);
+            sea = Fingerprint { coefficients, map };
+            if change < TOLERANCE {
+                break;
+            }
+        }
+        sea
+    }
+
+    /// The fingerprints at each (latitude, longitude), by site and then fingerprint.
+    pub fn at_sites(&self, fingerprints: &[&Fingerprint], sites: &[(f64, f64)]) -> Vec<Vec<f64>> {
+        let legendre = Legendre::new(self.max_degree);
+        let at_site = |&(lat, lon): &(f64, f64)| {
+            let functions = legendre.values(lat);
+            let mut basis = vec![0.0; self.responses.len()];
+            let waves: Vec<(f64, f64)> =
+                (0..=self.max_degree).map(|m| (m as f64 * lon.to_radians()).sin_cos()).collect();
+            for degree in 0..=self.max_degree {
+                for (order, &(sin, cos)) in waves[..=degree].iter().enumerate() {
+                    let function = functions[harmonics::legendre_index(degree, order)];
+                    basis[harmonics::index(degree, order, false)] = function * cos;
+                    if order > 0 {
+                        basis[harmonics::index(degree, order, true)] = function * sin;
+                    }
+                }
+            }
+            fingerprints.iter().map(|fingerprint| dot(&fingerprint.coefficients, &basis)).collect()
+        };
+        sites.par_iter().map(at_site).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn patch(grid: &Grid, inside: impl Fn(f64, f64) -> bool) -> Vec<f64> {
+        grid.cells().map(|cell| cell.centre()).map(|(lat, lon)| f64::from(inside(lat, lon))).collect()
+    }
+
+    #[test]
+    fn an_earth_that_is_all_sea_has_the_closed_form() {
+        // There S = r (ice + S) holds for each harmonic by itself, so S = r ice / (1 − r).
+        let grid = Grid::global(2.0);
+        let shape = |(lat, lon): (f64, f64)| (2.0 * lat).to_radians().sin() * lon.to_radians().cos();
+        let melt: Vec<f64> = grid.cells().map(|cell| 1.0 + shape(cell.centre())).collect();
+        let direct = 3.0 / 5.517 / 5.0 * (1.0 - 0.306 + 0.991);
+        // (1 + kT − hT)(1 + k₂) 4π a⁶ Ω² ρ / (15 g (C − A)(1 − kT / kf)), worked out by hand.
+        let polar_motion = 0.0815;
+        for (rotation, r) in [(false, direct), (true, direct + polar_motion)] {
+            let equation = Equation::new(grid.clone(), vec![1.0; grid.cell_count()], rotation);
+            let found = equation.at_sites(&[&equation.solve(&melt)], &[(40.0, 20.0)])[0][0];
+            let expected = 1.0 - r / (1.0 - r) * shape((40.0, 20.0));
+            assert!((found - expected).abs() < 2e-3, "{found} against {expected}");
+        }
+    }
+
+    #[test]
+    fn mass_is_conserved_and_two_sources_are_reciprocal() {
+        let grid = Grid::global(4.0);
+        let north = patch(&grid, |lat, lon| (60.0..80.0).contains(&lat) && (300.0..330.0).contains(&lon));
+        let south = patch(&grid, |lat, lon| lat < -70.0 && lon > 200.0);
+        let ocean = patch(&grid, |lat, lon| (-65.0..55.0).contains(&lat) && lon > 100.0);
+        let equation = Equation::new(grid, ocean, true);
+        let fingerprints = [equation.solve(&north), equation.solve(&south)];
+        let mean_over = |cover: &[f64], map: &[f64]| {
+            let areas: Vec<f64> =
+                cover.iter().zip(&equation.areas_m2).map(|(share, area)| share * area).collect();
+            dot(&areas, map) / areas.iter().sum::<f64>()
+        };
+        assert!((mean_over(&equation.ocean, &fingerprints[0].map) - 1.0).abs() < 1e-12);
+        assert!(mean_over(&north, &fingerprints[0].map) < -3.0);
+        // The equation is self-adjoint, so each source raises the sea at the other by the same amount.
+        let (there, back) =
+            (mean_over(&south, &fingerprints[0].map), mean_over(&north, &fingerprints[1].map));
+        assert!((there - back).abs() < 1e-5, "{there} against {back}");
+    }
+}

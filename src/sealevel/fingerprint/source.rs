@@ -1,0 +1,298 @@
+//! Where the melt water comes from: a built-in region, an outline, or the trend of a mascon result.
+
+use std::path::{Path, PathBuf};
+
+use super::glaciers;
+use crate::earth::coastline::Land;
+use crate::earth::grid::Grid;
+use crate::earth::outline::Outline;
+use crate::earth::regions::BuiltinRegion;
+use crate::earth::seasonal::{SeasonalModel, Terms};
+use crate::earth::surface::{Arcs, Surface};
+use crate::earth::time::Span;
+use crate::error::{Error, Result};
+use crate::formats::cf_grid::is_netcdf;
+use crate::formats::mascon_result::MasconResult;
+use crate::formats::outlines;
+use crate::formats::text::quoted;
+use crate::linalg::dense::add_scaled;
+
+const UNIFORM: &str = "uniform";
+const MM_PER_CM: f64 = 10.0;
+/// A fingerprint is divided by the net loss. Below the first share of the gross change that magnifies the
+/// pattern's errors tenfold, and below the second it is meaningless.
+const DOUBTFUL_NET_SHARE: f64 = 0.1;
+const LEAST_NET_SHARE: f64 = 1e-4;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Source {
+    /// The same rise everywhere, which stands for thermal expansion and whatever is not modelled.
+    Uniform,
+    /// Even thinning over a built-in region.
+    Builtin(String),
+    /// An outline file or a mascon result, or one feature or region of it.
+    File { path: PathBuf, part: Option<String> },
+}
+
+/// The water height that each cell loses.
+pub struct Melt {
+    pub heights: Vec<f64>,
+    /// The heights are a trend in mm/yr, not just a shape.
+    pub is_observed: bool,
+}
+
+/// Every built-in source.
+pub fn builtin_names() -> Vec<&'static str> {
+    let is_dry = |name: &&str| !["global", "ocean", "hudson_bay"].contains(name) && !name.ends_with("_sea");
+    [UNIFORM].into_iter().chain(BuiltinRegion::names().filter(is_dry)).chain(glaciers::names()).collect()
+}
+
+/// The share of each cell that is open to the world's ocean.
+pub fn ocean_fraction(grid: &Grid) -> Vec<f64> {
+    BuiltinRegion::named("ocean").map_or_else(Vec::new, |ocean| ocean.fractions(grid))
+}
+
+struct LandWithin<'a>(&'a Outline);
+
+impl Surface for LandWithin<'_> {
+    fn arcs(&self, lat_deg: f64) -> Arcs {
+        let inside = self.0.arcs(lat_deg);
+        if inside.is_empty() { inside } else { inside.intersection(&Land.arcs(lat_deg)) }
+    }
+
+    fn corner_latitudes(&self) -> &[f64] {
+        self.0.corner_latitudes()
+    }
+}
+
+/// Floating ice does not move the sea, so only the land inside the outline thins.
+fn outline_melt(path: &Path, feature: Option<&str>, grid: &Grid) -> Result<Vec<f64>> {
+    let options = outlines::Options { merge: true, ..Default::default() };
+    let outline = outlines::read_with(path, feature, options)?.swap_remove(0).outline;
+    let on_land = LandWithin(&outline).fractions(grid);
+    if on_land.iter().any(|&share| share > 0.0) {
+        return Ok(on_land);
+    }
+    tracing::warn!(
+        "{}: holds no land of the built-in coastline, so all of it is taken to thin",
+        path.display()
+    );
+    Ok(outline.fractions(grid))
+}
+
+/// The loss from each mascon, in mm/yr.
+fn mascon_losses(mascons: &MasconResult, period: Span) -> Result<Vec<f64>> {
+    let epochs: Vec<usize> =
+        (0..mascons.spans.len()).filter(|&k| period.contains(mascons.spans[k].mid())).collect();
+    let times: Vec<f64> = epochs.iter().map(|&epoch| mascons.spans[epoch].mid()).collect();
+    let too_few =
+        || mascons.file.error(format!("has {} epochs in the period, too few for a trend", times.len()));
+    if times.len() < 2 {
+        return Err(too_few());
+    }
+    let model = SeasonalModel::new(&times, Terms::SemiAnnual);
+    if model.terms().count() < Terms::Trend.count() {
+        return Err(too_few());
+    }
+    if model.terms().count() < Terms::Annual.count() {
+        tracing::warn!("{}: the epochs cannot tell a trend from the seasons", mascons.file.path().display());
+    }
+    let mut losses = vec![0.0; mascons.grid.cell_count()];
+    for (index, &epoch) in epochs.iter().enumerate() {
+        add_scaled(&mut losses, -MM_PER_CM * model.weights(index)[1], &mascons.epoch(epoch)?);
+    }
+    Ok(losses)
+}
+
+/// Moves each mascon's mass onto the land within it, or spreads it evenly where it has none.
+fn onto_land(losses: &[f64], mascons: &Grid, grid: &Grid, land: &[f64]) -> Vec<f64> {
+    let mut heights = vec![0.0; grid.cell_count()];
+    for (mascon, &loss) in losses.iter().enumerate().filter(|(_, loss)| **loss != 0.0) {
+        let overlaps = grid.overlaps_with(mascons.bounds(mascon));
+        let has_land = overlaps.iter().any(|&(cell, _)| land[cell] > 0.0);
+        let room = |&(cell, area_m2): &(usize, f64)| if has_land { area_m2 * land[cell] } else { area_m2 };
+        let height = loss * mascons.area_m2(mascon) / overlaps.iter().map(room).sum::<f64>();
+        for overlap in &overlaps {
+            heights[overlap.0] += height * room(overlap) / grid.area_m2(overlap.0);
+        }
+    }
+    heights
+}
+
+/// The ocean's mascons are never a source: they hold the answer to the others.
+fn mascon_melt(
+    path: &Path,
+    region: Option<&str>,
+    grid: &Grid,
+    land: &[f64],
+    period: Span,
+) -> Result<Vec<f64>> {
+    let mascons = MasconResult::open(path)?;
+    let cells = |name: &str| {
+        mascons.cells_named(name).ok_or_else(|| mascons.file.error(format!("has no region {}", quoted(name))))
+    };
+    let chosen = match region {
+        Some(name) if name.trim().eq_ignore_ascii_case("ocean") => {
+            return Err(mascons.file.error("the ocean is no source of melt water"));
+        }
+        Some(name) if !name.trim().eq_ignore_ascii_case("global") => cells(name)?,
+        _ => cells("ocean")?.iter().map(|is_ocean| !is_ocean).collect(),
+    };
+    if !mascons.rebound_removed() {
+        tracing::warn!("{}: rebound was not removed, so it counts as a gain of ice", path.display());
+    }
+    let mut losses = mascon_losses(&mascons, period)?;
+    losses.iter_mut().zip(chosen).for_each(|(loss, chosen)| *loss *= f64::from(chosen));
+    Ok(onto_land(&losses, &mascons.grid, grid, land))
+}
+
+impl Source {
+    /// A built-in name, `FILE` or `FILE#PART`, with files relative to `folder`.
+    pub fn parse(text: &str, folder: &Path) -> Result<Self> {
+        let name = text.trim().to_lowercase().replace([' ', '-'], "_");
+        let names = builtin_names();
+        if names.contains(&name.as_str()) {
+            return Ok(if name == UNIFORM { Self::Uniform } else { Self::Builtin(name) });
+        }
+        match outlines::split_selector(&folder.join(text).to_string_lossy()) {
+            Some((path, part)) => Ok(Self::File { path, part: part.map(String::from) }),
+            None => Err(Error::input(format!(
+                "{} is neither a file nor a built-in source: {}",
+                quoted(text),
+                names.join(", ")
+            ))),
+        }
+    }
+
+    pub fn path(&self) -> Option<&Path> {
+        if let Self::File { path, .. } = self { Some(path) } else { None }
+    }
+
+    pub fn name(&self) -> String {
+        match self {
+            Self::Uniform => UNIFORM.into(),
+            Self::Builtin(name) => name.clone(),
+            Self::File { path, part } => {
+                let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+                part.as_ref().map_or_else(|| stem.to_string(), |part| format!("{stem}#{part}"))
+            }
+        }
+    }
+
+    /// `None` for the uniform source.
+    pub(super) fn melt(&self, grid: &Grid, land: &[f64], period: Span) -> Result<Option<Melt>> {
+        let (heights, is_observed) = match self {
+            Self::Uniform => return Ok(None),
+            Self::Builtin(name) => {
+                let region = BuiltinRegion::named(name).map(|region| region.fractions(grid));
+                (region.or_else(|| glaciers::cover(name, grid, land)).unwrap_or_default(), false)
+            }
+            Self::File { path, part } if is_netcdf(path) => {
+                (mascon_melt(path, part.as_deref(), grid, land, period)?, true)
+            }
+            Self::File { path, part } => (outline_melt(path, part.as_deref(), grid)?, false),
+        };
+        let volumes = || heights.iter().zip(grid.cells()).map(|(height, cell)| height * cell.area_m2());
+        let (net, gross) = (volumes().sum::<f64>().abs(), volumes().map(f64::abs).sum::<f64>());
+        if net <= LEAST_NET_SHARE * gross {
+            return Err(Error::input(format!(
+                "{} neither loses nor gains mass, so it has no fingerprint",
+                self.name()
+            )));
+        }
+        if net < DOUBTFUL_NET_SHARE * gross {
+            tracing::warn!(
+                "the gains and losses of {} nearly cancel, which magnifies its fingerprint",
+                self.name()
+            );
+        }
+        Ok(Some(Melt { heights, is_observed }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::earth::coastline::land_fraction;
+    use crate::earth::constants::DAYS_PER_YEAR;
+    use crate::earth::regions::Regions;
+    use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
+
+    #[test]
+    fn every_builtin_source_lies_on_land() {
+        let grid = Grid::global(5.0);
+        let land = land_fraction(&grid);
+        for name in builtin_names().into_iter().skip(1) {
+            let source = Source::parse(&name.to_uppercase().replace('_', " "), Path::new("")).unwrap();
+            let melt = source.melt(&grid, &land, Span::new(0.0, 1.0)).unwrap().unwrap();
+            assert!(melt.heights.iter().zip(&land).all(|(share, land)| *share <= land + 1e-9), "{name}");
+        }
+    }
+
+    #[test]
+    fn a_coastal_mascon_keeps_its_mass_and_loses_it_on_land() {
+        let (mascons, grid) = (Grid::equal_area(10.0), Grid::global(2.0));
+        let land: Vec<f64> = grid.cells().map(|cell| f64::from(cell.centre().1 < 44.0)).collect();
+        for (lon, is_coast) in [(44.0, true), (200.0, false)] {
+            let mut losses = vec![0.0; mascons.cell_count()];
+            losses[mascons.locate(5.0, lon)] = 3.0;
+            let heights = onto_land(&losses, &mascons, &grid, &land);
+            let volume: f64 =
+                heights.iter().zip(grid.cells()).map(|(height, cell)| height * cell.area_m2()).sum();
+            assert!((volume / (3.0 * mascons.area_m2(0)) - 1.0).abs() < 1e-9);
+            assert_eq!(
+                heights.iter().zip(&land).all(|(height, land)| *land == 1.0 || *height == 0.0),
+                is_coast
+            );
+        }
+    }
+
+    #[test]
+    fn a_mascon_result_gives_its_trend_without_the_seasons_or_the_ocean() {
+        let (mascons, grid) = (Grid::equal_area(10.0), Grid::global(5.0));
+        let regions = Regions::builtin(&mascons);
+        let spans: Vec<Span> =
+            (0..30).map(|k| Span::new(30.0 * f64::from(k), 30.0 * f64::from(k + 1))).collect();
+        let cm_per_year = |cell: usize| match regions.names[regions.of_cell[cell]].as_str() {
+            "ocean" => 0.3,
+            "west_antarctica" => -8.0,
+            "africa" => 0.1,
+            _ => 0.0,
+        };
+        let height = |span: &Span, cell: usize| {
+            let years = span.mid() / DAYS_PER_YEAR;
+            cm_per_year(cell) * (years + 2.0 * (std::f64::consts::TAU * years).sin())
+        };
+        let cells = 0..mascons.cell_count();
+        let heights: Vec<f64> =
+            spans.iter().flat_map(|span| cells.clone().map(|cell| height(span, cell))).collect();
+
+        let folder = tempfile::tempdir().unwrap();
+        let mut file = NetcdfWriter::create(&folder.path().join("m.nc"), "").unwrap();
+        file.attribute("resolution_deg", 10.0).unwrap();
+        file.time_axis(&spans).unwrap();
+        file.dimension("mascon", cells.len()).unwrap();
+        file.dimension("region", regions.names.len()).unwrap();
+        file.labels("region_name", "region", "", &regions.names).unwrap();
+        let of_cell: Vec<i32> = regions.of_cell.iter().map(|&region| region as i32).collect();
+        file.put(Variable::new("mascon_region", &["mascon"], "1", "").integer(), &of_cell).unwrap();
+        file.put(Variable::new("mascon_lwe", &["time", "mascon"], "cm", ""), &heights).unwrap();
+        file.finish().unwrap();
+
+        let land = land_fraction(&grid);
+        let loss = |text: &str, end: f64| -> Result<f64> {
+            let melt = Source::parse(text, folder.path())?.melt(&grid, &land, Span::new(0.0, end))?.unwrap();
+            Ok(melt.heights.iter().zip(grid.cells()).map(|(height, cell)| height * cell.area_m2()).sum())
+        };
+        let expected = |below: f64| {
+            -10.0
+                * mascons.area_m2(0)
+                * cells.clone().map(cm_per_year).filter(|&rate| rate < below).sum::<f64>()
+        };
+        assert!((loss("m.nc#west_antarctica", 900.0).unwrap() / expected(0.0) - 1.0).abs() < 0.01);
+        assert!((loss("m.nc", 900.0).unwrap() / expected(0.2) - 1.0).abs() < 0.01);
+        assert!(loss("m.nc", 20.0).unwrap_err().message.contains("too few for a trend"));
+        assert!(loss("m.nc#australia", 900.0).unwrap_err().message.contains("neither loses nor gains"));
+        assert!(loss("m.nc#atlantis", 900.0).unwrap_err().message.contains("has no region"));
+    }
+}

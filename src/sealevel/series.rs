@@ -1,0 +1,80 @@
+//! What `geomass series` prints for a `sealevel` result: the curve and the rates, or trends over any span.
+
+use std::ops::Range;
+
+use faer::prelude::*;
+use serde_json::{Value, json};
+
+use super::global_mean::{Years, derivative_weights};
+use crate::earth::time::Span;
+use crate::error::{Error, Result};
+use crate::formats::result_reader::ResultReader;
+use crate::formats::table::{Cell, CsvWriter};
+
+/// A span's trend and acceleration, each a value and its standard error, as JSON.
+pub fn trends_json(span: Years, trend: (f64, f64), acceleration: (f64, f64)) -> Value {
+    json!({
+        "span": span,
+        "trend_mm_per_year": trend.0,
+        "trend_sigma_mm_per_year": trend.1,
+        "acceleration_mm_per_year2": acceleration.0,
+        "acceleration_sigma_mm_per_year2": acceleration.1,
+    })
+}
+
+/// The years whose middles are in the period.
+fn steps_in(file: &ResultReader, period: Span, least: usize) -> Result<Range<usize>> {
+    let spans = file.spans()?;
+    file.check_shape("year", &[spans.len()])?;
+    let before = |time: f64| spans.partition_point(|span| span.mid() < time);
+    let steps = before(period.start)..before(period.end);
+    if steps.len() < least {
+        return Err(
+            file.error(format!("has {} years between --start and --end; {least} are needed", steps.len()))
+        );
+    }
+    Ok(steps)
+}
+
+pub fn json_line(file: &ResultReader, period: Span) -> Result<String> {
+    let (steps, years) = (steps_in(file, period, 3)?, file.values("year")?);
+    let count = years.len();
+    let (curve, covariance) =
+        (file.shaped("gmsl", &[count])?, file.shaped("gmsl_covariance", &[count, count])?);
+    let derivative = |degree: i32| {
+        let weights = derivative_weights(count, std::slice::from_ref(&steps), degree);
+        let variance =
+            weights.transpose() * MatRef::from_row_major_slice(&covariance, count, count) * &weights;
+        (weights.col(0).transpose() * ColRef::from_slice(&curve), variance[(0, 0)].sqrt())
+    };
+    let span = Years { first: years[steps.start] as i32, last: years[steps.end - 1] as i32 };
+    Ok(format!("{}\n", trends_json(span, derivative(1), derivative(2))))
+}
+
+pub fn csv(file: &ResultReader, period: Span) -> Result<String> {
+    let (steps, sources) = (steps_in(file, period, 1)?, file.labels("source_name")?);
+    let years = file.values("year")?;
+    let (count, mut header) = (years.len(), ["year", "gmsl_mm", "gmsl_sigma_mm"].map(String::from).to_vec());
+    header.extend(
+        sources.iter().flat_map(|name| ["", "_sigma"].map(|part| format!("{name}{part}_mm_per_year"))),
+    );
+    let curve = [file.shaped("gmsl", &[count])?, file.shaped("gmsl_sigma", &[count])?];
+    let rates =
+        [file.shaped("rate", &[count, sources.len()])?, file.shaped("rate_sigma", &[count, sources.len()])?];
+
+    let mut bytes = Vec::new();
+    let write = || {
+        let mut writer = CsvWriter::new(&mut bytes, &header.iter().map(String::as_str).collect::<Vec<_>>())?;
+        for step in steps {
+            let mut cells = vec![Cell::Rounded(years[step], 0)];
+            cells.extend(curve.iter().map(|values| Cell::Rounded(values[step], 3)));
+            for at in step * sources.len()..(step + 1) * sources.len() {
+                cells.extend(rates.iter().map(|values| Cell::Rounded(values[at], 4)));
+            }
+            writer.row(&cells)?;
+        }
+        writer.finish()
+    };
+    write().map_err(Error::other)?;
+    String::from_utf8(bytes).map_err(Error::other)
+}
