@@ -1,0 +1,8 @@
+"""Accuracy of `geomass sealevel` and `geomass fingerprint`."""
+
+from .experiments import accelerating, constant, trials
+from .fingerprints import fingerprints
+from .peer import datums, statsmodels
+from .real import real, sensitivity
+
+PARTS = [statsmodels, datums, fingerprints, constant, accelerating, trials, real, sensitivity]
