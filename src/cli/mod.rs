@@ -7,13 +7,18 @@ mod fingerprint;
 mod init;
 mod inspect;
 mod job;
+mod places;
+mod report;
+mod series;
 
 use std::ffi::OsString;
 use std::io::Write;
+use std::path::Path;
 
 use clap::{Arg, ArgAction, ArgMatches, Command, FromArgMatches, Subcommand};
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::formats::atomic;
 use crate::run::{JobKind, log};
 
 pub const JOBS: &[JobKind] = &[
@@ -33,11 +38,9 @@ pub const JOBS: &[JobKind] = &[
 enum Tool {
     Init(init::Arguments),
     Inspect(inspect::Arguments),
-
-    // series
+    Series(series::Arguments),
     Convert(Box<convert::Arguments>),
-
-    // report
+    Report(report::Arguments),
     #[cfg(feature = "sealevel")]
     Fingerprint(fingerprint::Arguments),
     Completions(completions::Arguments),
@@ -48,11 +51,9 @@ impl Tool {
         match self {
             Self::Init(arguments) => init::run(arguments),
             Self::Inspect(arguments) => inspect::run(arguments),
-
-            // series
+            Self::Series(arguments) => series::run(arguments),
             Self::Convert(arguments) => convert::run(*arguments),
-
-            // report
+            Self::Report(arguments) => report::run(arguments),
             #[cfg(feature = "sealevel")]
             Self::Fingerprint(arguments) => fingerprint::run(arguments),
             Self::Completions(arguments) => completions::run(arguments),
@@ -113,6 +114,14 @@ fn job_parser() -> impl clap::builder::TypedValueParser<Value = &'static JobKind
 
 fn report_error(error: &Error) {
     log::print(&if error.kind == ErrorKind::Stopped { error.to_string() } else { format!("error: {error}") });
+}
+
+/// Tries a tool's output path, which not even `--force` lets replace the tool's input.
+fn check_output(output: &Path, input: &Path, force: bool) -> Result<()> {
+    if output.canonicalize().is_ok_and(|output| input.canonicalize().is_ok_and(|input| input == output)) {
+        return Err(Error::in_file(output, "the output would replace the input"));
+    }
+    atomic::check_writable(output, force)
 }
 
 /// Writes to stdout. A reader that has had enough, such as `head`, is no error.

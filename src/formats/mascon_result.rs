@@ -8,7 +8,7 @@ use crate::earth::regions::cells_named;
 use crate::earth::time::Span;
 use crate::error::Result;
 
-const SOLUTION: &str = "mascon_lwe";
+pub const SOLUTION: &str = "mascon_lwe";
 const ERROR_DRAWS: &str = "mascon_lwe_error";
 
 /// Water heights are in cm, in the order of the grid's cells.
@@ -78,7 +78,8 @@ impl MasconResult {
         cells_named(name, &self.grid, &self.region_names, &self.region_of_cell)
     }
 
-    fn complete(&self, variable: &str, leading: &[usize]) -> Result<Vec<f64>> {
+    /// The part of a variable whose first indices are `leading`, in which nothing may be missing.
+    pub fn complete(&self, variable: &str, leading: &[usize]) -> Result<Vec<f64>> {
         let values = self.file.slice(variable, leading)?;
         if values.iter().any(|value| !value.is_finite()) {
             return Err(self.file.error(format!("{variable} has missing values at index {leading:?}")));

@@ -22,6 +22,7 @@ pub mod normals;
 pub mod outlines;
 #[cfg(feature = "sealevel")]
 pub mod psmsl;
+pub mod record;
 pub mod result_reader;
 pub mod table;
 pub mod technical_note;

@@ -59,6 +59,22 @@ impl ResultReader {
         Ok(self.variable(variable)?.dimensions().iter().map(|dimension| dimension.len()).collect())
     }
 
+    /// The names of a variable's dimensions; none if it is absent.
+    pub fn dimensions(&self, variable: &str) -> Vec<String> {
+        self.file.variable(variable).as_ref().map(dimension_names).unwrap_or_default()
+    }
+
+    /// The error for a variable that does not lie along `dimensions`, which lists those that do.
+    pub fn no_such_variable(&self, name: &str, dimensions: &[&str]) -> Error {
+        let fitting = self.file.variables().filter(|variable| dimension_names(variable) == dimensions);
+        let held: Vec<String> = fitting.map(|variable| variable.name()).collect();
+        self.error(format!(
+            "has no variable {name} along {}; it holds {}",
+            dimensions.join(" and "),
+            held.join(", ")
+        ))
+    }
+
     /// Fails unless the variable has the `expected` shape.
     pub fn check_shape(&self, variable: &str, expected: &[usize]) -> Result<()> {
         match self.shape(variable)? {
@@ -124,6 +140,10 @@ impl ResultReader {
     fn variable(&self, name: &str) -> Result<Variable<'_>> {
         self.file.variable(name).ok_or_else(|| self.error(format!("has no variable {name}")))
     }
+}
+
+fn dimension_names(variable: &Variable) -> Vec<String> {
+    variable.dimensions().iter().map(|dimension| dimension.name()).collect()
 }
 
 fn text_of(value: AttributeValue) -> Option<String> {

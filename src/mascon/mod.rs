@@ -14,6 +14,7 @@ mod loading;
 mod memory;
 mod meter;
 mod output;
+pub mod report;
 mod sampling;
 mod share;
 mod solver;

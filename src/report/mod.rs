@@ -7,6 +7,8 @@ mod numbers;
 mod page;
 mod plot;
 mod run_details;
+mod seasonal_maps;
+pub mod series;
 #[cfg(test)]
 mod tests;
 mod ticks;
@@ -17,7 +19,10 @@ pub use numbers::{number, with_error};
 pub use page::Page;
 pub use plot::Plot;
 pub use run_details::add_run_details;
+pub use seasonal_maps::SeasonalMaps;
 
 /// What the user asked a page to show.
-#[derive(Default)]
-pub struct Options {}
+pub struct Options {
+    /// Empty if the page is to choose.
+    pub places: Vec<series::Place>,
+}

@@ -17,6 +17,9 @@ mod formats;
 
 // normals
 
-// series and report
+#[cfg(feature = "mascon")]
+mod report;
+#[cfg(feature = "mascon")]
+mod series;
 
 // shared layers

@@ -22,6 +22,19 @@ pub struct StorageGrid {
 impl StorageGrid {
     /// Opens the variable `name`, or else the first with one of the customary names.
     pub fn open(paths: &[impl AsRef<Path>], name: Option<&str>) -> Result<Self> {
+        Self::open_with(paths, name, GridVariable::to_mm)
+    }
+
+    /// As `open`, but a variable that is no height of water is read in its own unit.
+    pub fn open_in_any_unit(paths: &[impl AsRef<Path>], name: &str) -> Result<Self> {
+        Self::open_with(paths, Some(name), |variable| Ok(variable.to_mm().unwrap_or(1.0)))
+    }
+
+    fn open_with(
+        paths: &[impl AsRef<Path>],
+        name: Option<&str>,
+        to_mm: fn(&GridVariable) -> Result<f64>,
+    ) -> Result<Self> {
         let names = name.as_ref().map_or(&NAMES[..], std::slice::from_ref);
         let variable = GridVariable::open_any(paths, names)?.ok_or_else(|| missing_variable(paths, names))?;
         let (name, steps) = (&variable.name, &variable.steps);
@@ -42,8 +55,8 @@ impl StorageGrid {
         let own = ["sigma", "uncertainty", "std"].map(|suffix| format!("{name}_{suffix}"));
         let sigma = GridVariable::open_any(paths, &[&own[0], &own[1], &own[2], "uncertainty"])?;
         let sigma = sigma.filter(|sigma| sigma.steps == *steps && sigma.axes.matches(&variable.axes));
-        let sigma = sigma.map(|sigma| sigma.to_mm().map(|factor| (sigma, factor))).transpose()?;
-        Ok(Self { to_mm: variable.to_mm()?, spans, sigma, variable })
+        let sigma = sigma.map(|sigma| to_mm(&sigma).map(|factor| (sigma, factor))).transpose()?;
+        Ok(Self { to_mm: to_mm(&variable)?, spans, sigma, variable })
     }
 
     pub fn axes(&self) -> &GridAxes {

@@ -1,0 +1,31 @@
+//! The flags with which `series` and `report` choose regions and points.
+
+use crate::error::Result;
+use crate::formats::outlines;
+use crate::report::series::Place;
+
+#[derive(clap::Args)]
+pub struct Places {
+    /// A region's name, a file of outlines (GeoJSON, shapefile or .bln), or FILE#NAME for one of them; may be repeated
+    #[arg(long = "region", value_name = "NAME_OR_FILE")]
+    regions: Vec<String>,
+    /// A point in degrees; may be repeated
+    #[arg(long = "point", value_name = "LAT,LON", value_parser = Place::point, allow_hyphen_values = true)]
+    points: Vec<Place>,
+    /// Join the outlines of each file into one region
+    #[arg(long)]
+    merge: bool,
+    /// The property that names an outline
+    #[arg(long, value_name = "KEY")]
+    name_property: Option<String>,
+}
+
+impl Places {
+    /// The regions in their order, and then the points.
+    pub fn read(self) -> Result<Vec<Place>> {
+        let options = outlines::Options { name_property: self.name_property.as_deref(), merge: self.merge };
+        let regions =
+            self.regions.iter().map(|region| Place::select(region, options)).collect::<Result<Vec<_>>>()?;
+        Ok(regions.into_iter().flatten().chain(self.points).collect())
+    }
+}

@@ -1,0 +1,240 @@
+//! `geomass series` on a grid with known answers, and on mascons against sums made here.
+
+use std::f64::consts::TAU;
+
+use serde_json::{Value, json};
+
+use crate::support::{Workspace, assert_close};
+
+pub const AWKWARD_NAME: &str = "=1+1,\"</script><b>";
+const EPOCHS: usize = 36;
+const RADIUS_KM: f64 = 6371.0;
+
+/// A workspace with `a.nc`: 14 simulated months on a coarse grid, with error draws.
+pub fn with_mascons(settings: &[(&str, &str)]) -> Workspace {
+    let workspace = Workspace::with_template("mascon");
+    let small = [
+        ("simulate.epochs", "14"),
+        ("input.max_degree", "8"),
+        ("grid.resolution_deg", "10"),
+        ("uncertainty.samples", "4"),
+    ];
+    let run = workspace.geomass("mascon job.toml -o a.nc");
+    small.iter().chain(settings).fold(run, |run, (key, value)| run.set(key, value)).succeeds();
+    workspace
+}
+
+/// GeoJSON with a feature for each name and ring.
+pub fn outlines(features: &[(&str, &[[i32; 2]])]) -> String {
+    let feature = |(name, ring): &(&str, &[[i32; 2]])| json!({"type": "Feature", "properties": {"name": name}, "geometry": {"type": "Polygon", "coordinates": [ring]}});
+    json!({"type": "FeatureCollection", "features": features.iter().map(feature).collect::<Vec<_>>()})
+        .to_string()
+}
+
+/// In cm: a loss of 2 a year and a cycle of 5 that peaks on day 100.
+fn signal(day: f64) -> f64 {
+    -2.0 * day / 365.25 + 5.0 * (TAU * (day - 100.0) / 365.25).cos()
+}
+
+/// A user's `grid.nc` of 10° cells, latitude falling: the signal east of 0°, and thrice it to the west.
+/// `wetness` has no values south of the equator.
+fn with_grid(units: &str) -> Workspace {
+    let workspace = Workspace::new();
+    let mut file = netcdf::create(workspace.path("grid.nc")).unwrap();
+    let axis =
+        |count: usize, first: f64, step: f64| (0..count).map(|k| first + step * k as f64).collect::<Vec<_>>();
+    let (times, lats, lons) = (axis(EPOCHS, 15.0, 30.4375), axis(18, 85.0, -10.0), axis(36, -175.0, 10.0));
+    let mut put = |name: &str, dimensions: &[&str], units: &str, values: &[f64]| {
+        if dimensions == [name] {
+            file.add_dimension(name, values.len()).unwrap();
+        }
+        let mut variable = file.add_variable::<f64>(name, dimensions).unwrap();
+        variable.put_attribute("units", units).unwrap();
+        variable.put_values(values, ..).unwrap();
+    };
+    put("time", &["time"], "days since 2002-01-01", &times);
+    put("lat", &["lat"], "degrees_north", &lats);
+    put("lon", &["lon"], "degrees_east", &lons);
+    let field = |value: fn(f64, f64, f64) -> f64| -> Vec<f64> {
+        (0..EPOCHS * 648).map(|at| value(times[at / 648], lats[at / 36 % 18], lons[at % 36])).collect()
+    };
+    let cube = ["time", "lat", "lon"];
+    put("lwe_thickness", &cube, units, &field(|day, _, lon| signal(day) * if lon < 0.0 { 3.0 } else { 1.0 }));
+    put("lwe_thickness_sigma", &cube, "m", &field(|_, _, _| 0.02));
+    put("wetness", &cube, "1", &field(|_, lat, _| if lat > 0.0 { 0.25 } else { f64::NAN }));
+    workspace
+}
+
+fn objects(workspace: &Workspace, arguments: &str) -> Vec<Value> {
+    let stdout = workspace.geomass(&format!("series {arguments} --json")).succeeds().stdout;
+    stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+fn numbers<const N: usize>(object: &Value, keys: [&str; N]) -> [f64; N] {
+    keys.map(|key| object[key].as_f64().unwrap_or_else(|| panic!("{key} in {object}")))
+}
+
+fn cells(csv: &str, name: &str) -> Vec<String> {
+    let mut reader = csv::Reader::from_reader(csv.as_bytes());
+    let column = reader.headers().unwrap().iter().position(|header| header == name).unwrap();
+    reader.records().map(|row| row.unwrap()[column].to_owned()).collect()
+}
+
+fn column(csv: &str, name: &str) -> Vec<f64> {
+    cells(csv, name).iter().map(|cell| cell.parse().unwrap()).collect()
+}
+
+fn box_km2(south: f64, north: f64, width_deg: f64) -> f64 {
+    RADIUS_KM * RADIUS_KM * width_deg.to_radians() * (north.to_radians().sin() - south.to_radians().sin())
+}
+
+#[test]
+fn outlines_across_the_date_line_and_a_pole_split_cells_by_area() {
+    let workspace = with_grid("cm");
+    let across: &[[i32; 2]] = &[[174, 3], [-178, 3], [-178, 27], [174, 27]];
+    let cap: &[[i32; 2]] = &[[0, -73], [120, -73], [-120, -73]];
+    workspace.write("two.geojson", outlines(&[("across", across), ("cap", cap)]));
+    workspace.write("same.bln", "4\n174 3\n182 3\n182 27\n174 27\n");
+    let found =
+        objects(&workspace, "grid.nc --region two.geojson --region same.bln --region global --point -5,200");
+    assert_eq!(
+        found.iter().map(|object| &object["region"]).collect::<Vec<_>>(),
+        ["across", "cap", "same", "global", "5S 200E"]
+    );
+
+    let across = (box_km2(3.0, 27.0, 8.0), 1.5);
+    let expected = [across, (box_km2(-90.0, -73.0, 360.0), 2.0), across, (box_km2(-90.0, 90.0, 360.0), 2.0)];
+    for (object, (area, gain)) in found.iter().zip(expected) {
+        let gt = -20.0 * gain * area * 1e-6;
+        for (key, value) in [
+            ("area_km2", area),
+            ("trend_mm_per_year", -20.0 * gain),
+            ("trend_gt_per_year", gt),
+            ("trend_sea_level_equivalent_mm_per_year", gt / 361.8),
+            ("annual_amplitude_mm", 50.0 * gain),
+            ("annual_peak_day", 100.0),
+        ] {
+            // The file has no bounds, so each value is moved to the middle of its calendar month.
+            let tolerance = if key == "area_km2" { 1e-9 } else { 1e-2 };
+            assert_close(&numbers(object, [key]), &[value], tolerance);
+        }
+    }
+    assert!(found[4]["trend_gt_per_year"].is_null());
+
+    let csv =
+        workspace.geomass("series grid.nc --region two.geojson#ACROSS --start 2003-01-01").succeeds().stdout;
+    let heights: Vec<f64> = (12..EPOCHS).map(|epoch| 15.0 * signal(15.0 + 30.4375 * epoch as f64)).collect();
+    assert_close(&column(&csv, "water_mm"), &heights, 1e-9);
+    assert_close(&column(&csv, "water_sigma_mm"), &[20.0; 24], 1e-9);
+    assert_eq!([&cells(&csv, "start")[0], &cells(&csv, "end")[0]], ["2003-01-01", "2003-02-01"]);
+}
+
+#[test]
+fn other_variables_keep_their_unit_and_missing_cells_are_named() {
+    let workspace = with_grid("cm");
+    let run =
+        workspace.geomass("series grid.nc --variable wetness --region global").run().expect(0, &["50.0 %"]);
+    assert_close(&column(&run.stdout, "value"), &[0.25; EPOCHS], 1e-9);
+    workspace
+        .geomass("series grid.nc --variable wetness --region antarctica")
+        .fails(2, &["no values in \"antarctica\""]);
+    workspace.geomass("series grid.nc --variable snow").fails(2, &["snow", "wetness"]);
+}
+
+#[test]
+fn a_point_is_scored_against_a_pressure_gauge() {
+    let workspace = with_grid("cm");
+    let day = |day: u32| {
+        let date = chrono::NaiveDate::from_ymd_opt(2002, 1, 1).unwrap() + chrono::Days::new(day.into());
+        format!("{date},{}\n", 400_000.0 + 0.980665 * signal(f64::from(day) + 0.5))
+    };
+    workspace.write("gauge.csv", format!("date,pressure\n{}", (0..730).map(day).collect::<String>()));
+    let score = &objects(&workspace, "grid.nc --point 10,20 --against gauge.csv --units hPa")[0]["score"];
+    let [pairs, levels, changes, rms] =
+        numbers(score, ["pairs", "correlation", "difference_correlation", "rms_difference"]);
+    assert!(pairs == 24.0 && levels > 0.999 && changes > 0.998 && rms < 0.1, "{score}");
+
+    let unitless =
+        workspace.geomass("series grid.nc --point 10,20 --against gauge.csv").run().expect(0, &["--units"]);
+    assert_close(&column(&unitless.stdout, "correlation"), &[levels], 1e-9);
+    assert_eq!(cells(&unitless.stdout, "rms_difference"), [""]);
+    workspace
+        .geomass("series grid.nc --point 10,20 --against gauge.csv --units psi")
+        .fails(2, &["--units", "psi"]);
+    workspace
+        .geomass("series grid.nc --against gauge.csv --start 2004-01-01")
+        .fails(2, &["gauge.csv", "shares 0 epochs"]);
+}
+
+#[test]
+fn regional_errors_come_from_the_draws_of_the_sum() {
+    let workspace = with_mascons(&[]);
+    workspace.write(
+        "north.json",
+        outlines(&[(AWKWARD_NAME, &[[0, 0], [120, 0], [-120, 0], [-120, 90], [0, 90]])]),
+    );
+    let result = workspace.result("a.nc");
+    let (lats, areas, bounds) =
+        (result.values("mascon_lat"), result.values("mascon_area"), result.values("mascon_lon_bounds"));
+    let inside = |cell: usize| {
+        ((240.0 - bounds[2 * cell]) / (bounds[2 * cell + 1] - bounds[2 * cell])).clamp(0.0, 1.0)
+    };
+    let masses = |variable: &str| -> Vec<f64> {
+        let north = || (0..lats.len()).filter(|&cell| lats[cell] > 0.0);
+        let mass = |map: &[f64]| north().map(|cell| 1e-11 * map[cell] * areas[cell] * inside(cell)).sum();
+        result.values(variable).chunks(lats.len()).map(mass).collect()
+    };
+    let csv = workspace.geomass("series a.nc --region north.json").succeeds().stdout;
+    assert_close(&column(&csv, "mass_gt"), &masses("mascon_lwe"), 1e-8);
+    let draws = masses("mascon_lwe_error");
+    let sigma = |epoch: usize| {
+        (draws.iter().skip(epoch).step_by(14).map(|error| error * error).sum::<f64>() / 4.0).sqrt()
+    };
+    assert_close(&column(&csv, "mass_sigma_gt"), &(0..14).map(sigma).collect::<Vec<_>>(), 1e-8);
+    assert_eq!(cells(&csv, "region")[0], format!("'{AWKWARD_NAME}"));
+
+    // Two epochs have a trend that is their difference, for the draws as well.
+    let two = &objects(&workspace, &format!("a.nc --region north.json --end {}", cells(&csv, "start")[2]))[0];
+    let times = result.values("time");
+    let squares = draws.chunks(14).map(|draw| ((draw[1] - draw[0]) * 365.25 / (times[1] - times[0])).powi(2));
+    assert_close(&numbers(two, ["trend_sigma_gt_per_year"]), &[(squares.sum::<f64>() / 4.0).sqrt()], 1e-8);
+    assert!(
+        two["region"] == AWKWARD_NAME
+            && two["errors_from"] == "posterior"
+            && two["annual_amplitude_gt"].is_null()
+    );
+
+    let gridded =
+        workspace.geomass("series a.nc --variable lwe_thickness --region north.json").succeeds().stdout;
+    assert_close(&column(&gridded, "mass_gt"), &masses("mascon_lwe"), 1e-4);
+    let areas = |arguments| {
+        objects(&workspace, arguments).iter().map(|object| numbers(object, ["area_km2"])[0]).sum::<f64>()
+    };
+    let wholes =
+        ["a.nc", "a.nc --region ocean --region land --region Greenland --region antarctica"].map(areas);
+    assert_close(&wholes, &[box_km2(-90.0, 90.0, 360.0); 2], 1e-9);
+}
+
+#[test]
+fn bad_input_is_refused_with_its_cause() {
+    let workspace = with_grid("furlongs");
+    workspace.write("empty.json", outlines(&[]));
+    workspace.write("line.json", outlines(&[("line", &[[0, 0], [1, 1], [2, 2]])]));
+    workspace.write("swapped.json", outlines(&[("swapped", &[[-30, 140], [-35, 140], [-35, 150]])]));
+    let before = workspace.files();
+    for (arguments, cause) in [
+        ("grid.nc --region ocean", "\"furlongs\""),
+        ("grid.nc --region empty.json", "empty.json: is empty"),
+        ("grid.nc --region line.json", "encloses no area"),
+        ("grid.nc --region swapped.json", "off the globe"),
+        ("grid.nc --point 140,-30", "off the globe"),
+        ("grid.nc --variable wetness --region greenlnad", "greenland"),
+        ("grid.nc --variable wetness --region absent.shp", "absent.shp: there is no such outline file"),
+        ("grid.nc --variable wetness --start 2030-01-01", "no epoch is between"),
+        ("line.json", "cannot be read as netCDF"),
+    ] {
+        workspace.geomass(&format!("series {arguments} -o out.csv")).fails(2, &[cause]);
+    }
+    workspace.geomass("series grid.nc -o ./grid.nc --force").fails(2, &["would replace the input"]);
+    assert_eq!(workspace.files(), before);
+}
