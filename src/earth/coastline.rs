@@ -10,14 +10,13 @@ use super::surface::{Arcs, Surface};
 
 const STEPS_PER_DEGREE: f64 = 100.0;
 
-static SHORES: LazyLock<Vec<Boundary>> = LazyLock::new(|| {
-    include_str!("data/coastline.txt")
-        .lines()
-        .filter(|line| !line.starts_with('#'))
-        .map(parse_shore)
-        .collect()
-});
+static SHORES: LazyLock<Vec<Boundary>> = LazyLock::new(|| parse_shores(include_str!("data/coastline.txt")));
+static LAKES: LazyLock<Vec<Boundary>> = LazyLock::new(|| parse_shores(include_str!("data/lakes.txt")));
 static LAND: LazyLock<Outline> = LazyLock::new(|| Outline::new(&SHORES));
+
+fn parse_shores(table: &str) -> Vec<Boundary> {
+    table.lines().filter(|line| !line.starts_with('#')).map(parse_shore).collect()
+}
 
 fn parse_shore(line: &str) -> Boundary {
     let steps: Vec<i32> = line
@@ -49,6 +48,11 @@ pub fn land_fraction(grid: &Grid) -> Vec<f64> {
 /// The closed shore lines, for maps. Longitudes run on past ±180° instead of jumping.
 pub fn shores() -> &'static [Boundary] {
     &SHORES
+}
+
+/// The shores of large lakes, by which a reader finds the way on a map of an inland region.
+pub fn lake_shores() -> &'static [Boundary] {
+    &LAKES
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! The part of the Earth that a map shows, with its coastline and graticule.
 
 use super::projection::Projection;
-use crate::earth::coastline::shores;
+use crate::earth::coastline::{lake_shores, shores};
 use crate::earth::grid::{Bounds, arc_km};
 use crate::report::drawing::{Anchor, Colour, Drawing, MUTED, Point, Rect};
 use crate::report::numbers::round_number;
@@ -106,7 +106,8 @@ impl View {
         let trace = |vertices: &[[f64; 2]]| {
             self.trace(vertices.iter().chain(vertices.first()).map(|&[lon, lat]| (lat, lon)))
         };
-        let coast = shores().iter().flat_map(|shore| trace(&shore.vertices)).collect();
+        let lakes = if self.is_global() { &[] } else { lake_shores() };
+        let coast = shores().iter().chain(lakes).flat_map(|shore| trace(&shore.vertices)).collect();
         drawing.stroke(coast, COAST, if self.frame.width() < 500.0 && self.is_global() { 0.4 } else { 0.6 });
         let edge = if self.is_global() {
             let side = |sign: f64| (-90..=90).map(move |lat| self.place(sign * f64::from(lat), sign * 180.0));
