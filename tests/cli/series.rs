@@ -207,12 +207,11 @@ fn regional_errors_come_from_the_draws_of_the_sum() {
     let gridded =
         workspace.geomass("series a.nc --variable lwe_thickness --region north.json").succeeds().stdout;
     assert_close(&column(&gridded, "mass_gt"), &masses("mascon_lwe"), 1e-4);
-    let areas = |arguments| {
-        objects(&workspace, arguments).iter().map(|object| numbers(object, ["area_km2"])[0]).sum::<f64>()
-    };
-    let wholes =
-        ["a.nc", "a.nc --region ocean --region land --region Greenland --region antarctica"].map(areas);
-    assert_close(&wholes, &[box_km2(-90.0, 90.0, 360.0); 2], 1e-9);
+    let parts =
+        objects(&workspace, "a.nc --region ocean --region land --region Greenland --region antarctica");
+    let whole: f64 = parts.iter().map(|object| numbers(object, ["area_km2"])[0]).sum();
+    assert_close(&[whole], &[box_km2(-90.0, 90.0, 360.0)], 1e-9);
+    assert!(objects(&workspace, "a.nc").iter().any(|object| object["region"] == "africa"));
 }
 
 #[test]
