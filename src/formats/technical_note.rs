@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::field_file::{Record, Words, packed_time};
-use super::text::{Line, Lines, is_missing, parse_number, quoted};
+use super::text::{Line, Lines, is_missing, non_data, parse_number, quoted, with_blanks};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::gravity::corrections::{Replacement, ReplacementTable};
@@ -23,7 +23,8 @@ pub enum Note {
 impl Note {
     /// From the start of a file's text.
     pub fn recognise(head: &str) -> Option<Self> {
-        let rows = || head.lines().map(Words::of);
+        let lines: Vec<_> = head.lines().map(with_blanks).collect();
+        let rows = || lines.iter().map(|line| Words::of(line));
         let degrees =
             rows().filter_map(|words| record_degree(words.as_slice())).fold(None, |range, degree| {
                 Some(
@@ -53,14 +54,18 @@ impl Note {
     pub fn parse(self, mut lines: Lines) -> Result<ReplacementTable> {
         let mut table =
             ReplacementTable { path: lines.path().to_owned(), spans: Vec::new(), rows: Vec::new() };
-        match Self::recognise(&lines.head()?) {
+        let head = lines.head()?;
+        match Self::recognise(&head) {
             Some(Self::Degree1) if self == Self::Degree1 => read_degree1(&mut lines, &mut table)?,
             Some(Self::LowDegrees) if self == Self::LowDegrees => read_low_degrees(&mut lines, &mut table)?,
             Some(other) => {
                 let message = format!("is {}, where {} is expected", other.description(), self.description());
                 return Err(Error::in_file(&table.path, message));
             }
-            None => return Err(Error::in_file(&table.path, format!("is not {}", self.description()))),
+            None => {
+                let message = non_data(&head).map_or(format!("is not {}", self.description()), str::to_owned);
+                return Err(Error::in_file(&table.path, message));
+            }
         }
         Ok(table)
     }
@@ -96,7 +101,8 @@ fn push_row(table: &mut ReplacementTable, line: &Line, span: Span) -> Result<()>
 
 fn read_degree1(lines: &mut Lines, table: &mut ReplacementTable) -> Result<()> {
     while let Some(line) = lines.next_filled()? {
-        let words = Words::of(line.text);
+        let text = with_blanks(line.text);
+        let words = Words::of(&text);
         let words = words.as_slice();
         if is_remark(words) || (table.rows.is_empty() && record_degree(words).is_none()) {
             continue;
@@ -133,7 +139,8 @@ fn read_degree1(lines: &mut Lines, table: &mut ReplacementTable) -> Result<()> {
 fn read_low_degrees(lines: &mut Lines, table: &mut ReplacementTable) -> Result<()> {
     let mut width = None;
     while let Some(line) = lines.next_filled()? {
-        let words = Words::of(line.text);
+        let text = with_blanks(line.text);
+        let words = Words::of(&text);
         let words = words.as_slice();
         if is_remark(words) || (width.is_none() && !is_low_degree_row(words)) {
             continue;
@@ -212,7 +219,10 @@ Product:
         let path = folder.path().join("table");
         for (note, text) in SAMPLES {
             let clean = parse(note, text).unwrap();
-            for (name, bytes) in resaved(text) {
+            let mut variants = resaved(text);
+            variants.push(("commas", text.replace("NaN", "").replace(' ', ",").into()));
+            variants.push(("semicolons", text.replace(' ', ";").replace('.', ",").into()));
+            for (name, bytes) in variants {
                 std::fs::write(&path, bytes).unwrap();
                 let table = note.read(&path).expect(name);
                 assert_eq!((&table.spans, &table.rows), (&clean.spans, &clean.rows), "{name}");

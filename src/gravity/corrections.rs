@@ -150,6 +150,8 @@ pub struct Applied {
     pub rebound_removed: bool,
     /// From the first to the last epoch of the mean that was removed.
     pub baseline: Option<Span>,
+    /// Those epochs, where `apply` removed the mean.
+    pub baseline_epochs: Vec<Span>,
 }
 
 impl Applied {
@@ -232,7 +234,8 @@ impl Corrections {
             fields.iter_mut().for_each(|field| field.min_degree = field.min_degree.min(1));
         }
         remove_mean(fields, &members);
-        applied.baseline = Span::covering(members.iter().map(|&k| spans[k]));
+        applied.baseline_epochs = members.iter().map(|&k| spans[k]).collect();
+        applied.baseline = Span::covering(applied.baseline_epochs.iter().copied());
         Ok(applied)
     }
 

@@ -71,7 +71,9 @@ def grids(session: Session) -> None:
     }
     for name, smoothing in filters.items():
         output = session.work / f"{name}.nc"
-        program.tool("convert", session.data("grace/level2/CSR") / "GSM*", *options, *smoothing, "--force", "-o", output)
+        program.tool(
+            "convert", session.data("grace/level2/CSR") / "GSM*", *options, *smoothing, "--force", "-o", output
+        )
         with xarray.open_dataset(output) as grid:
             mean = grid["lwe_thickness"].astype(float).weighted(np.cos(np.radians(grid["lat"]))).mean(["lat", "lon"])
             session.check(f"{name}: largest global mean", float(abs(mean).max()), "cm", at_most=1e-6)

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::output::{check_output, write_icgem};
-use super::{Arguments, Target};
+use super::{Arguments, Target, expand};
 use crate::cluster::Cluster;
+use crate::earth::coastline::land_fraction;
 use crate::earth::grid::Grid;
 use crate::earth::time::Date;
 use crate::earth::transform::CellTransform;
@@ -14,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::formats::ddk;
 use crate::formats::level2::{self, CorrectionFiles, Series};
 use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
-use crate::gravity::corrections::Baseline;
+use crate::gravity::corrections::{Baseline, remove_mean};
 use crate::gravity::field::Field;
 use crate::gravity::filter::Filter;
 use crate::run::config::within;
@@ -54,6 +55,9 @@ pub struct FieldOptions {
     /// Rates of glacial rebound, to be removed
     #[arg(long, value_name = "FILE")]
     gia: Option<PathBuf>,
+    /// GAD files, to be restored over the ocean of a grid; quote a glob, or repeat the option
+    #[arg(long, value_name = "FILES")]
+    gad: Vec<PathBuf>,
 }
 
 impl FieldOptions {
@@ -111,13 +115,14 @@ pub fn convert(arguments: &Arguments, paths: Vec<PathBuf>, inputs: &mut Inputs) 
         gia: inputs.optional_file("--gia", options.gia.as_ref())?,
         c30_from: options.c30_from,
     };
+    let gad = expand(&options.gad, "--gad", inputs)?;
     let Arguments { max_degree, start, end, .. } = *arguments;
     let baseline = options.baseline()?;
     let grid = if arguments.to != Some(Target::Icgem) {
         check_output(&arguments.output, arguments, inputs)?;
         Some(options.grid()?)
-    } else if options.resolution_deg.is_some() {
-        return Err(Error::at_key("--resolution-deg", "applies to a grid, not to ICGEM fields"));
+    } else if options.resolution_deg.is_some() || !gad.is_empty() {
+        return Err(Error::input("--resolution-deg and --gad apply to a grid, not to ICGEM fields"));
     } else {
         None
     };
@@ -132,12 +137,14 @@ pub fn convert(arguments: &Arguments, paths: Vec<PathBuf>, inputs: &mut Inputs) 
     if let Some(grid) = grid {
         let (max_degree, resolution_deg) = (series.fields[0].max_degree, grid.rings[0].width_deg());
         let resolved = Resolved { max_degree, start, end, baseline, smoothing: &smoothing, resolution_deg };
+        let pressure = if gad.is_empty() { Vec::new() } else { bottom_pressure(&gad, &series)? };
         let mut file = NetcdfWriter::create(&arguments.output, "Water height from smoothed gravity fields")?;
         file.attribute("job", "convert")?;
         file.attribute("config", toml::to_string(&resolved).map_err(Error::other)?)?;
         file.attribute("inputs", inputs.listing()?)?;
         file.attribute("smoothing", smoothing)?;
-        write_grid(file, &series, &grid)?;
+        file.attribute("gad_restored", if gad.is_empty() { "no" } else { "yes" })?;
+        write_grid(file, &series, &pressure, &grid)?;
     } else {
         let applied = series.applied.attributes();
         let notes: Vec<String> =
@@ -151,7 +158,16 @@ pub fn convert(arguments: &Arguments, paths: Vec<PathBuf>, inputs: &mut Inputs) 
     Ok(series.spans.len())
 }
 
-fn write_grid(mut file: NetcdfWriter, series: &Series, grid: &Grid) -> Result<()> {
+/// GAD for each epoch, unsmoothed, less its own mean over the epochs of the baseline.
+fn bottom_pressure(paths: &[PathBuf], series: &Series) -> Result<Vec<Field>> {
+    let spans = [&series.spans[..], &series.applied.baseline_epochs].concat();
+    let mut fields = level2::load_gad(paths, &spans, Some(series.fields[0].max_degree), &Cluster::solo())?;
+    remove_mean(&mut fields, &Vec::from_iter(series.spans.len()..spans.len()));
+    fields.truncate(series.spans.len());
+    Ok(fields)
+}
+
+fn write_grid(mut file: NetcdfWriter, series: &Series, pressure: &[Field], grid: &Grid) -> Result<()> {
     for (name, value) in series.applied.attributes() {
         file.attribute(name, value)?;
     }
@@ -165,9 +181,16 @@ fn write_grid(mut file: NetcdfWriter, series: &Series, grid: &Grid) -> Result<()
         Variable::new("lwe_thickness", &["time", "lat", "lon"], "cm", "liquid water equivalent thickness");
     file.define(water.attribute("cell_methods", "time: mean area: mean").single())?;
     let transform = CellTransform::new(grid, series.fields[0].max_degree);
+    let maps =
+        |fields: &[Field]| transform.cell_means(&Vec::from_iter(fields.iter().flat_map(Field::water_cm)));
+    let land = if pressure.is_empty() { Vec::new() } else { land_fraction(grid) };
     for (batch, fields) in series.fields.chunks(BATCH).enumerate() {
-        let water_cm: Vec<f64> = fields.iter().flat_map(Field::water_cm).collect();
-        file.write_rows("lwe_thickness", batch * BATCH, &transform.cell_means(&water_cm))?;
+        let mut water_cm = maps(fields);
+        let added = pressure.chunks(BATCH).nth(batch).map(maps).unwrap_or_default();
+        for ((value, added), land) in water_cm.iter_mut().zip(added).zip(land.iter().cycle()) {
+            *value += (1.0 - land) * added;
+        }
+        file.write_rows("lwe_thickness", batch * BATCH, &water_cm)?;
     }
     file.finish()
 }

@@ -110,15 +110,21 @@ impl Arguments {
     }
 }
 
-pub fn run(arguments: Arguments) -> Result<()> {
-    let mut inputs = Inputs::new(Path::new(""));
+/// The files that names and globs stand for. `key` names them in errors.
+fn expand(names: &[PathBuf], key: &str, inputs: &mut Inputs) -> Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
-    for file in &arguments.files {
-        match file.to_str() {
-            Some(pattern) => paths.extend(inputs.files("input", &Patterns::from([pattern]))?),
-            None => paths.push(inputs.file("input", file)?),
+    for name in names {
+        match name.to_str() {
+            Some(pattern) => paths.extend(inputs.files(key, &Patterns::from([pattern]))?),
+            None => paths.push(inputs.file(key, name)?),
         }
     }
+    Ok(paths)
+}
+
+pub fn run(arguments: Arguments) -> Result<()> {
+    let mut inputs = Inputs::new(Path::new(""));
+    let paths = expand(&arguments.files, "input", &mut inputs)?;
     let source = Source::of(&paths[0]);
     arguments.check(source, &paths[0])?;
     let epochs = match source {

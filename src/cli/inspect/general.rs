@@ -42,7 +42,7 @@ pub fn table(probe: &Probe) -> Result<Option<Facts>> {
         return Ok(None);
     }
     let table = Table::read(probe.path, &[])?;
-    let (mut numeric, mut missing, mut dates) = (0, 0, Vec::new());
+    let (mut numeric, mut missing, mut dates, mut doubts) = (0, 0, Vec::new(), Vec::new());
     for column in 0..table.width() {
         let first = (0..table.len()).map(|row| table.text(row, column)).find(|cell| !cell.is_empty());
         match table.optional_numbers(column) {
@@ -51,6 +51,7 @@ pub fn table(probe: &Probe) -> Result<Option<Facts>> {
                 missing += values.iter().filter(|value| value.is_nan()).count();
             }
             Err(_) if first.is_some_and(Table::is_date) => dates.extend(table.dates(column)?),
+            Err(fault) if is_mostly_numbers(&table, column) => doubts.push(fault.message),
             // Names and codes.
             Err(_) => {}
         }
@@ -65,6 +66,12 @@ pub fn table(probe: &Probe) -> Result<Option<Facts>> {
         .with("missing_values", missing)
         .with("names", Some(table.names().to_vec()).filter(|names| !names.is_empty()))
         .with("first_date", date(f64::min))
-        .with("last_date", date(f64::max));
+        .with("last_date", date(f64::max))
+        .with("not_numbers", Some(doubts).filter(|doubts| !doubts.is_empty()));
     Ok(Some(facts))
+}
+
+fn is_mostly_numbers(table: &Table, column: usize) -> bool {
+    let values = (0..table.len()).flat_map(|row| table.optional_number(row, column)).count();
+    2 * values > table.len()
 }

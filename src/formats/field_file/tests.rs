@@ -112,6 +112,20 @@ fn the_way_of_saving_makes_no_difference() {
 }
 
 #[test]
+fn plain_tables_follow_their_header_and_any_delimiter() {
+    let tables = [
+        "2 0 1e-11 0\n2 1 2e-11 3e-11\n2 2 4e-11 5e-11\n",
+        "# l m C S\n2.0e+00 0.0e+00 1e-11 0\n#2 1 9e-11 0\n2.0e+00 1.0e+00 2e-11 3e-11\n2.0e+00 2.0e+00 4e-11 5e-11\n",
+        "Order;Degree;S_lm;C_lm\n0;2;0;1,0e-11\n1;2;3,0e-11;2,0e-11\n2;2;5,0e-11;4,0e-11\n",
+        "row,n,m,C,S,,\n1,2,0,1e-11,0,,\n2,2,1,2e-11,3e-11,,\n3,2,2,4e-11,5e-11,,\n",
+    ];
+    for text in tables {
+        let field = parse(text).expect(text).field().unwrap();
+        assert_eq!(field.coefficients[C20..], [1e-11, 2e-11, 3e-11, 4e-11, 5e-11], "{text}");
+    }
+}
+
+#[test]
 fn a_cut_file_is_refused_or_has_lost_nothing() {
     for text in samples() {
         let clean = parse(text.clone()).unwrap().field().unwrap();

@@ -1,6 +1,7 @@
 //! The one way text enters the program: compression, encodings, line ends, numbers and dates.
 
 mod date;
+mod delimited;
 mod encoding;
 pub mod limits;
 mod lines;
@@ -10,6 +11,7 @@ mod source;
 mod tests;
 
 pub use date::{DateOrder, date_order_shown_by, parse_date, parse_date_in_order};
+pub use delimited::with_blanks;
 pub use lines::{Line, Lines, decode, head, read_to_string};
 pub use number::{is_missing, parse_number};
 pub use source::{Archive, is_zip, open_bytes, read_bytes};

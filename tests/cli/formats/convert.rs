@@ -55,6 +55,25 @@ fn fields_get_their_corrections() {
 }
 
 #[test]
+fn gad_is_restored_over_the_ocean_about_the_same_baseline() {
+    let workspace = workspace();
+    for month in 1..=MONTHS {
+        // A uniform layer, 1 cm deeper each month.
+        let c00 = month as f64 * 0.01 * 3000.0 / (5517.0 * 6_378_136.3);
+        workspace
+            .write(&format!("GAD-2_2008-0{month}"), format!("0 0 {c00:e} 0\n2 0 0 0\n2 1 0 0\n2 2 0 0\n"));
+    }
+    let run = workspace
+        .geomass("convert gsm/* --resolution-deg 10 --baseline 2008-01-01 2008-03-01 --start 2008-04-01");
+    run.clone().args(["-o", "without.nc"]).succeeds();
+    run.args(["--gad", "GAD*", "-o", "with.nc"]).succeeds();
+    let [with, without] =
+        ["with.nc", "without.nc"].map(|name| workspace.result(name).values("lwe_thickness"));
+    let (pacific, sahara) = (5 * 36 + 23, 11 * 36 + 1);
+    assert_close(&[pacific, sahara].map(|cell| with[cell] - without[cell]), &[2.5, 0.0], 1e-4);
+}
+
+#[test]
 fn mistakes_leave_nothing_behind() {
     let workspace = workspace();
     let cases = [
