@@ -1,5 +1,5 @@
-//! `geomass inspect`. Each file is read in full by the reader that a job would use, so what passes here
-//! passes there; only the matrices of normal equations and the values of netCDF variables are left unread.
+//! `geomass inspect`. Each file is read in full by the reader that a job would use, but for
+//! the matrices of normal equations and the values of netCDF variables.
 
 mod arrays;
 mod facts;

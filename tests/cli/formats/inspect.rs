@@ -74,7 +74,7 @@ fn files_under(folder: &Path) -> Vec<PathBuf> {
 }
 
 #[test]
-fn every_published_file_is_named_or_refused_with_a_reason() {
+fn every_published_file_is_named() {
     let Some(data) = real_data("") else { return };
     let paths = ["grace", "land", "sealevel"].map(|name| files_under(&data.join(name))).concat();
     let run = Workspace::new().geomass("inspect --json").args(&paths).run();
@@ -92,6 +92,7 @@ fn every_published_file_is_named_or_refused_with_a_reason() {
         ("awap-grids", "netCDF grid"),
         ("smos/", "netCDF grid"),
         ("catchments/", "table"),
+        ("psmsl/", "PSMSL"),
     ];
     let found = objects(&run.stdout);
     assert_eq!(found.len(), paths.len(), "{}", run.stderr);
@@ -99,11 +100,6 @@ fn every_published_file_is_named_or_refused_with_a_reason() {
         let file = facts["file"].as_str().unwrap();
         let expected =
             formats.iter().find(|(place, _)| file.contains(place)).map_or("", |(_, format)| format);
-        // This older table has no positions, so no job can use it.
-        let is_excused = file.contains("midas.IGS08") && facts["error"].is_string();
-        assert!(
-            is_excused || facts["format"].as_str().is_some_and(|format| format.contains(expected)),
-            "{facts}"
-        );
+        assert!(facts["format"].as_str().is_some_and(|format| format.contains(expected)), "{facts}");
     }
 }
