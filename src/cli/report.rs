@@ -44,6 +44,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
 
 fn page_of(file: &ResultReader, options: &Options) -> Result<Page> {
     match file.job().as_deref() {
+        Some("convert") => crate::report::smoothed_grid::page(file, options),
         #[cfg(feature = "mascon")]
         Some("mascon") => crate::mascon::report::page(file, options),
 

@@ -9,6 +9,7 @@ mod plot;
 mod run_details;
 mod seasonal_maps;
 pub mod series;
+pub mod smoothed_grid;
 #[cfg(test)]
 mod tests;
 mod ticks;

@@ -31,6 +31,8 @@ fn a_grid_holds_the_cell_means_of_the_smoothed_field() {
     assert_eq!(result.values("time_bounds"), [2282.0, 2312.0]);
     assert_eq!(result.text("smoothing"), "Gaussian of 3000 km");
     assert!(result.text("inputs").ends_with("  anomaly 2008-04.txt\n"));
+    workspace.geomass("report a.nc -o a.html").succeeds();
+    assert!(workspace.read("a.html").contains("Gaussian of 3000 km"));
 }
 
 #[test]
