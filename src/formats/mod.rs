@@ -14,6 +14,8 @@ pub mod gauge_sites;
 #[cfg(feature = "sealevel")]
 pub mod gauge_tables;
 pub mod gia;
+#[cfg(feature = "separate")]
+pub mod gnss;
 pub mod hdf5_file;
 pub mod level2;
 pub mod mascon_result;
@@ -22,6 +24,8 @@ pub mod normals;
 pub mod outlines;
 #[cfg(feature = "sealevel")]
 pub mod psmsl;
+#[cfg(feature = "separate")]
+pub mod rate_grid;
 pub mod record;
 pub mod result_reader;
 pub mod table;
@@ -30,3 +34,5 @@ pub mod technical_note;
 pub mod test_support;
 pub mod text;
 pub mod version;
+#[cfg(feature = "separate")]
+pub mod wells;

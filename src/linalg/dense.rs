@@ -1,7 +1,9 @@
 //! Dense products and factorisations on faer. Symmetric matrices live in their lower triangle.
 
+use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
+use faer::linalg::evd::{self, ComputeEigenvectors};
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::reborrow::{Reborrow, ReborrowMut};
@@ -105,6 +107,19 @@ pub fn cholesky_inverse(factor: MatRef<f64>, par: Par) -> Mat<f64> {
     llt::inverse::inverse(inverse.as_mut(), factor, par, MemStack::new(&mut buffer));
     mirror_lower(inverse.as_mut());
     inverse
+}
+
+/// The eigenvectors of a symmetric matrix as columns, by rising eigenvalue; `None` if it is not finite.
+pub fn symmetric_eigenvectors(matrix: MatRef<f64>, par: Par) -> Option<Mat<f64>> {
+    let size = matrix.nrows();
+    let (mut values, mut vectors) = (Diag::zeros(size), Mat::zeros(size, size));
+    let scratch =
+        evd::self_adjoint_evd_scratch::<f64>(size, ComputeEigenvectors::Yes, par, Default::default());
+    let mut buffer = MemBuffer::new(scratch);
+    let stack = MemStack::new(&mut buffer);
+    evd::self_adjoint_evd(matrix, values.as_mut(), Some(vectors.as_mut()), par, stack, Default::default())
+        .ok()?;
+    Some(vectors)
 }
 
 /// Copies the lower triangle onto the upper.

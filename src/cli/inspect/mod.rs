@@ -7,6 +7,8 @@ mod facts;
 mod gauges;
 mod general;
 mod gravity;
+#[cfg(feature = "separate")]
+mod rates;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -50,8 +52,10 @@ const RECOGNISERS: &[Recogniser] = &[
     // daily
 
     // assimilate
-
-    // separate
+    #[cfg(feature = "separate")]
+    rates::midas,
+    #[cfg(feature = "separate")]
+    rates::map,
     #[cfg(feature = "sealevel")]
     gauges::psmsl,
     #[cfg(feature = "sealevel")]

@@ -151,6 +151,19 @@ fn attribute(variable: &Variable, name: &str) -> Option<AttributeValue> {
     variable.attributes().find(|attribute| attribute.name().eq_ignore_ascii_case(name))?.value().ok()
 }
 
+/// What a file says in words: the names and texts of its global attributes and those of one variable.
+pub fn descriptions(path: &Path, variable: &str) -> Result<Vec<(String, String)>> {
+    let file = open(path)?;
+    let variable = file.variable(variable);
+    let own = variable.iter().flat_map(|variable| variable.attributes());
+    let text = |attribute: netcdf::Attribute| match attribute.value().ok()? {
+        AttributeValue::Str(text) => Some((attribute.name().to_owned(), text)),
+        AttributeValue::Strs(texts) => Some((attribute.name().to_owned(), texts.join(" "))),
+        flag => Some((attribute.name().to_owned(), f64::try_from(flag).ok()?.to_string())),
+    };
+    Ok(own.filter_map(text).chain(file.attributes().filter_map(text)).collect())
+}
+
 pub(super) fn text_attribute(variable: &Variable, name: &str) -> Option<String> {
     let text = match attribute(variable, name)? {
         AttributeValue::Str(text) => text,

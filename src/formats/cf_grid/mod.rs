@@ -13,7 +13,7 @@ pub mod units;
 mod variable;
 
 pub use axes::{Axis, GridAxes, Window};
-pub use file::{Packing, VariableInfo, is_netcdf, list_variables, open as open_netcdf};
-pub use storage::StorageGrid;
+pub use file::{Packing, VariableInfo, descriptions, is_netcdf, list_variables, open as open_netcdf};
+pub use storage::{StorageGrid, spans_of};
 pub use time_axis::Step;
 pub use variable::GridVariable;

@@ -13,7 +13,6 @@ const NAMES: [&str; 6] = ["lwe_thickness", "tws", "twsa", "ewh", "water_thicknes
 /// Storage and its standard error, read in mm whatever the file's units.
 pub struct StorageGrid {
     pub variable: GridVariable,
-    /// Without bounds in the file, a daily step takes its day and any other its calendar month.
     pub spans: Vec<Span>,
     to_mm: f64,
     sigma: Option<(GridVariable, f64)>,
@@ -41,16 +40,7 @@ impl StorageGrid {
         if steps.is_empty() {
             return Err(Error::in_file(variable.path(0), format!("{name} has no time axis")));
         }
-        let short_gaps = steps.windows(2).filter(|pair| pair[1].time - pair[0].time < 1.5).count();
-        let daily = 2 * short_gaps >= steps.len();
-        let usual = |step: &super::Step| {
-            if daily {
-                Span::new(step.time.floor(), step.time.floor() + 1.0)
-            } else {
-                Date::from_days(step.time).month_span()
-            }
-        };
-        let spans = steps.iter().map(|step| step.bounds.unwrap_or_else(|| usual(step))).collect();
+        let spans = spans_of(steps);
 
         let own = ["sigma", "uncertainty", "std"].map(|suffix| format!("{name}_{suffix}"));
         let sigma = GridVariable::open_any(paths, &[&own[0], &own[1], &own[2], "uncertainty"])?;
@@ -80,6 +70,20 @@ impl StorageGrid {
             .map(|(sigma, to_mm)| Ok(scaled(sigma.read_cells(steps, cells)?, *to_mm)))
             .transpose()
     }
+}
+
+/// The bounds of rising steps; without any, a daily step takes its day and any other its calendar month.
+pub fn spans_of(steps: &[super::Step]) -> Vec<Span> {
+    let short_gaps = steps.windows(2).filter(|pair| pair[1].time - pair[0].time < 1.5).count();
+    let daily = 2 * short_gaps >= steps.len();
+    let usual = |step: &super::Step| {
+        if daily {
+            Span::new(step.time.floor(), step.time.floor() + 1.0)
+        } else {
+            Date::from_days(step.time).month_span()
+        }
+    };
+    steps.iter().map(|step| step.bounds.unwrap_or_else(|| usual(step))).collect()
 }
 
 fn scaled(mut values: Vec<f64>, factor: f64) -> Vec<f64> {

@@ -74,6 +74,34 @@ pub fn rate_to_mm_per_day(units: &str) -> Option<f64> {
     Some(water_height_to_mm(height)? * per_day)
 }
 
+/// The factor that turns a rate of height into mm a year.
+pub fn rate_to_mm_per_year(units: &str) -> Option<f64> {
+    let units = canonical(units);
+    let yearly = ["yr-1", "y-1"].iter().find_map(|year| units.strip_suffix(year));
+    yearly.map_or_else(|| Some(365.25 * rate_to_mm_per_day(&units)?), water_height_to_mm)
+}
+
+/// The unit of yearly rates, as a config gives it.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub enum Speed {
+    #[serde(rename = "mm/yr")]
+    Millimetres,
+    #[serde(rename = "cm/yr")]
+    Centimetres,
+    #[serde(rename = "m/yr")]
+    Metres,
+}
+
+impl Speed {
+    pub fn in_mm_per_year(self) -> f64 {
+        match self {
+            Self::Millimetres => 1.0,
+            Self::Centimetres => 10.0,
+            Self::Metres => 1000.0,
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -46,6 +46,9 @@ pub trait Lanes:
     + Mul<f64, Output = Self>
     + Div<f64, Output = Self>
 {
+    /// False for a last resort on old processors, which is not worth compiling special cases for.
+    const USUAL: bool = true;
+
     fn splat(value: f64) -> Self;
     fn load(pack: &Pack) -> Self;
     fn pack(self) -> Pack;

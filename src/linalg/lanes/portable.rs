@@ -30,6 +30,8 @@ impl Portable {
 }
 
 impl Lanes for Portable {
+    const USUAL: bool = !cfg!(target_arch = "x86_64");
+
     #[inline]
     fn splat(value: f64) -> Self {
         Self([value; WIDTH])

@@ -1,0 +1,213 @@
+//! Vertical rates of GNSS sites: a table with named columns, or a MIDAS table of the Nevada Geodetic
+//! Laboratory.
+
+use std::path::Path;
+
+use super::cf_grid::units::{Speed, rate_to_mm_per_year};
+use super::table::Table;
+use super::text::{self, parse_number, quoted};
+use crate::error::{Error, Result};
+
+pub const LATITUDE: [&str; 3] = ["lat", "latitude", "lat_deg"];
+pub const LONGITUDE: [&str; 4] = ["lon", "longitude", "long", "lon_deg"];
+const NAME: [&str; 5] = ["station", "site", "name", "id", "sta"];
+const YEARS: [&str; 2] = ["years", "duration"];
+const RATE: [&str; 8] = ["rate", "up", "uplift", "uplift_rate", "vertical_rate", "vu", "vlm", "velocity"];
+const SIGMA: [&str; 8] = ["sigma", "rate_sigma", "up_sigma", "sigma_up", "su", "uncertainty", "error", "std"];
+
+/// Units as the end of a column's name.
+const SUFFIXES: [(&str, f64); 5] =
+    [("_mm_yr", 1.0), ("_mm_per_year", 1.0), ("_cm_yr", 10.0), ("_m_yr", 1e3), ("_m_per_year", 1e3)];
+
+/// No receiver gives rates to better than this, in mm/yr, and none that is worth using is worse in m/yr.
+const LEAST_SIGMA: f64 = 0.02;
+/// Faster than any land rises or sinks over a whole network, in mm/yr.
+const LARGEST_RATE: f64 = 200.0;
+
+const MIDAS_FIELDS: usize = 27;
+
+/// Rates are upward and in mm/yr.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Site {
+    pub name: String,
+    pub lat: f64,
+    /// From −180 to 180.
+    pub lon: f64,
+    pub rate: f64,
+    pub sigma: f64,
+    /// The length of the record.
+    pub years: Option<f64>,
+}
+
+impl Site {
+    fn checked(mut self) -> Result<Self, String> {
+        self.lon = checked_longitude(self.lat, self.lon)?;
+        if self.sigma <= 0.0 {
+            return Err(format!("the sigma is {}; it must be above zero", self.sigma));
+        }
+        Ok(self)
+    }
+}
+
+/// The longitude of a place between −180 and 180, if the place is on the globe.
+pub fn checked_longitude(lat: f64, lon: f64) -> Result<f64, String> {
+    if lat.abs() > 90.0 || lon.abs() > 360.0 {
+        return Err(format!("latitude {lat}, longitude {lon} is not on the globe; are the two swapped?"));
+    }
+    Ok(lon - 360.0 * ((lon + 180.0) / 360.0).floor())
+}
+
+/// `units` are those of a table whose header gives none. Rows without a rate or a sigma are left out.
+pub fn read(path: &Path, units: Option<Speed>) -> Result<Vec<Site>> {
+    parse(path, &text::read_to_string(path)?, units)
+}
+
+pub fn is_midas(text: &str) -> bool {
+    text.lines().take(20).any(is_midas_row)
+}
+
+fn is_midas_row(line: &str) -> bool {
+    let version = line.split_whitespace().nth(1).map(str::to_uppercase).unwrap_or_default();
+    version.strip_prefix("MIDAS").is_some_and(|number| number.parse::<u8>().is_ok())
+}
+
+fn parse(path: &Path, text: &str, units: Option<Speed>) -> Result<Vec<Site>> {
+    let sites = if is_midas(text) { parse_midas(path, text)? } else { parse_table(path, text, units)? };
+    let most = |holds: fn(&Site) -> bool| 2 * sites.iter().filter(|site| holds(site)).count() > sites.len();
+    let problem = if sites.is_empty() {
+        "has no site with a rate and a sigma".to_owned()
+    } else if most(|site| site.rate.abs() > LARGEST_RATE) {
+        format!("most rates are over {LARGEST_RATE} mm/yr; were mm/yr taken for m/yr?")
+    } else if units.is_none() && most(|site| site.rate.abs() < 2.5 * LEAST_SIGMA && site.sigma < LEAST_SIGMA)
+    {
+        "rates and sigmas are too small for mm/yr, and look like m/yr; say which in gnss.units".to_owned()
+    } else if units.is_none()
+        && sites.len() > 3
+        && sites.iter().all(|site| site.rate.abs() < 2.5 * LEAST_SIGMA)
+    {
+        "the rates are too small for mm/yr, and look like m/yr; say which in gnss.units".to_owned()
+    } else {
+        return Ok(sites);
+    };
+    Err(Error::in_file(path, problem))
+}
+
+fn parse_midas(path: &Path, text: &str) -> Result<Vec<Site>> {
+    let site = |line: &str| {
+        let fields: Vec<&str> = line.split_whitespace().collect();
+        match fields.len() {
+            MIDAS_FIELDS => {}
+            24 => return Err("this older MIDAS table has no positions; use one with 27 fields".to_owned()),
+            count => return Err(format!("has {count} fields where a MIDAS table has {MIDAS_FIELDS}")),
+        }
+        let number = |field: usize| {
+            let text = fields[field - 1];
+            parse_number(text).ok_or_else(|| format!("field {field}: {} is not a number", quoted(text)))
+        };
+        let (lat, lon, years) = (number(25)?, number(26)?, Some(number(5)?));
+        let (rate, sigma) = (1e3 * number(11)?, 1e3 * number(14)?);
+        Site { name: fields[0].to_owned(), lat, lon, rate, sigma, years }.checked()
+    };
+    let rows = text.lines().zip(1..).skip_while(|(line, _)| !is_midas_row(line));
+    rows.filter(|(line, _)| !line.trim().is_empty() && !line.starts_with('#'))
+        .map(|(line, number)| site(line).map_err(|problem| Error::at_line(path, number, problem)))
+        .collect()
+}
+
+/// The column with one of `names`, and the factor to mm/yr if its header gives a unit.
+pub fn rate_column(table: &Table, names: &[&str]) -> Result<(usize, Option<f64>)> {
+    for (suffix, factor) in SUFFIXES {
+        let with_unit: Vec<String> = names.iter().map(|name| format!("{name}{suffix}")).collect();
+        if let Some(column) = table.find(&with_unit.iter().map(String::as_str).collect::<Vec<_>>()) {
+            return Ok((column, Some(factor)));
+        }
+    }
+    let column = table.column(names)?;
+    let factor = |unit: &str| {
+        let problem = || format!("column {} is not in mm, cm or m a year", quoted(&table.names()[column]));
+        rate_to_mm_per_year(unit).ok_or_else(|| Error::in_file(table.path(), problem()))
+    };
+    Ok((column, table.unit(column).map(factor).transpose()?))
+}
+
+fn parse_table(path: &Path, text: &str, units: Option<Speed>) -> Result<Vec<Site>> {
+    let table = Table::parse(path, text, &[&LATITUDE[..], &LONGITUDE].concat())?;
+    let (lat, lon) = (table.column(&LATITUDE)?, table.column(&LONGITUDE)?);
+    let ((rate, rate_unit), (sigma, sigma_unit)) =
+        (rate_column(&table, &RATE)?, rate_column(&table, &SIGMA)?);
+    let given = units.map(Speed::in_mm_per_year);
+    if rate_unit.zip(given).is_some_and(|(stated, given)| (stated / given - 1.0).abs() > 1e-6) {
+        return Err(Error::in_file(path, "its header gives another unit than gnss.units"));
+    }
+    let rate_unit = rate_unit.or(given).or(sigma_unit).unwrap_or(1.0);
+    let (name, years) = (table.find(&NAME), table.find(&YEARS));
+    let mut sites = Vec::new();
+    for row in 0..table.len() {
+        let Some((rate, sigma)) = table.optional_number(row, rate)?.zip(table.optional_number(row, sigma)?)
+        else {
+            continue;
+        };
+        let site = Site {
+            name: name.map_or_else(|| format!("site {}", row + 1), |name| table.text(row, name).to_owned()),
+            lat: table.number(row, lat)?,
+            lon: table.number(row, lon)?,
+            rate: rate * rate_unit,
+            sigma: sigma * sigma_unit.unwrap_or(rate_unit),
+            years: years.map(|years| table.optional_number(row, years)).transpose()?.flatten(),
+        };
+        sites.push(site.checked().map_err(|problem| table.error(row, problem))?);
+    }
+    Ok(sites)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::test_support::damaged;
+
+    const TABLE: &str = "station,lat,lon,rate,sigma\n00NA,45.5,-80.25,1.5,0.5\nB,46,-81,-2,0.75\n";
+    const MIDAS: &str = "00NA MIDAS5 2008.2 2018.7 10.5 3157 2767 4969 0.0359 0.0586 0.0015 0.0003 0.0004 0.0005 \
+                         0 0 0 0.07 0.11 0.09 0.003 0.003 0.009 2 45.5 -341.25 104.8\n";
+
+    fn parsed(text: &str, units: Option<Speed>) -> Result<Vec<Site>> {
+        parse(Path::new("rates"), text, units)
+    }
+
+    #[test]
+    fn every_way_to_give_the_unit_yields_millimetres() {
+        let rows = "00NA,45.5,279.75,0.0015,0.0005\nB,46,-81,-0.002,0.00075\nC,47,-81,NA,0.001\n";
+        for (header, units) in [
+            ("Site,Latitude,Longitude,Rate (m/yr),Sigma", None),
+            ("name,lat,lon,up_m_yr,sigma_m_yr", None),
+            ("id,lat,lon,rate,sigma", Some(Speed::Metres)),
+        ] {
+            let found = parsed(&format!("{header}\n{rows}"), units).unwrap();
+            assert_eq!(found.len(), 2);
+            for (found, clean) in found.iter().zip(parsed(TABLE, None).unwrap()) {
+                assert_eq!((&found.name, found.lon), (&clean.name, clean.lon));
+                assert!((found.rate - clean.rate).abs() + (found.sigma - clean.sigma).abs() < 1e-9);
+            }
+        }
+        let refusal = parsed(&format!("id,lat,lon,rate,sigma\n{rows}"), None).unwrap_err().message;
+        assert!(refusal.contains("m/yr") && refusal.contains("gnss.units"), "{refusal}");
+        assert!(parsed(TABLE, Some(Speed::Metres)).unwrap_err().message.contains("taken for m/yr"));
+    }
+
+    #[test]
+    fn midas_tables_are_in_metres_and_need_positions() {
+        let site =
+            Site { name: "00NA".into(), lat: 45.5, lon: 18.75, rate: 1.5, sigma: 0.5, years: Some(10.5) };
+        assert_eq!(parsed(MIDAS, None).unwrap(), [site]);
+        let older = MIDAS.replace(" 45.5 -341.25 104.8", "");
+        assert!(parsed(&older, None).unwrap_err().message.contains("no positions"));
+    }
+
+    #[test]
+    fn damaged_tables_give_sound_sites_or_an_error() {
+        for bytes in damaged(TABLE.as_bytes(), 300).chain(damaged(MIDAS.as_bytes(), 300)) {
+            for site in parsed(&String::from_utf8_lossy(&bytes), None).unwrap_or_default() {
+                assert!(site.lat.abs() <= 90.0 && site.lon.abs() <= 180.0 && site.sigma > 0.0);
+            }
+        }
+    }
+}
