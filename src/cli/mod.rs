@@ -27,8 +27,8 @@ pub const JOBS: &[JobKind] = &[
     // daily
 
     // assimilate
-
-    // separate
+    #[cfg(feature = "separate")]
+    JobKind::of::<crate::separate::Separate>(),
     #[cfg(feature = "sealevel")]
     JobKind::of::<crate::sealevel::SeaLevel>(),
 ];

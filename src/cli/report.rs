@@ -51,8 +51,8 @@ fn page_of(file: &ResultReader, options: &Options) -> Result<Page> {
         // daily
 
         // assimilate
-
-        // separate
+        #[cfg(feature = "separate")]
+        Some("separate") => crate::separate::report::page(file, options),
 
         // sealevel
         Some(other) => Err(file.error(format!("was written by {}, which has no report", quoted(other)))),
