@@ -89,4 +89,12 @@ mod tests {
             assert_eq!(span_in_name(name), None, "{name}");
         }
     }
+
+    #[test]
+    fn a_damaged_name_gives_a_real_span_or_none() {
+        let name = b"GSM-2_2002095-2002120_20020405_2003-01-01_2003-01-11";
+        for bytes in crate::formats::test_support::damaged(name, 500) {
+            assert!(span_in_name(&String::from_utf8_lossy(&bytes)).is_none_or(|span| span.length() > 0.0));
+        }
+    }
 }

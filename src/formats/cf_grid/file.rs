@@ -5,6 +5,7 @@ use std::path::Path;
 
 use netcdf::{AttributeValue, Variable};
 
+use super::soundness::has_sound_header;
 use crate::error::{Error, InFile, Result};
 
 /// The most values in a coordinate: hourly steps for a thousand years.
@@ -42,6 +43,9 @@ pub fn open(path: &Path) -> Result<netcdf::File> {
     // An absolute path, because the library takes some relative ones for URLs.
     let file = netcdf::open(std::path::absolute(path).in_file(path)?)
         .map_err(|cause| Error::in_file(path, format!("cannot be read as netCDF ({cause})")))?;
+    if !has_sound_header(&file) {
+        return Err(Error::in_file(path, "is damaged: its names or attributes cannot be read"));
+    }
     crate::formats::version::check_netcdf(path, &file)?;
     if is_classic(&magic) {
         // The library reads past the end of a classic file as zeros.

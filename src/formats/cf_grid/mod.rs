@@ -5,6 +5,7 @@
 
 mod axes;
 mod file;
+mod soundness;
 mod storage;
 #[cfg(test)]
 mod tests;

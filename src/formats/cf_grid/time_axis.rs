@@ -181,6 +181,21 @@ mod tests {
     }
 
     #[test]
+    fn damaged_units_give_a_finite_time_or_an_error() {
+        for sample in ["hours since 1-1-1 00:00:0.0", "months since 2010-01-15T16:00:00 +10:00", "kg/(m^2 s)"]
+        {
+            for bytes in crate::formats::test_support::damaged(sample.as_bytes(), 400) {
+                let text = String::from_utf8_lossy(&bytes);
+                let parsed = ["standard", "360_day"].map(|calendar| TimeUnits::parse(&text, Some(calendar)));
+                let times =
+                    parsed.iter().flatten().flat_map(|units| [-1e9, 0.0, 1e300].map(|at| units.decode(at)));
+                let factor = super::super::units::rate_to_mm_per_day(&text);
+                assert!(times.flatten().chain(factor).all(f64::is_finite), "{text}");
+            }
+        }
+    }
+
+    #[test]
     fn nonsense_is_refused() {
         assert!(TimeUnits::parse("fortnights since 2002-01-01", None).is_err());
         assert!(TimeUnits::parse("days since 01/13/2002", None).is_err());

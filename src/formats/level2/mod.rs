@@ -20,6 +20,8 @@ use crate::gravity::field::Field;
 
 /// Spans that share this much of the shorter one are the same epoch. Published neighbours share up to two thirds.
 const DUPLICATE_OVERLAP: f64 = 0.9;
+/// A month missing at each end of a baseline is usual. More moves its mean along the trend.
+const BASELINE_SHORTFALL_DAYS: f64 = 70.0;
 
 #[derive(Clone, Debug, Default)]
 pub struct CorrectionFiles {
@@ -210,6 +212,11 @@ fn assemble(mut epochs: Vec<Epoch>, settings: &Settings) -> Result<Series> {
         field.drop_below(min_degree);
     }
     let applied = settings.corrections.read(max_degree)?.apply(&mut fields, settings.baseline)?;
+    if let Some((wanted, found)) = settings.baseline.span().zip(applied.baseline)
+        && wanted.length() - found.overlap(wanted) > BASELINE_SHORTFALL_DAYS
+    {
+        warn!("the baseline is {wanted}, but its fields cover only {found}");
+    }
     fields.retain(|field| field.span.is_some_and(|span| period.contains(span.mid())));
     let spans: Vec<Span> = fields.iter().filter_map(|field| field.span).collect();
     info!(

@@ -54,6 +54,9 @@ fn fields_get_their_corrections() {
         );
     }
     assert_eq!(std::fs::read_dir(workspace.path("out")).unwrap().count(), 2);
+    let long_baseline =
+        workspace.geomass("convert gsm/* --baseline 2004-01-01 2010-01-01 --to icgem -o other");
+    long_baseline.run().expect(0, &["its fields cover only 2008-01-01 to 2008-05-01"]);
 }
 
 #[test]

@@ -62,6 +62,21 @@ fn a_result_of_a_newer_format_is_refused_by_name() {
     workspace.geomass("inspect grid.nc").fails(2, &["grid.nc", "format_version 2 is newer"]);
 }
 
+#[test]
+fn a_netcdf_file_with_a_damaged_name_is_refused() {
+    let workspace = Workspace::new();
+    let mut file = netcdf::create_with(workspace.path("a.nc"), netcdf::Options::_64BIT_OFFSET).unwrap();
+    file.add_dimension("site", 1).unwrap();
+    file.add_variable::<f64>("rain", &["site"]).unwrap();
+    drop(file);
+    workspace.geomass("inspect a.nc").succeeds();
+    let mut bytes = std::fs::read(workspace.path("a.nc")).unwrap();
+    let name = bytes.windows(4).position(|word| word == b"rain").unwrap();
+    bytes[name] = 0xfd;
+    workspace.write("a.nc", bytes);
+    workspace.geomass("inspect a.nc").fails(2, &["a.nc: is damaged"]);
+}
+
 /// Of a long series of files in one folder, the first and the last ten.
 fn files_under(folder: &Path) -> Vec<PathBuf> {
     let mut entries: Vec<PathBuf> =

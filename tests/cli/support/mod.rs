@@ -36,6 +36,8 @@ pub struct Workspace(tempfile::TempDir);
 
 impl Workspace {
     pub fn new() -> Self {
+        // netCDF silences the harmless complaints of HDF5 on its first thread only.
+        hdf5::silence_errors(true);
         Self(tempfile::Builder::new().prefix("geomass-test-").tempdir().unwrap())
     }
 
