@@ -26,3 +26,15 @@ fn advise_huge_pages(bytes: &mut [u8]) {
 
 #[cfg(not(target_os = "linux"))]
 fn advise_huge_pages(_bytes: &mut [u8]) {}
+
+/// Has the allocator keep freed blocks of up to 32 MiB for reuse. By default it hands them back to the
+/// system, and a solver whose every iteration makes such temporaries pays for fresh pages each time.
+pub fn keep_freed_blocks() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    for (parameter, value) in
+        [(libc::M_MMAP_THRESHOLD, 32 << 20), (libc::M_TRIM_THRESHOLD, 256 << 20), (libc::M_TOP_PAD, 64 << 20)]
+    {
+        // SAFETY: these set thresholds under the allocator's own lock, and touch no block.
+        unsafe { libc::mallopt(parameter, value) };
+    }
+}

@@ -1,6 +1,8 @@
 //! Conjugate gradients, packed matrices, vector kernels and random streams.
 
+pub mod bundle;
 pub mod dense;
+pub mod kernel;
 mod lanczos;
 pub mod lanes;
 pub mod memory;

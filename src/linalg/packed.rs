@@ -1,9 +1,10 @@
 //! Symmetric matrices stored as their lower triangle, row after row.
 
-use faer::{Mat, MatRef, Par};
+use faer::{Mat, MatRef};
 use pulp::{Arch, Simd, WithSimd};
 
-use super::dense::{add_product, columns, columns_mut};
+use super::bundle::Bundle;
+use super::kernel::{Block, Stride};
 use super::memory;
 
 /// The number of values in the first `rows` rows, which is where row `rows` starts.
@@ -183,45 +184,42 @@ fn fused_rows<S: Simd>(simd: S, matrix: &[f64], top: usize, x: &[f64], y: &mut [
     done
 }
 
-/// Copies one cache-sized block at a time into rectangular form, and multiplies by it and its mirror.
+/// Multiplies by one cache-sized block at a time, and by its mirror image.
 fn add_product_by_blocks(matrix: &[f64], size: usize, source: &[f64], target: &mut [f64]) {
-    const BLOCK: usize = 192;
-    let source = columns(source, size);
-    let mut target = columns_mut(target, size);
-    let mut buffer = vec![0.0; BLOCK * BLOCK];
-    for top in (0..size).step_by(BLOCK) {
-        let height = BLOCK.min(size - top);
-        for left in (0..=top).step_by(BLOCK) {
-            let width = BLOCK.min(size - left);
-            let block = &mut buffer[..height * width];
-            for row in 0..height {
-                let stored = if left == top { row + 1 } else { width };
-                block[row * width..][..stored]
-                    .copy_from_slice(&matrix[triangle(top + row) + left..][..stored]);
-            }
-            if left == top {
-                super::dense::mirror_lower(columns_mut(block, width).transpose_mut());
-            }
-            let mirror = columns(block, width);
-            let part = target.as_mut().subrows_mut(left, width);
-            add_product(part, 1.0, mirror, source.subrows(top, height), Par::Seq);
-            if left != top {
-                let part = target.as_mut().subrows_mut(top, height);
-                add_product(part, 1.0, mirror.transpose(), source.subrows(left, width), Par::Seq);
+    const HEIGHT: usize = 96;
+    const WIDTH: usize = 192;
+    let source = Bundle::gather(source, size, |index| index);
+    let mut sums = source.zeros_like();
+    let mut corner = [0.0; HEIGHT * HEIGHT];
+    for top in (0..size).step_by(HEIGHT) {
+        let rows = top..size.min(top + HEIGHT);
+        for left in (0..top).step_by(WIDTH) {
+            let values = &matrix[triangle(top) + left..];
+            let block = Block { values, rows: Stride { step: top + 1, growth: 1 }, columns: Stride::even(1) };
+            sums.add_mirrored_product(rows.clone(), block, left..top.min(left + WIDTH), &source);
+        }
+        for row in 0..rows.len() {
+            for (column, &value) in matrix[triangle(top + row) + top..][..=row].iter().enumerate() {
+                (corner[row * HEIGHT + column], corner[column * HEIGHT + row]) = (value, value);
             }
         }
+        sums.add_product(rows.clone(), Block::column_major(&corner, HEIGHT), rows, &source);
     }
+    sums.scatter(target, |index| index, |target, sum| *target += sum);
 }
 
 #[cfg(test)]
 mod tests {
+    use faer::Par;
+
     use super::*;
     use crate::linalg::dense::testing::{positive_definite, relative_error};
+    use crate::linalg::dense::{add_product, columns, columns_mut};
     use crate::linalg::random;
 
     #[test]
     fn products_equal_the_dense_ones() {
-        for (size, vectors) in [(1, 1), (5, 1), (67, 1), (70, 3), (1, 5), (401, 7)] {
+        for (size, vectors) in [(1, 1), (5, 1), (67, 1), (70, 3), (1, 5), (501, 11)] {
             let dense = positive_definite(size, 3);
             let packed = PackedSymmetric::from_lower(dense.as_ref());
             assert!((packed.to_dense() - &dense).norm_max() < 1e-14);

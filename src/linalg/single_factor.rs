@@ -9,10 +9,11 @@ use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{MatMut, MatRef, Par};
 use pulp::{Arch, Simd, WithSimd};
 
-use super::dense::{NotPositive, add_product, add_product_lower, cholesky, columns, columns_mut, product};
-use super::memory;
+use super::dense::{NotPositive, add_product, cholesky, columns, columns_mut, product};
+use super::kernel::{self, Block, Lines, TALLEST};
+use super::packed::triangle;
 
-const PANEL: usize = 64;
+const PANEL: usize = 48;
 /// Columns that share each load and store of the vector.
 const FUSED_COLUMNS: usize = 8;
 /// Up to this many vectors, a solve waits on memory and matrix-matrix kernels gain nothing.
@@ -54,25 +55,33 @@ fn panels(size: usize) -> impl DoubleEndedIterator<Item = Panel> {
     })
 }
 
-/// The square in which one thread factors one matrix after another.
+/// Where one thread factors one matrix after another.
 pub struct Workspace {
     size: usize,
-    square: Vec<f32>,
+    /// The finished columns again, as strips of 16 rows: strip s has a line for each of 16 (s + 1) columns.
+    strips: Lines<f32>,
+    /// The panel in hand, by columns and by strips.
+    panel: Vec<f32>,
+    updates: Lines<f32>,
+}
+
+const STRIP: usize = 16;
+/// Columns that are summed in one pass, so that a strip's part of them stays in the first-level cache.
+const DEPTH: usize = 256;
+
+fn strip_start(strip: usize) -> usize {
+    STRIP * triangle(strip)
 }
 
 impl Workspace {
     pub fn new(size: usize) -> Self {
         let rows = padded(size);
-        Self { size, square: memory::zeros(Self::stride(size) * rows + 16) }
-    }
-
-    /// An odd number of cache lines, so that a row's entries do not compete for one cache set.
-    fn stride(size: usize) -> usize {
-        padded(size) + 16
+        let (strips, updates) = (Lines::zeros(strip_start(rows / STRIP)), Lines::zeros(rows / STRIP * PANEL));
+        Self { size, strips, panel: vec![0.0; rows * PANEL], updates }
     }
 
     pub fn bytes(size: usize) -> usize {
-        4 * Self::stride(size) * padded(size)
+        4 * (factor_length(size) + 2 * padded(size) * PANEL)
     }
 
     /// Factors a matrix whose diagonal is near one. `fill_row(i, values)` writes row `i` from its
@@ -82,52 +91,71 @@ impl Workspace {
         mut fill_row: impl FnMut(usize, &mut [f32]),
         factor: &mut [f32],
     ) -> Result<(), NotPositive> {
-        let (size, rows, stride) = (self.size, padded(self.size), Self::stride(self.size));
-        let aligned = self.square.as_ptr().align_offset(64).min(16);
-        let square = &mut self.square[aligned..][..stride * rows];
-        for (column, values) in square.chunks_exact_mut(stride).enumerate() {
-            values[size.max(column)..].fill(0.0);
-            if column < size {
-                fill_row(size - 1 - column, &mut values[column..size]);
-            } else {
-                values[column] = 1.0;
+        let size = self.size;
+        for panel @ Panel { first, height, .. } in panels(size) {
+            self.sum_updates(panel);
+            let values = &mut self.panel[..panel.length()];
+            for (column, values) in values.chunks_exact_mut(height).enumerate() {
+                values[size.saturating_sub(first).max(column)..].fill(0.0);
+                match size.checked_sub(first + column + 1) {
+                    Some(row) => fill_row(row, &mut values[column..size - first]),
+                    None => values[column] = 1.0,
+                }
+                for (values, updates) in
+                    values.as_chunks_mut::<STRIP>().0.iter_mut().zip(self.updates.chunks_exact(PANEL))
+                {
+                    values.iter_mut().zip(updates[column]).for_each(|(value, update)| *value -= update);
+                }
+            }
+            let stored = &mut factor[panel.offset..][..panel.length()];
+            factor_panel(columns_mut(values, height), columns_mut(stored, height))
+                .map_err(|failure| NotPositive { pivot: size.saturating_sub(first + failure.pivot + 1) })?;
+            for strip in PANEL / STRIP..height / STRIP {
+                let lines = &mut self.strips[strip_start(first / STRIP + strip) + first..][..PANEL];
+                for (line, column) in lines.iter_mut().zip(stored.chunks_exact(height)) {
+                    *line = column.as_chunks().0[strip];
+                }
             }
         }
-        let mut matrix = columns_mut(square, stride).subrows_mut(0, rows);
-        factor_columns(matrix.rb_mut(), 0, rows, factor)
-            .map_err(|failure| NotPositive { pivot: size - 1 - failure.pivot.min(size - 1) })
+        Ok(())
+    }
+
+    /// What the columns before a panel take from it: their rows from there down, times their rows beside it.
+    fn sum_updates(&mut self, Panel { first, height, .. }: Panel) {
+        let updates = &mut self.updates[..height / STRIP * PANEL];
+        updates.fill([0.0; STRIP]);
+        let mut beside = [[[0.0; TALLEST]; DEPTH]; PANEL / TALLEST];
+        for start in (0..first).step_by(DEPTH) {
+            let part = |strip: usize| {
+                &self.strips[strip_start(first / STRIP + strip) + start..][..DEPTH.min(first - start)]
+            };
+            for row in 0..PANEL {
+                for (entries, line) in beside[row / TALLEST].iter_mut().zip(part(row / STRIP)) {
+                    entries[row % TALLEST] = line[row % STRIP];
+                }
+            }
+            for (strip, updates) in updates.chunks_exact_mut(PANEL).enumerate() {
+                for (updates, beside) in updates.chunks_exact_mut(TALLEST).zip(&beside) {
+                    kernel::add_product(
+                        updates,
+                        Block::column_major(beside.as_flattened(), TALLEST),
+                        part(strip),
+                    );
+                }
+            }
+        }
     }
 }
 
-/// Factors columns `first..end`, which hold all the updates from those before them. Halving the
-/// range puts nearly all the work into large products.
-fn factor_columns(
-    mut matrix: MatMut<f32>,
-    first: usize,
-    end: usize,
-    factor: &mut [f32],
-) -> Result<(), NotPositive> {
-    let size = matrix.nrows();
-    if end - first == PANEL {
-        let panel = panels(size).nth(first / PANEL).expect("the columns lie inside the matrix");
-        let stored = columns_mut(&mut factor[panel.offset..][..panel.length()], panel.height);
-        let (mut inverse, mut stored_below) = stored.split_at_row_mut(PANEL);
-        let (mut block, mut below) = matrix.get_mut(first.., first..end).split_at_row_mut(PANEL);
-        cholesky(block.rb_mut(), Par::Seq).map_err(|failure| NotPositive { pivot: first + failure.pivot })?;
-        inverse.fill(0.0);
-        invert_lower_triangular(inverse.rb_mut(), block.rb(), Par::Seq);
-        product(stored_below.rb_mut(), below.rb(), inverse.rb().transpose(), Par::Seq);
-        below.copy_from(stored_below.rb());
-        return Ok(());
-    }
-    let middle = first + (end - first) / PANEL / 2 * PANEL;
-    factor_columns(matrix.rb_mut(), first, middle, factor)?;
-    let (done, rest) = matrix.rb_mut().get_mut(middle.., first..end).split_at_col_mut(middle - first);
-    let (top, bottom) = done.rb().split_at_row(end - middle);
-    let (corner, below) = rest.split_at_row_mut(end - middle);
-    add_product_lower(corner, -1.0, top, top.transpose(), Par::Seq);
-    add_product(below, -1.0, bottom, top.transpose(), Par::Seq);
-    factor_columns(matrix, middle, end, factor)
+/// Factors a panel that holds all the updates from the columns before it.
+fn factor_panel(panel: MatMut<f32>, stored: MatMut<f32>) -> Result<(), NotPositive> {
+    let (mut block, below) = panel.split_at_row_mut(PANEL);
+    let (mut inverse, stored_below) = stored.split_at_row_mut(PANEL);
+    cholesky(block.rb_mut(), Par::Seq)?;
+    inverse.fill(0.0);
+    invert_lower_triangular(inverse.rb_mut(), block.rb(), Par::Seq);
+    product(stored_below, below.rb(), inverse.rb().transpose(), Par::Seq);
+    Ok(())
 }
 
 /// One row for [`Workspace::factor`]: that of `weight · first + second`, scaled on both sides by `scales`,
@@ -305,7 +333,7 @@ mod tests {
 
     #[test]
     fn solves_to_single_precision_at_any_scale() {
-        for (size, count) in [(1, 1), (64, 2), (333, 1), (333, 9)] {
+        for (size, count) in [(1, 1), (48, 2), (333, 1), (333, 9)] {
             let matrix = positive_definite(size, 4);
             let mut exact = random::normals(&mut random::stream(1, "exact", 0, 0), size * count);
             exact.iter_mut().for_each(|value| *value *= 1e-60);

@@ -47,7 +47,9 @@ impl Inversion<'_> {
         journal.run.phase("setup")?;
         let times: Vec<f64> = self.spans.iter().map(|span| span.mid()).collect();
         let temporal = Temporal::new(&times, settings.time_days, settings.time == TimeLinks::Intramonthly);
-        let spatial = Spatial::new(self.pattern, problem.share.cluster);
+        let spatial = problem
+            .meter
+            .measure("constraint_blocks", 0.0, 0.0, || Spatial::new(self.pattern, problem.share.cluster));
         let uniform = Constraint::new(&spatial, &temporal, vec![1.0; cells]);
         let of_data = |_: &System| Ok(problem.cells(right_sides));
         let tolerance = self.config.solver.tolerance;

@@ -95,6 +95,7 @@ impl Job for Mascon {
     fn run(self, run: &Run) -> Result<Outcome> {
         let (cluster, cells) = (run.cluster(), self.layout.grid.cell_count());
         run.phase("setup")?;
+        crate::linalg::memory::keep_freed_blocks();
         let share = EpochShare::new(cluster, &self.deal(cluster.size()));
         let needs = Needs::of(&self, share.own.clone(), cluster.threads());
         let (normals_room, factors_room) = needs.rooms(run.memory_per_rank(), run.scratch());

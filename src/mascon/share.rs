@@ -51,11 +51,11 @@ impl<'a> EpochShare<'a> {
 /// Fields that one thread multiplies at once. More would not make the products faster.
 pub const FIELDS_PER_BATCH: usize = 128;
 
-/// Cuts fields of `length` values into even batches, a whole number for each thread.
+/// Cuts fields of `length` values into even batches of whole bundles, a whole number for each thread.
 pub fn batches(fields: &mut [f64], length: usize) -> impl IndexedParallelIterator<Item = &mut [f64]> {
     let count = fields.len() / length;
     let batches = count.div_ceil(FIELDS_PER_BATCH).max(1).next_multiple_of(rayon::current_num_threads());
-    fields.par_chunks_mut(count.div_ceil(batches).max(1) * length)
+    fields.par_chunks_mut(count.div_ceil(batches).max(1).next_multiple_of(8) * length)
 }
 
 /// How many epochs go through the solver's stages together, so that its temporary arrays stay small.

@@ -13,7 +13,7 @@ use rayon::prelude::*;
 pub use root::root_bytes;
 pub use spatial::{Pattern, Spatial};
 pub use temporal::Temporal;
-pub use tiles::Tiles;
+pub use tiles::{Tile, Tiles};
 
 use super::share::{EpochShare, batches};
 

@@ -2,13 +2,12 @@
 
 use std::ops::Range;
 
-use faer::Par;
 use rayon::prelude::*;
 
 use super::tiles::Tiles;
 use crate::cluster::{Cluster, SharedValues, partition};
 use crate::earth::grid::arc_between_km;
-use crate::linalg::dense::{add_product, columns, columns_mut};
+use crate::linalg::kernel::Block;
 
 /// Tiles further apart than this many D are left out: together they hold under 3e-12 of a row's sum.
 const REACH: f64 = 30.0;
@@ -73,32 +72,17 @@ impl<'a> Spatial<'a> {
 
     /// Replaces fields in grid order by their product with S, on one thread.
     pub fn multiply(&self, fields: &mut [f64]) {
-        let tiles = &self.pattern.tiles;
-        let ordered = tiles.gather(fields);
-        let mut sums = vec![0.0; ordered.len()];
-        let source = columns(&ordered, tiles.cells.len());
-        let mut target = columns_mut(&mut sums, tiles.cells.len());
-        let mut values = &self.values[..];
-        for (a, b) in &self.pattern.blocks {
-            let block = columns(values.split_off(..a.len() * b.len()).expect("the sizes add up"), a.len());
-            add_product(
-                target.as_mut().get_mut(a.clone(), ..),
-                1.0,
-                block,
-                source.get(b.clone(), ..),
-                Par::Seq,
-            );
-            if a != b {
-                let mirror = block.transpose();
-                add_product(
-                    target.as_mut().get_mut(b.clone(), ..),
-                    1.0,
-                    mirror,
-                    source.get(a.clone(), ..),
-                    Par::Seq,
+        self.pattern.tiles.multiply(fields, |sums, source| {
+            let mut values = &self.values[..];
+            for (rows, columns) in &self.pattern.blocks {
+                let block = values.split_off(..rows.len() * columns.len()).expect("the sizes add up");
+                sums.add_mirrored_product(
+                    rows.clone(),
+                    Block::column_major(block, rows.len()),
+                    columns.clone(),
+                    source,
                 );
             }
-        }
-        tiles.scatter(&sums, fields);
+        });
     }
 }

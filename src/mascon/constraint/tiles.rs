@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use crate::earth::grid::{Grid, arc_between_km, unit_vector};
+use crate::linalg::bundle::Bundle;
 
 /// Large enough for fast products, and small enough to follow the reach of the constraint.
-const TILE_CELLS: usize = 128;
+const TILE_CELLS: usize = 120;
 
 pub struct Tile {
     pub region: usize,
@@ -69,23 +70,12 @@ impl Tiles {
             .collect()
     }
 
-    /// Fields in grid order, put in tile order.
-    pub fn gather(&self, fields: &[f64]) -> Vec<f64> {
-        let mut ordered = Vec::with_capacity(fields.len());
-        for field in fields.chunks_exact(self.cells.len()) {
-            ordered.extend(self.cells.iter().map(|&cell| field[cell]));
-        }
-        ordered
-    }
-
-    /// Fields in tile order, put back in grid order.
-    pub fn scatter(&self, ordered: &[f64], fields: &mut [f64]) {
-        let count = self.cells.len();
-        for (field, ordered) in fields.chunks_exact_mut(count).zip(ordered.chunks_exact(count)) {
-            for (&cell, &value) in self.cells.iter().zip(ordered) {
-                field[cell] = value;
-            }
-        }
+    /// Replaces fields in grid order by what `multiply` adds to zeros, given them in tile order.
+    pub fn multiply(&self, fields: &mut [f64], multiply: impl FnOnce(&mut Bundle, &Bundle)) {
+        let source = Bundle::gather(fields, self.cells.len(), |place| self.cells[place]);
+        let mut products = source.zeros_like();
+        multiply(&mut products, &source);
+        products.scatter(fields, |place| self.cells[place], |field, product| *field = product);
     }
 }
 

@@ -6,12 +6,11 @@ use std::ops::Range;
 
 use super::NoiseModel;
 use crate::linalg::random::{self, Stream};
-use crate::linalg::single_factor::factor_length;
 
 /// Epochs share a factor if the logarithms of their sigmas differ by less than this, rms.
-const ALIKE: f64 = 0.15;
-const MOST_FACTORS: usize = 24;
-const MOST_FACTOR_BYTES: usize = 2 << 30;
+const ALIKE: f64 = 0.2;
+/// A factor costs about as much as an iteration, and more of them than this save none.
+const MOST_FACTORS: usize = 8;
 
 pub struct Banded {
     pub own: Range<usize>,
@@ -113,7 +112,7 @@ impl Banded {
 }
 
 /// For each epoch, the epoch whose preconditioner factor it uses. Starting from the most ordinary epoch,
-/// the one least like any chosen so far is added until all are served well, or memory would suffer.
+/// the one least like any chosen so far is added until all are served well, or there are enough.
 pub fn factor_groups(sigmas: &[Vec<f64>]) -> Vec<usize> {
     // Every seventh coefficient tells epochs apart as well as all do.
     let shapes: Vec<Vec<f64>> =
@@ -126,9 +125,8 @@ pub fn factor_groups(sigmas: &[Vec<f64>]) -> Vec<usize> {
         .collect();
     let off_centre: Vec<f64> = shapes.iter().map(|shape| distance(shape, &mean)).collect();
     let mut next = (0..shapes.len()).min_by(|&a, &b| off_centre[a].total_cmp(&off_centre[b]));
-    let most = (MOST_FACTOR_BYTES / (4 * factor_length(sigmas[0].len()))).clamp(4, MOST_FACTORS);
     let mut nearest = vec![(0, f64::INFINITY); shapes.len()];
-    for _ in 0..most {
+    for _ in 0..MOST_FACTORS {
         let Some(centre) = next else { break };
         for (nearest, shape) in nearest.iter_mut().zip(&shapes) {
             let away = distance(shape, &shapes[centre]);

@@ -53,13 +53,6 @@ impl CoarseSpace {
         for (&cell, direction) in constraint.tiles().cells.iter().zip(&constraint.tiles().directions) {
             (0..3).for_each(|axis| patterns[axis * cells + cell] = direction[axis]);
         }
-        if std::env::var_os("COARSE_REGIONS").is_some() {
-            for places in constraint.tiles().regions() {
-                let mut field = vec![0.0; cells];
-                constraint.tiles().cells[places].iter().for_each(|&cell| field[cell] = 1.0);
-                patterns.extend(field);
-            }
-        }
         let hat_count = HATS.min(epochs);
         let spacing = (epochs.max(2) - 1) as f64 / (hat_count.max(2) - 1) as f64;
         let hats = Mat::from_fn(epochs, hat_count, |epoch, hat| {

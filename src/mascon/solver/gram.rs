@@ -36,7 +36,10 @@ impl GramInverse {
     /// Collective. `lambda` sets the size of the ridge alone.
     pub fn new(problem: Problem, tiles: &TileInverse, lambda: f64) -> Result<Self> {
         let (cluster, size) = (problem.share.cluster, problem.loading.size());
-        let gram = cluster.all_gather_shared(cluster.agree(own_rows(problem, tiles))?);
+        let flops = cluster.share(size).len() as f64
+            * (2.0 * problem.loading.flops_per_field() + tiles.flops_per_field());
+        let rows = problem.meter.measure("gram_rows", flops, 0.0, || own_rows(problem, tiles));
+        let gram = cluster.all_gather_shared(cluster.agree(rows)?);
         let mut information = problem.information.largest_diagonal(size);
         cluster.max(&mut information);
         let flops = (size as f64).powi(3) / 3.0;
@@ -77,10 +80,9 @@ fn own_rows(problem: Problem, tiles: &TileInverse) -> Result<Vec<f64>> {
         signals::check()?;
         let mut units = vec![0.0; step.min(rows.end - first) * size];
         units.chunks_exact_mut(size).zip(first..).for_each(|(unit, row)| unit[row] = 1.0);
-        let mut fields = problem.cells(&units);
-        let flops = (units.len() / size) as f64 * tiles.flops_per_field();
-        problem.meter.measure("tile_solves", flops, 0.0, || tiles.solve(&mut fields));
-        for (values, row) in problem.stokes(&fields).chunks_exact(size).zip(first..) {
+        let mut fields = problem.loading.transposed(&units);
+        tiles.solve(&mut fields);
+        for (values, row) in problem.loading.to_stokes(&fields).chunks_exact(size).zip(first..) {
             packed.extend_from_slice(&values[..=row]);
         }
     }

@@ -10,8 +10,9 @@ use faer::{Mat, Par};
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::linalg::dense::{add_scaled, cholesky, cholesky_inverse, columns, columns_mut, dot, product};
-use crate::mascon::constraint::{Constraint, Tiles};
+use crate::linalg::dense::{add_scaled, cholesky, cholesky_inverse, dot};
+use crate::linalg::kernel::Block;
+use crate::mascon::constraint::{Constraint, Tile, Tiles};
 use crate::mascon::share::batches;
 
 /// z / e is at least this, since an epoch without neighbours has a singular block.
@@ -19,8 +20,8 @@ const LEAST_TIME_WEIGHT: f64 = 1.02;
 
 pub struct TileInverse<'a> {
     tiles: &'a Tiles,
-    blocks: Vec<Mat<f64>>,
-    inverses: Vec<Mat<f64>>,
+    blocks: Vec<Vec<f64>>,
+    inverses: Vec<Vec<f64>>,
     /// The inverse without the 1 1ᵀ term, applied to 1 and scaled for the Sherman-Morrison formula.
     response: Vec<f64>,
 }
@@ -39,22 +40,25 @@ impl<'a> TileInverse<'a> {
                 })
             })
             .collect();
+        let entries = |block: &Mat<f64>| {
+            (0..block.ncols()).flat_map(|column| block.col_as_slice(column)).copied().collect::<Vec<_>>()
+        };
         let invert = |block: &Mat<f64>| {
             let mut factor = block.clone();
             cholesky(factor.as_mut(), Par::Seq)
                 .map_err(|_| Error::other("the constraint's weights are not finite"))?;
-            Ok(cholesky_inverse(factor.as_ref(), Par::Seq))
+            Ok(entries(&cholesky_inverse(factor.as_ref(), Par::Seq)))
         };
         let inverses = blocks.par_iter().map(invert).collect::<Result<Vec<_>>>()?;
         let mut response = vec![1.0; tiles.cells.len()];
         multiply(tiles, &inverses, &mut response);
         let scale = (1.0 + response.iter().sum::<f64>()).sqrt().recip();
         response.iter_mut().for_each(|value| *value *= scale);
-        Ok(Self { tiles, blocks, inverses, response })
+        Ok(Self { tiles, blocks: blocks.iter().map(entries).collect(), inverses, response })
     }
 
     pub fn flops_per_field(&self) -> f64 {
-        2.0 * self.blocks.iter().map(|block| block.nrows().pow(2)).sum::<usize>() as f64
+        2.0 * self.blocks.iter().map(Vec::len).sum::<usize>() as f64
     }
 
     /// Replaces fields by B⁻¹ times them.
@@ -62,7 +66,7 @@ impl<'a> TileInverse<'a> {
         let cells = self.response.len();
         batches(fields, cells).for_each(|batch| {
             // A few fields at a time stay in cache between the steps.
-            for batch in batch.chunks_mut(24 * cells) {
+            for batch in batch.chunks_mut(32 * cells) {
                 let totals: Vec<f64> =
                     batch.chunks_exact(cells).map(|field| dot(field, &self.response)).collect();
                 multiply(self.tiles, &self.inverses, batch);
@@ -86,13 +90,16 @@ impl<'a> TileInverse<'a> {
     }
 }
 
-fn multiply(tiles: &Tiles, blocks: &[Mat<f64>], fields: &mut [f64]) {
-    let ordered = tiles.gather(fields);
-    let mut products = vec![0.0; ordered.len()];
-    for (tile, block) in tiles.tiles.iter().zip(blocks) {
-        let source = columns(&ordered, tiles.cells.len()).get(tile.places.clone(), ..);
-        let target = columns_mut(&mut products, tiles.cells.len()).get_mut(tile.places.clone(), ..);
-        product(target, block.as_ref(), source, Par::Seq);
-    }
-    tiles.scatter(&products, fields);
+/// `blocks` are symmetric, one for each tile.
+fn multiply(tiles: &Tiles, blocks: &[Vec<f64>], fields: &mut [f64]) {
+    tiles.multiply(fields, |products, source| {
+        for (Tile { places, .. }, block) in tiles.tiles.iter().zip(blocks) {
+            products.add_product(
+                places.clone(),
+                Block::column_major(block, places.len()).transpose(),
+                places.clone(),
+                source,
+            );
+        }
+    });
 }

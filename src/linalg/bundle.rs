@@ -1,0 +1,76 @@
+//! Vectors side by side, eight to a cache line, for products with blocks of a matrix.
+
+use std::ops::Range;
+
+use super::kernel::{self, Block, Lines};
+
+const LANES: usize = 8;
+
+pub struct Bundle {
+    length: usize,
+    /// The first eight vectors, entry by entry, then the next eight.
+    lines: Lines<f64>,
+}
+
+impl Bundle {
+    /// Takes vectors of `length` laid end to end. Entry i of each comes from its place `order(i)`.
+    pub fn gather(vectors: &[f64], length: usize, order: impl Fn(usize) -> usize) -> Self {
+        let mut lines = Lines::zeros((vectors.len() / length).div_ceil(LANES) * length);
+        for (lines, vectors) in lines.chunks_exact_mut(length).zip(vectors.chunks(LANES * length)) {
+            for (index, line) in lines.iter_mut().enumerate() {
+                let (line, place): (&mut [f64; LANES], _) = (line, order(index));
+                line.iter_mut()
+                    .zip(vectors.chunks_exact(length))
+                    .for_each(|(lane, vector)| *lane = vector[place]);
+            }
+        }
+        Self { length, lines }
+    }
+
+    pub fn zeros_like(&self) -> Self {
+        Self { length: self.length, lines: Lines::zeros(self.lines.len()) }
+    }
+
+    /// The reverse of [`Self::gather`]. `put` gets each place and the value for it.
+    pub fn scatter(&self, vectors: &mut [f64], order: impl Fn(usize) -> usize, put: impl Fn(&mut f64, f64)) {
+        for (lines, vectors) in
+            self.lines.chunks_exact(self.length).zip(vectors.chunks_mut(LANES * self.length))
+        {
+            for (index, line) in lines.iter().enumerate() {
+                let place = order(index);
+                line.iter()
+                    .zip(vectors.chunks_exact_mut(self.length))
+                    .for_each(|(&lane, vector)| put(&mut vector[place], lane));
+            }
+        }
+    }
+
+    /// Adds to the entries `rows` of each vector `block` times the entries `columns` of its like in `source`.
+    pub fn add_product(
+        &mut self,
+        rows: Range<usize>,
+        block: Block<f64>,
+        columns: Range<usize>,
+        source: &Self,
+    ) {
+        for (target, source) in
+            self.lines.chunks_exact_mut(self.length).zip(source.lines.chunks_exact(self.length))
+        {
+            kernel::add_product(&mut target[rows.clone()], block, &source[columns.clone()]);
+        }
+    }
+
+    /// The same for a block of a symmetric matrix and, unless it lies on the diagonal, for its mirror image.
+    pub fn add_mirrored_product(
+        &mut self,
+        rows: Range<usize>,
+        block: Block<f64>,
+        columns: Range<usize>,
+        source: &Self,
+    ) {
+        self.add_product(rows.clone(), block, columns.clone(), source);
+        if rows != columns {
+            self.add_product(columns, block.transpose(), rows, source);
+        }
+    }
+}

@@ -1,0 +1,219 @@
+//! The register kernel behind products whose operands can stay in the layout that it wants.
+//!
+//! A general product copies both operands into panels on every call, which costs as much as the sums when
+//! the blocks are small or the matrix is a packed triangle. Here one operand is kept as cache lines, and
+//! the other is read where it lies, one number at a time.
+
+use std::hint::black_box;
+use std::ops::{Deref, DerefMut};
+
+use bytemuck::{Pod, Zeroable};
+use pulp::{Arch, Simd, WithSimd};
+
+use super::memory;
+
+/// The sums that one pass keeps in registers are this many lines, or half as many.
+pub const TALLEST: usize = 12;
+
+pub trait Real: Pod + Default {
+    /// 64 bytes of them.
+    type Line: Pod;
+    type Vector<S: Simd>: Pod;
+
+    fn splat<S: Simd>(simd: S, value: Self) -> Self::Vector<S>;
+    fn mul_add<S: Simd>(
+        simd: S,
+        a: Self::Vector<S>,
+        b: Self::Vector<S>,
+        c: Self::Vector<S>,
+    ) -> Self::Vector<S>;
+}
+
+macro_rules! real {
+    ($type:ty, $lanes:literal, $vector:ident, $splat:ident, $mul_add:ident) => {
+        impl Real for $type {
+            type Line = [$type; $lanes];
+            type Vector<S: Simd> = S::$vector;
+
+            #[inline(always)]
+            fn splat<S: Simd>(simd: S, value: Self) -> S::$vector {
+                simd.$splat(value)
+            }
+
+            #[inline(always)]
+            fn mul_add<S: Simd>(simd: S, a: S::$vector, b: S::$vector, c: S::$vector) -> S::$vector {
+                simd.$mul_add(a, b, c)
+            }
+        }
+    };
+}
+
+real!(f32, 16, f32s, splat_f32s, mul_add_e_f32s);
+real!(f64, 8, f64s, splat_f64s, mul_add_e_f64s);
+
+/// Lines that start on the boundaries of cache lines.
+pub struct Lines<T> {
+    values: Vec<T>,
+    first: usize,
+}
+
+impl<T: Real> Lines<T> {
+    const LANES: usize = 64 / size_of::<T>();
+
+    pub fn zeros(count: usize) -> Self {
+        let mut values: Vec<T> = memory::zeros((count + 1) * Self::LANES);
+        let first = values.as_ptr().align_offset(64) % Self::LANES;
+        values.truncate(first + count * Self::LANES);
+        Self { values, first }
+    }
+}
+
+impl<T: Real> Deref for Lines<T> {
+    type Target = [T::Line];
+
+    fn deref(&self) -> &[T::Line] {
+        bytemuck::cast_slice(&self.values[self.first..])
+    }
+}
+
+impl<T: Real> DerefMut for Lines<T> {
+    fn deref_mut(&mut self) -> &mut [T::Line] {
+        bytemuck::cast_slice_mut(&mut self.values[self.first..])
+    }
+}
+
+/// Places that start at 0 and lie `step` apart, with each gap `growth` longer than the one before.
+#[derive(Clone, Copy)]
+pub struct Stride {
+    pub step: usize,
+    pub growth: usize,
+}
+
+impl Stride {
+    pub const fn even(step: usize) -> Self {
+        Self { step, growth: 0 }
+    }
+
+    #[inline(always)]
+    fn at(self, index: usize) -> usize {
+        index * self.step + index * index.saturating_sub(1) / 2 * self.growth
+    }
+}
+
+/// A matrix whose entry (i, k) is `values[rows.at(i) + columns.at(k)]`.
+#[derive(Clone, Copy)]
+pub struct Block<'a, T> {
+    pub values: &'a [T],
+    pub rows: Stride,
+    pub columns: Stride,
+}
+
+impl<'a, T> Block<'a, T> {
+    pub fn column_major(values: &'a [T], height: usize) -> Self {
+        Self { values, rows: Stride::even(1), columns: Stride::even(height) }
+    }
+
+    pub fn transpose(self) -> Self {
+        Self { values: self.values, rows: self.columns, columns: self.rows }
+    }
+}
+
+/// `target[i] += Σ_k block(i, k) · source[k]`, lane by lane.
+pub fn add_product<T: Real>(target: &mut [T::Line], block: Block<T>, source: &[T::Line]) {
+    if let (Some(row), Some(column)) = (target.len().checked_sub(1), source.len().checked_sub(1)) {
+        assert!(block.rows.at(row) + block.columns.at(column) < block.values.len());
+        Arch::new().dispatch(Product { target, block, source });
+    }
+}
+
+/// Made by [`add_product`] alone, which has checked that the block holds every entry.
+struct Product<'a, T: Real> {
+    target: &'a mut [T::Line],
+    block: Block<'a, T>,
+    source: &'a [T::Line],
+}
+
+impl<T: Real> WithSimd for Product<'_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        match 64 / size_of::<T::Vector<S>>() {
+            1 => self.by_passes::<S, 1, TALLEST>(simd),
+            2 => self.by_passes::<S, 2, { TALLEST / 2 }>(simd),
+            4 => self.by_passes::<S, 4, { TALLEST / 2 }>(simd),
+            8 => self.by_passes::<S, 8, 2>(simd),
+            _ => self.by_passes::<S, 16, 2>(simd),
+        }
+    }
+}
+
+impl<T: Real> Product<'_, T> {
+    /// A line is `VECTORS` vectors, and a pass sums `ROWS` lines.
+    #[inline(always)]
+    fn by_passes<S: Simd, const VECTORS: usize, const ROWS: usize>(self, simd: S) {
+        let Self { target, block, source } = self;
+        let last = target.len() - 1;
+        let (whole, rest) = target.as_chunks_mut::<ROWS>();
+        // A short pass repeats its last row, and drops those sums.
+        let mut short = [T::Line::zeroed(); ROWS];
+        if !rest.is_empty() {
+            short[..rest.len()].copy_from_slice(rest);
+        }
+        for (pass, lines) in whole.iter_mut().chain((!rest.is_empty()).then_some(&mut short)).enumerate() {
+            let mut starts = [block.values.as_ptr(); ROWS];
+            for row in 0..ROWS {
+                starts[row] = starts[row].wrapping_add(block.rows.at((pass * ROWS + row).min(last)));
+            }
+            // Hiding how the rows' starts come about keeps the compiler from spending registers on it.
+            let starts = black_box(starts);
+            let mut sums = [[T::Vector::<S>::zeroed(); VECTORS]; ROWS];
+            bytemuck::cast_slice_mut(sums.as_flattened_mut()).copy_from_slice(lines);
+            let (mut column, mut step) = (0, block.columns.step);
+            for line in source {
+                let mut lanes = [T::Vector::<S>::zeroed(); VECTORS];
+                bytemuck::cast_slice_mut(&mut lanes)[0] = *line;
+                for row in 0..ROWS {
+                    // SAFETY: places rise with the row and the column, and the last of all lies inside.
+                    let entry = T::splat(simd, unsafe { *starts[row].add(column) });
+                    for vector in 0..VECTORS {
+                        sums[row][vector] = T::mul_add(simd, entry, lanes[vector], sums[row][vector]);
+                    }
+                }
+                column += step;
+                step += block.columns.growth;
+            }
+            lines.copy_from_slice(bytemuck::cast_slice(sums.as_flattened()));
+        }
+        if !rest.is_empty() {
+            rest.copy_from_slice(&short[..rest.len()]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_width_of_vector_sums_a_block_of_a_packed_triangle_exactly() {
+        let values: Vec<f64> = (0..900).map(|at| f64::from(at % 17) - 8.0).collect();
+        let block = Block { values: &values, rows: Stride { step: 9, growth: 1 }, columns: Stride::even(1) };
+        let source: Vec<[f64; 8]> =
+            (0..13).map(|k| std::array::from_fn(|lane| f64::from(k) - lane as f64)).collect();
+        for (block, is_transposed) in [(block, false), (block.transpose(), true)] {
+            let entry = |i: usize, k: usize| {
+                let (i, k) = if is_transposed { (k, i) } else { (i, k) };
+                values[(9..9 + i).sum::<usize>() + k]
+            };
+            let line = |i| {
+                std::array::from_fn(|lane| 1.0 + (0..13).map(|k| entry(i, k) * source[k][lane]).sum::<f64>())
+            };
+            let expected: Vec<[f64; 8]> = (0..19).map(line).collect();
+            let (mut fastest, mut scalar) = (vec![[1.0; 8]; 19], vec![[1.0; 8]; 19]);
+            add_product(&mut fastest, block, &source);
+            Arch::Scalar.dispatch(Product { target: &mut scalar, block, source: &source });
+            assert_eq!((&fastest, &scalar), (&expected, &expected));
+        }
+    }
+}
