@@ -17,6 +17,7 @@ pub struct Room {
     pub folder: PathBuf,
 }
 
+#[cfg(test)]
 impl Room {
     pub fn unlimited() -> Self {
         Self { held: usize::MAX, folder: PathBuf::new() }

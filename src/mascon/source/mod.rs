@@ -2,7 +2,7 @@
 
 mod fields;
 mod normals;
-mod simulated;
+pub mod simulated;
 mod truth;
 
 use std::ops::Range;
