@@ -1,7 +1,8 @@
 """The accuracy figures of `geomass mascon`."""
 
 from .files import result_file, swarm
+from .prior import prior_correlation
 from .real_data import csr_early, csr_whole, itsg_early, jpl_early, score
 
 PARTS = [result_file, swarm, csr_early, jpl_early, itsg_early, csr_whole]
-EXTRA_PARTS = [score]
+EXTRA_PARTS = [prior_correlation, score]
