@@ -10,6 +10,7 @@ mod job;
 mod places;
 mod report;
 mod series;
+mod submit;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -43,6 +44,16 @@ enum Tool {
     Report(report::Arguments),
     #[cfg(feature = "sealevel")]
     Fingerprint(fingerprint::Arguments),
+    // inspect
+
+    // series
+
+    // convert
+
+    // report
+
+    // fingerprint
+    Submit(submit::Arguments),
     Completions(completions::Arguments),
 }
 
@@ -56,6 +67,16 @@ impl Tool {
             Self::Report(arguments) => report::run(arguments),
             #[cfg(feature = "sealevel")]
             Self::Fingerprint(arguments) => fingerprint::run(arguments),
+            // inspect
+
+            // series
+
+            // convert
+
+            // report
+
+            // fingerprint
+            Self::Submit(arguments) => submit::run(arguments),
             Self::Completions(arguments) => completions::run(arguments),
         }
     }

@@ -16,7 +16,8 @@ pub struct MemoryLimit {
 pub fn memory_limit(ranks_on_node: usize) -> Option<MemoryLimit> {
     let slurm_mebibytes = variable("SLURM_MEM_PER_NODE")
         .or_else(|| Some(variable("SLURM_MEM_PER_CPU")? * variable("SLURM_CPUS_ON_NODE")?))
-        .filter(|&mebibytes| mebibytes > 0);
+        // 0 stands for the whole node, and 1 for a node whose memory Slurm does not hand out.
+        .filter(|&mebibytes| mebibytes > 1);
     let address_space = number_after("/proc/self/limits", "Max address space");
     // What this process holds already is part of the estimate, so it counts as available.
     let available = number_after("/proc/meminfo", "MemAvailable:")

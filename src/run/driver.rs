@@ -97,6 +97,16 @@ impl<J: Job> Prepared<J> {
     }
 }
 
+/// Gives the plan for a number of ranks and of threads.
+pub type Planner = Box<dyn Fn(usize, usize) -> Plan>;
+
+/// Checks a job's settings and inputs on this machine, for a run on others.
+pub fn survey<J: Job>(request: &Request) -> Result<Planner> {
+    let Prepared { job, common, .. } = Prepared::<J>::new(request, &Cluster::solo())?;
+    let budget = common.resources.memory_per_rank_bytes().unwrap_or(u64::MAX);
+    Ok(Box::new(move |ranks, threads| job.plan(ranks, threads).spilling_beyond(budget)))
+}
+
 /// Collective: runs a job. An error may have struck this rank alone, so the caller must not wait for
 /// the others except through `Cluster::conclude`.
 pub fn execute<J: Job>(request: &Request, cluster: &Cluster) -> Result<Summary> {

@@ -3,12 +3,13 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::driver::{Planner, survey};
 use super::{Inputs, Plan, Request, Run, Summary};
 use crate::cluster::Cluster;
 use crate::error::Result;
 
 /// Every rank calls each method. A rank may return an error on its own at any point: that ends the run.
-pub trait Job: Sized {
+pub trait Job: Sized + 'static {
     /// The command.
     const NAME: &'static str;
     /// One line for `--help`.
@@ -56,10 +57,27 @@ pub struct JobKind {
     pub about: &'static str,
     pub template: &'static str,
     pub execute: fn(&Request, &Cluster) -> Result<Summary>,
+    pub survey: fn(&Request) -> Result<Planner>,
+    /// Every key of the config.
+    #[cfg(test)]
+    pub keys: fn() -> Vec<String>,
+    /// The settings of a config, with every default.
+    #[cfg(test)]
+    pub resolve: fn(&super::config::Source) -> Result<toml::Table>,
 }
 
 impl JobKind {
     pub const fn of<J: Job>() -> Self {
-        Self { name: J::NAME, about: J::ABOUT, template: J::TEMPLATE, execute: super::execute::<J> }
+        Self {
+            name: J::NAME,
+            about: J::ABOUT,
+            template: J::TEMPLATE,
+            execute: super::execute::<J>,
+            survey: survey::<J>,
+            #[cfg(test)]
+            keys: super::config::keys::known::<J::Config>,
+            #[cfg(test)]
+            resolve: |source| Ok(toml::Table::try_from(source.parse::<J::Config>()?.0).unwrap()),
+        }
     }
 }

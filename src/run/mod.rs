@@ -14,11 +14,13 @@ pub mod log;
 mod plan;
 mod progress;
 mod result;
+pub mod slurm;
 mod state;
 mod summary;
 #[cfg(test)]
 mod tests;
 
+pub use checkpoints::CheckpointFiles;
 pub use context::Run;
 pub use driver::{Request, execute};
 pub use inputs::Inputs;

@@ -50,8 +50,7 @@ impl Plan {
 
     fn fit_node(&self, ranks: &[usize], budget_per_rank: Option<u64>) -> Result<u64> {
         let least = || ranks.iter().map(|&rank| self.shares[rank].least_bytes());
-        let advice =
-            format!("use more nodes{}{}", if self.advice.is_empty() { "" } else { ", or " }, self.advice);
+        let advice = self.advice_on_memory();
         let largest = least().max().unwrap_or(0);
         if budget_per_rank.is_some_and(|budget| largest > budget) {
             let message =
@@ -74,7 +73,21 @@ impl Plan {
         Ok(budget.min(usable / ranks.len() as u64))
     }
 
-    /// "231 epochs, 10404 mascons".
+    pub(super) fn advice_on_memory(&self) -> String {
+        format!("use more nodes{}{}", if self.advice.is_empty() { "" } else { ", or " }, self.advice)
+    }
+
+    /// The plan when ranks spill what they can of all that exceeds `budget`.
+    pub(super) fn spilling_beyond(mut self, budget: u64) -> Self {
+        for share in &mut self.shares {
+            let spilled = share.memory_bytes.saturating_sub(budget).min(share.spillable_bytes);
+            share.memory_bytes -= spilled;
+            share.spillable_bytes -= spilled;
+        }
+        self
+    }
+
+    /// "epochs: 231, mascons: 10404".
     pub fn describe_sizes(&self) -> String {
         let sizes = self.sizes.iter().map(|(name, size)| format!("{}: {size}", name.replace('_', " ")));
         sizes.collect::<Vec<_>>().join(", ")
