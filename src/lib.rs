@@ -1,6 +1,15 @@
 //! Estimates where the Earth's water and ice move.
+//!
+//! The library runs the same jobs as the `geomass` program, from the same configs to the same netCDF
+//! results. [`Job`] runs one in this process; [`run_command_line`] is the whole program, MPI included.
+//!
+//! ```
+#![doc = include_str!("../examples/simulated_mascons.rs")]
+//! ```
+#![warn(missing_docs)]
 #![allow(dead_code, unused_imports)]
 
+mod api;
 mod cli;
 
 #[cfg(feature = "assimilate")]
@@ -23,4 +32,5 @@ mod linalg;
 mod report;
 mod run;
 
+pub use api::{Error, Job, Summary, template};
 pub use cli::run_command_line;

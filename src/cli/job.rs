@@ -100,5 +100,5 @@ fn present(summary: &Summary, request: &Request, as_json: bool) -> Result<()> {
             tracing::info!("the result is {} (peak memory {})", output.display(), format_bytes(memory));
         }
     }
-    if as_json { super::print(format!("{}\n", serde_json::json!(summary.fields))) } else { Ok(()) }
+    if as_json { super::print(format!("{}\n", summary.to_json())) } else { Ok(()) }
 }

@@ -11,6 +11,8 @@ mod places;
 mod report;
 mod series;
 mod submit;
+#[cfg(test)]
+mod tests;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -44,16 +46,7 @@ enum Tool {
     Report(report::Arguments),
     #[cfg(feature = "sealevel")]
     Fingerprint(fingerprint::Arguments),
-    // inspect
-
-    // series
-
-    // convert
-
-    // report
-
-    // fingerprint
-    Submit(submit::Arguments),
+    Submit(Box<submit::Arguments>),
     Completions(completions::Arguments),
 }
 
@@ -67,16 +60,7 @@ impl Tool {
             Self::Report(arguments) => report::run(arguments),
             #[cfg(feature = "sealevel")]
             Self::Fingerprint(arguments) => fingerprint::run(arguments),
-            // inspect
-
-            // series
-
-            // convert
-
-            // report
-
-            // fingerprint
-            Self::Submit(arguments) => submit::run(arguments),
+            Self::Submit(arguments) => submit::run(*arguments),
             Self::Completions(arguments) => completions::run(arguments),
         }
     }

@@ -4,6 +4,8 @@
 
 mod collectives;
 mod launch;
+#[cfg(test)]
+mod mpi_tests;
 mod mpi_transport;
 pub mod partition;
 pub mod resources;
@@ -45,6 +47,11 @@ impl Cluster {
     /// One rank, without MPI.
     pub fn solo() -> Self {
         Self::over(Box::new(Alone), 0, vec![0])
+    }
+
+    /// Counts the threads of the caller's rayon pool as its own.
+    pub fn on_current_pool(self) -> Self {
+        Self { threads: rayon::current_num_threads(), ..self }
     }
 
     fn over(transport: Box<dyn Transport>, rank: usize, node_leaders: Vec<usize>) -> Self {

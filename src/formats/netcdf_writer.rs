@@ -103,7 +103,8 @@ pub struct NetcdfWriter(Option<(FileMut, PendingFile)>);
 impl NetcdfWriter {
     pub fn create(path: &Path, title: &str) -> Result<Self> {
         // Starts HDF5 without its exit handler, which crashes on a file that a full disk left open.
-        hdf5::library_version();
+        // Each thread must also be told not to print the errors that netCDF provokes on purpose.
+        hdf5::silence_errors(true);
         let pending = PendingFile::new(path)?;
         let file = netcdf::create(pending.path()).map_err(|cause| pending.failure(cause))?;
         let mut writer = Self(Some((file, pending)));

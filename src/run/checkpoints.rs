@@ -144,9 +144,7 @@ impl Checkpoints {
         let [due, signalled] = flags.map(|flag| flag > 0.0);
         self.has_unsaved_steps = !(due || signalled);
         if due || signalled {
-            self.files
-                .save(cluster, identity, step, &state())
-                .map_err(|error| self.with_what_is_kept(error))?;
+            self.files.save(cluster, identity, step, &state())?;
             (self.last_saved, self.saved_step) = (Instant::now(), Some(step));
             tracing::info!("checkpoint of step {step} written to {}", self.files.last.display());
         }

@@ -8,6 +8,7 @@ use super::clock::Clock;
 use super::config::{Common, Source};
 use super::context::lock;
 use super::identity::Identity;
+use super::inputs::is_same_file;
 use super::result::earlier_result;
 use super::{Inputs, Job, Outcome, Plan, Run, Status, Summary, log};
 use crate::cluster::{Cluster, signals};
@@ -68,7 +69,7 @@ impl<J: Job> Prepared<J> {
         let job = J::prepare(config, &mut inputs, cluster).map_err(|error| source.locate(error))?;
         let output = request.output();
         cluster.on_root(|| {
-            if inputs.contains(&output) || output == request.config {
+            if inputs.contains(&output) || is_same_file(&output, &request.config) {
                 return Err(Error::in_file(&output, "the output is also an input; choose another with -o"));
             }
             let overwrite = request.force || request.resume || request.dry_run;

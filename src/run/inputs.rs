@@ -130,8 +130,7 @@ impl Inputs {
 
     /// Whether `path` is one of the inputs, under any name.
     pub fn contains(&self, path: &Path) -> bool {
-        let inode = |path: &Path| fs::metadata(path).ok().map(|found| (found.dev(), found.ino()));
-        inode(path).is_some_and(|wanted| self.files.iter().any(|file| inode(file) == Some(wanted)))
+        self.files.iter().any(|file| is_same_file(path, file))
     }
 
     /// The `inputs` attribute of a file that a tool writes alone.
@@ -177,11 +176,17 @@ impl Inputs {
         paths.retain(|path| !path.is_dir() && (is_hidden(rest) || !is_hidden(path)));
         paths.sort();
         if paths.is_empty() {
-            let hint = if rest.is_relative() { " (paths are relative to the config file)" } else { "" };
+            let is_elsewhere = rest.is_relative() && !self.folder.as_os_str().is_empty();
+            let hint = if is_elsewhere { " (paths are relative to the config file)" } else { "" };
             return Err(Error::input(format!("no file matches {}{hint}", literal.display())));
         }
         Ok(paths)
     }
+}
+
+pub(super) fn is_same_file(first: &Path, second: &Path) -> bool {
+    let inode = |path: &Path| fs::metadata(path).ok().map(|found| (found.dev(), found.ino()));
+    inode(first).is_some_and(|first| Some(first) == inode(second))
 }
 
 fn is_hidden(path: &Path) -> bool {

@@ -57,6 +57,10 @@ impl Summary {
         summary
     }
 
+    pub fn to_json(&self) -> String {
+        json!(self.fields).to_string()
+    }
+
     pub(super) fn set(&mut self, key: &str, value: impl Into<Value>) {
         self.fields.insert(key.into(), value.into());
     }

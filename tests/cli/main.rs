@@ -22,4 +22,4 @@ mod report;
 #[cfg(feature = "mascon")]
 mod series;
 
-// shared layers
+mod shared;

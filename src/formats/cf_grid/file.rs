@@ -40,6 +40,8 @@ pub fn open(path: &Path) -> Result<netcdf::File> {
     if magic.starts_with(&[0x1f, 0x8b]) || magic.starts_with(b"PK") {
         return Err(Error::in_file(path, "is compressed; unpack it, since netCDF is read in pieces"));
     }
+    // HDF5 must be told on each thread not to print the errors that netCDF provokes on purpose.
+    hdf5::silence_errors(true);
     // An absolute path, because the library takes some relative ones for URLs.
     let file = netcdf::open(std::path::absolute(path).in_file(path)?)
         .map_err(|cause| Error::in_file(path, format!("cannot be read as netCDF ({cause})")))?;

@@ -6,7 +6,7 @@ mod results;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-pub use process::{Finished, Invocation, Running};
+pub use process::{Finished, Invocation, Running, send};
 pub use results::{ResultFile, assert_close};
 
 pub const GEOMASS: &str = env!("CARGO_BIN_EXE_geomass");

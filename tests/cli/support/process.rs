@@ -121,6 +121,10 @@ pub struct Running {
 }
 
 impl Running {
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn stderr(&self) -> String {
         self.log("stderr")
     }
@@ -198,7 +202,8 @@ impl Drop for Running {
     }
 }
 
-fn send(id: u32, signal: i32) -> bool {
+/// Signals a process that this test started.
+pub fn send(id: u32, signal: i32) -> bool {
     // SAFETY: the call touches no memory, and the id is that of a process which this test started.
     unsafe { libc::kill(id as i32, signal) == 0 }
 }

@@ -9,6 +9,8 @@ pub struct ResultFile(pub netcdf::File);
 impl ResultFile {
     #[track_caller]
     pub fn open(path: &Path) -> Self {
+        // netCDF provokes errors in HDF5 on purpose, which each thread would print.
+        hdf5::silence_errors(true);
         Self(netcdf::open(path).unwrap_or_else(|cause| panic!("{}: {cause}", path.display())))
     }
 

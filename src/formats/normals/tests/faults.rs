@@ -8,6 +8,7 @@ fn assert_refused(path: &Path, words: &[&str]) {
     assert!(words.iter().all(|word| error.message.contains(word)), "{error}");
 }
 
+/// groops-devs/groops#25
 #[test]
 fn sinex_faults_name_file_epoch_and_parameter() {
     let (folder, text) = (tempfile::tempdir().unwrap(), Sample::new(1).sinex(1, "U"));

@@ -1,0 +1,119 @@
+//! The jobs, for other Rust programs.
+
+use std::fmt::{self, Display};
+use std::path::{Path, PathBuf};
+
+use crate::cli::{JOBS, job_named};
+use crate::cluster::Cluster;
+use crate::error;
+use crate::run::{self, JobKind, Request, Status};
+
+/// The commented config that `geomass init` prints for a job. It runs as it stands, on simulated input.
+///
+/// # Errors
+/// If there is no such job.
+pub fn template(job: &str) -> Result<&'static str, Error> {
+    kind(job).map(|kind| kind.template)
+}
+
+fn kind(job: &str) -> Result<&'static JobKind, Error> {
+    job_named(job).ok_or_else(|| {
+        let names: Vec<&str> = JOBS.iter().map(|kind| kind.name).collect();
+        Error(error::Error::input(format!("there is no job {job:?}; there are {}", names.join(", "))))
+    })
+}
+
+/// A job and its config: the counterpart of `geomass JOB CONFIG`.
+///
+/// It runs in this process, on the current [rayon](https://docs.rs/rayon) pool, starts no MPI and
+/// installs no signal handler. Progress and warnings are [tracing](https://docs.rs/tracing) events.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Job {
+    name: String,
+    request: Request,
+}
+
+impl Job {
+    /// `name` is `mascon`, `daily`, `assimilate`, `separate` or `sealevel`; `config` is a TOML file.
+    pub fn new(name: &str, config: impl Into<PathBuf>) -> Self {
+        Self { name: name.into(), request: Request { config: config.into(), ..Request::default() } }
+    }
+
+    /// Where to write the result, as `-o`. By default that is the config's name with `.nc`.
+    pub fn output(mut self, path: impl Into<PathBuf>) -> Self {
+        self.request.output = Some(path.into());
+        self
+    }
+
+    /// Changes a setting, as `--set`: the value is TOML, or else a bare string.
+    pub fn set(mut self, key: &str, value: impl Display) -> Self {
+        self.request.overrides.push(format!("{key}={value}"));
+        self
+    }
+
+    /// Whether an existing result may be overwritten, as `--force`.
+    pub fn force(mut self, force: bool) -> Self {
+        self.request.force = force;
+        self
+    }
+
+    /// Whether to go on from a checkpoint, if there is one, as `--resume`.
+    pub fn resume(mut self, resume: bool) -> Self {
+        self.request.resume = resume;
+        self
+    }
+
+    /// Runs the job and writes its result. Not converging is no error: see [`Summary::converged`].
+    ///
+    /// # Errors
+    /// If a setting or an input is bad, or a file cannot be written. No result is then left behind.
+    pub fn run(&self) -> Result<Summary, Error> {
+        let cluster = Cluster::solo().on_current_pool();
+        let summary = (kind(&self.name)?.execute)(&self.request, &cluster).map_err(Error)?;
+        Ok(Summary { output: self.request.output(), summary })
+    }
+}
+
+/// What a finished job reports.
+#[derive(Debug)]
+pub struct Summary {
+    output: PathBuf,
+    summary: run::Summary,
+}
+
+impl Summary {
+    /// The result, a netCDF-4 file.
+    pub fn output(&self) -> &Path {
+        &self.output
+    }
+
+    /// False if the result is marked as not converged, for which the program exits with 3.
+    pub fn converged(&self) -> bool {
+        self.summary.status == Status::Done
+    }
+
+    /// The object that `--json` prints.
+    pub fn to_json(&self) -> String {
+        self.summary.to_json()
+    }
+}
+
+/// Why a job failed. Its text names the file, line or key.
+#[derive(Clone, Debug)]
+pub struct Error(error::Error);
+
+impl Error {
+    /// The code with which the program would exit: 2 for bad input, and 1 for anything else.
+    pub fn exit_code(&self) -> i32 {
+        self.0.exit_code()
+    }
+}
+
+impl Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(formatter)
+    }
+}
+
+impl std::error::Error for Error {}
