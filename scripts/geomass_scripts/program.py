@@ -52,7 +52,7 @@ def binary() -> Path:
     """The program that the variable GEOMASS names, or else a release build of this checkout."""
     named = os.environ.get("GEOMASS")
     if not named:
-        return build("--bin", "geomass")
+        return _build("--bin", "geomass")
     found = shutil.which(named)
     if not found:
         raise ScriptError(f"GEOMASS is set to {named}, which is not a program")
@@ -62,11 +62,14 @@ def binary() -> Path:
 def example(name: str) -> Path:
     """One of the crate's examples: from `examples` beside the program that GEOMASS names, or else built."""
     beside = binary().parent / "examples" / name
-    return beside if os.environ.get("GEOMASS") and beside.exists() else build("--example", name)
+    return beside if os.environ.get("GEOMASS") and beside.exists() else _build("--example", name)
 
 
-def build(kind: str, name: str) -> Path:
-    install.run_step("cargo", "build", "--release", "--locked", kind, name)
+def _build(kind: str, name: str) -> Path:
+    install.run_step(ROOT / "scripts/setup")
+    # Where the set-up has just installed Rust, this process's PATH does not have it yet.
+    cargo = shutil.which("cargo") or Path.home() / ".cargo/bin/cargo"
+    install.run_step(cargo, "build", "--release", "--locked", kind, name)
     release = ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release"
     return release / "examples" / name if kind == "--example" else release / name
 

@@ -15,7 +15,8 @@ mod support;
 
 mod formats;
 
-// normals
+#[cfg(feature = "mascon")]
+mod normals;
 
 #[cfg(feature = "mascon")]
 mod report;

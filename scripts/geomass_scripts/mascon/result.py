@@ -72,9 +72,9 @@ class Fit:
     residuals: Array
 
 
-def fit(years: Array, values: Array) -> Fit:
-    cycles = [wave(2 * np.pi * harmonic * years) for harmonic in (1, 2) for wave in (np.cos, np.sin)]
-    design = np.column_stack([np.ones_like(years), years - years.mean(), *cycles])
+def fit(years: Array, values: Array, cycles: int = 2) -> Fit:
+    waves = [wave(2 * np.pi * harmonic * years) for harmonic in range(1, cycles + 1) for wave in (np.cos, np.sin)]
+    design = np.column_stack([np.ones_like(years), years - years.mean(), *waves])
     terms = np.linalg.lstsq(design, values)[0]
     return Fit(terms[1], terms[2] + 1j * terms[3], values - design @ terms)
 

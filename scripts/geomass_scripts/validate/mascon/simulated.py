@@ -1,0 +1,101 @@
+"""The paper's experiments, on simulated ten-day normals whose truth is known."""
+
+import numpy as np
+
+from ...mascon.result import Array, Mask, Result, fit, rms
+from ...program import Settings, Summary
+from ...session import CORES, Session
+from .geography import open_ocean
+
+_PAPER: Settings = {"constraint.weights": "uniform", "constraint.lambda": 1e-4}
+
+
+def _solve(session: Session, name: str, settings: Settings) -> tuple[Result, Summary]:
+    degree, resolution_deg, epochs = (18, 8, 40) if session.quick else (40, 3, 73)
+    config = {
+        "simulate.epochs": epochs,
+        "input.max_degree": degree,
+        "grid.resolution_deg": resolution_deg,
+        # About the size of a cell, as in the paper.
+        "constraint.distance_km": 100 * resolution_deg,
+        "solver.tolerance": 1e-4,
+        "output.grid": False,
+        **settings,
+    }
+    summary = session.run("mascon", config, name=name, ranks=min(CORES, 2))
+    return Result(summary.output), summary
+
+
+def _errors(result: Result) -> Array:
+    return result.heights - result.variable("truth_lwe")
+
+
+def forward_model(session: Session) -> None:
+    """Simulated: removing a hydrology model that is 30 % wrong lowers what leaks into the ocean."""
+    without, _ = _solve(session, "plain", _PAPER)
+    modelled, _ = _solve(session, "modelled", {**_PAPER, "simulate.model_error": 0.3})
+    session.require(
+        "both runs have one truth", np.array_equal(without.variable("truth_lwe"), modelled.variable("truth_lwe"))
+    )
+    for name, cells in [("coastal ocean", without.ocean & ~open_ocean(without)), ("whole ocean", without.ocean)]:
+        before, after = (rms(np.abs(fit(run.years, _errors(run)[:, cells]).annual)) for run in (without, modelled))
+        session.note(f"{name}: false annual cycle without the model", before, "cm")
+        session.check(f"{name}: false annual cycle with it", after, "cm", at_most=before)
+    before, after = (rms(_errors(run)[:, run.ocean]) for run in (without, modelled))
+    session.note("ocean: error without the model", before, "cm")
+    session.check("ocean: error with it", after, "cm", at_most=before)
+
+
+def time_constraints(session: Session) -> None:
+    """Simulated: the paper's table 1, for continuous (C) and intramonthly (IM) constraints in time."""
+    continuous, _ = _solve(session, "continuous", _PAPER)
+    monthly, _ = _solve(session, "monthly", {**_PAPER, "constraint.time": "intramonthly", "constraint.lambda": 2e-4})
+    lat, lon = continuous.lat, continuous.lon % 360
+    regions = {
+        "all land": ~continuous.ocean,
+        "Amazon": ~continuous.ocean & (lat > -20) & (lat < 5) & (lon > 280) & (lon < 310),
+        "Greenland": continuous.cells_of(lambda name: "greenland" in name),
+        "ocean": continuous.ocean,
+    }
+    columns = ["trend, cm/yr", "annual, cm", "jump, cm", "fit, cm", "error, cm"]
+    session.say(f"{'rms over':10}{'cells':>6}" + "".join(f"{column:>16}" for column in columns))
+    session.say(" " * 16 + f"{'C':>9}{'IM':>7}" * len(columns))
+    tables = {
+        name: list(zip(_row(continuous, cells), _row(monthly, cells), strict=True)) for name, cells in regions.items()
+    }
+    for name, pairs in tables.items():
+        session.say(f"{name:10}{regions[name].sum():6}" + "".join(f"{ours:9.2f}{other:7.2f}" for ours, other in pairs))
+    for name, (_, _, jumps, _, errors) in tables.items():
+        session.check(f"{name}: jump, C over IM", jumps[0] / jumps[1], at_most=1)
+        session.check(f"{name}: error against the truth, C over IM", errors[0] / errors[1], at_most=1)
+
+
+def _row(result: Result, cells: Mask) -> list[float]:
+    """As the paper defines them: the fit has no semi-annual term, and a cell's jump is its largest."""
+    heights = result.heights[:, cells]
+    fitted = fit(result.years, heights, cycles=1)
+    jumps = np.abs(np.diff(heights, axis=0)).max(axis=0)
+    return [
+        rms(part) for part in (fitted.trend, np.abs(fitted.annual), jumps, fitted.residuals, _errors(result)[:, cells])
+    ]
+
+
+def auto_lambda(session: Session) -> None:
+    """Simulated: the automatic lambda against the one with the least error."""
+    for weights in ("uniform", "adaptive"):
+        automatic, summary = _solve(session, "auto", {"constraint.weights": weights})
+        chosen = summary["lambda"]
+        # Errors by the power of two that multiplies the chosen lambda; the scan goes on until it has a valley.
+        errors = {0: rms(_errors(automatic))}
+        for direction in (1, -1):
+            while len(errors) < 12 and (best := min(errors, key=errors.__getitem__)) + direction not in errors:
+                settings = {"constraint.weights": weights, "constraint.lambda": chosen * 2.0 ** (best + direction)}
+                errors[best + direction] = rms(_errors(_solve(session, "fixed", settings)[0]))
+        session.say(
+            f"{weights}: " + ", ".join(f"{chosen * 2.0**at:.2g} leaves {errors[at]:.3f} cm" for at in sorted(errors))
+        )
+        nearest = sorted(errors, key=lambda at: abs(at - min(errors, key=errors.__getitem__)))[:3]
+        curve = np.polyfit(nearest, [errors[at] for at in nearest], 2)
+        session.check(
+            f"{weights}: automatic over best lambda", 2 ** (curve[1] / (2 * curve[0])), at_least=0.5, at_most=2
+        )
