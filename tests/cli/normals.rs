@@ -35,7 +35,10 @@ fn mascons(workspace: &Workspace, normals: &str, more: &str, ranks: usize) -> Ve
 
 /// Degree, order and whether it is a sine: C20, C21, S21, C22, ...
 fn harmonics(max_degree: usize) -> Vec<(usize, usize, bool)> {
-    let of_degree = |degree| (0..=2 * degree).map(move |slot: usize| (degree, slot.div_ceil(2), slot > 0 && slot.is_multiple_of(2)));
+    let of_degree = |degree| {
+        (0..=2 * degree)
+            .map(move |slot: usize| (degree, slot.div_ceil(2), slot > 0 && slot.is_multiple_of(2)))
+    };
     (2..=max_degree).flat_map(of_degree).collect()
 }
 
@@ -43,15 +46,26 @@ fn harmonics(max_degree: usize) -> Vec<(usize, usize, bool)> {
 fn sinex(epoch: usize, apriori: f64) -> String {
     let harmonics = harmonics(6);
     let count = harmonics.len();
-    let step = |index: usize| if index < count { 1e-10 * ((index + 7 * epoch) as f64).sin() - apriori } else { 0.0 };
-    let right_side = |index: usize| 4e22 * step(index) + 1e22 * (step(index.wrapping_sub(1)) + step(index + 1));
+    let step =
+        |index: usize| if index < count { 1e-10 * ((index + 7 * epoch) as f64).sin() - apriori } else { 0.0 };
+    let right_side =
+        |index: usize| 4e22 * step(index) + 1e22 * (step(index.wrapping_sub(1)) + step(index + 1));
     let (start, end) = (1 + 10 * epoch, 11 + 10 * epoch);
-    let mut text = format!("%=SNX 2.02 XYZ 18:010:00000 XYZ 08:{start:03}:00000 08:{end:03}:00000 C {count:05} 2\n");
-    for (block, value) in [("APRIORI", &(|_| apriori) as &dyn Fn(usize) -> f64), ("NORMAL_EQUATION_VECTOR", &right_side)] {
+    let mut text =
+        format!("%=SNX 2.02 XYZ 18:010:00000 XYZ 08:{start:03}:00000 08:{end:03}:00000 C {count:05} 2\n");
+    for (block, value) in
+        [("APRIORI", &(|_| apriori) as &dyn Fn(usize) -> f64), ("NORMAL_EQUATION_VECTOR", &right_side)]
+    {
         writeln!(text, "+SOLUTION/{block}").unwrap();
         for (index, &(degree, order, sine)) in harmonics.iter().enumerate() {
             let kind = if sine { "SN" } else { "CN" };
-            writeln!(text, " {} {kind} {degree} -- {order} 08:001:00000 ---- 2 {:e}", index + 1, value(index)).unwrap();
+            writeln!(
+                text,
+                " {} {kind} {degree} -- {order} 08:001:00000 ---- 2 {:e}",
+                index + 1,
+                value(index)
+            )
+            .unwrap();
         }
         writeln!(text, "-SOLUTION/{block}").unwrap();
     }
@@ -89,7 +103,9 @@ fn a_fault_in_the_last_ranks_file_ends_the_job_and_is_named() {
     ];
     for (text, fault, ranks) in faults {
         workspace.write("second.snx", text);
-        let job = workspace.geomass("mascon job.toml -o out.nc --set input.max_degree=6").set("input.normals", "['*.snx']");
+        let job = workspace
+            .geomass("mascon job.toml -o out.nc --set input.max_degree=6")
+            .set("input.normals", "['*.snx']");
         job.ranks(ranks).fails(2, &["second.snx", "2008-01-11", "C(3,0)", fault]);
         assert_eq!(workspace.files(), ["first.snx", "job.toml", "second.snx"]);
     }
@@ -97,7 +113,8 @@ fn a_fault_in_the_last_ranks_file_ends_the_job_and_is_named() {
 
 /// The values of one block of a real file, which lists C20, C21, S21, C22, ...
 fn sinex_block(path: &std::path::Path, name: &str) -> Vec<f64> {
-    let text = std::io::read_to_string(flate2::read::GzDecoder::new(std::fs::File::open(path).unwrap())).unwrap();
+    let text =
+        std::io::read_to_string(flate2::read::GzDecoder::new(std::fs::File::open(path).unwrap())).unwrap();
     let records = text.lines().skip_while(|line| !line.contains(name)).skip(2).take(437);
     records.map(|line| line[47..68].trim().parse().unwrap()).collect()
 }
@@ -105,9 +122,19 @@ fn sinex_block(path: &std::path::Path, name: &str) -> Vec<f64> {
 /// Writes TU Graz's a-priori field as `apriori.gfc`, and returns it.
 fn write_apriori(workspace: &Workspace, dialects: &std::path::Path) -> Vec<f64> {
     let values = sinex_block(&dialects.join(GRAZ), "+SOLUTION/APRIORI");
-    let mut text = String::from("earth_gravity_constant 3.986004415e14\nradius 6378136.3\nmax_degree 20\nerrors no\nend_of_head\n");
-    for (index, (degree, order, _)) in harmonics(20).into_iter().enumerate().filter(|(_, harmonic)| !harmonic.2) {
-        writeln!(text, "gfc {degree} {order} {:e} {:e}", values[index], if order > 0 { values[index + 1] } else { 0.0 }).unwrap();
+    let mut text = String::from(
+        "earth_gravity_constant 3.986004415e14\nradius 6378136.3\nmax_degree 20\nerrors no\nend_of_head\n",
+    );
+    for (index, (degree, order, _)) in
+        harmonics(20).into_iter().enumerate().filter(|(_, harmonic)| !harmonic.2)
+    {
+        writeln!(
+            text,
+            "gfc {degree} {order} {:e} {:e}",
+            values[index],
+            if order > 0 { values[index + 1] } else { 0.0 }
+        )
+        .unwrap();
     }
     workspace.write("apriori.gfc", text);
     values
@@ -118,7 +145,9 @@ fn the_sinex_and_groops_forms_of_a_swarm_system_give_the_same_mascons() {
     let Some(dialects) = real_data("grace/dialects") else { return };
     let workspace = workspace();
     write_apriori(&workspace, &dialects);
-    let solve = |name: &str| mascons(&workspace, dialects.join(name).to_str().unwrap(), "--set input.apriori=apriori.gfc", 1);
+    let solve = |name: &str| {
+        mascons(&workspace, dialects.join(name).to_str().unwrap(), "--set input.apriori=apriori.gfc", 1)
+    };
     let sinex = solve(GRAZ);
     assert!(sinex.iter().any(|height| height.abs() > 1.0));
     assert_close(&solve("groops_normals/*"), &sinex, 1e-7);
@@ -138,13 +167,15 @@ fn barely_constrained_mascons_give_back_the_swarm_estimates() {
         (prague, full.iter().zip(apriori).map(|(full, apriori)| full - apriori).collect()),
     ];
     for (path, increments) in systems {
-        let loose = "--set input.apriori=apriori.gfc --set constraint.lambda=1e-14 --set solver.tolerance=1e-7";
+        let loose =
+            "--set input.apriori=apriori.gfc --set constraint.lambda=1e-14 --set solver.tolerance=1e-7";
         mascons(&workspace, path.to_str().unwrap(), &format!("{loose} --set grid.resolution_deg=6"), 1);
         workspace.geomass("convert out.nc --max-degree 20 -o fields --force").succeeds();
         let field = std::fs::read_dir(workspace.path("fields")).unwrap().next().unwrap().unwrap().path();
         let mut found = Vec::new();
         for line in std::fs::read_to_string(&field).unwrap().lines().filter(|line| line.starts_with("gfc ")) {
-            let numbers: Vec<f64> = line.split_whitespace().skip(1).map(|word| word.parse().unwrap()).collect();
+            let numbers: Vec<f64> =
+                line.split_whitespace().skip(1).map(|word| word.parse().unwrap()).collect();
             if numbers[0] >= 2.0 {
                 found.extend(&numbers[2..if numbers[1] > 0.0 { 4 } else { 3 }]);
             }

@@ -91,8 +91,8 @@ def swarm(session: Session) -> None:
     session.check("rms of the mascons from SINEX", rms(sinex), "cm", at_least=0.1)
     groops = solve(session.data(_GRAZ_GROOPS)).heights
     session.check("GROOPS against SINEX", relative_difference(groops, sinex), at_most=1e-7)
-    program.tool("convert", graz, "-o", session.work / "packed.h5", "--force")
-    packed = solve(session.work / "packed.h5").heights
+    program.tool("convert", graz, "-o", session.work / "packed", "--force")
+    packed = solve(next((session.work / "packed").iterdir())).heights
     session.check("packed HDF5 against SINEX", relative_difference(packed, sinex), at_most=1e-7)
 
 

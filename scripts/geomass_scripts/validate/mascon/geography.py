@@ -1,10 +1,13 @@
 """The open ocean and the river basins, as weights on mascons."""
 
+import functools
 import gzip
 import json
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from ... import ROOT
@@ -30,17 +33,31 @@ def open_ocean(result: Result, smallest_island_km2: float = 0.0) -> Mask:
     return result.ocean & (2 * EARTH_RADIUS_KM * np.arcsin(chord / 2) > 600) & (np.abs(result.lat) < 60)
 
 
-def basin_means(result: Result, outlines: Path, names: list[str]) -> Array:
-    """The mean water height in mm, by epoch and basin. Mascons count by the area that they share with it."""
-    features = json.loads(gzip.decompress(outlines.read_bytes()))["features"]
-    geometries = {feature["properties"]["name"]: feature["geometry"] for feature in features}
-    means = []
-    for geometry in (geometries[name] for name in names):
+class Basin:
+    """An outline, as the points of a fine regular grid that lie in it. Means are in mm, by epoch."""
+
+    def __init__(self, geometry: dict[str, Any]) -> None:
         polygons = [geometry["coordinates"]] if geometry["type"] == "Polygon" else geometry["coordinates"]
-        lat, lon = _points_inside([np.array(ring) for polygon in polygons for ring in polygon])
-        weights = np.bincount(result.cells_at(lat, lon), np.cos(np.radians(lat)), len(result.lat))
-        means.append(10 * result.heights @ weights / weights.sum())
-    return np.column_stack(means)
+        self.lat, self.lon = _points_inside([np.array(ring) for polygon in polygons for ring in polygon])
+        self.areas_km2 = np.cos(np.radians(self.lat)) * (np.radians(_SAMPLE_STEP_DEG) * EARTH_RADIUS_KM) ** 2
+
+    def mean_of_mascons(self, result: Result) -> Array:
+        return self._mean(result.heights, result.cells_at(self.lat, self.lon))
+
+    def mean_of_grid(self, heights: Array) -> Array:
+        """`heights` are by epoch, latitude from the south and longitude from 0."""
+        epochs, rows, columns = heights.shape
+        row, column = ((self.lat + 90) / 180 * rows).astype(int), (self.lon % 360 / 360 * columns).astype(int)
+        return self._mean(heights.reshape(epochs, -1), row * columns + column)
+
+    def _mean(self, heights: Array, cells: NDArray[np.intp]) -> Array:
+        return 10 * (heights @ np.bincount(cells, self.areas_km2, heights.shape[1])) / self.areas_km2.sum()
+
+
+@functools.cache
+def read_basins(path: Path) -> dict[str, Basin]:
+    features = json.loads(gzip.decompress(path.read_bytes()))["features"]
+    return {feature["properties"]["name"]: Basin(feature["geometry"]) for feature in features}
 
 
 def _points_inside(rings: list[Array]) -> tuple[Array, Array]:
