@@ -83,6 +83,12 @@ impl Variable {
             chunk[0] = (CHUNK_VALUES / chunk[1..].iter().product::<usize>()).clamp(1, chunk[0]);
             variable.set_chunking(&chunk)?;
             variable.set_compression(1, true)?;
+        } else if let Some(record) = variable.dimensions().iter().position(netcdf::Dimension::is_unlimited) {
+            // One record a chunk, where the library would cut a record into tiles.
+            if chunk[record + 1..].iter().product::<usize>() > 2 {
+                chunk[..=record].fill(1);
+                variable.set_chunking(&chunk)?;
+            }
         }
         match self.stored_as {
             NcVariableType::Float(FloatType::F64) if self.has_missing => variable.set_fill_value(f64::NAN)?,
@@ -151,13 +157,25 @@ impl NetcdfWriter {
 
     /// The dimension `time` with its mid-points, and `time_bounds`.
     pub fn time_axis(&mut self, spans: &[Span]) -> Result<()> {
+        self.dimension("time", spans.len())?;
+        self.put_times(spans)
+    }
+
+    /// As [`Self::time_axis`], but unlimited: CF wants time after axes such as mascons or sites, unless it is
+    /// the record dimension.
+    pub fn record_time_axis(&mut self, spans: &[Span]) -> Result<()> {
+        self.edit("time", |file| file.add_unlimited_dimension("time").map(drop))?;
+        self.put_times(spans)
+    }
+
+    fn put_times(&mut self, spans: &[Span]) -> Result<()> {
         let time = Variable::new("time", &["time"], TIME_UNITS, "mid-point of the span")
             .standard_name("time")
             .attribute("calendar", "standard")
             .attribute("axis", "T");
         let middles: Vec<f64> = spans.iter().map(|span| span.mid()).collect();
         let bounds: Vec<[f64; 2]> = spans.iter().map(|span| [span.start, span.end]).collect();
-        self.axis(time, &middles, &bounds)
+        self.put_axis(time, &middles, &bounds)
     }
 
     /// The dimension `lat` with its centres, and `lat_bounds` unless `bounds` is empty.
@@ -190,14 +208,19 @@ impl NetcdfWriter {
     }
 
     fn axis(&mut self, coordinate: Variable, centres: &[f64], bounds: &[[f64; 2]]) -> Result<()> {
+        self.dimension(&coordinate.name, centres.len())?;
+        self.put_axis(coordinate, centres, bounds)
+    }
+
+    fn put_axis(&mut self, coordinate: Variable, centres: &[f64], bounds: &[[f64; 2]]) -> Result<()> {
         let name = coordinate.name.clone();
-        self.dimension(&name, centres.len())?;
         if bounds.is_empty() {
             return self.put(coordinate, centres);
         }
         let bounds_name = format!("{name}_bounds");
         self.bounds_dimension()?;
-        self.put(coordinate.attribute("bounds", bounds_name.as_str()), centres)?;
+        self.define(coordinate.attribute("bounds", bounds_name.as_str()))?;
+        self.write_slab(&name, &[0], &[centres.len()], centres)?;
         self.put(Variable::new(&bounds_name, &[&name, BOUNDS_DIMENSION], "", ""), bounds.as_flattened())
     }
 

@@ -39,7 +39,7 @@ pub fn write(job: &Mascon, run: &Run, share: &EpochShare, products: Products) ->
     file.attribute("gad_restored", flag(!job.config.input.gad.is_empty()))?;
     file.attribute("resolution_deg", job.config.grid.resolution_deg)?;
     file.attribute("max_degree", job.source.degrees.max as i32)?;
-    file.time_axis(&job.source.spans)?;
+    file.record_time_axis(&job.source.spans)?;
     write_layout(&mut file, job)?;
 
     let sigmas =
@@ -57,9 +57,10 @@ pub fn write(job: &Mascon, run: &Run, share: &EpochShare, products: Products) ->
         }
     }
     if sigmas.is_none() {
-        // Never written, so it takes no room and reads as missing.
+        // What is not written takes no room and reads as missing. The last value gives it its length.
         let meaning = "posterior standard error of mascon_lwe; missing, since uncertainty.samples was 0";
         file.define(on_mascons("mascon_lwe_sigma", &BY_MASCON, meaning).with_missing().compressed())?;
+        file.write_slab("mascon_lwe_sigma", &[job.source.spans.len() - 1, 0], &[1, 1], &[f64::NAN])?;
     }
     write_errors(&mut file, job, share.cluster, estimate)?;
     write_leakage(&mut file, job, estimate)?;
