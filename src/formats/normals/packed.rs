@@ -30,7 +30,7 @@ pub struct Layout {
     right_side: Vec<f64>,
     apriori: Option<Vec<f64>>,
     /// Where the matrix starts, if it is stored as this machine's doubles, contiguous and uncompressed.
-    pub matrix_offset: Option<u64>,
+    matrix_offset: Option<u64>,
     checksum: Option<u32>,
     /// Files of ours are in our constants.
     ours: bool,
@@ -159,8 +159,7 @@ fn fill(path: &Path, normals: &Normals, apriori: Option<&[f64]>) -> hdf5::Result
     fn attribute<T: H5Type>(file: &hdf5::File, name: &str, value: T) -> hdf5::Result<()> {
         file.new_attr::<T>().create(name)?.write_scalar(&value)
     }
-    // Aligned to a page, the matrix can be mapped into memory.
-    let file = hdf5::File::with_options().with_fapl(|access| access.alignment(1, 4096)).create(path)?;
+    let file = hdf5::File::create(path)?;
     attribute(&file, "format_version", FORMAT_VERSION)?;
     attribute(&file, "min_degree", normals.degrees.min as i32)?;
     attribute(&file, "max_degree", normals.degrees.max as i32)?;

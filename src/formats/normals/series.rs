@@ -31,7 +31,7 @@ pub struct NormalsSet {
     /// first epoch if it varies, else the first file's.
     pub reference: Vec<f64>,
     /// False if every file holds increments to a field that nobody named. `reference` is then zero.
-    pub has_reference: bool,
+    pub(super) has_reference: bool,
     given: Option<Arc<FieldFile>>,
     cut: Cut,
 }
@@ -92,17 +92,6 @@ impl NormalsSet {
         }
         normals.move_to(&self.reference);
         Ok(normals)
-    }
-
-    /// The file and byte offset at which an epoch's matrix lies just as [`Self::read`] returns it, if it does.
-    pub fn matrix_on_disk(&self, index: usize) -> Option<(&Path, u64)> {
-        let file = &self.epochs[index].file;
-        match &file.format {
-            Format::Packed(layout) if file.degrees == self.degrees && file.conventions.scale(1) == 1.0 => {
-                Some((&file.path, layout.matrix_offset?))
-            }
-            _ => None,
-        }
     }
 
     /// The epoch's file name with `.h5` in place of its endings.

@@ -1,3 +1,5 @@
+use std::os::unix::fs::FileExt;
+
 use super::*;
 use crate::formats::test_support::damaged;
 
@@ -60,8 +62,7 @@ fn an_edited_or_cut_packed_file_is_refused() {
         .unwrap()
         .convert(0, &path)
         .unwrap();
-    let offset =
-        NormalsSet::open(std::slice::from_ref(&path), &options).unwrap().matrix_on_disk(0).unwrap().1;
+    let offset = hdf5::File::open(&path).unwrap().dataset("matrix").unwrap().offset().unwrap();
     let file = fs::File::options().write(true).open(&path).unwrap();
     for (value, word) in [(f64::NAN, "C(2,0)"), (1.0, "checksum")] {
         file.write_all_at(&value.to_le_bytes(), offset + 8).unwrap();

@@ -2,7 +2,6 @@ mod faults;
 mod samples;
 
 use std::fs;
-use std::os::unix::fs::FileExt;
 
 use tempfile::TempDir;
 
@@ -159,12 +158,12 @@ fn a_set_without_names_needs_an_ordering() {
 }
 
 #[test]
-fn converted_files_hold_the_same_bits_where_they_say() {
+fn converted_files_hold_the_same_bits() {
     let (folder, options) = (tempfile::tempdir().unwrap(), NormalsOptions::default());
     let text =
         NormalsSet::open(&[save(&folder, "month.snx.gz", Sample::new(6).sinex(1, "U"))], &options).unwrap();
     let output = folder.path().join(text.converted_name(0));
-    assert!(output.ends_with("month.h5") && text.matrix_on_disk(0).is_none());
+    assert!(output.ends_with("month.h5"));
     text.convert(0, &output).unwrap();
     let packed = NormalsSet::open(&[output], &options).unwrap();
     let (before, after) = (text.read(0).unwrap(), packed.read(0).unwrap());
@@ -173,10 +172,6 @@ fn converted_files_hold_the_same_bits_where_they_say() {
         (after.span, &after.right_side, &after.apriori)
     );
     assert_eq!(before.matrix.values(), after.matrix.values());
-    let (path, offset) = packed.matrix_on_disk(0).unwrap();
-    let mut values = vec![0.0_f64; after.matrix.values().len()];
-    fs::File::open(path).unwrap().read_exact_at(bytemuck::cast_slice_mut(&mut values), offset).unwrap();
-    assert_eq!(values, after.matrix.values());
 }
 
 /// The fixture holds N = 1e20 (I + 0.5 · 1 1ᵀ) for degree 2, and the solution 1e-10 (1, 2, 3, 4, 5).
