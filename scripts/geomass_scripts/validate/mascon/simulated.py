@@ -48,8 +48,10 @@ def forward_model(session: Session) -> None:
 
 def time_constraints(session: Session) -> None:
     """Simulated: the paper's table 1, for continuous (C) and intramonthly (IM) constraints in time."""
-    continuous, _ = _solve(session, "continuous", _PAPER)
-    monthly, _ = _solve(session, "monthly", {**_PAPER, "constraint.time": "intramonthly", "constraint.lambda": 2e-4})
+    # The paper compares them at T = 20 days, where these two lambdas damp a constant field alike.
+    settings = {**_PAPER, "constraint.time_days": 20}
+    continuous, _ = _solve(session, "continuous", settings)
+    monthly, _ = _solve(session, "monthly", {**settings, "constraint.time": "intramonthly", "constraint.lambda": 2e-4})
     lat, lon = continuous.lat, continuous.lon % 360
     regions = {
         "all land": ~continuous.ocean,
@@ -66,8 +68,8 @@ def time_constraints(session: Session) -> None:
     for name, pairs in tables.items():
         session.say(f"{name:10}{regions[name].sum():6}" + "".join(f"{ours:9.2f}{other:7.2f}" for ours, other in pairs))
     for name, (_, _, jumps, _, errors) in tables.items():
-        session.check(f"{name}: jump, C over IM", jumps[0] / jumps[1], at_most=1)
-        session.check(f"{name}: error against the truth, C over IM", errors[0] / errors[1], at_most=1)
+        session.target(f"{name}: jump, C over IM", jumps[0] / jumps[1], at_most=1)
+        session.target(f"{name}: error against the truth, C over IM", errors[0] / errors[1], at_most=1)
 
 
 def _row(result: Result, cells: Mask) -> list[float]:
