@@ -12,7 +12,7 @@ from ...mascon.result import Array, Result, relative_difference
 from ...session import Session
 
 _LAMBDA, _DISTANCE_KM, _TIME_DAYS = 1e-4, 200, 10
-_TOLERANCE = 1e-8
+_TOLERANCE = 1e-10
 
 
 def petsc(session: Session) -> None:
