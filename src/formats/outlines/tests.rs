@@ -1,7 +1,9 @@
 use std::io::Write;
 
 use super::*;
-use crate::earth::grid::Bounds;
+use crate::earth::grid::{Bounds, Grid};
+use crate::earth::regions::BuiltinRegion;
+use crate::formats::test_support::{damaged, real_data, resaved};
 
 /// A folder with some files in it.
 fn folder_with(files: &[(&str, &[u8])]) -> tempfile::TempDir {
@@ -140,4 +142,46 @@ fn damaged_or_projected_shapefiles_are_refused() {
     let mut greedy = shapes.clone();
     greedy[148..152].fill(0xff);
     assert!(fault(&[("a.shp", &greedy)]).contains("shape 1 is damaged"));
+}
+
+#[test]
+fn built_in_regions_agree_with_the_gravis_basins() {
+    let grid = Grid::equal_area(1.0);
+    let cover = |name: &str| BuiltinRegion::named(name).unwrap().fractions(&grid);
+    // Each region holds this share of the basins' area, and they this share of the region's.
+    for (basins, name, least) in [
+        ("GIS", "greenland", [0.99, 0.9]),
+        ("AIS", "antarctica", [0.99, 0.9]),
+        ("rivbas", "land", [0.99, 0.5]),
+    ] {
+        let Some(path) = real_data(&format!("grace/masks/gravis/basins_{basins}.json.gz")) else { return };
+        let merged = read_with(&path, None, Options { name_property: None, merge: true }).unwrap();
+        let covers = [merged[0].outline.fractions(&grid), cover(name)];
+        let shared: f64 = covers[0].iter().zip(&covers[1]).map(|(a, b)| a.min(*b)).sum();
+        let shares = covers.map(|cover| shared / cover.iter().sum::<f64>());
+        assert!(shares[0] > least[0] && shares[1] > least[1], "{name}: {shares:?}");
+    }
+}
+
+#[test]
+fn damaged_files_are_read_or_refused() {
+    let (shapes, table) = shapefile();
+    let check = |files: &[(&str, &[u8])]| match read_files(files) {
+        Ok(outlines) => assert!(outlines.iter().all(|outline| outline.1.is_finite())),
+        Err(error) => assert_eq!(error.exit_code(), 2),
+    };
+    for sample in [COLLECTION.as_bytes(), b"3,1 \"a\"\n0 0\n2 0\n0 1\n3,1,b\n5 0\n9 0\n5 1\n", &shapes] {
+        damaged(sample, 120).for_each(|bytes| check(&[("a", &bytes)]));
+    }
+    damaged(&table, 120).for_each(|bytes| check(&[("a.shp", &shapes), ("a.dbf", &bytes)]));
+}
+
+#[test]
+fn text_outlines_read_alike_however_they_were_saved() {
+    for sample in [&COLLECTION.replace("Ring", "Paraná"), "3,1 \"Paraná\"\n0 0\n2 0\n0 1\n"] {
+        let expected = read_files(&[("a", sample.as_bytes())]).unwrap();
+        for (change, bytes) in resaved(sample) {
+            assert_eq!(read_files(&[("a", &bytes)]).unwrap(), expected, "{change}");
+        }
+    }
 }
