@@ -1,6 +1,9 @@
 //! The flags with which `series` and `report` choose regions and points.
 
-use crate::error::Result;
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::formats::mascon_result::is_mascon_result;
 use crate::formats::outlines;
 use crate::report::series::Place;
 
@@ -15,6 +18,9 @@ pub struct Places {
     /// Join the outlines of each file into one region
     #[arg(long)]
     merge: bool,
+    /// Take the mass of a coastal mascon as lying on its own side of the shore, for outlines that follow a coast
+    #[arg(long)]
+    coast: bool,
     /// The property that names an outline
     #[arg(long, value_name = "KEY")]
     name_property: Option<String>,
@@ -22,10 +28,14 @@ pub struct Places {
 
 impl Places {
     /// The regions in their order, and then the points.
-    pub fn read(self) -> Result<Vec<Place>> {
+    pub fn read(self, result: &Path) -> Result<Vec<Place>> {
+        if self.coast && !is_mascon_result(result) {
+            return Err(Error::in_file(result, "--coast applies only to mascon results"));
+        }
         let options = outlines::Options { name_property: self.name_property.as_deref(), merge: self.merge };
         let regions =
             self.regions.iter().map(|region| Place::select(region, options)).collect::<Result<Vec<_>>>()?;
-        Ok(regions.into_iter().flatten().chain(self.points).collect())
+        let regions = regions.into_iter().flatten().map(|place| Place { follows_coast: self.coast, ..place });
+        Ok(regions.chain(self.points).collect())
     }
 }

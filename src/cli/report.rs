@@ -32,7 +32,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
     let file = ResultReader::open(&arguments.result)?;
     let output = arguments.output.unwrap_or_else(|| arguments.result.with_extension("html"));
     super::check_output(&output, &arguments.result, arguments.force)?;
-    let mut page = page_of(&file, &Options { places: arguments.places.read()? })?;
+    let mut page = page_of(&file, &Options { places: arguments.places.read(&arguments.result)? })?;
     add_run_details(&mut page, &file);
     if let Some(folder) = &arguments.figures {
         save_figures(&page, folder, arguments.force)?;

@@ -57,10 +57,10 @@ pub fn run(arguments: Arguments) -> Result<()> {
     if let Some(output) = &arguments.output {
         super::check_output(output, &result, arguments.force)?;
     }
-    let places = arguments.places.read()?;
+    let places = arguments.places.read(&result)?;
     let mut record = against.map(|path| record::read(&path, column.as_deref())).transpose()?;
     let mut all = series::read(&result, variable.as_deref(), &places)?;
-    let period = Span::new(start.map_or(f64::MIN, Date::days), end.map_or(f64::MAX, Date::days));
+    let period = Span::between(start, end);
     for series in &mut all {
         let whole = series.whole_span();
         series.keep(period);

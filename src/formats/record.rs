@@ -96,8 +96,14 @@ fn value_column(table: &Table, time_columns: &[usize]) -> Result<usize> {
     if table.find(&["value"]).is_some() {
         return table.column(&["value"]);
     }
-    let is_candidate =
-        |column: &usize| !time_columns.contains(column) && table.find(&ERROR_COLUMNS) != Some(*column);
+    let is_text = |column: usize| {
+        !(0..table.len())
+            .any(|row| table.text(row, column).starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)))
+    };
+    let is_candidate = |&column: &usize| {
+        let is_remark = table.width() > time_columns.len() + 1 && is_text(column);
+        !time_columns.contains(&column) && table.find(&ERROR_COLUMNS) != Some(column) && !is_remark
+    };
     let candidates: Vec<usize> = (0..table.width()).filter(is_candidate).collect();
     let problem = match candidates[..] {
         [] => "needs a column of times and one of values".into(),
@@ -148,7 +154,7 @@ mod tests {
     #[test]
     fn times_are_months_spans_or_decimal_years() {
         let second = |text: &str| read_bytes(text.as_bytes()).unwrap().0[1];
-        assert_eq!(second("month,level\n2002-01,1\n2002-02,2\n"), Span::new(31.0, 59.0));
+        assert_eq!(second("month,remark,level\n2002-01,dry,1\n2002-02,,2\n"), Span::new(31.0, 59.0));
         assert_eq!(
             second("start,end,level\n2002-01-01,2002-01-05,1\n2002-01-05,2002-01-09,2\n"),
             Span::new(4.0, 8.0)

@@ -13,7 +13,7 @@ const TRUTH: &str = "truth_lwe";
 const MM_PER_CM: f64 = 10.0;
 const USUAL_REGIONS: [&str; 6] = ["greenland", "antarctica", "glaciers", "ocean", "land", "south_america"];
 const ICE_SHEETS: [(&str, Bounds); 2] = [
-    ("Greenland", Bounds { south: 58.0, north: 84.0, west: -66.0, east: -18.0 }),
+    ("Greenland", Bounds { south: 58.0, north: 84.0, west: -70.0, east: -14.0 }),
     ("Antarctica", Bounds { south: -90.0, north: -63.0, west: -180.0, east: 180.0 }),
 ];
 /// The date of a weaker annual peak than this, in cm, is mostly noise.
@@ -109,7 +109,7 @@ fn seasonal_maps(page: &mut Page, result: &MasconResult, times: &[f64]) -> Resul
     if let (Some(amplitude), Some(peak)) = (maps.amplitude(), maps.peak_day()) {
         page.section("Annual cycle");
         let caption = "Half the range between the wet and the dry season.";
-        page.figure(map("Annual amplitude", "mm of water", &amplitude).scale(Scale::SequentialLog), caption);
+        page.figure(map("Annual amplitude", "mm of water", &amplitude).scale(Scale::Sequential), caption);
         let clear =
             |(&day, &amplitude): (&f64, &f64)| if amplitude >= WEAKEST_CYCLE { day } else { f64::NAN };
         let peak: Vec<f64> = peak.iter().zip(&amplitude).map(clear).collect();
@@ -126,7 +126,7 @@ fn epochs(page: &mut Page, result: &MasconResult) -> Result<()> {
     page.section("Epoch by epoch");
     let labels: Vec<String> =
         result.spans.iter().map(|span| Date::from_days(span.mid()).to_string()).collect();
-    let map = Map::new("Water height", "mm of water").cells(&result.grid, &[]).scale(Scale::DivergingLog);
+    let map = Map::new("Water height", "mm of water").cells(&result.grid, &[]);
     page.slider(
         map,
         &labels,
@@ -179,7 +179,9 @@ fn signal_and_noise(page: &mut Page, result: &MasconResult, times: &[f64]) -> Re
     );
     let header = ["Region", "Mascons", "Trend (cm/yr)", "Annual amplitude (cm)", "Jump (cm)", "Fit (cm)"];
     page.table(&header, result.region_names.iter().enumerate().map(row).collect());
-    let map = Map::new("Fit", "mm of water").cells(&result.grid, &in_mm(&fit)).scale(Scale::SequentialLog);
+    let map = Map::new("Scatter about the fit", "mm of water")
+        .cells(&result.grid, &in_mm(&fit))
+        .scale(Scale::Sequential);
     page.figure(map, "North-south stripes over the ocean would be noise that the constraint let through.");
     Ok(())
 }
@@ -191,7 +193,10 @@ fn leakage(page: &mut Page, result: &MasconResult) -> Result<()> {
     file.check_shape("leakage_share", &[names.len(), regions.len()])?;
     file.check_shape("leakage_recovered", &[names.len()])?;
     page.section("Leakage");
-    page.note("A uniform load is put on a region alone and estimated as the data were.");
+    page.note(
+        "A uniform load is put on a region alone and estimated as the data were. The constraint hardly \
+         resists a load that fills whole regions of the run, so the outline of a basin is the harder test.",
+    );
     let rows = names.iter().zip(file.values("leakage_recovered")?);
     page.table(
         &["Load on", "Recovered there (%)"],

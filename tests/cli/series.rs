@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use serde_json::{Value, json};
 
-use crate::support::{Workspace, assert_close};
+use crate::support::{Workspace, assert_close, real_data};
 
 pub const AWKWARD_NAME: &str = "=1+1,\"</script><b>";
 const EPOCHS: usize = 36;
@@ -215,6 +215,48 @@ fn regional_errors_come_from_the_draws_of_the_sum() {
 }
 
 #[test]
+fn coast_keeps_the_mass_that_an_outline_along_the_shore_would_lose() {
+    let Some(shore) = real_data("grace/masks/outlines/greenland.bln") else { return };
+    let workspace = with_mascons(&[("grid.resolution_deg", "5"), ("uncertainty.samples", "0")]);
+    workspace.write("shore.bln", std::fs::read(shore).unwrap());
+    let trend =
+        |flags| numbers(&objects(&workspace, &format!("a.nc --region {flags}"))[0], ["trend_gt_per_year"]);
+    let whole = trend("greenland");
+    assert_close(&trend("shore.bln --coast"), &whole, 0.1);
+    assert!(trend("shore.bln")[0] / whole[0] < 0.8);
+    workspace.geomass("series a.nc --region shore.bln").run().expect(0, &["--coast"]);
+}
+
+#[test]
+fn sites_are_found_by_name_and_by_position() {
+    let workspace = Workspace::new();
+    let mut file = netcdf::create(workspace.path("sites.nc")).unwrap();
+    for dimension in ["time", "site", "bounds"] {
+        file.add_dimension(dimension, 2).unwrap();
+    }
+    let variables: [(&str, &[&str], &[f64]); 5] = [
+        ("time_bounds", &["time", "bounds"], &[0.0, 1.0, 1.0, 2.0]),
+        ("site_lat", &["site"], &[-34.7, 48.0]),
+        ("site_lon", &["site"], &[148.1, 8.0]),
+        ("tws", &["time", "site"], &[1.0, 2.0, 3.0, 4.0]),
+        ("tws_sigma", &["time", "site"], &[5.0, 6.0, 7.0, 8.0]),
+    ];
+    for (name, dimensions, values) in variables {
+        file.add_variable::<f64>(name, dimensions).unwrap().put_values(values, ..).unwrap();
+    }
+    file.variable_mut("tws").unwrap().put_attribute("units", "mm").unwrap();
+    file.close().unwrap();
+    let csv = workspace
+        .geomass("series sites.nc --region 'site 2' --region australia --point 48.1,8")
+        .succeeds()
+        .stdout;
+    assert_eq!(column(&csv, "water_mm"), [2.0, 4.0, 1.0, 3.0, 2.0, 4.0]);
+    assert_eq!(column(&csv, "water_sigma_mm")[..2], [6.0, 8.0]);
+    workspace.geomass("series sites.nc --point 0,0").fails(2, &["no site at", "site 1"]);
+    workspace.geomass("series sites.nc --variable snow").fails(2, &["no variable snow", "tws"]);
+}
+
+#[test]
 fn bad_input_is_refused_with_its_cause() {
     let workspace = with_grid("furlongs");
     workspace.write("empty.json", outlines(&[]));
@@ -230,6 +272,7 @@ fn bad_input_is_refused_with_its_cause() {
         ("grid.nc --variable wetness --region greenlnad", "greenland"),
         ("grid.nc --variable wetness --region absent.shp", "absent.shp: there is no such outline file"),
         ("grid.nc --variable wetness --start 2030-01-01", "no epoch is between"),
+        ("grid.nc --region ocean --coast", "only to mascon results"),
         ("line.json", "cannot be read as netCDF"),
     ] {
         workspace.geomass(&format!("series {arguments} -o out.csv")).fails(2, &[cause]);

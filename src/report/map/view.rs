@@ -3,7 +3,7 @@
 use super::projection::Projection;
 use crate::earth::coastline::{lake_shores, shores};
 use crate::earth::grid::{Bounds, arc_km};
-use crate::report::drawing::{Anchor, Colour, Drawing, MUTED, Point, Rect};
+use crate::report::drawing::{Anchor, Colour, Drawing, MUTED, Point, RULE, Rect};
 use crate::report::numbers::round_number;
 use crate::report::ticks::{extent, multiples};
 
@@ -107,7 +107,11 @@ impl View {
             self.trace(vertices.iter().chain(vertices.first()).map(|&[lon, lat]| (lat, lon)))
         };
         let lakes = if self.is_global() { &[] } else { lake_shores() };
-        let coast = shores().iter().chain(lakes).flat_map(|shore| trace(&shore.vertices)).collect();
+        let coast: Vec<_> = shores().iter().chain(lakes).flat_map(|shore| trace(&shore.vertices)).collect();
+        if !self.is_global() {
+            // A pale rim keeps the shore visible on the darkest colours.
+            drawing.stroke(coast.clone(), RULE, 1.3);
+        }
         drawing.stroke(coast, COAST, if self.frame.width() < 500.0 && self.is_global() { 0.4 } else { 0.6 });
         let edge = if self.is_global() {
             let side = |sign: f64| (-90..=90).map(move |lat| self.place(sign * f64::from(lat), sign * 180.0));

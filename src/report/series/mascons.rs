@@ -1,16 +1,24 @@
 //! Series of a mascon result. A named region takes whole mascons, and an outline splits them by area.
 
+use std::cell::LazyCell;
+
+use super::coast::Coast;
 use super::{Footprint, Place, Series, Shape};
 use crate::earth::surface::Surface;
 use crate::error::Result;
 use crate::formats::mascon_result::{MasconResult, SOLUTION};
 use crate::formats::text::quoted;
 
+/// An outline draws a warning if `--coast` would add this share to its mascons.
+const COASTAL_SHARE: f64 = 0.1;
+
 /// `variable` lies along time and mascon. Without places, the regions of the run are taken.
 pub fn of_mascons(result: &MasconResult, variable: &str, places: &[Place]) -> Result<Vec<Series>> {
     let own: Vec<Place> = result.region_names.iter().map(|name| Place::named(name)).collect();
     let places = if places.is_empty() { &own } else { places };
-    let footprints = places.iter().map(|place| footprint(result, place)).collect::<Result<Vec<_>>>()?;
+    let coast = LazyCell::new(|| Coast::new(&result.grid));
+    let (footprints, areas): (Vec<Footprint>, Vec<f64>) =
+        places.iter().map(|place| footprint(result, place, &coast)).collect::<Result<_>>()?;
     // By place and then epoch.
     let means = |read: &dyn Fn(usize) -> Result<Vec<f64>>| -> Result<Vec<Vec<f64>>> {
         let mut means = vec![Vec::new(); places.len()];
@@ -33,35 +41,56 @@ pub fn of_mascons(result: &MasconResult, variable: &str, places: &[Place]) -> Re
 
     let series = |(at, values): (usize, Vec<f64>)| {
         let mut series = Series::new(&places[at].name, variable, &unit, &result.spans, values);
-        if !matches!(places[at].shape, Shape::Point { .. }) {
-            series.area_m2 = footprints[at].area_m2();
-        }
+        series.area_m2 = areas[at];
         series.draws = draws.iter().map(|draw| draw[at].clone()).collect();
         if draw_count > 0 {
             let squares = |epoch: usize| series.draws.iter().map(|draw| draw[epoch].powi(2)).sum::<f64>();
             series.sigmas =
                 (0..result.spans.len()).map(|epoch| (squares(epoch) / draw_count as f64).sqrt()).collect();
         }
-        series.in_usual_unit()
+        // Along a coast, the mass of a wider area is gathered on the outline's.
+        let gathering = if areas[at].is_nan() { 1.0 } else { footprints[at].area_m2() / areas[at] };
+        series.scaled(gathering, &unit).in_usual_unit()
     };
     Ok(values.into_iter().enumerate().map(series).collect())
 }
 
-fn footprint(result: &MasconResult, place: &Place) -> Result<Footprint> {
-    let (grid, area) = (&result.grid, |cell| result.grid.area_m2(cell));
-    let footprint = match &place.shape {
+/// With the place's area, which is NaN for a point.
+fn footprint<'a>(
+    result: &'a MasconResult,
+    place: &Place,
+    coast: &LazyCell<Coast<'a>, impl FnOnce() -> Coast<'a>>,
+) -> Result<(Footprint, f64)> {
+    let grid = &result.grid;
+    let of_shares =
+        |shares: &[f64]| Footprint::of_fractions(shares.iter().copied(), |cell| grid.area_m2(cell));
+    let (footprint, area) = match &place.shape {
+        Shape::Point { lat_deg, lon_deg } => {
+            (Footprint(vec![(grid.locate(*lat_deg, *lon_deg), 1.0)]), f64::NAN)
+        }
         Shape::Named => {
             let members =
                 result.cells_named(&place.name).ok_or_else(|| place.unknown(&result.region_names))?;
-            Footprint::of_fractions(members.into_iter().map(f64::from), area)
+            let footprint = of_shares(&members.into_iter().map(f64::from).collect::<Vec<_>>());
+            let area = footprint.area_m2();
+            (footprint, area)
         }
-        Shape::Outline(outline) => Footprint::of_fractions(outline.fractions(grid), area),
-        Shape::Point { lat_deg, lon_deg } => Footprint(vec![(grid.locate(*lat_deg, *lon_deg), 1.0)]),
+        Shape::Outline(outline) => {
+            let fractions = outline.fractions(grid);
+            let (by_area, by_coast) = (of_shares(&fractions), of_shares(&coast.shares(outline, &fractions)));
+            let area = by_area.area_m2();
+            if !place.follows_coast && by_coast.area_m2() > (1.0 + COASTAL_SHARE) * area {
+                let name = quoted(&place.name);
+                tracing::warn!(
+                    "{name} cuts coastal mascons, and loses the mass in their wet part; --coast keeps it"
+                );
+            }
+            (if place.follows_coast { by_coast } else { by_area }, area)
+        }
     };
     if footprint.0.is_empty() {
-        return Err(result
-            .file
-            .error(format!("{} is too small to hold a mascon of this grid", quoted(&place.name))));
+        let name = quoted(&place.name);
+        return Err(result.file.error(format!("{name} is too small to hold a mascon of this grid")));
     }
-    Ok(footprint)
+    Ok((footprint, area))
 }

@@ -1,5 +1,6 @@
 //! The mean of a result over regions, or its value at points, through time.
 
+mod coast;
 mod grids;
 mod mascons;
 pub mod output;
@@ -51,6 +52,9 @@ pub fn read(path: &Path, variable: Option<&str>, places: &[Place]) -> Result<Vec
     let name = variable.unwrap_or(if file.has(SOLUTION) { SOLUTION } else { "tws" });
     match file.dimensions(name).join(" ").as_str() {
         "time mascon" => of_mascons(&MasconResult::open(path)?, name, places),
+        _ if places.iter().any(|place| place.follows_coast) => {
+            Err(file.error(format!("--coast does not apply to {name}")))
+        }
         "time site" => sites::read(&file, name, places),
         _ if file.has("site_lat") && !file.has("lat") => Err(file.no_such_variable(name, &["time", "site"])),
         _ => grids::read(path, variable, places),
@@ -76,9 +80,9 @@ impl Series {
         self.spans.iter().map(|span| span.mid()).collect()
     }
 
-    /// From the start of the first epoch, of which there must be one, to the end of the last.
+    /// There must be an epoch.
     pub fn whole_span(&self) -> Span {
-        Span::new(self.spans[0].start, self.spans[self.spans.len() - 1].end)
+        Span::covering(self.spans.iter().copied()).expect("a series has an epoch")
     }
 
     pub fn is_water(&self) -> bool {

@@ -12,6 +12,8 @@ use crate::formats::text::{parse_number, quoted};
 pub struct Place {
     pub name: String,
     pub shape: Shape,
+    /// Whether an outline takes the mass of a coastal mascon as lying on one side of the shore.
+    pub follows_coast: bool,
 }
 
 #[derive(Clone)]
@@ -27,7 +29,7 @@ pub enum Shape {
 
 impl Place {
     pub fn named(name: &str) -> Self {
-        Self { name: name.into(), shape: Shape::Named }
+        Self { name: name.into(), shape: Shape::Named, follows_coast: false }
     }
 
     /// A name, every outline of `FILE`, or the one of `FILE#NAME`. A built-in name wins over a file's.
@@ -35,7 +37,7 @@ impl Place {
         match outlines::split_selector(selector).filter(|_| BuiltinRegion::named(selector).is_none()) {
             Some((path, feature)) => Ok(outlines::read_with(&path, feature, options)?
                 .into_iter()
-                .map(|named| Self { name: named.name, shape: Shape::Outline(named.outline) })
+                .map(|named| Self { shape: Shape::Outline(named.outline), ..Self::named(&named.name) })
                 .collect()),
             None => Ok(vec![Self::named(selector)]),
         }
@@ -48,7 +50,7 @@ impl Place {
                 let (north, east) =
                     (if lat_deg < 0.0 { 'S' } else { 'N' }, if lon_deg < 0.0 { 'W' } else { 'E' });
                 let name = format!("{}{north} {}{east}", lat_deg.abs(), lon_deg.abs());
-                Ok(Self { name, shape: Shape::Point { lat_deg, lon_deg } })
+                Ok(Self { shape: Shape::Point { lat_deg, lon_deg }, ..Self::named(&name) })
             }
             [Some(_), Some(_)] => Err("the point is off the globe: give degrees, latitude first".into()),
             _ => Err("expected a latitude and a longitude, such as -3.1,-60".into()),

@@ -56,8 +56,8 @@ impl Score {
     pub fn of(series: &Series, record: &Record) -> Result<Self> {
         let pairs = pairs(series, record);
         if pairs.len() < FEWEST_PAIRS {
-            let whole = |spans: &[Span]| Span::new(spans[0].start, spans[spans.len() - 1].end);
-            let (own, other) = (whole(&record.spans), whole(&series.spans));
+            let own = Span::covering(record.spans.iter().copied()).expect("a record has a row");
+            let other = series.whole_span();
             let problem = format!(
                 "runs from {own} and shares {} epochs with {}, which runs from {other}; a score needs {FEWEST_PAIRS}",
                 pairs.len(),
