@@ -37,6 +37,7 @@ fn the_page_is_whole_self_contained_and_keeps_names_as_text() {
 fn one_epoch_that_did_not_converge_still_has_a_page() {
     let workspace =
         with_mascons(&[("simulate.epochs", "1"), ("input.baseline", "false"), ("uncertainty.samples", "0")]);
+    hdf5::silence_errors(true);
     netcdf::append(workspace.path("a.nc")).unwrap().add_attribute("converged", 0).unwrap();
     workspace.geomass("report a.nc").succeeds();
     assert!(workspace.read("a.html").contains("did not converge"));

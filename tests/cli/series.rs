@@ -40,6 +40,7 @@ fn signal(day: f64) -> f64 {
 /// `wetness` has no values south of the equator.
 fn with_grid(units: &str) -> Workspace {
     let workspace = Workspace::new();
+    hdf5::silence_errors(true);
     let mut file = netcdf::create(workspace.path("grid.nc")).unwrap();
     let axis =
         |count: usize, first: f64, step: f64| (0..count).map(|k| first + step * k as f64).collect::<Vec<_>>();
@@ -230,6 +231,7 @@ fn coast_keeps_the_mass_that_an_outline_along_the_shore_would_lose() {
 #[test]
 fn sites_are_found_by_name_and_by_position() {
     let workspace = Workspace::new();
+    hdf5::silence_errors(true);
     let mut file = netcdf::create(workspace.path("sites.nc")).unwrap();
     for dimension in ["time", "site", "bounds"] {
         file.add_dimension(dimension, 2).unwrap();
