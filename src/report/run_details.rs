@@ -25,8 +25,11 @@ pub fn add_run_details(page: &mut Page, file: &ResultReader) {
         ("Wall time", total.map(|total| format!("{} s", number(total)))),
     ];
     page.facts(&facts.into_iter().filter_map(|(label, value)| Some((label, value?))).collect::<Vec<_>>());
-    let phases: Vec<_> =
-        seconds.into_iter().filter_map(|(phase, time)| Some((phase, time.as_f64()?))).collect();
+    let to_milliseconds = |seconds: f64| (1e3 * seconds).round() / 1e3;
+    let phases: Vec<_> = seconds
+        .into_iter()
+        .filter_map(|(phase, time)| Some((phase, to_milliseconds(time.as_f64()?))))
+        .collect();
     if !phases.is_empty() {
         page.figure(Bars::new("Timings", "s", phases), "Wall time of each phase.");
     }
