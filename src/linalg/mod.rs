@@ -10,3 +10,4 @@ pub mod packed;
 pub mod pcg;
 pub mod random;
 pub mod single_factor;
+pub mod tiled;

@@ -48,6 +48,8 @@ pub trait Lanes:
 {
     /// False for a last resort on old processors, which is not worth compiling special cases for.
     const USUAL: bool = true;
+    /// Whether the lanes fit one register, which leaves room for many of them at a time.
+    const IS_ONE_REGISTER: bool = false;
 
     fn splat(value: f64) -> Self;
     fn load(pack: &Pack) -> Self;

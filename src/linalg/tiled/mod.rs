@@ -1,0 +1,354 @@
+//! Square matrices kept in the layout that the multiplication kernel reads.
+//!
+//! A general library copies its operands into such a layout for every product, and a factorisation is
+//! hundreds of products. Work that chains a Cholesky factor, a triangular solve and a symmetric product
+//! converts once instead.
+
+mod kernel;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use faer::{Mat, MatRef, Par};
+use rayon::prelude::*;
+
+use self::kernel::{BlockTask, Operation, TILE};
+use super::dense::{NotPositive, cholesky, dot};
+use super::lanes::{Pack, WIDTH, dispatch};
+use super::memory;
+
+/// The side of a block: whole tiles, and nearly half of a 512 KiB second-level cache.
+const BLOCK: usize = 168;
+
+#[derive(Clone, Copy, PartialEq)]
+struct Layout {
+    size: usize,
+    /// The size in whole tiles. The rows and columns that this adds hold zeros.
+    padded: usize,
+    side: usize,
+}
+
+/// One block, with its row and column among the blocks.
+type Placed<'a> = (usize, usize, &'a mut [Pack]);
+
+impl Layout {
+    fn blocks(self) -> usize {
+        self.padded.div_ceil(self.side)
+    }
+
+    fn length(self) -> usize {
+        self.blocks().pow(2) * self.block_length()
+    }
+
+    /// The rows or columns in use in a block, of which only the last can be short.
+    fn extent(self, block: usize) -> usize {
+        self.side.min(self.padded - block * self.side)
+    }
+
+    fn block_length(self) -> usize {
+        self.side * self.side / WIDTH
+    }
+
+    /// Where the panel that holds `row` starts, in a column of blocks.
+    fn panel(self, row: usize, column: usize) -> usize {
+        (row / self.side * self.blocks() + column) * self.block_length() + row % self.side / WIDTH * self.side
+    }
+
+    /// Applies `operation` to each block, on all threads.
+    fn apply<'a>(self, blocks: &mut [Placed], operation: impl Fn(usize, usize) -> Operation<'a> + Sync) {
+        let run = |&mut (row, column, ref mut target): &mut Placed| {
+            let (rows, columns) = (self.extent(row), self.extent(column));
+            dispatch(BlockTask {
+                operation: operation(row, column),
+                target,
+                rows,
+                columns,
+                stride: self.side,
+            });
+        };
+        if blocks.len() > 1 && rayon::current_num_threads() > 1 {
+            blocks.par_iter_mut().for_each(run);
+        } else {
+            blocks.iter_mut().for_each(run);
+        }
+    }
+
+    /// Replaces the lower triangle of the block on the diagonal at `step` by its Cholesky factor.
+    fn factor_block(self, step: usize, block: &mut [Pack]) -> Result<(), NotPositive> {
+        let (first, extent) = (step * self.side, self.extent(step));
+        let place = |row: usize, column: usize| row / WIDTH * self.side + column;
+        let mut square = Mat::from_fn(extent, extent, |row, column| block[place(row, column)].0[row % WIDTH]);
+        (self.size - first..extent).for_each(|padding| square[(padding, padding)] = 1.0);
+        cholesky(square.as_mut(), Par::Seq).map_err(|failed| NotPositive { pivot: first + failed.pivot })?;
+        for column in 0..extent {
+            (column..extent).for_each(|row| block[place(row, column)].0[row % WIDTH] = square[(row, column)]);
+        }
+        Ok(())
+    }
+}
+
+/// Of a symmetric or triangular matrix only the lower triangle counts; the rest is left undefined.
+pub struct Tiled {
+    layout: Layout,
+    /// The blocks row by row, from the first cache line on.
+    storage: Vec<f64>,
+    start: usize,
+}
+
+impl Tiled {
+    pub fn zeros(size: usize) -> Self {
+        let padded = size.max(1).next_multiple_of(TILE);
+        let layout = Layout { size, padded, side: BLOCK.min(padded) };
+        let storage = memory::zeros::<f64>((layout.length() + 1) * WIDTH);
+        Self { layout, start: storage.as_ptr().align_offset(align_of::<Pack>()), storage }
+    }
+
+    pub fn from_dense(matrix: MatRef<f64>) -> Self {
+        let mut tiled = Self::zeros(matrix.nrows());
+        for (row, values) in matrix.row_iter().enumerate() {
+            tiled.write_row(row, &values.iter().copied().collect::<Vec<_>>());
+        }
+        tiled
+    }
+
+    pub fn transposed(&self) -> Self {
+        let mut square = Mat::zeros(self.size(), self.size());
+        (0..self.size()).for_each(|row| self.read_row(row, square.col_as_slice_mut(row)));
+        Self::from_dense(square.as_ref())
+    }
+
+    pub fn size(&self) -> usize {
+        self.layout.size
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        assert!(self.layout == other.layout);
+        self.values_mut().copy_from_slice(other.values());
+    }
+
+    pub fn clear(&mut self) {
+        self.values_mut().fill(Pack::ZERO);
+    }
+
+    /// Reads the first entries of a row, as many as `values` holds.
+    pub fn read_row(&self, row: usize, values: &mut [f64]) {
+        for (column, values) in values.chunks_mut(self.layout.side).enumerate() {
+            let panel = &self.values()[self.layout.panel(row, column)..];
+            values.iter_mut().zip(panel).for_each(|(value, pack)| *value = pack.0[row % WIDTH]);
+        }
+    }
+
+    /// Writes the first entries of a row.
+    pub fn write_row(&mut self, row: usize, values: &[f64]) {
+        let layout = self.layout;
+        for (column, values) in values.chunks(layout.side).enumerate() {
+            let panel = &mut self.values_mut()[layout.panel(row, column)..];
+            values.iter().zip(panel).for_each(|(value, pack)| pack.0[row % WIDTH] = *value);
+        }
+    }
+
+    /// `target += self · vector`.
+    pub fn add_times_vector(&self, vector: &[f64], target: &mut [f64]) {
+        for (column, vector) in vector.chunks(self.layout.side).enumerate() {
+            for (panel, target) in target.chunks_mut(WIDTH).enumerate() {
+                let mut sums = [0.0; WIDTH];
+                for (value, pack) in
+                    vector.iter().zip(&self.values()[self.layout.panel(panel * WIDTH, column)..])
+                {
+                    (0..WIDTH).for_each(|lane| sums[lane] += value * pack.0[lane]);
+                }
+                target.iter_mut().zip(sums).for_each(|(target, sum)| *target += sum);
+            }
+        }
+    }
+
+    /// Replaces the lower triangle by its Cholesky factor.
+    pub fn cholesky(&mut self) -> Result<(), NotPositive> {
+        let layout = self.layout;
+        for step in 0..layout.blocks() {
+            let (mut column, mut later) = self.split(step, |row, column| row >= column);
+            let ((_, _, factor), below) = column.split_first_mut().expect("a column has a diagonal block");
+            layout.factor_block(step, factor)?;
+            let factor = &**factor;
+            layout.apply(below, |_, _| Operation::Solve { factor });
+            let (solved, depth) = (|row: usize| &*column[row - step].2, layout.extent(step));
+            layout.apply(&mut later, |row, column| {
+                let (left, right, lower) = (solved(row), solved(column), row == column);
+                Operation::AddProduct { scale: -1.0, left, right, depth, lower }
+            });
+        }
+        Ok(())
+    }
+
+    /// `self = self · factor⁻ᵀ`: solves with the lower triangle of `factor` for each row.
+    pub fn solve_rows(&mut self, factor: &Self) {
+        self.solve_blocks(factor, |_, _| true);
+    }
+
+    /// The diagonal of `(factor · factorᵀ)⁻¹`, as sums of squares. `self` is overwritten.
+    pub fn inverse_diagonal(&mut self, factor: &Self) -> Vec<f64> {
+        let mut values = vec![0.0; self.size()];
+        self.clear();
+        let layout @ Layout { side, .. } = self.layout;
+        for row in 0..layout.size {
+            self.values_mut()[layout.panel(row, row / side) + row % side].0[row % WIDTH] = 1.0;
+        }
+        self.solve_blocks(factor, |row, step| row <= step);
+        let square_sum = |row: usize| {
+            self.read_row(row, &mut values);
+            dot(&values[row..], &values[row..])
+        };
+        (0..self.size()).map(square_sum).collect()
+    }
+
+    /// `self += left · rightᵀ`.
+    pub fn add_product(&mut self, left: &Self, right: &Self) {
+        self.add_blocks(1.0, left, right, false);
+    }
+
+    /// `self −= rows · rowsᵀ`, in the lower triangle.
+    pub fn subtract_gram(&mut self, rows: &Self) {
+        self.add_blocks(-1.0, rows, rows, true);
+    }
+
+    /// Rows of blocks that have not `begun` at a step are still zero up to it.
+    fn solve_blocks(&mut self, factor: &Self, begun: impl Fn(usize, usize) -> bool) {
+        let layout = self.layout;
+        assert!(layout == factor.layout);
+        for step in 0..layout.blocks() {
+            let (mut solved, mut later) = self.split(step, |row, _| begun(row, step));
+            layout.apply(&mut solved, |_, _| Operation::Solve { factor: factor.block(step, step) });
+            layout.apply(&mut later, |row, column| {
+                let (left, right) = (&*solved[row].2, factor.block(column, step));
+                Operation::AddProduct { scale: -1.0, left, right, depth: layout.extent(step), lower: false }
+            });
+        }
+    }
+
+    fn add_blocks(&mut self, scale: f64, left: &Self, right: &Self, lower: bool) {
+        let layout = self.layout;
+        assert!(layout == left.layout && layout == right.layout);
+        let mut targets: Vec<Placed> =
+            self.placed().filter(|(row, column, _)| !lower || row >= column).collect();
+        for step in 0..layout.blocks() {
+            layout.apply(&mut targets, |row, column| {
+                let (left, right, depth) =
+                    (left.block(row, step), right.block(column, step), layout.extent(step));
+                Operation::AddProduct { scale, left, right, depth, lower: lower && row == column }
+            });
+        }
+    }
+
+    /// The `wanted` blocks of the column `step`, and those of the later columns.
+    fn split(
+        &mut self,
+        step: usize,
+        wanted: impl Fn(usize, usize) -> bool,
+    ) -> (Vec<Placed<'_>>, Vec<Placed<'_>>) {
+        let blocks = self.placed().filter(|&(row, column, _)| column >= step && wanted(row, column));
+        blocks.partition(|&(_, column, _)| column == step)
+    }
+
+    fn placed(&mut self) -> impl Iterator<Item = Placed<'_>> {
+        let (blocks, length) = (self.layout.blocks(), self.layout.block_length());
+        let chunks = self.values_mut().chunks_exact_mut(length).enumerate();
+        chunks.map(move |(index, block)| (index / blocks, index % blocks, block))
+    }
+
+    fn block(&self, row: usize, column: usize) -> &[Pack] {
+        let length = self.layout.block_length();
+        &self.values()[(row * self.layout.blocks() + column) * length..][..length]
+    }
+
+    fn values(&self) -> &[Pack] {
+        cast_slice(&self.storage[self.start..][..self.layout.length() * WIDTH])
+    }
+
+    fn values_mut(&mut self) -> &mut [Pack] {
+        cast_slice_mut(&mut self.storage[self.start..][..self.layout.length() * WIDTH])
+    }
+}
+
+impl Clone for Tiled {
+    fn clone(&self) -> Self {
+        let mut copy = Self::zeros(self.size());
+        copy.copy_from(self);
+        copy
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::dense::testing::positive_definite;
+    use crate::linalg::dense::{cholesky_inverse, mirror_lower};
+    use crate::linalg::lanes::{Kernel, Lanes};
+
+    fn dense(tiled: &Tiled) -> Mat<f64> {
+        let mut rows = Mat::zeros(tiled.size(), tiled.size());
+        (0..tiled.size()).for_each(|row| tiled.read_row(row, rows.col_as_slice_mut(row)));
+        rows.transpose().to_owned()
+    }
+
+    #[test]
+    fn an_elimination_equals_the_dense_one() {
+        for size in [1, 13, BLOCK, 2 * BLOCK + 5] {
+            let (matrix, other) = (positive_definite(size, 1), positive_definite(size, 2));
+            let coupling = &other * &matrix * &other * positive_definite(size, 3) * 0.1;
+            let mut factor = matrix.clone();
+            cholesky(factor.as_mut(), Par::Seq).unwrap();
+            let inverse = cholesky_inverse(factor.as_ref(), Par::Seq);
+            let removed = &coupling * &inverse * coupling.transpose();
+
+            let [mut factor, mut rows, mut rest] =
+                [&matrix, &coupling, &other].map(|matrix| Tiled::from_dense(matrix.as_ref()));
+            factor.cholesky().unwrap();
+            rows.solve_rows(&factor);
+            rest.subtract_gram(&rows);
+            let mut found = dense(&rest);
+            mirror_lower(found.as_mut());
+            assert!((found - &other + &removed).norm_max() < 1e-12, "{size}");
+
+            let mut product = Tiled::from_dense(other.as_ref());
+            product.add_product(&rows, &Tiled::from_dense(coupling.as_ref()));
+            let expected = &other + dense(&rows) * coupling.transpose();
+            assert!((dense(&product) - expected).norm_max() < 1e-12);
+            for (index, variance) in rest.inverse_diagonal(&factor).into_iter().enumerate() {
+                assert!((variance / inverse[(index, index)] - 1.0).abs() < 1e-13);
+            }
+        }
+    }
+
+    #[test]
+    fn tiles_of_one_and_of_three_panels_give_the_same_bits() {
+        struct Shaped<'a, const PANELS: usize>(BlockTask<'a>);
+        impl<const PANELS: usize> Kernel for Shaped<'_, PANELS> {
+            type Output = ();
+            #[inline(always)]
+            fn run<L: Lanes>(self) {
+                self.0.by_tiles::<L, PANELS>();
+            }
+        }
+        let size = 2 * TILE;
+        let [left, right] = [1, 2].map(|seed| Tiled::from_dense(positive_definite(size, seed).as_ref()));
+        let product = Operation::AddProduct {
+            scale: 0.3,
+            left: left.values(),
+            right: right.values(),
+            depth: size,
+            lower: false,
+        };
+        for operation in [product, Operation::Solve { factor: right.values() }] {
+            let (mut narrow, mut wide) = (left.clone(), left.clone());
+            let task = |target| BlockTask { operation, target, rows: size, columns: size, stride: size };
+            dispatch(Shaped::<1>(task(narrow.values_mut())));
+            dispatch(Shaped::<3>(task(wide.values_mut())));
+            assert!(narrow.values() == wide.values() && narrow.values() != left.values());
+        }
+    }
+
+    #[test]
+    fn a_failed_factorisation_names_its_pivot() {
+        let mut matrix = positive_definite(200, 2);
+        matrix[(181, 181)] = -1.0;
+        assert_eq!(Tiled::from_dense(matrix.as_ref()).cholesky(), Err(NotPositive { pivot: 181 }));
+    }
+}
