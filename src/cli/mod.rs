@@ -27,8 +27,8 @@ use crate::run::{JobKind, log};
 pub const JOBS: &[JobKind] = &[
     #[cfg(feature = "mascon")]
     JobKind::of::<crate::mascon::Mascon>(),
-    // daily
-
+    #[cfg(feature = "daily")]
+    JobKind::of::<crate::daily::Daily>(),
     // assimilate
     #[cfg(feature = "separate")]
     JobKind::of::<crate::separate::Separate>(),

@@ -48,7 +48,8 @@ fn page_of(file: &ResultReader, options: &Options) -> Result<Page> {
         #[cfg(feature = "mascon")]
         Some("mascon") => crate::mascon::report::page(file, options),
 
-        // daily
+        #[cfg(feature = "daily")]
+        Some("daily") => crate::daily::report::page(file, options),
 
         // assimilate
         #[cfg(feature = "separate")]

@@ -11,6 +11,8 @@ pub struct DailyResult {
     file: ResultReader,
     pub spans: Vec<Span>,
     pub max_degree: usize,
+    /// What water heights are relative to.
+    reference: Field,
 }
 
 impl DailyResult {
@@ -22,31 +24,65 @@ impl DailyResult {
         let spans = file.spans()?;
         let side = file.shape("clm")?.last().copied().filter(|side| (3..=MAX_DEGREE + 1).contains(side));
         let side = side.ok_or_else(|| file.error("clm does not run over time, degree and order"))?;
-        for name in ["clm", "slm", "clm_sigma", "slm_sigma"].into_iter().filter(|name| file.has(name)) {
-            file.check_shape(name, &[spans.len(), side, side])?;
+        let mut result =
+            Self { file, spans, max_degree: side - 1, reference: Field::zeros(2, side - 1, None) };
+        if result.file.has("reference_clm") {
+            result.reference.coefficients = result.read("reference_", "", None)?;
+            result.reference.coefficients[0] = f64::from(result.reference.is_whole());
         }
-        Ok(Self { file, spans, max_degree: side - 1 })
+        Ok(result)
     }
 
-    /// Degrees 0 and 1, which the job does not estimate, are zero. So are sigmas that it did not compute.
+    /// A day's field, with the static field if the run's input had one. Degree 1, which the job does not
+    /// estimate, is zero. So are sigmas that it did not compute.
     pub fn field(&self, day: usize) -> Result<Field> {
-        let mut field = Field::zeros(2, self.max_degree, Some(self.spans[day]));
-        self.fill(["clm", "slm"], day, &mut field.coefficients)?;
-        if self.file.has("clm_sigma") {
-            self.fill(["clm_sigma", "slm_sigma"], day, &mut field.sigmas)?;
+        let mut field = self.stored("", day)?;
+        if self.has_baseline() && self.reference.is_whole() {
+            field.add_scaled(1.0, &self.reference);
+        }
+        field.coefficients[0] = self.reference.coefficients[0];
+        Ok(field)
+    }
+
+    /// A day's departure from the reference field, in the variables with this `prefix`.
+    pub fn anomaly(&self, prefix: &str, day: usize) -> Result<Field> {
+        let mut field = self.stored(prefix, day)?;
+        if !self.has_baseline() {
+            field.add_scaled(-1.0, &self.reference);
         }
         Ok(field)
     }
 
-    fn fill(&self, names: [&str; 2], day: usize, values: &mut [f64]) -> Result<()> {
-        let squares = [self.file.slice(names[0], &[day])?, self.file.slice(names[1], &[day])?];
+    /// Whether the reference field was taken out of the stored coefficients.
+    fn has_baseline(&self) -> bool {
+        self.file.text("baseline").is_some_and(|baseline| baseline != "none")
+    }
+
+    fn stored(&self, prefix: &str, day: usize) -> Result<Field> {
+        let mut field = Field::zeros(2, self.max_degree, Some(self.spans[day]));
+        field.coefficients = self.read(prefix, "", Some(day))?;
+        if self.file.has(&format!("{prefix}clm_sigma")) {
+            field.sigmas = self.read(prefix, "_sigma", Some(day))?;
+        }
+        Ok(field)
+    }
+
+    fn read(&self, prefix: &str, suffix: &str, day: Option<usize>) -> Result<Vec<f64>> {
+        let side = self.max_degree + 1;
+        let shape = &[self.spans.len(), side, side][usize::from(day.is_none())..];
+        let square = |name: &str| {
+            let name = format!("{prefix}{name}{suffix}");
+            self.file.check_shape(&name, shape).and_then(|()| self.file.slice(&name, day.as_slice()))
+        };
+        let (squares, mut values) = ([square("clm")?, square("slm")?], vec![0.0; side * side]);
         for (place, value) in values.iter_mut().enumerate().skip(4) {
             let harmonic @ Harmonic { degree, order, sine } = Harmonic::at(place);
-            *value = squares[usize::from(sine)][degree * (self.max_degree + 1) + order];
+            *value = squares[usize::from(sine)][degree * side + order];
             if !value.is_finite() {
-                return Err(self.file.error(format!("{harmonic} is missing for {}", self.spans[day])));
+                let what = day.map_or("the reference field".into(), |day| self.spans[day].to_string());
+                return Err(self.file.error(format!("{harmonic} is missing for {what}")));
             }
         }
-        Ok(())
+        Ok(values)
     }
 }

@@ -22,6 +22,7 @@ pub mod mascon_result;
 pub mod netcdf_writer;
 pub mod normals;
 pub mod outlines;
+pub mod process_model;
 #[cfg(feature = "sealevel")]
 pub mod psmsl;
 #[cfg(feature = "separate")]

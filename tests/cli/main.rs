@@ -5,7 +5,8 @@ mod support;
 
 // mascon
 
-// daily
+#[cfg(feature = "daily")]
+mod daily;
 
 // assimilate
 

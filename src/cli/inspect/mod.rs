@@ -2,6 +2,7 @@
 //! the matrices of normal equations and the values of netCDF variables.
 
 mod arrays;
+mod daily;
 mod facts;
 #[cfg(feature = "sealevel")]
 mod gauges;
@@ -49,8 +50,7 @@ const RECOGNISERS: &[Recogniser] = &[
     gravity::normals,
     gravity::ddk_filter,
     gravity::technical_note,
-    // daily
-
+    daily::process_model,
     // assimilate
     #[cfg(feature = "separate")]
     rates::midas,

@@ -1,0 +1,139 @@
+//! The series of a geophysical model that a process model is learned from: daily fields, or daily grids.
+
+use std::path::{Path, PathBuf};
+
+use faer::Mat;
+
+use super::calendar::{day_of, days_covered, refuse_twice};
+use super::load::LoadAnalysis;
+use super::prior_mean::is_static;
+use super::process::learn::{FEWEST_PAIRS, Series, pairs};
+use crate::cluster::{Cluster, signals};
+use crate::earth::time::Span;
+use crate::error::{Error, Result};
+use crate::formats::cf_grid::{StorageGrid, is_netcdf};
+use crate::formats::level2;
+use crate::gravity::normals::Degrees;
+use crate::linalg::dense::{add_scaled, columns};
+
+const CM_PER_MM: f64 = 0.1;
+
+pub enum ModelSeries {
+    Fields(Series),
+    /// With the day of each step. They are read when the run starts, since they can be large.
+    Grids(Box<StorageGrid>, Vec<f64>),
+}
+
+impl ModelSeries {
+    /// Collective.
+    pub fn open(
+        paths: &[PathBuf],
+        variable: Option<&str>,
+        degrees: Degrees,
+        cluster: &Cluster,
+    ) -> Result<Self> {
+        if is_netcdf(&paths[0]) {
+            let grid = StorageGrid::open(paths, variable)?;
+            let days =
+                grid.spans.iter().enumerate().map(|(step, &span)| day_of(grid.variable.path(step), span));
+            let days = days.collect::<Result<Vec<f64>>>()?;
+            presence(&days)?;
+            return Ok(Self::Grids(Box::new(grid), days));
+        }
+        if variable.is_some() {
+            return Err(Error::in_file(
+                &paths[0],
+                "is not a netCDF grid, so process.variable does not apply",
+            ));
+        }
+        let fields = level2::read_dated(paths, Some(degrees.max), cluster)?;
+        let mut days = Vec::new();
+        for (path, field) in paths.iter().zip(&fields) {
+            if field.max_degree < degrees.max {
+                let needed = format!("ends at degree {}, below the run's {}", field.max_degree, degrees.max);
+                return Err(Error::in_file(path, format!("{needed}; lower input.max_degree")));
+            }
+            let [own, first] =
+                [field, &fields[0]].map(|field| is_static(&field.coefficients[degrees.offset()..]));
+            if own != first {
+                let message = format!("only one of this and {} holds the static field", paths[0].display());
+                return Err(Error::in_file(path, message));
+            }
+            days.push(day_of(path, field.span.expect("the fields are dated"))?);
+        }
+        refuse_twice(days.iter().copied().zip(paths.iter().map(PathBuf::as_path)))?;
+        let (start, is_present) = presence(&days)?;
+        let mut values = Mat::zeros(degrees.count(), is_present.len());
+        for (day, field) in days.iter().zip(&fields) {
+            values
+                .col_as_slice_mut((day - start) as usize)
+                .copy_from_slice(&field.coefficients[degrees.offset()..]);
+        }
+        Ok(Self::Fields(Series { start, fields: values, is_present }))
+    }
+
+    pub fn days(&self) -> usize {
+        match self {
+            Self::Fields(series) => series.is_present.len(),
+            Self::Grids(_, days) => days_covered(days).map_or(0, |span| span.length() as usize),
+        }
+    }
+
+    /// Collective.
+    pub fn read(self, degrees: Degrees, cluster: &Cluster) -> Result<Series> {
+        match self {
+            Self::Fields(series) => Ok(series),
+            Self::Grids(grid, days) => read_grids(&grid, &days, degrees, cluster),
+        }
+    }
+}
+
+/// The first day, and which days from it on are among `days`.
+fn presence(days: &[f64]) -> Result<(f64, Vec<bool>)> {
+    let covered: Span = days_covered(days)?;
+    let mut is_present = vec![false; covered.length() as usize];
+    days.iter().for_each(|day| is_present[(day - covered.start) as usize] = true);
+    match pairs(&is_present).len() {
+        FEWEST_PAIRS.. => Ok((covered.start, is_present)),
+        found => Err(Error::input(format!(
+            "has {found} pairs of successive days, but learning needs {FEWEST_PAIRS}"
+        ))),
+    }
+}
+
+/// Missing cells hold no water. Steps within one day are averaged, and an empty map is a missing step.
+fn read_grids(grid: &StorageGrid, days: &[f64], degrees: Degrees, cluster: &Cluster) -> Result<Series> {
+    let (size, covered) = (degrees.count(), days_covered(days)?);
+    let analysis = LoadAnalysis::new(&grid.axes().lat.edges, &grid.axes().lon.edges, degrees);
+    let mut sums = vec![0.0; size * covered.length() as usize];
+    let mut filled = vec![0.0; days.len()];
+    cluster.agree(cluster.share(days.len()).try_for_each(|step| {
+        signals::check()?;
+        let mut cells = grid.read_step(step)?;
+        filled[step] = cells.iter().filter(|cell| cell.is_finite()).count() as f64;
+        cells.iter_mut().filter(|cell| !cell.is_finite()).for_each(|cell| *cell = 0.0);
+        let day = (days[step] - covered.start) as usize;
+        add_scaled(&mut sums[day * size..][..size], CM_PER_MM, &analysis.stokes(&cells));
+        Ok(())
+    }))?;
+    cluster.sum(&mut sums);
+    cluster.sum(&mut filled);
+    let used: Vec<usize> = (0..days.len()).filter(|&step| filled[step] > 0.0).collect();
+    if let Some(&step) = used.iter().find(|&&step| filled[step] != filled[used[0]]) {
+        warn_of_changing_mask(grid.variable.path(step), grid.spans[step]);
+    }
+    let used_days: Vec<f64> = used.iter().map(|&step| days[step]).collect();
+    let (start, is_present) = presence(&used_days)?;
+    let mut steps = vec![0.0; is_present.len()];
+    used_days.iter().for_each(|day| steps[(day - start) as usize] += 1.0);
+    let sums = columns(&sums, size).subcols((start - covered.start) as usize, steps.len());
+    let fields = Mat::from_fn(size, steps.len(), |row, day| sums[(row, day)] / f64::max(steps[day], 1.0));
+    Ok(Series { start, fields, is_present })
+}
+
+fn warn_of_changing_mask(path: &Path, span: Span) {
+    let path = path.display();
+    tracing::warn!(
+        "{path}: the number of missing cells changes at {span}; they count as zero, which adds false signal"
+    );
+}

@@ -1,0 +1,191 @@
+//! The Kalman filter and the fixed-interval smoother, over time blocks that ranks share.
+
+mod block;
+pub mod elimination;
+pub mod schedule;
+pub mod shelf;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+use std::path::Path;
+
+use self::block::{Block, Tools};
+use self::elimination::Direction::{self, Backward, Forward};
+use self::elimination::{Factor, Information, Workspace};
+use self::schedule::{Schedule, Task};
+use super::process::Dynamics;
+use crate::cluster::Cluster;
+use crate::error::{Error, Result};
+
+/// The daily normal equations. Days count from 0.
+pub trait Observations {
+    /// Adds a day's equations, if it has any. A day can be asked for more than once.
+    fn add_to(&self, day: usize, information: &mut Information) -> Result<()>;
+
+    /// The error for a factorisation that failed at the coefficient `pivot` of `day`.
+    fn not_definite(&self, day: usize, pivot: usize) -> Error;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Estimate {
+    Smoothed,
+    Filtered,
+}
+
+impl Task {
+    /// A day's estimate is its field, and then its sigmas if they are wanted.
+    pub fn estimate_length(self) -> usize {
+        self.size * (1 + usize::from(self.sigmas))
+    }
+}
+
+pub struct Smoother<'a> {
+    cluster: &'a Cluster,
+    schedule: Schedule,
+    /// The blocks of each rank.
+    shares: Vec<Range<usize>>,
+    blocks: Vec<Block>,
+    tools: Tools<'a>,
+}
+
+impl<'a> Smoother<'a> {
+    /// This rank holds up to `capacity` daily matrices in memory, and the rest in the folder `scratch`.
+    pub fn new(
+        cluster: &'a Cluster,
+        schedule: Schedule,
+        dynamics: &'a Dynamics,
+        observations: &'a dyn Observations,
+        scratch: &Path,
+        capacity: usize,
+    ) -> Self {
+        let shares = schedule.shares(cluster.size());
+        let own = shares[cluster.rank()].clone();
+        let blocks =
+            own.clone().map(|index| Block::new(&schedule, index, scratch, capacity / own.len())).collect();
+        let size = schedule.task.size;
+        let record = Factor(Information::zeros(size));
+        let tools = Tools { dynamics, observations, workspace: Workspace::new(size), record };
+        Self { cluster, schedule, shares, blocks, tools }
+    }
+
+    pub fn rounds(&self) -> usize {
+        self.schedule.rounds(0) + self.schedule.rounds(1)
+    }
+
+    /// Collective: takes one round. They must be taken in order.
+    pub fn advance(&mut self, round: usize) -> Result<()> {
+        let first_stage = self.schedule.rounds(0);
+        let (stage, within) = if round < first_stage { (0, round) } else { (1, round - first_stage) };
+        let (rounds, own) = (self.schedule.rounds(stage), self.own());
+        let stepped = self.blocks.iter_mut().zip(own).try_for_each(|(block, index)| {
+            let steps = self.schedule.steps(index, stage);
+            (steps * within / rounds..steps * (within + 1) / rounds)
+                .try_for_each(|step| block.step(stage, step, &mut self.tools))
+        });
+        self.cluster.agree(stepped)?;
+        if round + 1 == first_stage { self.join() } else { Ok(()) }
+    }
+
+    /// Collective: tells every block what the days before and after it know.
+    fn join(&mut self) -> Result<()> {
+        let mut outcome = Ok(());
+        let at_ends = self.relay(Forward, &mut outcome);
+        let at_starts = self.relay(Backward, &mut outcome);
+        let mut edges = self.blocks.iter_mut().zip(at_ends.iter().zip(at_starts.iter().rev()));
+        let solved = outcome.and_then(|()| {
+            edges.try_for_each(|(block, (at_end, at_start))| {
+                block.find_edge_fields(at_end, at_start, &mut self.tools)
+            })
+        });
+        self.cluster.agree(solved)
+    }
+
+    /// Hands information from block to block, and returns what left each of this rank's blocks.
+    /// A failure goes to `outcome` and the relay goes on, since other ranks wait for it.
+    fn relay(&mut self, direction: Direction, outcome: &mut Result<()>) -> Vec<Information> {
+        let (own, size) = (self.own(), self.schedule.task.size);
+        let earlier = own.start.checked_sub(1).map(|block| self.owner(block));
+        let later = (own.end < self.schedule.blocks.len()).then(|| self.owner(own.end));
+        let (source, target) = if direction == Forward { (earlier, later) } else { (later, earlier) };
+        let mut order: Vec<&mut Block> = self.blocks.iter_mut().collect();
+        if direction == Backward {
+            order.reverse();
+        }
+        let mut left: Vec<Information> = Vec::new();
+        for block in order {
+            let received = || source.map(|rank| Information::from_values(size, self.cluster.receive(rank)));
+            if let Some(incoming) = left.last().cloned().or_else(received) {
+                *(if direction == Forward { &mut block.before } else { &mut block.onward }) = incoming;
+            }
+            let Some(link) = block.condensed() else {
+                left.push(block.running.clone());
+                continue;
+            };
+            let mut known = if direction == Forward { block.before.clone() } else { block.onward.clone() };
+            let passed = self.tools.workspace.pass(&link, direction, &mut known);
+            if outcome.is_ok() {
+                let day = if direction == Forward { block.days.start } else { block.days.end };
+                *outcome = self.tools.checked(day, passed);
+            }
+            left.push(known);
+        }
+        if let Some((rank, last)) = target.zip(left.last()) {
+            self.cluster.send(rank, &last.values);
+        }
+        left
+    }
+
+    /// Collective, after the last round: gives every rank the estimates of `days`, end to end.
+    pub fn estimates(&mut self, estimate: Estimate, days: Range<usize>) -> Result<Vec<f64>> {
+        let length = self.schedule.task.estimate_length();
+        let mut own = Vec::new();
+        let read = self.blocks.iter_mut().try_for_each(|block| {
+            (days.start.max(block.days.start)..days.end.min(block.days.end)).try_for_each(|day| {
+                let filled = own.len();
+                own.resize(filled + length, 0.0);
+                block.read(estimate, day, &mut own[filled..])
+            })
+        });
+        self.cluster.agree(read)?;
+        Ok(self.cluster.all_gather(&own))
+    }
+
+    /// Writes out this rank's shelves, which a resumed run needs beside the state.
+    pub fn flush(&mut self) -> Result<()> {
+        self.blocks.iter_mut().try_for_each(Block::flush)
+    }
+
+    /// The state of this rank's blocks.
+    pub fn state(&mut self) -> Vec<f64> {
+        let mut state = Vec::with_capacity(self.state_range().len());
+        for block in &mut self.blocks {
+            block.visit_state(|piece| state.extend_from_slice(piece));
+        }
+        state
+    }
+
+    /// Where this rank's state lies among those of all ranks, end to end.
+    pub fn state_range(&self) -> Range<usize> {
+        let length = |block| Block::state_length(self.schedule.task.size, self.schedule.place(block));
+        let own = self.own();
+        (0..own.start).map(length).sum()..(0..own.end).map(length).sum()
+    }
+
+    pub fn restore(&mut self, mut state: &[f64]) {
+        assert_eq!(state.len(), self.state_range().len());
+        for block in &mut self.blocks {
+            block.visit_state(|piece| {
+                piece.copy_from_slice(state.split_off(..piece.len()).expect("the lengths add up"));
+            });
+        }
+    }
+
+    fn own(&self) -> Range<usize> {
+        self.shares[self.cluster.rank()].clone()
+    }
+
+    fn owner(&self, block: usize) -> usize {
+        self.shares.partition_point(|share| share.end <= block)
+    }
+}
