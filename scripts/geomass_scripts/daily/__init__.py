@@ -1,0 +1,1 @@
+"""What the validation and the benchmark of `geomass daily` share."""
