@@ -25,10 +25,19 @@ impl Cluster {
         } else {
             Self::solo()
         };
-        match tasks {
-            Some(tasks) if tasks != cluster.size() as u64 => Err(Error::input(format!(
-                "srun started {tasks} tasks but MPI sees {}, so they would overwrite one another's output; \
-                 pass srun the --mpi flavour of your MPI library, such as --mpi=pmix (see srun --mpi=list)",
+        let (launcher, started, remedy) = match tasks {
+            Some(_) => (
+                "srun",
+                tasks,
+                "pass srun the --mpi flavour of your MPI library, such as --mpi=pmix (see srun --mpi=list)",
+            ),
+            None => {
+                ("mpirun", mpirun_ranks(), "use the mpirun of the MPI library that geomass was built with")
+            }
+        };
+        match started {
+            Some(started) if started != cluster.size() as u64 => Err(Error::input(format!(
+                "{launcher} started {started} tasks but MPI sees {}, so they would overwrite one another's output; {remedy}",
                 cluster.size()
             ))),
             _ => Ok(cluster),
@@ -98,9 +107,14 @@ impl Cluster {
 /// The task count of the srun step of which this process is a task. Under mpirun, a step's tasks are
 /// mpirun's daemons, one a node, and say nothing about the ranks.
 fn srun_tasks() -> Option<u64> {
-    let under_mpirun =
-        ["OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS"].iter().any(|name| variable(name).is_some());
-    variable("SLURM_STEP_NUM_TASKS").filter(|_| !under_mpirun)
+    // The shell of `srun --pty` is a task, but what is typed into it runs once.
+    let is_typed = variable("SLURM_PTY_PORT").is_some() && variable("SLURM_PROCID") == Some(0);
+    variable("SLURM_STEP_NUM_TASKS").filter(|_| mpirun_ranks().is_none() && !is_typed)
+}
+
+/// The rank count that Open MPI's launcher, or that of MPICH and Intel MPI, announces.
+fn mpirun_ranks() -> Option<u64> {
+    variable("OMPI_COMM_WORLD_SIZE").or_else(|| variable("MPI_LOCALNRANKS").and(variable("PMI_SIZE")))
 }
 
 /// Unwinding would finalise MPI, which waits for ever for ranks that are inside a collective.

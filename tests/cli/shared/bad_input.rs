@@ -41,6 +41,17 @@ fn a_problem_beyond_the_memory_of_the_slurm_job_is_refused() {
     job.ranks(2).fails(2, &["2 rank(s)", "the Slurm job's limit is 21 MB"]);
 }
 
+/// spack/spack#11925
+#[test]
+fn a_foreign_launcher_is_refused_but_an_interactive_shell_is_not() {
+    let workspace = workspace();
+    let job = workspace.geomass("mascon job.toml --dry-run");
+    job.clone().env("MPI_LOCALNRANKS", "4").env("PMI_SIZE", "4").fails(2, &["mpirun started 4 tasks"]);
+    let in_shell = job.env("SLURM_STEP_NUM_TASKS", "4").env("SLURM_PTY_PORT", "1");
+    in_shell.clone().env("SLURM_PROCID", "0").succeeds();
+    in_shell.env("SLURM_PROCID", "1").fails(2, &["srun started 4 tasks"]);
+}
+
 /// NOAA-EMC/global-workflow#2044
 #[test]
 fn threads_are_fitted_to_the_cores_of_the_allocation() {
