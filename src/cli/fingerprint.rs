@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use crate::earth::constants::{KG_PER_GT, WATER_DENSITY};
-use crate::earth::time::Date;
+use crate::earth::time::{Date, Span};
 use crate::error::{Error, Result};
 use crate::formats::atomic;
 use crate::formats::gauge_sites::{self, Site};
@@ -102,11 +102,12 @@ fn json_lines(fingerprints: &Fingerprints, sites: &[Site], values: &[Vec<f64>]) 
 
 impl Arguments {
     fn settings(&self) -> Result<Settings> {
-        let mut settings =
-            Settings::new(within("--resolution", self.resolution, RESOLUTIONS_DEG)?, !self.no_rotation);
-        settings.period.start = self.start.map_or(f64::NEG_INFINITY, Date::days);
-        settings.period.end = self.end.map_or(f64::INFINITY, Date::days);
-        Ok(settings)
+        let resolution_deg = within("--resolution", self.resolution, RESOLUTIONS_DEG)?;
+        Ok(Settings {
+            resolution_deg,
+            rotation: !self.no_rotation,
+            period: Span::between(self.start, self.end),
+        })
     }
 
     fn write(
@@ -141,11 +142,8 @@ pub fn run(arguments: Arguments) -> Result<()> {
     let sites = arguments.gauges.as_deref().map(gauge_sites::read).transpose()?.unwrap_or_default();
     let output = arguments.output.clone().or_else(|| sites.is_empty().then(|| DEFAULT_OUTPUT.into()));
     if let Some(output) = &output {
-        let is_output =
-            |path: &Path| output.exists() && path.canonicalize().ok() == output.canonicalize().ok();
-        if sources.iter().filter_map(Source::path).chain(arguments.gauges.as_deref()).any(is_output) {
-            return Err(Error::in_file(output, "the output is also an input; choose another with -o"));
-        }
+        let mut inputs = sources.iter().filter_map(Source::path).chain(arguments.gauges.as_deref());
+        inputs.try_for_each(|input| super::check_output(output, input, arguments.force))?;
         atomic::check_writable(output, arguments.force)?;
     }
 

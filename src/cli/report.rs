@@ -55,7 +55,10 @@ fn page_of(file: &ResultReader, options: &Options) -> Result<Page> {
         #[cfg(feature = "separate")]
         Some("separate") => crate::separate::report::page(file, options),
 
-        // sealevel
+        #[cfg(feature = "sealevel")]
+        Some("sealevel") => crate::sealevel::report::page(file, options),
+        #[cfg(feature = "sealevel")]
+        Some("fingerprint") => crate::sealevel::fingerprint::report::page(file, options),
         Some(other) => Err(file.error(format!("was written by {}, which has no report", quoted(other)))),
         None => Err(file.error("is not the result of a geomass job: it has no attribute job")),
     }

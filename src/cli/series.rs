@@ -13,7 +13,8 @@ use crate::report::series::{self, Series, output};
 const EXAMPLES: &str = "Examples:
   geomass series mascons.nc --region greenland > greenland.csv
   geomass series mascons.nc --region basins.geojson --region ocean --json
-  geomass series mascons.nc --point=-50.25,1.42 --against gauge.csv --units hPa";
+  geomass series mascons.nc --point=-50.25,1.42 --against gauge.csv --units hPa
+  geomass series sealevel.nc --start 1901-01-01 --end 1991-01-01 --json";
 
 /// Print the mass and the mean water height of regions through time, as CSV
 #[derive(clap::Args)]
@@ -58,9 +59,22 @@ pub fn run(arguments: Arguments) -> Result<()> {
         super::check_output(output, &result, arguments.force)?;
     }
     let places = arguments.places.read(&result)?;
+    let period = Span::between(start, end);
+    let deliver = |text: Vec<u8>| match &arguments.output {
+        Some(path) => atomic::write(path, text),
+        None => super::print(text),
+    };
+    #[cfg(feature = "sealevel")]
+    if let Some(file) = crate::sealevel::series::open(&result) {
+        if !places.is_empty() || variable.is_some() || against.is_some() {
+            return Err(
+                file.error("holds the global mean: --region, --point, --variable and --against do not apply")
+            );
+        }
+        return deliver(crate::sealevel::series::text(&file, period, arguments.json)?);
+    }
     let mut record = against.map(|path| record::read(&path, column.as_deref())).transpose()?;
     let mut all = series::read(&result, variable.as_deref(), &places)?;
-    let period = Span::between(start, end);
     for series in &mut all {
         let whole = series.whole_span();
         series.keep(period);
@@ -79,10 +93,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
         (false, Some(record)) => output::scores_csv(&all, record)?,
         (false, None) => output::series_csv(&all),
     };
-    match &arguments.output {
-        Some(path) => atomic::write(path, text),
-        None => super::print(text),
-    }
+    deliver(text)
 }
 
 /// A unit that the user states must fit. Without one that fits, only correlations are scored.

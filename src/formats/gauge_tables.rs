@@ -83,11 +83,8 @@ fn named_rows(path: &Path, text: &str) -> Result<Vec<(usize, i32, f64)>> {
 
 /// The factor that turns a rate into mm/yr.
 pub fn rate_factor(unit: &str) -> Result<f64, String> {
-    let factor = |unit| units::rate_to_mm_per_day(unit);
-    match (factor(unit), factor("mm/yr")) {
-        (Some(given), Some(wanted)) => Ok(given / wanted),
-        _ => Err(format!("expected a rate such as mm/yr, found the unit {}", text::quoted(unit))),
-    }
+    units::rate_to_mm_per_year(unit)
+        .ok_or_else(|| format!("expected a rate such as mm/yr, found the unit {}", text::quoted(unit)))
 }
 
 /// Whether the start of a file has rows in the layout of Peltier's tables.

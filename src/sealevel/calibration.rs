@@ -118,7 +118,6 @@ impl Calibration {
         let pass = self.pass(network, search)?;
         self.passes += 1;
         let (log_likelihood, innovations) = pass.mixture.most_probable();
-        tracing::info!("pass {}: log-likelihood {log_likelihood:.2} at {:.4?}", self.passes, self.levels.0);
         let last_pass = self.passes >= search.max_passes;
         if !last_pass && self.step_back(log_likelihood, &search.free) {
             return Ok(pass);

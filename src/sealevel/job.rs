@@ -164,6 +164,10 @@ impl Job for SeaLevel {
         let network = &self.problem.network;
         let observations: usize = network.gauges.iter().map(|gauge| gauge.observed_steps().count()).sum();
         let (state, filter_bytes) = Filter::size(network, self.search.structure, &self.search.start);
+        let of_variant = |Variant { noise, .. }: &Variant| {
+            Filter::size(network, noise.structure(&self.config.solver), &noise.levels(self.search.start)).1
+        };
+        let filter_bytes = self.variants.iter().map(of_variant).fold(filter_bytes, usize::max);
         let series = 1 + network.gia_count + network.ocean_count;
         let pairs = network.gia_count * network.ocean_count;
         let values = observations * (PROBE_VALUES + 2 * series)

@@ -67,8 +67,9 @@ fn long_term(heights: &[f64]) -> Vec<f64> {
 }
 
 fn read_each<T: Send>(paths: &[PathBuf], read: impl Fn(&Path) -> Result<T> + Sync) -> Result<Vec<T>> {
-    // Collected in two steps, so that the error is always that of the first bad file.
-    paths.par_iter().map(|path| read(path)).collect::<Vec<_>>().into_iter().collect()
+    // Grids stay on this thread: HDF5 reads one file at a time, and prints its diagnostics on the others.
+    let tables: Vec<_> = paths.par_iter().map(|path| (!is_netcdf(path)).then(|| read(path))).collect();
+    tables.into_iter().zip(paths).map(|(table, path)| table.unwrap_or_else(|| read(path))).collect()
 }
 
 pub struct ModelFiles<'a> {

@@ -2,12 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use super::config::{Config, Simulate};
+use super::config::{Config, Model, Simulate};
 use super::fingerprint::{Fingerprints, Settings, Source};
 use super::models::{self, ModelFiles};
 use super::network::{Gauge, Network};
 use super::selection::{self, Dropped};
 use super::simulate;
+use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::psmsl::Station;
 
@@ -33,7 +34,8 @@ pub fn sources(config: &Config, folder: &Path) -> Result<Vec<Source>> {
 }
 
 fn fingerprints(config: &Config, sources: &[Source]) -> Result<Fingerprints> {
-    Fingerprints::compute(sources, Settings::new(config.model.resolution_deg, config.model.rotation))
+    let Model { resolution_deg, rotation, .. } = config.model;
+    Fingerprints::compute(sources, Settings { resolution_deg, rotation, period: Span::between(None, None) })
 }
 
 impl Problem {

@@ -1,6 +1,6 @@
 //! The page of a `sealevel` result.
 
-use super::fingerprint::report::add_maps;
+use super::fingerprint::report::{add_maps, refuse_places};
 use crate::error::Result;
 use crate::formats::result_reader::ResultReader;
 use crate::report::{Map, Options, Page, Plot, Scale, number, with_error};
@@ -48,7 +48,8 @@ struct Report<'a> {
     sites: Sites,
 }
 
-pub fn page(file: &ResultReader, _: &Options) -> Result<Page> {
+pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
+    refuse_places(file, options)?;
     let ends = file.values("span_first_year")?.into_iter().zip(file.values("span_last_year")?);
     let mut report = Report {
         file,

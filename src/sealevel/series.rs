@@ -1,6 +1,7 @@
 //! What `geomass series` prints for a `sealevel` result: the curve and the rates, or trends over any span.
 
 use std::ops::Range;
+use std::path::Path;
 
 use faer::prelude::*;
 use serde_json::{Value, json};
@@ -36,7 +37,7 @@ fn steps_in(file: &ResultReader, period: Span, least: usize) -> Result<Range<usi
     Ok(steps)
 }
 
-pub fn json_line(file: &ResultReader, period: Span) -> Result<String> {
+fn json_line(file: &ResultReader, period: Span) -> Result<String> {
     let (steps, years) = (steps_in(file, period, 3)?, file.values("year")?);
     let count = years.len();
     let (curve, covariance) =
@@ -51,7 +52,7 @@ pub fn json_line(file: &ResultReader, period: Span) -> Result<String> {
     Ok(format!("{}\n", trends_json(span, derivative(1), derivative(2))))
 }
 
-pub fn csv(file: &ResultReader, period: Span) -> Result<String> {
+fn csv(file: &ResultReader, period: Span) -> Result<Vec<u8>> {
     let (steps, sources) = (steps_in(file, period, 1)?, file.labels("source_name")?);
     let years = file.values("year")?;
     let (count, mut header) = (years.len(), ["year", "gmsl_mm", "gmsl_sigma_mm"].map(String::from).to_vec());
@@ -76,5 +77,14 @@ pub fn csv(file: &ResultReader, period: Span) -> Result<String> {
         writer.finish()
     };
     write().map_err(Error::other)?;
-    String::from_utf8(bytes).map_err(Error::other)
+    Ok(bytes)
+}
+
+/// `None` unless the file is a result of this job.
+pub fn open(path: &Path) -> Option<ResultReader> {
+    ResultReader::open(path).ok().filter(|file| file.job().as_deref() == Some("sealevel"))
+}
+
+pub fn text(file: &ResultReader, period: Span, json: bool) -> Result<Vec<u8>> {
+    if json { json_line(file, period).map(String::into_bytes) } else { csv(file, period) }
 }

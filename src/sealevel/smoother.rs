@@ -29,7 +29,7 @@ pub struct Smoothed {
     pub total_rate_covariance: Mat<f64>,
     /// The correlation between the sources' last rates, given the pair.
     pub source_correlation: Mat<f64>,
-    /// By source: the share of its rate's prior error that is left in the year that the data know best.
+    /// By source: the share of its rate's prior variance that is left in the year that the data know best.
     pub unresolved: Vec<f64>,
     /// mm/yr of relative sea level, by gauge.
     pub land_motion: Uncertain,
@@ -123,7 +123,7 @@ impl Smoothed {
             unresolved: (0..sources)
                 .map(|source| {
                     let share = |step: usize| variances[step * sources + source].max(0.0) / prior(step, step);
-                    (0..steps).map(share).fold(1.0, f64::min).sqrt()
+                    (0..steps).map(share).fold(1.0, f64::min)
                 })
                 .collect(),
             land_motion,

@@ -8,7 +8,8 @@ use super::runs::{Estimate, Spans};
 use super::smoother;
 use super::variability::Variability;
 
-/// A source counts as not told apart if the gauges never halve its rate's prior error.
+/// A source counts as not told apart if the gauges never halve its rate's prior variance: the prior then
+/// weighs more than they do.
 const UNRESOLVED_SHARE: f64 = 0.5;
 
 pub struct Solution {
@@ -39,7 +40,12 @@ impl Solution {
         let shares = source_names.iter().zip(&self.estimate.smoothed.unresolved);
         let unresolved: Vec<&str> =
             shares.filter(|(_, share)| **share > UNRESOLVED_SHARE).map(|(name, _)| *name).collect();
-        if !unresolved.is_empty() {
+        let (gauges, sources) = (self.records.len(), source_names.len());
+        if unresolved.is_empty() && gauges < sources {
+            tracing::warn!(
+                "{gauges} gauges are too few to tell {sources} sources apart; see rate_correlation"
+            );
+        } else if !unresolved.is_empty() {
             tracing::warn!(
                 "too few gauges, or too close together, to tell the sources apart: the rates of {} and their errors \
                  come largely from the prior, noise.initial_rate_mm_per_year",

@@ -26,12 +26,6 @@ pub struct Settings {
     pub period: Span,
 }
 
-impl Settings {
-    pub fn new(resolution_deg: f64, rotation: bool) -> Self {
-        Self { resolution_deg, rotation, period: Span { start: f64::NEG_INFINITY, end: f64::INFINITY } }
-    }
-}
-
 /// One source's fingerprint.
 pub struct Pattern {
     pub name: String,

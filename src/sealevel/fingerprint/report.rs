@@ -38,8 +38,16 @@ pub fn add_maps(page: &mut Page, file: &ResultReader) -> Result<()> {
     Ok(())
 }
 
+pub fn refuse_places(file: &ResultReader, options: &Options) -> Result<()> {
+    if options.places.is_empty() {
+        return Ok(());
+    }
+    Err(file.error("has no series of regions, so --region and --point do not apply"))
+}
+
 /// The page of a `fingerprint` result.
-pub fn page(file: &ResultReader, _: &Options) -> Result<Page> {
+pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
+    refuse_places(file, options)?;
     let mut page = Page::new("Sea-level fingerprints");
     add_maps(&mut page, file)?;
     Ok(page)

@@ -43,7 +43,8 @@ pub struct Melt {
 
 /// Every built-in source.
 pub fn builtin_names() -> Vec<&'static str> {
-    let is_dry = |name: &&str| !["global", "ocean", "hudson_bay"].contains(name) && !name.ends_with("_sea");
+    let is_dry =
+        |name: &&str| !["global", "ocean", "land", "hudson_bay"].contains(name) && !name.ends_with("_sea");
     [UNIFORM].into_iter().chain(BuiltinRegion::names().filter(is_dry)).chain(glaciers::names()).collect()
 }
 
@@ -173,8 +174,8 @@ impl Source {
             Self::Uniform => UNIFORM.into(),
             Self::Builtin(name) => name.clone(),
             Self::File { path, part } => {
-                let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-                part.as_ref().map_or_else(|| stem.to_string(), |part| format!("{stem}#{part}"))
+                let file = path.file_name().unwrap_or_default().to_string_lossy();
+                part.as_ref().map_or_else(|| file.to_string(), |part| format!("{file}#{part}"))
             }
         }
     }
