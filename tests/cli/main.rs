@@ -12,7 +12,10 @@ mod daily;
 
 // separate
 
-// sealevel
+#[cfg(feature = "sealevel")]
+mod fingerprint;
+#[cfg(feature = "sealevel")]
+mod sealevel;
 
 mod formats;
 

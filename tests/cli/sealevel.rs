@@ -1,0 +1,269 @@
+//! `geomass sealevel`.
+
+use std::fmt::Write;
+
+use crate::support::{Invocation, Workspace, assert_close, real_data};
+
+const YEARS: std::ops::RangeInclusive<i32> = 1961..=2010;
+const GAUGES: i32 = 24;
+const TRUE_RATE: f64 = 2.0;
+
+const CONFIG: &str = r#"
+[input]
+gauges = "rlr"
+gia = ["gia.csv"]
+ocean = ["zos.txt"]
+first_year = 1961
+[model]
+sources = ["uniform"]
+ocean = "annual"
+resolution_deg = 5
+"#;
+
+/// Latitude and longitude: the centres of some 10° cells.
+fn site(id: i32) -> (f64, f64) {
+    (f64::from(id % 12 * 10 - 55), f64::from(id * 70 % 360 + 5))
+}
+
+fn rebound(lat: f64) -> f64 {
+    1.0 + lat / 20.0
+}
+
+/// In mm. It has no global mean.
+fn ocean(lat: f64, year: i32) -> f64 {
+    lat * (f64::from(year - 1961) / 40.0 + f64::from(year % 3))
+}
+
+fn height(id: i32, year: i32) -> f64 {
+    let noise = (f64::from(id * 1000 + year).powi(2) * 0.618).sin() * 30.0;
+    let lat = site(id).0;
+    (7000.0 + (TRUE_RATE + rebound(lat)) * f64::from(year - 1961) + ocean(lat, year) + noise).round()
+}
+
+fn annual_record(height: impl Fn(i32) -> f64) -> String {
+    YEARS.map(|year| format!(" {year}; {:6};N;000\n", height(year))).collect()
+}
+
+/// A PSMSL folder whose first station has a name in Latin-1, a rebound table and an ocean table.
+fn workspace() -> Workspace {
+    let workspace = Workspace::new();
+    let (mut list, mut gia, mut zos) = (Vec::new(), String::from("id,rate\n"), String::from("model mm\n"));
+    for id in 1..=GAUGES {
+        let (lat, lon) = site(id);
+        let name = if id == 1 { "TÓRSHAVN <b>" } else { "PORT" };
+        list.extend(
+            format!("{id:5}; {lat:.6}; {lon:.6}; {name:20}; 010; 001; N\n")
+                .chars()
+                .map(|letter| letter as u8),
+        );
+        workspace.write(&format!("rlr/data/{id}.rlrdata"), annual_record(|year| height(id, year)));
+        writeln!(gia, "{id},{}", rebound(lat)).unwrap();
+        write!(zos, " {id}").unwrap();
+    }
+    for year in YEARS {
+        write!(zos, "\n{year}").unwrap();
+        (1..=GAUGES).for_each(|id| write!(zos, " {:.4}", ocean(site(id).0, year)).unwrap());
+    }
+    workspace.write("rlr/filelist.txt", list);
+    workspace.write("gia.csv", gia);
+    workspace.write("zos.txt", zos + "\n");
+    workspace.write("job.toml", CONFIG);
+    workspace
+}
+
+fn solve(workspace: &Workspace, output: &str) -> Invocation {
+    workspace.geomass(&format!("sealevel job.toml --force -o {output}"))
+}
+
+fn small_simulation(workspace: &Workspace, output: &str) -> Invocation {
+    let command = workspace.geomass(&format!("sealevel job.toml -o {output}"));
+    command.set("simulate.gauges", 40).set("input.first_year", 1950).set("model.resolution_deg", 5)
+}
+
+fn labels(workspace: &Workspace, file: &str, name: &str) -> Vec<String> {
+    let result = workspace.result(file);
+    let variable = result.0.variable(name).unwrap();
+    (0..variable.len()).map(|at| variable.get_string([at]).unwrap()).collect()
+}
+
+/// Writes a global grid of 10° cells with latitude falling, and a step for each month if `monthly`.
+fn write_grid(
+    workspace: &Workspace,
+    name: &str,
+    units: &str,
+    monthly: bool,
+    value: impl Fn(f64, i32) -> f64,
+) {
+    let mut file = netcdf::create(workspace.path(&format!("{name}.nc"))).unwrap();
+    let lats: Vec<f64> = (0..18).map(|row| 85.0 - 10.0 * f64::from(row)).collect();
+    let lons: Vec<f64> = (0..36).map(|column| 5.0 + 10.0 * f64::from(column)).collect();
+    let months = if monthly { 600 } else { 1 };
+    let times: Vec<f64> = (0..months).map(|month| (f64::from(month) + 0.5) * 365.0 / 12.0).collect();
+    let axes = [
+        ("time", "days since 1961-01-01", &times),
+        ("lat", "degrees_north", &lats),
+        ("lon", "degrees_east", &lons),
+    ];
+    let axes = &axes[usize::from(!monthly)..];
+    for (axis, units, values) in axes {
+        file.add_dimension(axis, values.len()).unwrap();
+        let mut variable = file.add_variable::<f64>(axis, &[axis]).unwrap();
+        variable.put_attribute("units", *units).unwrap();
+        if *axis == "time" {
+            variable.put_attribute("calendar", "noleap").unwrap();
+        }
+        variable.put_values(values, ..).unwrap();
+    }
+    let rows = (0..months).flat_map(|month| lats.iter().map(move |&lat| (lat, 1961 + month / 12)));
+    let values: Vec<f64> = rows.flat_map(|(lat, year)| [value(lat, year); 36]).collect();
+    let mut variable =
+        file.add_variable::<f64>(name, &axes.iter().map(|axis| axis.0).collect::<Vec<_>>()).unwrap();
+    variable.put_attribute("units", units).unwrap();
+    variable.put_values(&values, ..).unwrap();
+}
+
+#[test]
+fn a_simulation_finds_its_truth_on_any_number_of_ranks() {
+    let workspace = Workspace::with_template("sealevel");
+    for (output, ranks) in [("one.nc", 1), ("three.nc", 3)] {
+        let command = small_simulation(&workspace, output).set("runs.leave_out_sectors", 2);
+        command.set("runs.noise", "[{ white = 1.5 }]").ranks(ranks).succeeds();
+    }
+    let (one, three) = (workspace.result("one.nc"), workspace.result("three.nc"));
+    assert_eq!((one.shape("rate"), one.shape("model_probability")), (vec![61, 3], vec![4, 3]));
+    assert!(one.values("model_probability")[0] > 0.5);
+    assert!((one.values("trend")[0] - 1.6).abs() < 2.5 * one.values("trend_sigma")[0]);
+    for name in ["gmsl", "rate_sigma", "run_trend", "run_rate_sigma"] {
+        assert_close(&three.values(name), &one.values(name), 1e-8);
+    }
+    assert_eq!(labels(&workspace, "three.nc", "run_name").last().unwrap(), "white = 1.5");
+
+    let span = workspace.geomass("series one.nc --start 1993-01-01").summary();
+    let found = ["trend_mm_per_year", "trend_sigma_mm_per_year"].map(|key| span[key].as_f64().unwrap());
+    assert_close(&found, &[one.values("trend")[1], one.values("trend_sigma")[1]], 1e-8);
+    let csv = workspace.geomass("series one.nc").succeeds().stdout;
+    assert!(csv.starts_with("year,gmsl_mm,gmsl_sigma_mm,uniform_mm_per_year,") && csv.lines().count() == 62);
+}
+
+#[test]
+fn a_search_that_ran_out_of_passes_resumes_to_the_same_answer() {
+    let workspace = Workspace::with_template("sealevel");
+    small_simulation(&workspace, "whole.nc").succeeds();
+    let command = small_simulation(&workspace, "parts.nc").set("checkpoint.interval_seconds", 0);
+    command.clone().set("solver.max_iterations", 2).fails(3, &[]);
+    assert_eq!(workspace.result("parts.nc").number("converged"), 0.0);
+    assert_eq!(command.arg("--resume").summary()["resumed_from_step"], 1);
+    for name in ["gmsl", "run_trend"] {
+        assert_close(
+            &workspace.result("parts.nc").values(name),
+            &workspace.result("whole.nc").values(name),
+            1e-8,
+        );
+    }
+}
+
+#[test]
+fn grids_and_monthly_records_give_what_tables_and_annual_records_do() {
+    let workspace = workspace();
+    solve(&workspace, "tables.nc").succeeds();
+    let tables = workspace.result("tables.nc");
+    assert!((tables.values("trend")[0] - TRUE_RATE).abs() < 0.2);
+
+    write_grid(&workspace, "dsea", "cm/yr", false, |lat, _| rebound(lat) / 10.0);
+    // The model's own global rise must not be taken from the gauges'.
+    write_grid(&workspace, "zos", "m", true, |lat, year| {
+        (ocean(lat, year) + 3.0 * f64::from(year - 1961)) / 1000.0
+    });
+    for id in 1..=GAUGES {
+        let row = |(year, month): (i32, i32)| {
+            let season = if month < 6 { 80.0 } else { -80.0 };
+            format!(
+                " {:.4}; {}; 0;000\n",
+                f64::from(year) + (f64::from(month) + 0.5) / 12.0,
+                height(id, year) + season
+            )
+        };
+        let months = YEARS.flat_map(|year| (i32::from(year == 1980)..12).map(move |month| (year, month)));
+        workspace.write(&format!("rlr/data/{id}.rlrdata"), months.map(row).collect::<String>());
+    }
+    let command =
+        solve(&workspace, "grids.nc").set("input.gia", "['dsea.nc']").set("input.ocean", "['zos.nc']");
+    assert!(!command.succeeds().stderr.contains("HDF5"));
+    assert_close(&workspace.result("grids.nc").values("gmsl"), &tables.values("gmsl"), 1e-5);
+}
+
+#[test]
+fn unusable_gauges_are_listed_and_a_jump_flagged_as_good_is_found() {
+    let workspace = workspace();
+    workspace.write("rlr/data/2.rlrdata", annual_record(|_| -99999.0));
+    workspace.write("gia.csv", workspace.read("gia.csv").replace("\n3,", "\n333,"));
+    let jumped = |year| height(4, year) + if year >= 1990 { 20_000.0 } else { 0.0 };
+    workspace.write("rlr/data/4.rlrdata", annual_record(jumped));
+    solve(&workspace, "a.nc").succeeds();
+
+    let result = workspace.result("a.nc");
+    assert_eq!(result.values("dropped_id"), [2.0, 3.0]);
+    assert_eq!(labels(&workspace, "a.nc", "dropped_reason"), ["no valid year", "absent from gia"]);
+    assert_eq!((result.values("fault_gauge_id"), result.values("fault_year")), (vec![4.0], vec![1990.0]));
+    assert!((result.values("trend")[0] - TRUE_RATE).abs() < 0.2);
+    assert_eq!(labels(&workspace, "a.nc", "gauge_name")[0], "TÓRSHAVN <b>");
+
+    workspace.geomass("report a.nc -o a.html").succeeds();
+    let page = workspace.read("a.html");
+    assert!(
+        page.contains("TÓRSHAVN &lt;b&gt;")
+            && page.contains("datum jump")
+            && page.contains("absent from gia")
+    );
+}
+
+#[test]
+fn two_gauges_give_a_warning_and_wide_errors() {
+    let workspace = workspace();
+    let others = format!("{:?}", (1..=GAUGES).filter(|id| ![6, 7].contains(id)).collect::<Vec<_>>());
+    let command = solve(&workspace, "a.nc").set("selection.exclude", others);
+    let command = command.set("model.sources", "['uniform', 'greenland', 'west_antarctica']");
+    command.run().expect(0, &["too few to estimate the noise", "to tell the sources apart"]);
+    let result = workspace.result("a.nc");
+    assert!(result.values("rate_sigma").iter().all(|&sigma| sigma > 0.6));
+    assert!(result.text("warnings").contains("to tell the sources apart"));
+}
+
+#[test]
+fn bad_input_is_named_and_leaves_no_result() {
+    let workspace = workspace();
+    for (key, value, words) in [
+        ("model.sources", "['greenlnd']", &["model.sources", "greenlnd", "greenland"][..]),
+        ("model.sources", "['uniform', 'Uniform']", &["given twice"]),
+        ("input.last_year", "2012", &["zos.txt", "does not cover the year 2011"]),
+        ("input.gauges", "absent.zip", &["input.gauges", "absent.zip"]),
+        ("input.gia", "['zos.txt']", &["zos.txt"]),
+        ("selection.regions", "[1]", &["no gauge is left", "outside the chosen regions"]),
+        ("trends.spans", "['1901-1990']", &["trends.spans", "not within 1961-2010"]),
+        ("noise.white", "-1", &["noise.white"]),
+        ("runs.noise", "[{ wite = 1 }]", &["runs.noise", "wite"]),
+    ] {
+        solve(&workspace, "a.nc").set(key, value).fails(2, words);
+    }
+    let record = workspace.read("rlr/data/5.rlrdata");
+    workspace.write("rlr/data/5.rlrdata", record + " 1970; 7000;N;000\n");
+    solve(&workspace, "a.nc").fails(2, &["5.rlrdata, line 51", "1970 is given already, on line 10"]);
+    assert!(!workspace.path("a.nc").exists());
+}
+
+#[test]
+fn the_published_files_are_recognised() {
+    let Some(data) = real_data("sealevel") else { return };
+    for (file, key, expected) in [
+        ("psmsl/rlr_annual.zip", "records", 1581),
+        ("psmsl/rlr_monthly", "records", 2),
+        ("psmsl/rlr_monthly/data/1.rlrdata", "first_year", 1807),
+        ("ocean/zos/zos_oann_ccsm4_rcp85_r1i1p1_1861-2100.txt.gz", "stations", 1403),
+    ] {
+        assert_eq!(
+            Workspace::new().geomass("inspect").arg(data.join(file)).summary()[key],
+            expected,
+            "{file}"
+        );
+    }
+}
