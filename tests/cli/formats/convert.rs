@@ -1,7 +1,7 @@
 use std::f64::consts::{LN_2, PI};
 
 use super::samples::{DEGREE, MONTHS, anomaly, degree1_table, record, workspace};
-use crate::support::{Workspace, assert_close, real_data};
+use crate::support::{Workspace, assert_close, real_data, repository};
 
 /// The Stokes coefficient of 1 cm of water in degree 1, where k = 0.021.
 const DEGREE1_PER_CM: f64 = 0.01 * 1000.0 / (5517.0 * 6_378_136.3) * 1.021;
@@ -125,6 +125,21 @@ fn a_daily_result_becomes_one_file_a_day() {
         1e-12,
     );
     assert_eq!(workspace.geomass("inspect out/days_2002-01-01.gfc").summary()["end"], "2002-01-02");
+}
+
+/// Both fixtures hold one simulated field of degree 2.
+#[test]
+fn a_field_and_a_grid_of_format_version_1_still_open() {
+    let workspace = Workspace::new();
+    let [field, grid] = ["field-v1.gfc", "grid-v1.nc"].map(|name| repository("tests/fixtures").join(name));
+    workspace
+        .geomass("convert --no-baseline --gaussian 0 --resolution-deg 30 -o now.nc")
+        .arg(field)
+        .succeeds();
+    let series = workspace.geomass("series --point 75,15");
+    let then = series.clone().arg(grid).succeeds().stdout;
+    assert!(then.contains("2008-04-01,2008-05-01") && then.contains("54.38"), "{then}");
+    assert_eq!(series.arg("now.nc").succeeds().stdout, then);
 }
 
 #[test]
