@@ -199,10 +199,12 @@ pub fn is_set(path: &Path) -> bool {
         let fields: Vec<&str> = line.split(';').map(str::trim).collect();
         fields.len() == 7 && fields[0].parse::<i32>().is_ok() && ["Y", "N", "y", "n"].contains(&fields[6])
     };
+    let is_list = |head: String| {
+        let whole_lines = head.rsplit_once('\n').map_or(head.as_str(), |(lines, _)| lines);
+        head.lines().any(is_station) || parse_station_list(path, whole_lines).is_ok()
+    };
     match Store::open(path) {
-        Ok(Store::Folder { list }) if list == path => {
-            text::head(path).is_ok_and(|head| head.lines().any(is_station))
-        }
+        Ok(Store::Folder { list }) if list == path => text::head(path).is_ok_and(is_list),
         other => other.is_ok(),
     }
 }

@@ -151,12 +151,11 @@ impl Report<'_> {
                 gia[pair / ocean.len()].clone(),
                 ocean[pair % ocean.len()].clone(),
                 format!("{:.3}", probabilities[pair]),
-                format!("{:.1}", likelihoods[pair] - likelihoods[ranked[0]]),
                 number(trends[pair * self.spans.len()]),
             ]
         };
         let trend = format!("Trend {}, mm/yr", self.spans[0]);
-        let header = ["Pair", "Rebound", "Ocean", "Probability", "Log-likelihood", &trend];
+        let header = ["Pair", "Rebound", "Ocean", "Probability", &trend];
         self.page.table(&header, (1..=PAIRS_LISTED).zip(&ranked).map(row).collect());
         if probabilities[ranked[0]] > 0.95 {
             self.page.note("One pair has nearly all the weight, so the errors hold no doubt about the models. The range of the trends over all pairs shows how much they matter.");

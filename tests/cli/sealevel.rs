@@ -141,6 +141,7 @@ fn a_simulation_finds_its_truth_on_any_number_of_ranks() {
     let span = workspace.geomass("series one.nc --start 1993-01-01").summary();
     let found = ["trend_mm_per_year", "trend_sigma_mm_per_year"].map(|key| span[key].as_f64().unwrap());
     assert_close(&found, &[one.values("trend")[1], one.values("trend_sigma")[1]], 1e-8);
+    assert_eq!(workspace.geomass("inspect one.nc").summary()["epochs"], 61);
     let csv = workspace.geomass("series one.nc").succeeds().stdout;
     assert!(csv.starts_with("year,gmsl_mm,gmsl_sigma_mm,uniform_mm_per_year,") && csv.lines().count() == 62);
 }

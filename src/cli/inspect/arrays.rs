@@ -3,7 +3,7 @@
 use super::{Facts, Probe};
 use crate::earth::time::Span;
 use crate::error::Result;
-use crate::formats::cf_grid::{Axis, GridVariable, is_netcdf, list_variables, open_netcdf};
+use crate::formats::cf_grid::{Axis, GridVariable, VariableInfo, is_netcdf, list_variables, open_netcdf};
 use crate::formats::result_reader::ResultReader;
 
 /// Global attributes that say how a result was made.
@@ -16,8 +16,13 @@ pub fn result_or_grid(probe: &Probe) -> Result<Option<Facts>> {
     }
     let file = ResultReader::open(probe.path)?;
     let gridded = list_variables(probe.path)?;
-    let shown = gridded.iter().find(|variable| variable.has_time).or(gridded.first());
-    let grid = shown.map(|variable| GridVariable::open(&[probe.path], &variable.name)).transpose()?;
+    let open = |variable: &VariableInfo| GridVariable::open(&[probe.path], &variable.name);
+    let mut candidates = gridded.iter().filter(|variable| variable.has_time).chain(&gridded);
+    let grid = match file.job() {
+        // Our results also hold stacks of maps, such as one for each source.
+        Some(_) => candidates.find_map(|variable| open(variable).ok()),
+        None => candidates.next().map(open).transpose()?,
+    };
 
     let mut facts = match (file.job(), &grid) {
         (Some(job), _) => result(&file, &job)?,

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -155,14 +156,14 @@ def fresh_noise(random: np.random.Generator, real: Gauges) -> Gauges:
     return replace(real, heights=0 * real.heights + np.nanstd(real.heights, axis=0) * noise + land)
 
 
-def trials(session: Session) -> None:
-    """50 trials, each with 120 of the gauges, new noise, new rates, another true pair, and levels estimated anew."""
+def run_trials(session: Session, draw_rates: Callable[[np.random.Generator], Array]) -> None:
+    """Each has 120 of the gauges, new noise, new rates, another true pair, and noise levels estimated anew."""
     whole, scores, trend_scores = build_world(session.data("sealevel"), session.work), [], []
     for seed in range(3 if session.quick else 50):
         random = np.random.default_rng([50, seed])
         world = whole.take(random.choice(len(whole.noise.ids), TRIAL_GAUGES, replace=False))
         world = replace(world, noise=fresh_noise(random, world.noise))
-        rates = random.uniform(0, 1, len(SOURCES))
+        rates = draw_rates(random)
         pair = int(random.integers(len(world.gia))), int(random.integers(len(world.ocean)))
         records = world.records(np.tile(rates, (len(YEARS), 1)), *pair)
         result = solve(session, "trial", world, records, {"model.resolution_deg": 1})
@@ -173,3 +174,13 @@ def trials(session: Session) -> None:
         rms = np.sqrt(np.mean(np.square(values)))
         session.target(f"{name}: rms of misses over sigmas", rms, at_least=0.75, at_most=1.26)
     session.target("share of rates within two sigma", float(np.mean(np.abs(scores) < 2)), at_least=0.9)
+
+
+def trials(session: Session) -> None:
+    """50 trials with true rates drawn from the prior, 0 ± 1 mm/yr, which is what the errors assume."""
+    run_trials(session, lambda random: random.normal(0, 1, len(SOURCES)))
+
+
+def trials_with_small_rates(session: Session) -> None:
+    """50 trials with true rates between 0 and 1 mm/yr. The prior is wider than that, and so are the errors."""
+    run_trials(session, lambda random: random.uniform(0, 1, len(SOURCES)))

@@ -115,5 +115,6 @@ def sensitivity(session: Session) -> None:
     runs = xr.load_dataset(session.run("sealevel", settings, more, name="sensitivity").output)
     for run, name in enumerate(runs["run_name"].values):
         row(name, runs.isel(run=run), "run_")
-    for name, change in OTHER_CHANGES.items():
+    grids: dict[str, object] = {"input.gia": [session.data("sealevel/gia") / "*.nc"]}
+    for name, change in {**OTHER_CHANGES, "rebound from the grids": grids}.items():
         row(name, xr.load_dataset(session.run("sealevel", settings, change, name="changed").output))
