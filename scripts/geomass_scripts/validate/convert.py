@@ -75,7 +75,8 @@ def grids(session: Session) -> None:
             "convert", session.data("grace/level2/CSR") / "GSM*", *options, *smoothing, "--force", "-o", output
         )
         with xarray.open_dataset(output) as grid:
-            mean = grid["lwe_thickness"].astype(float).weighted(np.cos(np.radians(grid["lat"]))).mean(["lat", "lon"])
+            rings = grid["lwe_thickness"].values.mean(axis=2, dtype=float)
+            mean = np.average(rings, axis=1, weights=np.cos(np.radians(grid["lat"].values)))
             session.check(f"{name}: largest global mean", float(abs(mean).max()), "cm", at_most=1e-6)
         for region in ["greenland", "antarctica"]:
             series = json.loads(program.tool("series", output, "--region", region, "--json"))
