@@ -29,7 +29,8 @@ pub const JOBS: &[JobKind] = &[
     JobKind::of::<crate::mascon::Mascon>(),
     #[cfg(feature = "daily")]
     JobKind::of::<crate::daily::Daily>(),
-    // assimilate
+    #[cfg(feature = "assimilate")]
+    JobKind::of::<crate::assimilate::Assimilate>(),
     #[cfg(feature = "separate")]
     JobKind::of::<crate::separate::Separate>(),
     #[cfg(feature = "sealevel")]

@@ -4,6 +4,8 @@ pub mod atomic;
 pub mod cf_grid;
 pub mod checkpoint;
 pub mod daily_result;
+#[cfg(feature = "assimilate")]
+pub mod dated_series;
 pub mod ddk;
 pub mod field_file;
 pub mod file_name;
@@ -29,6 +31,8 @@ pub mod psmsl;
 pub mod rate_grid;
 pub mod record;
 pub mod result_reader;
+#[cfg(feature = "assimilate")]
+pub mod smos;
 pub mod table;
 pub mod technical_note;
 #[cfg(test)]

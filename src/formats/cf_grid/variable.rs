@@ -15,6 +15,10 @@ use crate::error::{Error, InFile, Result};
 const MAX_VALUES: usize = 500_000_000;
 /// `read_cells` takes this many values of its window at a time.
 const BATCH_VALUES: usize = 1 << 22;
+/// A window of up to this many cells is read whole, however few of them are wanted.
+const SMALL_WINDOW: usize = if cfg!(test) { 1 } else { 4096 };
+/// A larger one is split if it has over this many cells for each that is wanted. Tests split sooner.
+const SPARSENESS: usize = if cfg!(test) { 1 } else { 16 };
 
 pub struct GridVariable {
     pub name: String,
@@ -130,9 +134,20 @@ impl GridVariable {
         self.read(step..step + 1, &self.axes.whole())
     }
 
-    /// Values by (step, cell) for some cells, reading only the window around them.
+    /// As [`Self::read_cells`], with NaN for the cells that are `None`.
+    pub fn read_at(&self, steps: Range<usize>, cells: &[Option<usize>]) -> Result<Vec<f64>> {
+        let present: Vec<usize> = cells.iter().flatten().copied().collect();
+        let mut read = self.read_cells(steps.clone(), &present)?.into_iter();
+        let places = steps.flat_map(|_| cells);
+        Ok(places.map(|cell| cell.and_then(|_| read.next()).unwrap_or(f64::NAN)).collect())
+    }
+
+    /// Values by (step, cell) for some cells, reading only the windows around them.
     pub fn read_cells(&self, steps: Range<usize>, cells: &[usize]) -> Result<Vec<f64>> {
         let (window, width) = (self.axes.window_around(cells), self.axes.lon.len());
+        if window.cells() > SMALL_WINDOW.max(SPARSENESS * cells.len()) {
+            return self.read_halves(steps, cells, &window);
+        }
         let place = |cell: &usize| {
             (cell / width - window.rows.start) * window.columns.len() + cell % width - window.columns.start
         };
@@ -146,6 +161,19 @@ impl GridVariable {
             }
         }
         Ok(values)
+    }
+
+    /// Reads scattered cells as two groups, split across the longer side of their window.
+    fn read_halves(&self, steps: Range<usize>, cells: &[usize], window: &Window) -> Result<Vec<f64>> {
+        let width = self.axes.lon.len();
+        let half = |cell: &usize| match window.rows.len() > window.columns.len() {
+            true => usize::from(cell / width >= window.rows.start.midpoint(window.rows.end)),
+            false => usize::from(cell % width >= window.columns.start.midpoint(window.columns.end)),
+        };
+        let (first, second): (Vec<usize>, Vec<usize>) = cells.iter().partition(|cell| half(cell) == 0);
+        let mut halves = [self.read_cells(steps.clone(), &first)?, self.read_cells(steps.clone(), &second)?]
+            .map(Vec::into_iter);
+        Ok(steps.flat_map(|_| cells).filter_map(|cell| halves[half(cell)].next()).collect())
     }
 
     /// Values by (step, row, column).

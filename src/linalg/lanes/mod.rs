@@ -7,11 +7,14 @@
 //! closures: code that is not inlined into `dispatch` is compiled without the vector instructions.
 
 mod functions;
+mod pair;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
+
+pub use pair::Pair;
 
 pub const WIDTH: usize = 8;
 

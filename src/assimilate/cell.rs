@@ -1,0 +1,128 @@
+//! All that a run keeps of one cell, with all its members.
+
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use super::forecast::Column;
+use super::quantities::{OUTPUTS, Output, Store};
+use super::w3::{Day, row};
+use crate::linalg::dense::add_scaled;
+use crate::linalg::lanes::Pack;
+
+/// What a day's record holds after the mean and the spread of each output. NaN is none.
+pub mod extra {
+    pub const PRECIPITATION: usize = 0;
+    pub const WATER_ADDED: usize = 1;
+    pub const WATER_CLIPPED: usize = 2;
+    /// One for each source.
+    pub const INNOVATIONS: usize = 3;
+    /// One for each simulated output.
+    pub const TRUTHS: usize = 5;
+    pub const COUNT: usize = 8;
+}
+
+/// Running sums.
+#[derive(Clone, Copy, Default)]
+#[repr(C)]
+pub struct Tally {
+    /// Of the open loop's wetness and of its square, over members and observed days.
+    pub wetness: [f64; 2],
+    /// For each source: the count, and sums of the innovations, their squares, and their squares over
+    /// their expected variances.
+    pub innovations: [[f64; 4]; 2],
+    /// The mm that updates have added to each store.
+    pub added: [f64; Store::ALL.len()],
+    /// For the open loop and the analysis, and each simulated output: sums of the mean's error, of its
+    /// square and of the ensemble's variance.
+    pub errors: [[[f64; 3]; Output::SIMULATED.len()]; 2],
+    /// The sum and the count of each extra within the month.
+    pub extras: [[f64; 2]; extra::COUNT],
+}
+
+// SAFETY: all-zero bytes are zeros in every field.
+unsafe impl bytemuck::Zeroable for Tally {}
+// SAFETY: `repr(C)` with arrays of `f64` alone has no padding, and every bit pattern is valid.
+unsafe impl bytemuck::Pod for Tally {}
+
+/// The lengths of what a cell holds.
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub packs: usize,
+    /// The most spans of storage that are open at the end of a window.
+    pub open_spans: usize,
+    pub averaged_spans: usize,
+    pub monthly: bool,
+}
+
+pub struct Cell {
+    /// In the domain, and among this rank's cells.
+    pub index: usize,
+    pub own: usize,
+    pub states: Vec<Pack>,
+    /// The states at the end of the spin-up, from which both passes start.
+    pub spun_up: Vec<Pack>,
+    /// For each open span in order, the part of the members' mean storage that earlier windows gave.
+    pub carried: Vec<Pack>,
+    /// The members' outputs, summed over the month so far.
+    pub month: Vec<Pack>,
+    /// The open loop's mean storage over each of the averaged spans.
+    pub span_means: Vec<f64>,
+    pub tally: Tally,
+
+    // These last for one block.
+    pub weather: Vec<Day>,
+    /// The rows of the result.
+    pub records: Vec<f64>,
+    /// Daily means of the outputs that are scored.
+    pub probed: Vec<f64>,
+    /// The members' mean storage over the spans that end in the current window.
+    pub predicted: Vec<Pack>,
+}
+
+impl Cell {
+    pub fn new(index: usize, own: usize, column: &Column, sizes: Sizes) -> Self {
+        let rows = |count: usize| vec![Pack::ZERO; count * sizes.packs];
+        Self {
+            index,
+            own,
+            states: column.cold_start(sizes.packs),
+            spun_up: column.cold_start(sizes.packs),
+            carried: rows(sizes.open_spans),
+            month: rows(if sizes.monthly { OUTPUTS } else { 0 }),
+            span_means: vec![0.0; sizes.averaged_spans],
+            tally: Tally::default(),
+            weather: Vec::new(),
+            records: Vec::new(),
+            probed: Vec::new(),
+            predicted: Vec::new(),
+        }
+    }
+
+    /// What a checkpoint holds.
+    pub fn lasting(&mut self) -> [&mut [f64]; 6] {
+        [
+            cast_slice_mut(&mut self.states),
+            cast_slice_mut(&mut self.spun_up),
+            cast_slice_mut(&mut self.carried),
+            cast_slice_mut(&mut self.month),
+            &mut self.span_means,
+            cast_slice_mut(std::slice::from_mut(&mut self.tally)),
+        ]
+    }
+}
+
+impl Sizes {
+    /// The number of values in [`Cell::lasting`].
+    pub fn lasting(self) -> usize {
+        let rows = 2 * row::STATES + self.open_spans + if self.monthly { OUTPUTS } else { 0 };
+        (rows * self.packs * size_of::<Pack>() + size_of::<Tally>()) / size_of::<f64>() + self.averaged_spans
+    }
+}
+
+/// `target += scale · source` for every member.
+pub fn add_rows(target: &mut [Pack], scale: f64, source: &[Pack]) {
+    add_scaled(cast_slice_mut(target), scale, cast_slice(source));
+}
+
+pub fn packs_from(values: &[f64]) -> Vec<Pack> {
+    values.as_chunks().0.iter().map(|&lanes| Pack(lanes)).collect()
+}

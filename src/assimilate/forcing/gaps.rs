@@ -1,0 +1,178 @@
+//! A first reading of the whole forcing, which refuses what is implausible and learns how to fill gaps.
+
+use std::ops::Range;
+
+use super::field::Field;
+use super::quantity::Quantity;
+use crate::assimilate::config::Fill;
+use crate::assimilate::domain::Domain;
+use crate::assimilate::schedule::{self, Days, date};
+use crate::cluster::signals;
+use crate::error::Result;
+
+const GAPS_SHOWN: usize = 8;
+
+/// What one field holds in this rank's cells.
+pub struct Survey {
+    fill: Fill,
+    cells: Vec<CellSurvey>,
+    pub largest: f64,
+}
+
+#[derive(Clone, Default)]
+struct CellSurvey {
+    gaps: Vec<Gap>,
+    last: Option<f64>,
+    /// The sum and the count of each calendar month.
+    months: [[f64; 2]; 12],
+}
+
+#[derive(Clone)]
+struct Gap {
+    days: Days,
+    before: Option<f64>,
+    after: Option<f64>,
+}
+
+impl CellSurvey {
+    fn add(&mut self, day: i64, month: usize, value: f64) {
+        let open = self.gaps.last_mut().filter(|gap| gap.days.end == day);
+        match (open, value.is_nan()) {
+            (Some(gap), true) => gap.days.end += 1,
+            (None, true) => self.gaps.push(Gap { days: day..day + 1, before: self.last, after: None }),
+            (open, false) => {
+                open.into_iter().for_each(|gap| gap.after = Some(value));
+                self.last = Some(value);
+                self.months[month] = [self.months[month][0] + value, self.months[month][1] + 1.0];
+            }
+        }
+    }
+
+    /// NaN if nothing is known to fill the day from.
+    fn filled(&self, fill: Fill, day: i64) -> f64 {
+        match fill {
+            Fill::None => f64::NAN,
+            Fill::Zero => 0.0,
+            Fill::Climatology => {
+                let [sum, count] = self.months[date(day).month() as usize - 1];
+                sum / count
+            }
+            Fill::Interpolate => {
+                let gap =
+                    &self.gaps[self.gaps.partition_point(|gap| gap.days.end <= day).min(self.gaps.len() - 1)];
+                let ends = gap.before.or(gap.after).zip(gap.after.or(gap.before));
+                let share = (day - gap.days.start + 1) as f64 / (gap.days.end - gap.days.start + 1) as f64;
+                ends.map_or(f64::NAN, |(before, after)| before + share * (after - before))
+            }
+        }
+    }
+}
+
+impl Survey {
+    /// `own` are cells of the domain, and `stored` the same on the files' grid.
+    pub fn take(
+        field: &Field,
+        fill: Fill,
+        days: &Days,
+        domain: &Domain,
+        own: Range<usize>,
+        stored: &[usize],
+    ) -> Result<Self> {
+        let mut survey = Self { fill, cells: vec![CellSurvey::default(); stored.len()], largest: f64::MIN };
+        let [least, most] = field.quantity.plausible();
+        for month in schedule::months(days) {
+            signals::check()?;
+            let number = date(month.start).month() as usize - 1;
+            for (day, values) in month.clone().zip(field.read(&month, stored)?.chunks(stored.len().max(1))) {
+                for (cell, &value) in values.iter().enumerate() {
+                    if value < least || value > most {
+                        let found = format!(
+                            "is {value:.6} {} on {}{}",
+                            field.quantity.units(),
+                            date(day),
+                            domain.at(own.start + cell)
+                        );
+                        return Err(implausible(field, day, &found));
+                    }
+                    survey.cells[cell].add(day, number, value);
+                    survey.largest = survey.largest.max(value);
+                }
+            }
+        }
+        let unfilled = |cell: &CellSurvey| {
+            cell.gaps.iter().flat_map(|gap| gap.days.clone()).any(|day| cell.filled(fill, day).is_nan())
+        };
+        match survey.cells.iter().position(unfilled) {
+            None => Ok(survey),
+            Some(cell) => {
+                let gaps = &survey.cells[cell].gaps;
+                let advice = match fill {
+                    Fill::None => {
+                        "set forcing.fill to \"interpolate\" or \"climatology\", or narrow forcing.start and forcing.end"
+                    }
+                    _ => "there are too few values to fill them from",
+                };
+                let message = format!(
+                    "{} has gaps{}: {}; {advice}",
+                    field.name,
+                    domain.at(own.start + cell),
+                    listed(gaps)
+                );
+                Err(field.error(gaps[0].days.start, message))
+            }
+        }
+    }
+
+    /// The number of values that will be filled.
+    pub fn missing(&self) -> usize {
+        self.cells.iter().flat_map(|cell| &cell.gaps).map(|gap| gap.days.clone().count()).sum()
+    }
+
+    /// The sum of each cell's mean.
+    pub fn sum_of_means(&self) -> f64 {
+        let total = |cell: &CellSurvey, part: usize| cell.months.iter().map(|month| month[part]).sum::<f64>();
+        self.cells.iter().map(|cell| total(cell, 0) / total(cell, 1).max(1.0)).sum()
+    }
+
+    /// Fills the gaps in values by day and cell.
+    pub fn fill(&self, days: &Days, values: &mut [f64]) {
+        for (day, values) in days.clone().zip(values.chunks_mut(self.cells.len().max(1))) {
+            for (value, cell) in values.iter_mut().zip(&self.cells).filter(|(value, _)| value.is_nan()) {
+                *value = cell.filled(self.fill, day);
+            }
+        }
+    }
+}
+
+/// Catches units that are too large, which no single value betrays.
+pub fn check_largest(field: &Field, largest: f64, days: &Days, lowest_latitude: f64) -> Result<()> {
+    let length = days.end - days.start;
+    let floor = match field.quantity {
+        Quantity::Precipitation if length >= 365 => 0.3,
+        Quantity::Precipitation if length >= 28 => 0.005,
+        Quantity::Shortwave if length >= 200 || (length >= 7 && lowest_latitude < 50.0) => 45.0,
+        _ => 0.0,
+    };
+    if largest > 0.0 && largest < floor {
+        let found = format!("never passes {largest:.3e} {} in {length} days", field.quantity.units());
+        return Err(implausible(field, days.start - 1, &found));
+    }
+    Ok(())
+}
+
+fn implausible(field: &Field, day: i64, found: &str) -> crate::error::Error {
+    let (name, units, key) = (&field.name, &field.units, field.quantity.key());
+    field.error(
+        day,
+        format!("{name} {found}, which is implausible; if its units are not \"{units}\", set {key}.units"),
+    )
+}
+
+fn listed(gaps: &[Gap]) -> String {
+    let dates = |gap: &Gap| match gap.days.end - gap.days.start {
+        1 => date(gap.days.start).to_string(),
+        _ => format!("{} to {}", date(gap.days.start), date(gap.days.end - 1)),
+    };
+    let shown = gaps.iter().take(GAPS_SHOWN).map(dates).collect::<Vec<_>>().join(", ");
+    if gaps.len() > GAPS_SHOWN { format!("{shown} and {} more", gaps.len() - GAPS_SHOWN) } else { shown }
+}

@@ -1,0 +1,148 @@
+//! Runs one cell's members through some days of perturbed weather.
+
+use super::config::Perturbations;
+use super::noise::{FieldPoint, Key, QUANTILES};
+use super::w3::{self, Air, Constants, Day, Forcing, row};
+use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
+
+/// What the forecast knows of a cell.
+#[derive(Clone)]
+pub struct Column {
+    pub constants: Constants,
+    /// Latitude and longitude.
+    pub place: (f64, f64),
+    /// Present if errors of rain are correlated between cells.
+    pub rain: Option<FieldPoint>,
+}
+
+impl Column {
+    /// The states of the cold start, as rows of `packs` packs.
+    pub fn cold_start(&self, packs: usize) -> Vec<Pack> {
+        self.constants.cold_start().iter().flat_map(|&value| vec![Pack::splat(value); packs]).collect()
+    }
+}
+
+/// The errors put on the weather.
+#[derive(Clone, Copy)]
+pub struct Errors {
+    pub key: Key,
+    pub sizes: Perturbations,
+}
+
+/// The rows of consecutive days.
+#[derive(Default)]
+pub struct Trajectory {
+    /// By day, row and pack.
+    pub values: Vec<Pack>,
+    pub packs: usize,
+}
+
+impl Trajectory {
+    pub fn resize(&mut self, days: usize, packs: usize) {
+        self.packs = packs;
+        self.values.resize(days * row::COUNT * packs, Pack::ZERO);
+    }
+
+    pub fn days(&self) -> usize {
+        self.values.len() / (row::COUNT * self.packs)
+    }
+
+    pub fn day(&self, day: usize) -> &[Pack] {
+        &self.values[day * row::COUNT * self.packs..][..row::COUNT * self.packs]
+    }
+
+    pub fn row(&self, day: usize, row: usize) -> &[Pack] {
+        &self.values[(day * row::COUNT + row) * self.packs..][..self.packs]
+    }
+
+    pub fn row_mut(&mut self, day: usize, row: usize) -> &mut [Pack] {
+        &mut self.values[(day * row::COUNT + row) * self.packs..][..self.packs]
+    }
+
+    pub fn last_states(&self) -> &[Pack] {
+        &self.day(self.days() - 1)[..row::STATES * self.packs]
+    }
+}
+
+pub struct Forecast<'a> {
+    pub column: &'a Column,
+    /// `None` runs the weather as it is.
+    pub errors: Option<Errors>,
+    /// Days since 2002-01-01.
+    pub first_day: i64,
+    pub weather: &'a [Day],
+    /// The place of these members in the whole ensemble.
+    pub first_pack: usize,
+    /// The rows of the states before the first day.
+    pub states: &'a [Pack],
+}
+
+impl Forecast<'_> {
+    pub fn run_into(self, trajectory: &mut Trajectory) {
+        trajectory.resize(self.weather.len(), self.states.len() / row::STATES);
+        if trajectory.packs > 0 {
+            dispatch(Days(self, trajectory));
+        }
+    }
+
+    /// Rain is scaled by a uniform number around 1; radiation and temperature get normal errors.
+    #[inline(always)]
+    fn perturb<L: Lanes>(&self, errors: &Errors, day: usize, field: &mut [Pack], forcing: &mut [Forcing]) {
+        let (weather, sizes, table) = (&self.weather[day], &errors.sizes, &*QUANTILES);
+        let date = self.first_day + day as i64;
+        let key = errors.key.at_place(self.column.place).at(date);
+        for (pack, forcing) in forcing.iter_mut().enumerate() {
+            for lane in 0..WIDTH {
+                let draw = key.at(((self.first_pack + pack) * WIDTH + lane) as i64);
+                [forcing.shortwave.0[lane], forcing.warming.0[lane]] = draw.normals(table);
+                forcing.precipitation.0[lane] = draw.uniform();
+            }
+        }
+        if let Some(point) = self.column.rain.as_ref().filter(|_| weather.precipitation > 0.0) {
+            // No latitude leads to this index.
+            point.draw::<L>(errors.key.at(i64::MIN).at(date), self.first_pack, field);
+            for (forcing, normal) in forcing.iter_mut().zip(field) {
+                // The normal distribution function, to 2e-4 (Page 1977).
+                let z = L::load(normal);
+                forcing.precipitation = ((z * (z * z * -0.070_565_992 - 1.5976)).exp() + 1.0).recip().pack();
+            }
+        }
+        for forcing in forcing {
+            let factor = (L::load(&forcing.precipitation) * 2.0 - 1.0) * sizes.precipitation + 1.0;
+            forcing.precipitation = (factor * weather.precipitation).pack();
+            forcing.shortwave = (L::load(&forcing.shortwave) * sizes.shortwave + weather.shortwave).pack();
+            forcing.warming = (L::load(&forcing.warming) * sizes.temperature).pack();
+        }
+    }
+}
+
+struct Days<'a>(Forecast<'a>, &'a mut Trajectory);
+
+impl Kernel for Days<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        let Self(forecast, trajectory) = self;
+        let packs = trajectory.packs;
+        let (mut forcing, mut air) = (vec![Forcing::default(); packs], vec![Air::default(); packs]);
+        let mut field = vec![Pack::ZERO; if forecast.column.rain.is_some() { packs } else { 0 }];
+        let mut before = forecast.states;
+        for (day, after) in trajectory.values.chunks_exact_mut(row::COUNT * packs).enumerate() {
+            let weather = &forecast.weather[day];
+            match &forecast.errors {
+                Some(errors) => forecast.perturb::<L>(errors, day, &mut field, &mut forcing),
+                None => forcing.fill(Forcing {
+                    precipitation: Pack::splat(weather.precipitation),
+                    shortwave: Pack::splat(weather.shortwave),
+                    warming: Pack::ZERO,
+                }),
+            }
+            for (air, forcing) in air.iter_mut().zip(&forcing) {
+                *air = Air::new::<L>(weather, forcing);
+            }
+            w3::step::<L>(&forecast.column.constants, weather.albedo, &air, before, after);
+            before = after;
+        }
+    }
+}

@@ -1,0 +1,288 @@
+//! Storage as means over footprints and spans: the operator, the errors and their localisation.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use bytemuck::cast_slice_mut;
+
+use super::StorageSeries;
+use crate::assimilate::config::{self, Config};
+use crate::assimilate::domain::Domain;
+use crate::assimilate::noise::{FieldPoint, Key, QUANTILES};
+use crate::assimilate::schedule::Days;
+use crate::earth::grid::{arc_between_km, unit_vector};
+use crate::earth::time::Span;
+use crate::gravity::corrections::Baseline;
+use crate::linalg::lanes::Pack;
+
+/// The share of a correlated error's variance that is its own, which keeps R well conditioned.
+const NUGGET: f64 = 0.1;
+/// The most values of storage in the update of one cell; the nearest are taken.
+pub const MAX_LOCAL: usize = 64;
+
+pub struct Storage {
+    pub spans: Vec<Span>,
+    pub footprints: Vec<Footprint>,
+    /// For each of this rank's cells, the footprints that update it, nearest first, with their tapers.
+    pub local: Vec<Vec<(usize, f64)>>,
+    /// Whether any update depends on another cell's forecast.
+    pub links_cells: bool,
+    baseline: Baseline,
+}
+
+pub struct Footprint {
+    /// Rising, each with its share of the area.
+    pub cells: Vec<(usize, f64)>,
+    /// By epoch, in mm; NaN where there is none.
+    pub values: Vec<f64>,
+    sigmas: Vec<f64>,
+    centre: (f64, f64),
+    /// Present if errors are correlated.
+    field: Option<FieldPoint>,
+}
+
+/// One value of storage as the members meet it.
+pub struct Sighting {
+    pub epoch: usize,
+    pub footprint: usize,
+    pub value: f64,
+    pub sigma: f64,
+    pub predicted: Vec<Pack>,
+    pub errors: Vec<Pack>,
+}
+
+impl Storage {
+    pub fn new(series: &StorageSeries, config: &Config, domain: &Domain, own: Range<usize>) -> Self {
+        let settings = &config.observations.storage;
+        let groups = groups(series, settings.footprint, domain);
+        let footprints: Vec<_> =
+            groups.iter().map(|cells| Footprint::new(cells, series, domain, settings)).collect();
+        let mut local = vec![Vec::new(); own.len()];
+        for (footprint, cells) in groups.iter().enumerate() {
+            cells
+                .iter()
+                .filter(|cell| own.contains(cell))
+                .for_each(|cell| local[cell - own.start].push((footprint, 1.0)));
+        }
+        let reach = config.analysis.localisation_km;
+        if reach > 0.0 {
+            let direction = |(lat, lon)| unit_vector(lat, lon);
+            let centres: Vec<_> = footprints.iter().map(|footprint| direction(footprint.centre)).collect();
+            for (local, &place) in local.iter_mut().zip(&domain.places[own]) {
+                add_neighbours(local, direction(place), &centres, reach);
+            }
+        }
+        let is_wide = groups.iter().any(|cells| cells.len() > 1);
+        if is_wide
+            && config.assimilates()
+            && config.ensemble.perturbations.precipitation_correlation_km == 0.0
+        {
+            tracing::warn!(
+                "independent errors of rain average out over a footprint, and storage will count for little; \
+                 set ensemble.perturbations.precipitation_correlation_km"
+            );
+        }
+        let spans = series.0.iter().map(|epoch| epoch.span).collect();
+        Self { spans, footprints, local, links_cells: is_wide || reach > 0.0, baseline: settings.baseline }
+    }
+
+    /// The spans over which each cell's open loop is averaged: the epochs, and then the baseline if it has dates.
+    pub fn averaged_spans(&self) -> Vec<Span> {
+        self.spans.iter().copied().chain(self.baseline.span()).collect()
+    }
+
+    /// Turns anomalies into storage by adding the open loop's mean. `means` are by cell and averaged span.
+    /// A baseline without dates is each footprint's own epochs, so it need not be known.
+    pub fn add_open_loop(&mut self, means: &[f64]) {
+        let (epochs, width) = (self.spans.len(), self.averaged_spans().len());
+        for footprint in &mut self.footprints {
+            let model = |span: usize| {
+                footprint.cells.iter().map(|&(cell, share)| share * means[cell * width + span]).sum::<f64>()
+            };
+            let observed = || (0..epochs).filter(|&epoch| footprint.values[epoch].is_finite());
+            let offset = match self.baseline {
+                Baseline::None => 0.0,
+                Baseline::Between(..) => model(epochs),
+                Baseline::WholeSpan => {
+                    observed().map(|epoch| model(epoch) - footprint.values[epoch]).sum::<f64>()
+                        / observed().count() as f64
+                }
+            };
+            footprint.values.iter_mut().for_each(|value| *value += offset);
+        }
+    }
+
+    /// The epochs whose last day is among `days`.
+    pub fn ending_in(&self, days: &Days) -> Vec<usize> {
+        (0..self.spans.len())
+            .filter(|&epoch| days.contains(&(self.spans[epoch].end.ceil() as i64 - 1)))
+            .collect()
+    }
+
+    /// The epochs that have begun but not ended by the start of `day`.
+    pub fn open_at(&self, day: i64) -> Vec<usize> {
+        (0..self.spans.len())
+            .filter(|&epoch| self.spans[epoch].start < day as f64 && (day as f64) < self.spans[epoch].end)
+            .collect()
+    }
+
+    /// Draws of one value's error, in units of its sigma.
+    pub fn draws(&self, key: Key, epoch: usize, footprint: usize, packs: usize) -> Vec<Pack> {
+        let (Footprint { centre, field, .. }, key) = (&self.footprints[footprint], key.at(epoch as i64));
+        let shared = field.as_ref().map(|field| field.draws(key.at(i64::MIN), packs));
+        let [from_field, own] =
+            if shared.is_some() { [1.0 - NUGGET, NUGGET].map(f64::sqrt) } else { [0.0, 1.0] };
+        let (mut draws, key) = (shared.unwrap_or_else(|| vec![Pack::ZERO; packs]), key.at_place(*centre));
+        for (member, draw) in cast_slice_mut::<_, f64>(&mut draws).iter_mut().enumerate() {
+            *draw = from_field * *draw + own * key.at(member as i64).normals(&QUANTILES)[0];
+        }
+        draws
+    }
+
+    /// `predicted` holds the members' means over the footprint and the span. `None` if there is no value.
+    pub fn sighting(
+        &self,
+        key: Key,
+        epoch: usize,
+        footprint: usize,
+        predicted: Vec<Pack>,
+    ) -> Option<Sighting> {
+        let value = Some(self.footprints[footprint].values[epoch]).filter(|value| value.is_finite())?;
+        let sigma = self.footprints[footprint].sigmas[epoch];
+        let mut errors = self.draws(key, epoch, footprint, predicted.len());
+        cast_slice_mut::<_, f64>(&mut errors).iter_mut().for_each(|error| *error *= sigma);
+        Some(Sighting { epoch, footprint, value, sigma, predicted, errors })
+    }
+
+    /// Errors of different epochs are independent.
+    pub fn error_covariance(&self, a: &Sighting, b: &Sighting) -> f64 {
+        let fields =
+            self.footprints[a.footprint].field.as_ref().zip(self.footprints[b.footprint].field.as_ref());
+        let correlation = match fields {
+            _ if a.epoch != b.epoch => 0.0,
+            _ if a.footprint == b.footprint => 1.0,
+            Some((first, second)) => (1.0 - NUGGET) * first.correlation(second),
+            None => 0.0,
+        };
+        correlation * a.sigma * b.sigma
+    }
+}
+
+impl Footprint {
+    pub fn holds(&self, cell: usize) -> bool {
+        self.cells.binary_search_by_key(&cell, |own| own.0).is_ok()
+    }
+
+    /// Cells under one footprint share its error, so their sigmas are averaged.
+    fn new(cells: &[usize], series: &StorageSeries, domain: &Domain, settings: &config::Storage) -> Self {
+        let area: f64 = cells.iter().map(|&cell| domain.areas[cell]).sum();
+        let cells: Vec<_> = cells.iter().map(|&cell| (cell, domain.areas[cell] / area)).collect();
+        let mean = |value: &dyn Fn(usize) -> f64| {
+            cells.iter().map(|&(cell, share)| share * value(cell)).sum::<f64>()
+        };
+        let [x, y, z] = [0, 1, 2]
+            .map(|axis| mean(&|cell| unit_vector(domain.places[cell].0, domain.places[cell].1)[axis]));
+        let centre = (z.atan2(x.hypot(y)).to_degrees(), y.atan2(x).to_degrees());
+        Self {
+            values: series.0.iter().map(|epoch| mean(&|cell| epoch.values[cell])).collect(),
+            sigmas: series
+                .0
+                .iter()
+                .map(|epoch| settings.error_scale * mean(&|cell| epoch.sigmas[cell]))
+                .collect(),
+            field: (settings.correlation_km > 0.0).then(|| FieldPoint::new(centre, settings.correlation_km)),
+            centre,
+            cells,
+        }
+    }
+}
+
+/// The cells of each footprint. Cells that never have a value are in none.
+fn groups(series: &StorageSeries, kind: config::Footprint, domain: &Domain) -> Vec<Vec<usize>> {
+    let (mut groups, mut known) = (Vec::new(), HashMap::new());
+    for cell in (0..domain.len()).filter(|&cell| series.0.iter().any(|epoch| epoch.values[cell].is_finite()))
+    {
+        let (lat, lon) = domain.places[cell];
+        let name: Vec<u64> = match kind {
+            config::Footprint::Cell => vec![cell as u64],
+            config::Footprint::Source => series.0.iter().map(|epoch| epoch.values[cell].to_bits()).collect(),
+            config::Footprint::Degrees(size) => {
+                [lat + 90.0, lon.rem_euclid(360.0)].map(|degrees| ((degrees + 1e-4) / size) as u64).to_vec()
+            }
+        };
+        let group = *known.entry(name).or_insert(groups.len());
+        groups.resize(groups.len().max(group + 1), Vec::new());
+        groups[group].push(cell);
+    }
+    groups
+}
+
+fn add_neighbours(local: &mut Vec<(usize, f64)>, place: [f64; 3], centres: &[[f64; 3]], reach_km: f64) {
+    let own = local.first().map(|own| own.0);
+    let least_cosine = (reach_km / crate::earth::constants::MEAN_RADIUS_KM).cos();
+    for (footprint, centre) in centres.iter().enumerate() {
+        if Some(footprint) != own && (0..3).map(|axis| place[axis] * centre[axis]).sum::<f64>() > least_cosine
+        {
+            local.push((footprint, taper(2.0 * arc_between_km(place, *centre) / reach_km)));
+        }
+    }
+    local.sort_by(|a, b| b.1.total_cmp(&a.1));
+    local.retain(|near| near.1 > 1e-3);
+    local.truncate(MAX_LOCAL);
+}
+
+/// Gaspari and Cohn's fifth-order function, which falls from 1 at 0 to 0 at 2.
+fn taper(r: f64) -> f64 {
+    if r <= 1.0 {
+        1.0 + r * r * (-5.0 / 3.0 + r * (5.0 / 8.0 + r * (0.5 - 0.25 * r)))
+    } else {
+        (2.0 - r).max(0.0).powi(4) * (r * r + 2.0 * r - 0.5) / (12.0 * r)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::assimilate::observations::Epoch;
+    use crate::formats::cf_grid::{Axis, GridAxes};
+
+    #[test]
+    fn the_taper_has_its_published_values() {
+        for (r, expected) in
+            [(0.0, 1.0), (0.5, 0.684_895_83), (1.0, 5.0 / 24.0), (1.5, 0.016_493_06), (2.0, 0.0)]
+        {
+            assert!((taper(r) - expected).abs() < 1e-8 && (taper(r + 1e-9) - expected).abs() < 1e-8, "{r}");
+        }
+    }
+
+    #[test]
+    fn footprints_follow_the_source_and_their_draws_have_the_stated_covariance() {
+        let axes = GridAxes {
+            lat: Axis::from_centres(vec![0.0]),
+            lon: Axis::from_centres(vec![0.0, 1.0, 2.0, 3.0, 9.0]),
+        };
+        let domain = Domain::grid(&axes, &[0, 1, 2, 3, 4]);
+        let epoch = Epoch {
+            span: Span::new(0.0, 31.0),
+            values: vec![5.0, 5.0, 7.0, f64::NAN, 1.0],
+            sigmas: vec![2.0; 5],
+        };
+        let mut config = Config::default();
+        config.observations.storage.footprint = config::Footprint::Source;
+        (config.observations.storage.correlation_km, config.analysis.localisation_km) = (200.0, 500.0);
+        let storage = Storage::new(&StorageSeries(vec![epoch]), &config, &domain, 1..4);
+        assert_eq!(storage.footprints[0].cells, [(0, 0.5), (1, 0.5)]);
+        let near = |cell: usize| Vec::from_iter(storage.local[cell].iter().map(|near| near.0));
+        assert_eq!([near(0), near(1), near(2)], [[0, 1], [1, 0], [1, 0]]);
+
+        let seen = [0, 1].map(|footprint| {
+            storage.sighting(Key::new(1, "test"), 0, footprint, vec![Pack::ZERO; 5000]).unwrap()
+        });
+        for (a, b) in [(&seen[0], &seen[1]), (&seen[1], &seen[1])] {
+            let found =
+                crate::linalg::dense::dot(bytemuck::cast_slice(&a.errors), bytemuck::cast_slice(&b.errors))
+                    / 40_000.0;
+            assert!(found > 2.0 && (found - storage.error_covariance(a, b)).abs() < 0.1, "{found}");
+        }
+    }
+}

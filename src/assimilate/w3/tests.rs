@@ -1,0 +1,121 @@
+use super::*;
+use crate::assimilate::config::Perturbations;
+use crate::assimilate::forecast::{Column, Errors, Forecast, Trajectory};
+use crate::assimilate::noise::Key;
+use crate::earth::time::Date;
+use crate::formats::table::Table;
+use crate::formats::test_support::real_data;
+
+fn run(parameters: Parameters, weather: &[Day], errors: Option<Errors>) -> (Constants, Trajectory) {
+    let column = Column { constants: Constants::new(parameters), place: (0.0, 0.0), rain: None };
+    let (states, mut trajectory) = (column.cold_start(1), Trajectory::default());
+    Forecast { column: &column, errors, first_day: 0, weather, first_pack: 0, states: &states }
+        .run_into(&mut trajectory);
+    (column.constants, trajectory)
+}
+
+/// The parameters and the weather of one of the reference runs.
+fn reference_input(
+    folder: &std::path::Path,
+    cell: &str,
+    set: ParameterSet,
+    set_name: &str,
+) -> (Parameters, Vec<Day>) {
+    let table = Table::read(&folder.join("parameters.csv"), &["cell"]).unwrap();
+    let (mut parameters, mut latitude) = (Parameters::of(set), 0.0);
+    for line in
+        (0..table.len()).filter(|&line| [table.text(line, 0), table.text(line, 1)] == [cell, set_name])
+    {
+        let values = [3, 4].map(|column| table.number(line, column).unwrap());
+        match Parameter::ALL.into_iter().find(|parameter| parameter.name() == table.text(line, 2)) {
+            Some(mapped) if mapped.belongs_to_cell() || mapped == Parameter::Drainage => {
+                parameters[mapped] = values
+            }
+            Some(published) => assert_eq!(parameters[published], values),
+            None => latitude = values[0],
+        }
+    }
+    let table = Table::read(&folder.join("forcing.csv"), &["cell"]).unwrap();
+    let dates = table.dates(1).unwrap();
+    let day = |line: usize| {
+        let [precipitation, tmin, tmax, shortwave, wind, pressure, albedo] =
+            std::array::from_fn(|i| table.number(line, i + 2).unwrap());
+        let daylight =
+            Sun::on(Date::from_days(dates[line]).day_of_year()).daylight(latitude.to_radians().sin_cos());
+        Day { precipitation, tmin, tmax, shortwave, wind, pressure, albedo, daylight }
+    };
+    (parameters, (0..table.len()).filter(|&line| table.text(line, 0) == cell).map(day).collect())
+}
+
+#[test]
+fn every_state_and_flux_matches_the_reference_runs() {
+    let Some(folder) = real_data("land/w3-reference") else { return };
+    let states = ["S0", "Ss", "Sd", "DrySnow", "FreeWater", "Mleaf"]
+        .map(|name| [1, 2].map(|unit| format!("{name}_{unit}")));
+    let others = ["Sg", "Sr", "fsat", "Etot", "Qtot", "", "E0", "TWS"];
+    let names = Vec::from_iter(states.as_flattened().iter().map(String::as_str).chain(others));
+    for cell in ["tropical", "semiarid", "snowy"] {
+        for (set, set_name) in [(ParameterSet::V05, "v05"), (ParameterSet::Global, "global")] {
+            let (parameters, weather) = reference_input(&folder, cell, set, set_name);
+            let (_, trajectory) = run(parameters, &weather, None);
+            let table =
+                Table::read(&folder.join(format!("expected_{cell}_{set_name}.csv")), &["date"]).unwrap();
+            assert_eq!(table.len(), trajectory.days());
+            for (row, name) in names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+                for (day, expected) in
+                    table.numbers(table.column(&[name]).unwrap()).unwrap().into_iter().enumerate()
+                {
+                    let found = trajectory.row(day, row)[0].0[3];
+                    assert!(
+                        (found - expected).abs() < 1e-8,
+                        "{cell} {set_name} {name} day {day}: {found} for {expected}"
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn the_balance_closes_and_no_store_goes_negative_in_wild_weather() {
+    let key = Key::new(5, "test");
+    let day = |day: i64| {
+        let [rain, cold, wind] =
+            [0, 1, 2].map(|which| key.at(which).at(day / [1, 40, 3][which as usize]).uniform());
+        let precipitation = if (700..2500).contains(&day) { 0.0 } else { 400.0 * rain.powi(20) };
+        let (tmin, wind) = (45.0 - 100.0 * cold, (30.0 * wind - 10.0).max(0.0));
+        Day {
+            precipitation,
+            tmin,
+            tmax: tmin + 15.0 * rain,
+            shortwave: 400.0 * rain,
+            wind,
+            pressure: 9e4,
+            albedo: 0.2,
+            daylight: 0.02 + 0.98 * cold,
+        }
+    };
+    let weather = Vec::from_iter((0..3000).map(day));
+    for set in [ParameterSet::V05, ParameterSet::Global] {
+        let (constants, trajectory) =
+            run(Parameters::of(set), &weather, Some(Errors { key, sizes: Perturbations::default() }));
+        for (day, lane) in (1..3000).flat_map(|day| (0..8).map(move |lane| (day, lane))) {
+            let value = |day, row| trajectory.row(day, row)[0].0[lane];
+            let stores = (0..row::STATES).filter(|state| !(row::LEAVES..row::GROUNDWATER).contains(state));
+            let change: f64 = stores
+                .map(|state| constants.water_per_unit(state) * (value(day, state) - value(day - 1, state)))
+                .sum();
+            let net =
+                value(day, row::PRECIPITATION) - value(day, row::EVAPORATION) - value(day, row::STREAMFLOW);
+            assert!((change - net).abs() < 1e-10, "day {day}: {change} against {net}");
+            assert!((0..row::COUNT).all(|row| (0.0..1e5).contains(&value(day, row))), "day {day}");
+        }
+    }
+}
+
+#[test]
+fn radiation_follows_the_worked_example_of_fao_56() {
+    // 20°S on 3 September has 32.2 MJ/m² at the top of the atmosphere.
+    let found = Sun::on(246).shortwave((-20f64).to_radians().sin_cos(), 16.0) * 0.0864;
+    assert!((found - 0.16 * 4.0 * 32.2).abs() < 0.04, "{found}");
+}

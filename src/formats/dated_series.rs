@@ -1,0 +1,148 @@
+//! Series in tables: `date, value, sigma` or `start, end, value, sigma`, with `lat, lon` if of many places.
+
+use std::path::Path;
+
+use super::table::Table;
+use crate::earth::time::{Date, Span};
+use crate::error::{Error, Result};
+
+const DATE: [&str; 4] = ["date", "time", "datetime", "day"];
+const VALUE: [&str; 6] = ["value", "soil_moisture", "sm", "storage", "tws", "lwe_thickness"];
+const SIGMA: [&str; 4] = ["sigma", "uncertainty", "error", "std"];
+const LAT: [&str; 2] = ["lat", "latitude"];
+const LON: [&str; 2] = ["lon", "longitude"];
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Record {
+    /// A lone date stands for its day.
+    pub span: Span,
+    pub value: f64,
+    pub sigma: Option<f64>,
+    pub place: Option<(f64, f64)>,
+    pub line: usize,
+}
+
+#[derive(Debug)]
+pub struct DatedSeries {
+    /// In time order, without the rows whose value is missing.
+    pub records: Vec<Record>,
+    /// As the header gives them in brackets, for the values and for their sigmas.
+    pub units: [Option<String>; 2],
+    has_spans: bool,
+}
+
+/// The column called `name`, or else by a usual name, or else a first column without a name.
+pub fn date_column(table: &Table, name: Option<&str>) -> Result<usize> {
+    let unnamed = table.names().first().is_some_and(String::is_empty) && table.find(&DATE).is_none();
+    match name {
+        Some(name) => table.column(&[name]),
+        None if unnamed => Ok(0),
+        None => table.column(&DATE),
+    }
+}
+
+impl DatedSeries {
+    /// The values are in `column`, or else in one with a usual name, or else in the only one left.
+    pub fn read(path: &Path, column: Option<&str>) -> Result<Self> {
+        let expected = [&DATE[..], &VALUE, &["start"], column.as_slice()].concat();
+        Self::from_table(&Table::read(path, &expected)?, column)
+    }
+
+    fn from_table(table: &Table, column: Option<&str>) -> Result<Self> {
+        let has_spans = table.find(&["start"]).is_some();
+        let start = if has_spans { table.column(&["start"])? } else { date_column(table, None)? };
+        let end = has_spans.then(|| table.column(&["end"])).transpose()?;
+        let (sigma, place) = (table.find(&SIGMA), table.find(&LAT).zip(table.find(&LON)));
+        let taken = [Some(start), end, sigma, place.map(|place| place.0), place.map(|place| place.1)];
+        let others: Vec<usize> = (0..table.width()).filter(|&other| !taken.contains(&Some(other))).collect();
+        let value = match (column, &others[..]) {
+            (Some(name), _) => table.column(&[name])?,
+            (None, &[only]) => only,
+            (None, _) => table.column(&VALUE)?,
+        };
+        let (starts, ends) = (table.dates(start)?, end.map(|end| table.dates(end)).transpose()?);
+        let mut records = Vec::new();
+        for (row, &start) in starts.iter().enumerate() {
+            let Some(value) = table.optional_number(row, value)? else { continue };
+            let span = ends
+                .as_ref()
+                .map_or(Span::new(start.floor(), start.floor() + 1.0), |ends| Span::new(start, ends[row]));
+            let sigma = sigma.map(|sigma| table.optional_number(row, sigma)).transpose()?.flatten();
+            if span.length() <= 0.0 {
+                return Err(
+                    table.error(row, format!("the span {span} is empty: its end is the first day after it"))
+                );
+            }
+            if let Some(sigma) = sigma.filter(|&sigma| sigma <= 0.0) {
+                return Err(table.error(row, format!("sigma must be above 0, but is {sigma}")));
+            }
+            let place =
+                place.map(|(lat, lon)| Ok::<_, Error>((table.number(row, lat)?, table.number(row, lon)?)));
+            records.push(Record { span, value, sigma, place: place.transpose()?, line: table.line(row) });
+        }
+        if records.is_empty() {
+            return Err(Error::in_file(table.path(), "all its values are missing"));
+        }
+        records.sort_by(|a, b| a.span.start.total_cmp(&b.span.start));
+        let units = [Some(value), sigma].map(|column| table.unit(column?).map(String::from));
+        Ok(Self { records, units, has_spans })
+    }
+
+    /// Takes lone dates that mostly lie a month apart for their calendar months.
+    pub fn widen_monthly_dates(&mut self) {
+        let gaps = self.records.windows(2).map(|pair| pair[1].span.start - pair[0].span.start);
+        if !self.has_spans && 2 * gaps.filter(|gap| (27.0..33.0).contains(gap)).count() >= self.records.len()
+        {
+            self.records
+                .iter_mut()
+                .for_each(|record| record.span = Date::from_days(record.span.start).month_span());
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::test_support::{damaged, resaved};
+
+    const CLEAN: &str = "start,end,value,sigma\n2003-02-01,2003-03-01,3.7,28.2\n2003-01-01,2003-02-01,-3.5,\n2003-03-01,2003-04-01,NA,1\n";
+
+    fn read(bytes: &[u8], column: Option<&str>) -> Result<DatedSeries> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(file.path(), bytes).unwrap();
+        DatedSeries::read(file.path(), column)
+    }
+
+    #[test]
+    fn every_way_of_saving_reads_alike() {
+        let values = |series: DatedSeries| {
+            Vec::from_iter(series.records.iter().map(|r| (r.span.start, r.value, r.sigma)))
+        };
+        for (name, bytes) in resaved(CLEAN) {
+            assert_eq!(
+                values(read(&bytes, None).unwrap()),
+                [(365.0, -3.5, None), (396.0, 3.7, Some(28.2))],
+                "{name}"
+            );
+        }
+        let stations = read(b",105001,145003\n2002-01-02,,1\n2002-01-03,17.5,2\n", Some("105001"));
+        assert_eq!(values(stations.unwrap()), [(2.0, 17.5, None)]);
+        let mut monthly = read(b"date,tws (cm)\n2002-01-15,1\n2002-02-15,2\n", None).unwrap();
+        monthly.widen_monthly_dates();
+        assert_eq!(
+            (monthly.records[1].span, monthly.units[0].as_deref()),
+            (Span::new(31.0, 59.0), Some("cm"))
+        );
+    }
+
+    #[test]
+    fn damage_is_refused_or_read_but_never_panics() {
+        assert!(
+            read(CLEAN.replace("28.2", "0").as_bytes(), None).unwrap_err().message.contains("line 2: sigma")
+        );
+        for bytes in damaged(CLEAN.as_bytes(), 300) {
+            let records = read(&bytes, None).map(|series| series.records).unwrap_or_default();
+            assert!(records.iter().all(|record| record.span.length() > 0.0 && record.value.is_finite()));
+        }
+    }
+}
