@@ -15,6 +15,7 @@ mod noise;
 mod observations;
 mod passes;
 mod quantities;
+pub mod report;
 mod result;
 mod schedule;
 mod simulate;

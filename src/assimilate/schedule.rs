@@ -80,11 +80,12 @@ pub fn free_blocks(pass: Pass, days: &Days) -> Vec<Block> {
 /// would otherwise cut. The filter's are days.
 pub fn analysis_blocks(days: &Days, method: Method, spans: &[Span]) -> Vec<Block> {
     let window_end = |start: i64| {
-        let end = month_end(start);
-        let cut_spans =
-            spans.iter().filter(|span| span.start.floor() < end as f64 && (end as f64) < span.end);
-        let ends = cut_spans.map(|span| span.end.ceil() as i64);
-        ends.filter(|&later| later <= end + LONGEST_EXTENSION).max().unwrap_or(end)
+        let latest = month_end(start) + LONGEST_EXTENSION;
+        // Spans come in the order of their starts, so one pass follows a chain of overlapping ones.
+        spans.iter().fold(month_end(start), |end, span| {
+            let own_end = span.end.ceil() as i64;
+            if span.start < end as f64 && own_end <= latest { end.max(own_end) } else { end }
+        })
     };
     let block = |days: Days| {
         let windows = if method == Method::Enks { vec![days.clone()] } else { cut(&days, |day| day + 1) };
@@ -104,11 +105,12 @@ mod tests {
 
     #[test]
     fn windows_are_months_that_keep_spans_whole() {
-        let spans = [Span::new(0.0, 31.0), Span::new(45.0, 74.5), Span::new(100.0, 200.0)];
+        let spans =
+            [Span::new(0.0, 31.0), Span::new(45.0, 74.5), Span::new(70.0, 80.0), Span::new(100.0, 200.0)];
         let blocks = analysis_blocks(&(10..130), Method::Enks, &spans);
         let windows: Vec<Days> = blocks.iter().flat_map(|block| block.windows.clone()).collect();
-        assert_eq!(windows, [10..31, 31..75, 75..90, 90..120, 120..130]);
-        assert_eq!(analysis_blocks(&(10..130), Method::Enkf, &spans)[1].windows.len(), 44);
+        assert_eq!(windows, [10..31, 31..80, 80..90, 90..120, 120..130]);
+        assert_eq!(analysis_blocks(&(10..130), Method::Enkf, &spans)[1].windows.len(), 49);
         assert!(((0..99).map(|day| weight_in(spans[1], day)).sum::<f64>() - 1.0).abs() < 1e-14);
         assert_eq!(
             date(years_on(Date::new(2004, 2, 29).unwrap().days() as i64, -1)).to_string(),

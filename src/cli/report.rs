@@ -51,7 +51,8 @@ fn page_of(file: &ResultReader, options: &Options) -> Result<Page> {
         #[cfg(feature = "daily")]
         Some("daily") => crate::daily::report::page(file, options),
 
-        // assimilate
+        #[cfg(feature = "assimilate")]
+        Some("assimilate") => crate::assimilate::report::page(file, options),
         #[cfg(feature = "separate")]
         Some("separate") => crate::separate::report::page(file, options),
 

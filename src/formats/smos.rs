@@ -45,7 +45,7 @@ pub struct SmosMap {
     companions: [Option<GridVariable>; 4],
     /// What the file's name tells.
     day: Option<f64>,
-    pass: Option<Pass>,
+    pub pass: Option<Pass>,
 }
 
 impl SmosMap {

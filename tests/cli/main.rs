@@ -8,7 +8,8 @@ mod support;
 #[cfg(feature = "daily")]
 mod daily;
 
-// assimilate
+#[cfg(feature = "assimilate")]
+mod assimilate;
 
 // separate
 

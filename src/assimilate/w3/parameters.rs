@@ -173,9 +173,8 @@ impl Constants {
     pub fn new(given: Parameters) -> Self {
         use Parameter::*;
         type Lookup<'a> = &'a dyn Fn(Parameter) -> f64;
-        let each = |formula: &dyn Fn(Lookup) -> f64| {
-            [0, 1].map(|unit| formula(&|parameter| given[parameter][unit]))
-        };
+        let each =
+            |formula: &dyn Fn(Lookup) -> f64| [0, 1].map(|unit| formula(&|parameter| given[parameter][unit]));
         let roughness = |height: f64| {
             let profile = (813.0 / height - 5.45).ln();
             0.305 / (profile * (profile + 2.3))

@@ -10,6 +10,8 @@ mod general;
 mod gravity;
 #[cfg(feature = "separate")]
 mod rates;
+#[cfg(feature = "assimilate")]
+mod soil_moisture;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -51,7 +53,8 @@ const RECOGNISERS: &[Recogniser] = &[
     gravity::ddk_filter,
     gravity::technical_note,
     daily::process_model,
-    // assimilate
+    #[cfg(feature = "assimilate")]
+    soil_moisture::smos,
     #[cfg(feature = "separate")]
     rates::midas,
     #[cfg(feature = "separate")]

@@ -105,7 +105,7 @@ fn every_published_file_is_named() {
         ("aux/ddk", "Stokes"),
         ("masks/", "outlines"),
         ("awap-grids", "netCDF grid"),
-        ("smos/", "netCDF grid"),
+        ("smos/", "SMOS"),
         ("catchments/", "table"),
         ("psmsl/", "PSMSL"),
     ];
