@@ -1,5 +1,5 @@
 use super::*;
-use crate::support::{ResultFile, repository};
+use crate::support::ResultFile;
 
 const LINKED: &str = "observations.storage.footprint=1 ensemble.perturbations.precipitation_correlation_km=200 \
                       analysis.localisation_km=300 observations.storage.correlation_km=100";
@@ -51,14 +51,14 @@ fn a_run_stopped_in_its_analysis_resumes_with_its_finished_months() {
 }
 
 #[test]
-fn a_result_of_format_1_gives_its_series_and_its_report() {
-    let workspace = Workspace::new();
-    std::fs::copy(repository("tests/fixtures/assimilate-v1.nc"), workspace.path("old.nc")).unwrap();
+fn a_result_gives_its_series_and_its_report() {
+    let workspace = twin();
+    run(&workspace, "twin.nc", "output={step='monthly',precision='single'}");
     let series =
-        workspace.geomass("series old.nc --point=-35.75,141.25 --variable groundwater").succeeds().stdout;
+        workspace.geomass("series twin.nc --point=-35.75,141.25 --variable groundwater").succeeds().stdout;
     assert_eq!(series.lines().count(), 1 + 12);
-    workspace.geomass("report old.nc").succeeds();
-    let page = workspace.read("old.html");
+    workspace.geomass("report twin.nc").succeeds();
+    let page = workspace.read("twin.html");
     for heading in
         ["Errors against the simulated truth", "Skill", "Innovations", "Water added by the updates"]
     {
