@@ -340,6 +340,8 @@ pub struct Simulate {
     pub soil_moisture_every_days: u32,
     pub soil_moisture_sigma: f64,
     pub storage_sigma: f64,
+    /// Whether storage loses its mean over the baseline, as GRACE's does.
+    pub anomalies: bool,
 }
 
 impl Default for Simulate {
@@ -354,6 +356,7 @@ impl Default for Simulate {
             soil_moisture_every_days: 3,
             soil_moisture_sigma: 0.03,
             storage_sigma: 5.0,
+            anomalies: false,
         }
     }
 }
@@ -386,6 +389,11 @@ impl Config {
         self.analysis.method != Method::None && Source::ALL.iter().any(|&source| self.observes(source))
     }
 
+    pub fn baseline(&self) -> Baseline {
+        let is_absolute = self.simulate.as_ref().is_some_and(|simulate| !simulate.anomalies);
+        if is_absolute { Baseline::None } else { self.observations.storage.baseline }
+    }
+
     /// The stores that a source may change. As in the paper, soil moisture reaches below the shallow
     /// soil only together with storage.
     pub fn updates(&self, source: Source) -> &[Store] {
@@ -405,6 +413,9 @@ impl Config {
         }
         if self.simulate.is_none() && self.forcing.files.is_empty() {
             return Err(Error::at_key("forcing.files", "is needed, or else a [simulate] table"));
+        }
+        if storage.baseline.span().is_some() && self.baseline() == Baseline::None {
+            return Err(Error::at_key("observations.storage.baseline", "needs simulate.anomalies = true"));
         }
         if self.forcing.fill == Fill::Zero {
             let message = "\"zero\" suits precipitation alone; set forcing.variables.precipitation.fill";

@@ -2,7 +2,7 @@
 
 use super::config::Perturbations;
 use super::noise::{FieldPoint, Key, QUANTILES};
-use super::w3::{self, Air, Constants, Day, Forcing, row};
+use super::w3::{self, Constants, Day, Forcing, Work, row};
 use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
 
 /// What the forecast knows of a cell.
@@ -87,11 +87,11 @@ impl Forecast<'_> {
 
     /// Rain is scaled by a uniform number around 1; radiation and temperature get normal errors.
     #[inline(always)]
-    fn perturb<L: Lanes>(&self, errors: &Errors, day: usize, field: &mut [Pack], forcing: &mut [Forcing]) {
+    fn perturb<L: Lanes>(&self, errors: &Errors, day: usize, field: &mut [Pack], work: &mut [Work]) {
         let (weather, sizes, table) = (&self.weather[day], &errors.sizes, &*QUANTILES);
         let date = self.first_day + day as i64;
         let key = errors.key.at_place(self.column.place).at(date);
-        for (pack, forcing) in forcing.iter_mut().enumerate() {
+        for (pack, Work { forcing, .. }) in work.iter_mut().enumerate() {
             for lane in 0..WIDTH {
                 let draw = key.at(((self.first_pack + pack) * WIDTH + lane) as i64);
                 [forcing.shortwave.0[lane], forcing.warming.0[lane]] = draw.normals(table);
@@ -101,13 +101,13 @@ impl Forecast<'_> {
         if let Some(point) = self.column.rain.as_ref().filter(|_| weather.precipitation > 0.0) {
             // No latitude leads to this index.
             point.draw::<L>(errors.key.at(i64::MIN).at(date), self.first_pack, field);
-            for (forcing, normal) in forcing.iter_mut().zip(field) {
+            for (Work { forcing, .. }, normal) in work.iter_mut().zip(field) {
                 // The normal distribution function, to 2e-4 (Page 1977).
                 let z = L::load(normal);
                 forcing.precipitation = ((z * (z * z * -0.070_565_992 - 1.5976)).exp() + 1.0).recip().pack();
             }
         }
-        for forcing in forcing {
+        for Work { forcing, .. } in work {
             let factor = (L::load(&forcing.precipitation) * 2.0 - 1.0) * sizes.precipitation + 1.0;
             forcing.precipitation = (factor * weather.precipitation).pack();
             forcing.shortwave = (L::load(&forcing.shortwave) * sizes.shortwave + weather.shortwave).pack();
@@ -125,23 +125,20 @@ impl Kernel for Days<'_> {
     fn run<L: Lanes>(self) {
         let Self(forecast, trajectory) = self;
         let packs = trajectory.packs;
-        let (mut forcing, mut air) = (vec![Forcing::default(); packs], vec![Air::default(); packs]);
+        let mut work = vec![Work::default(); packs];
         let mut field = vec![Pack::ZERO; if forecast.column.rain.is_some() { packs } else { 0 }];
         let mut before = forecast.states;
         for (day, after) in trajectory.values.chunks_exact_mut(row::COUNT * packs).enumerate() {
             let weather = &forecast.weather[day];
             match &forecast.errors {
-                Some(errors) => forecast.perturb::<L>(errors, day, &mut field, &mut forcing),
-                None => forcing.fill(Forcing {
-                    precipitation: Pack::splat(weather.precipitation),
-                    shortwave: Pack::splat(weather.shortwave),
-                    warming: Pack::ZERO,
-                }),
+                Some(errors) => forecast.perturb::<L>(errors, day, &mut field, &mut work),
+                None => {
+                    let [precipitation, shortwave] = [weather.precipitation, weather.shortwave].map(Pack::splat);
+                    let forcing = Forcing { precipitation, shortwave, warming: Pack::ZERO };
+                    work.iter_mut().for_each(|work| work.forcing = forcing);
+                }
             }
-            for (air, forcing) in air.iter_mut().zip(&forcing) {
-                *air = Air::new::<L>(weather, forcing);
-            }
-            w3::step::<L>(&forecast.column.constants, weather.albedo, &air, before, after);
+            w3::step::<L>(&forecast.column.constants, weather, &mut work, before, after);
             before = after;
         }
     }

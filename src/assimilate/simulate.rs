@@ -122,7 +122,7 @@ impl Truth {
         SoilMoisture(self.0.iter().zip(columns).map(series).collect())
     }
 
-    /// Collective: monthly means over each footprint, as anomalies unless the config has no baseline.
+    /// Collective: monthly means over each footprint, as anomalies if the config asks.
     pub fn storage(
         &self,
         config: &Config,
@@ -141,7 +141,7 @@ impl Truth {
         };
         let series = StorageSeries(schedule::months(&forcing.run).into_iter().map(epoch).collect());
         let mut storage = Storage::new(&series, config, domain, forcing.own.clone());
-        let baseline = config.observations.storage.baseline;
+        let baseline = config.baseline();
         let (key, in_baseline) =
             (Key::new(settings.seed, "simulated storage"), baseline.members(&storage.spans)?);
         for footprint in 0..storage.footprints.len() {

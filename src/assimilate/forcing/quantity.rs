@@ -161,7 +161,7 @@ impl Quantity {
         match self {
             Self::Precipitation => [-5.0, 2000.0],
             Self::Tmin | Self::Tmax => [-95.0, 65.0],
-            Self::Shortwave => [-20.0, 700.0],
+            Self::Shortwave => [-90.0, 700.0],
             Self::Wind => [0.0, 100.0],
             Self::Pressure => [25_000.0, 115_000.0],
             Self::Albedo => [0.0, 1.0],

@@ -83,7 +83,7 @@ impl Storage {
             );
         }
         let spans = series.0.iter().map(|epoch| epoch.span).collect();
-        Self { spans, footprints, local, links_cells: is_wide || reach > 0.0, baseline: settings.baseline }
+        Self { spans, footprints, local, links_cells: is_wide || reach > 0.0, baseline: config.baseline() }
     }
 
     /// The spans over which each cell's open loop is averaged: the epochs, and then the baseline if it has dates.

@@ -9,7 +9,7 @@ mod tests;
 mod weather;
 
 pub use parameters::{Climate, Constants, Parameter, ParameterSet, Parameters};
-pub use step::{Air, Forcing, step};
+pub use step::{Forcing, Work, step};
 pub use weather::{Day, Sun};
 
 /// The rows of one day of an ensemble, each with one value for every member. The first six quantities

@@ -1,5 +1,6 @@
 //! The two published sets of parameters, and the constants that a step takes from them.
 
+use std::f64::consts::{LN_2, LOG2_E};
 use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Serialize};
@@ -70,7 +71,7 @@ parameters! {
     GrowthTime "Tgrow" DAYS, [1000.0, 150.0], [1000.0, 150.0];
     SheddingTime "Tsenc" DAYS, [60.0, 10.0], [60.0, 10.0];
     GroundHeat "Gfrac_max" SHARE, [0.3; 2], [0.3; 2];
-    GroundHeatScale "fvegref_G" SOME_AMOUNT, [0.22; 2], [0.15; 2];
+    GroundHeatScale "fvegref_G" [0.01, 1e3], [0.22; 2], [0.15; 2];
     MeltFactor "Cfmax" AMOUNT, MELT, MELT;
     TreeCover "Fhru" SHARE, [0.5; 2], [0.5; 2];
     Saturation "Sgref" DEPTH, [20.0; 2], [20.0; 2];
@@ -147,7 +148,7 @@ pub struct Constants {
     pub(super) given: Parameters,
     /// The areas of trees and grass as shares of the cell.
     pub area: [f64; 2],
-    /// −σ/Λr: cover is 1 − exp of this times the leaf mass.
+    /// Cover is 1 − 2 to the power of this times the leaf mass. The other exponents are of 2 as well.
     pub(super) extinction: [f64; 2],
     pub(super) mass_per_extinction: [f64; 2],
     pub(super) largest_cover: [f64; 2],
@@ -182,10 +183,10 @@ impl Constants {
         let filling = |ratio: f64| -(1.0 - ratio).ln() * (1.0 - ratio) / ratio;
         Self {
             area: [given[TreeCover][0], 1.0 - given[TreeCover][0]],
-            extinction: each(&|p| -p(SpecificLeafArea) / p(ReferenceLeafArea)),
-            mass_per_extinction: each(&|p| -p(ReferenceLeafArea) / p(SpecificLeafArea)),
+            extinction: each(&|p| -LOG2_E * p(SpecificLeafArea) / p(ReferenceLeafArea)),
+            mass_per_extinction: each(&|p| -LN_2 * p(ReferenceLeafArea) / p(SpecificLeafArea)),
             largest_cover: each(&|p| 1.0 - (-p(LargestLeafArea) / p(ReferenceLeafArea)).exp()),
-            ground_heat_decay: each(&|p| -1.0 / p(GroundHeatScale)),
+            ground_heat_decay: each(&|p| -LOG2_E / p(GroundHeatScale)),
             roughness: given[CanopyHeight].map(roughness),
             canopy_resistance: each(&|p| 1.0 / (p(Conductance) * p(Photosynthesis))),
             supply: [
@@ -193,7 +194,7 @@ impl Constants {
                 each(&|p| p(ShallowUptake) / (p(ShallowCapacity) * p(ShallowLimit))),
                 each(&|p| p(DeepUptake) / (p(DeepCapacity) * p(DeepLimit))),
             ],
-            drainage_slope: CAPACITIES.map(|capacity| each(&|p| p(DrainageExponent) / p(capacity))),
+            drainage_slope: CAPACITIES.map(|capacity| each(&|p| LOG2_E * p(DrainageExponent) / p(capacity))),
             canopy_loss: each(&|p| filling(p(CanopyEvaporation)) * p(CanopyStorage) * p(SpecificLeafArea)),
             capillary_level: each(&|p| p(DeepLimit) * p(DeepCapacity)),
             growth_rate: given[GrowthTime].map(f64::recip),
@@ -219,7 +220,7 @@ impl Constants {
     pub fn bounds(&self, state: usize) -> [f64; 2] {
         match state {
             ..row::FROZEN_SNOW => [0.0, self.given[CAPACITIES[state / 2]][state % 2]],
-            row::LEAVES..row::GROUNDWATER => [1e-6, f64::MAX],
+            row::LEAVES..row::GROUNDWATER => [1e-6, 20.0 / self.given[Parameter::SpecificLeafArea][state % 2]],
             row::SATURATED => [0.0, 1.0],
             _ => [0.0, f64::MAX],
         }

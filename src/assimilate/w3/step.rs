@@ -1,7 +1,11 @@
-//! One day for eight members at once. Trees and grass go side by side as a [`Pair`].
+//! One day for all members of a cell, eight at a time. Trees and grass go side by side as a [`Pair`].
 //!
+//! The day is cut into stages, each a short loop over the packs, so that the processor can overlap one
+//! pack's chain of results with the next. As one long body it runs at two thirds of the speed.
 //! Branches of the published equations are written as minima and maxima, and most divisions are
 //! cancelled or moved into [`Constants`].
+
+use std::f64::consts::LOG2_E;
 
 use super::Parameter::*;
 use super::parameters::CAPACITIES;
@@ -15,7 +19,7 @@ const SNOW_THRESHOLD: f64 = -1.41934;
 const REFREEZING: f64 = 0.05;
 const LIQUID_HELD: f64 = 0.1;
 /// Stands in for zero in a denominator whose numerator vanishes with it.
-const TINY: f64 = 1e-200;
+const TINY: f64 = 1e-100;
 
 /// The weather in which members differ.
 #[derive(Clone, Copy, Default)]
@@ -26,75 +30,91 @@ pub struct Forcing {
     pub warming: Pack,
 }
 
-/// The atmosphere's side of the day, which does not depend on the state.
+/// For trees and grass.
+type Both = [Pack; 2];
+
+/// What the stages of a day hand on for one pack of members.
 #[derive(Clone, Copy, Default)]
-pub struct Air {
-    precipitation: Pack,
+pub struct Work {
+    pub forcing: Forcing,
+    /// Of saturation by day, and of the vapour.
+    pressures: Both,
+    /// log₂ of the vapour pressure over the temperature.
+    log_humidity: Pack,
     /// Daytime means in W/m².
     shortwave: Pack,
     net_longwave: Pack,
-    /// Potential evaporation for each W/m² of net radiation, and for each unit of [`Constants::roughness`].
+    /// Potential evaporation for each W/m² of net radiation, and for each unit of roughness.
     radiative: Pack,
     aerodynamic: Pack,
     /// k/(1 + k) times the daytime wind, k being the psychrometric constant over the slope.
     coupling: Pack,
-    above_snow_threshold: Pack,
+    open_water: Pack,
+    has_snow: bool,
+    bare: Both,
+    potential: Both,
+    evaporation: Both,
+    /// The streams with each unit's runoff and less its evaporation.
+    streams: Both,
+    /// The water on its way down.
+    passing: Both,
+    /// The bare share at which the leaves would use all water on offer.
+    sustained: Both,
+    /// What evaporation leaves of the groundwater.
+    available: Both,
 }
 
-impl Air {
-    #[inline(always)]
-    pub fn new<L: Lanes>(day: &Day, forcing: &Forcing) -> Self {
-        let warming = L::load(&forcing.warming);
-        let temperatures = Pair::both(warming) + [day.tmin + 0.75 * (day.tmax - day.tmin), day.tmin];
-        let Pair(saturation, vapour) = (temperatures * 17.27 / (temperatures + 237.3)).exp() * 610.8;
-        let (daytime, daylight) = (temperatures.0, day.daylight);
-        let wind = day.wind * (1.0 - 0.25 * (1.0 - daylight)) / daylight;
+#[inline(always)]
+fn load<L: Lanes>(both: &Both) -> Pair<L> {
+    Pair(L::load(&both[0]), L::load(&both[1]))
+}
 
-        let kelvin = daytime + 273.16;
-        let emissivity = (vapour / kelvin).pow(L::splat(0.14)) * 0.65;
-        let squared = kelvin * kelvin;
-        // k times the saturation pressure.
-        let psychrometric = ((daytime * (1.0 / (187.0 * 187.0)) + 1.0 / 107.0) * daytime + 1.0)
-            * ((vapour + 6.36 * day.pressure) * 1.4e-3);
-        let per_pressure = (saturation + psychrometric).recip();
-        let to_mm = (daytime * 4.27e-5 + 0.03449) * daylight * per_pressure;
-        let drying = (daytime * (1.0 / 209.1) + 1.0)
-            * (vapour * -0.417 + day.pressure)
-            * ((saturation - vapour) * (0.176 * daylight * wind));
-        Self {
-            precipitation: forcing.precipitation,
-            shortwave: (L::load(&forcing.shortwave).at_least(0.01) * daylight.recip()).pack(),
-            net_longwave: ((emissivity - 1.0) * (squared * squared * 5.67e-8)).pack(),
-            radiative: (to_mm * saturation).pack(),
-            aerodynamic: (to_mm * drying).pack(),
-            coupling: (psychrometric * per_pressure * wind).pack(),
-            above_snow_threshold: (warming + (0.5 * (day.tmin + day.tmax) - SNOW_THRESHOLD)).pack(),
-        }
-    }
+#[inline(always)]
+fn store<L: Lanes>(pair: Pair<L>) -> Both {
+    [pair.0.pack(), pair.1.pack()]
 }
 
 /// Advances every member by a day. `before` holds the states, and `after` gets all rows; a row has one
-/// pack for each of `air`.
+/// pack for each of `work`.
 #[inline(always)]
-pub fn step<L: Lanes>(constants: &Constants, albedo: f64, air: &[Air], before: &[Pack], after: &mut [Pack]) {
-    let packs = air.len();
-    for (pack, air) in air.iter().enumerate() {
-        let mut members = Members { before: &before[pack..], after: &mut after[pack..], packs };
-        step_pack::<L>(constants, albedo, air, &mut members);
+pub fn step<L: Lanes>(c: &Constants, day: &Day, work: &mut [Work], before: &[Pack], after: &mut [Pack]) {
+    let packs = work.len();
+    macro_rules! stages {
+        ($($stage:expr),*) => {$(
+            for (pack, work) in work.iter_mut().enumerate() {
+                $stage(c, day, work, &mut Members { before: &before[pack..], rows: &mut after[pack..], packs });
+            }
+        )*};
     }
+    stages!(
+        vapour_pressures::<L>, humidity::<L>, air::<L>, wet_areas::<L>, cover::<L>, potential_evaporation::<L>,
+        transpire::<L>, evaporate::<L>, receive_precipitation::<L>, drain::<L, 0>, drain::<L, 1>, drain::<L, 2>,
+        grow_leaves::<L>, discharge::<L>
+    );
 }
 
-/// One pack's place in the rows of two days.
+/// One pack's place in the rows of a day.
 struct Members<'a> {
     before: &'a [Pack],
-    after: &'a mut [Pack],
+    rows: &'a mut [Pack],
     packs: usize,
 }
 
 impl Members<'_> {
+    /// At the start of the day.
+    #[inline(always)]
+    fn old<L: Lanes>(&self, row: usize) -> L {
+        L::load(&self.before[row * self.packs])
+    }
+
+    #[inline(always)]
+    fn old_pair<L: Lanes>(&self, row: usize) -> Pair<L> {
+        Pair(self.old(row), self.old(row + 1))
+    }
+
     #[inline(always)]
     fn get<L: Lanes>(&self, row: usize) -> L {
-        L::load(&self.before[row * self.packs])
+        L::load(&self.rows[row * self.packs])
     }
 
     #[inline(always)]
@@ -104,7 +124,7 @@ impl Members<'_> {
 
     #[inline(always)]
     fn set<L: Lanes>(&mut self, row: usize, value: L) {
-        self.after[row * self.packs] = value.pack();
+        self.rows[row * self.packs] = value.pack();
     }
 
     #[inline(always)]
@@ -112,79 +132,6 @@ impl Members<'_> {
         self.set(row, value.0);
         self.set(row + 1, value.1);
     }
-}
-
-#[inline(always)]
-fn step_pack<L: Lanes>(c: &Constants, albedo: f64, air: &Air, members: &mut Members) {
-    let one = Pair::<L>::splat(1.0);
-    let (groundwater, streams) = (members.get::<L>(row::GROUNDWATER), members.get::<L>(row::STREAMS));
-    let root = streams.sqrt();
-    let open_water = (root * root.sqrt() * 0.007).at_most(0.005);
-    let saturated = (groundwater * c.saturation_per_mm).max(open_water).at_most(1.0);
-    members.set(row::SATURATED, saturated);
-    let unsaturated = Pair::both(L::splat(1.0) - saturated);
-
-    let leaves = members.get_pair::<L>(row::LEAVES);
-    let bare = (leaves * c.extinction).exp();
-    let cover = one - bare;
-    let potential = potential_evaporation(c, albedo, air, bare, members);
-    members.set(row::POTENTIAL_EVAPORATION, over_cell(c, potential));
-
-    let precipitation = Pair::<L>::load(&air.precipitation);
-    members.set(row::PRECIPITATION, precipitation.0);
-    let on_canopy = cover * precipitation;
-    let interception =
-        on_canopy.min(leaves.mul_add(Pair::of(c.canopy_loss), on_canopy * c.given[CanopyEvaporation]));
-    let (on_ground, snow) = snow_pack(c, air, precipitation - interception, members);
-    let excess = (on_ground - c.given[InitialLoss]).at_least(0.0);
-    let runoff =
-        excess - excess * unsaturated * c.given[RunoffReference] / (excess + c.given[RunoffReference]);
-
-    let (shallow, deep) = (members.get_pair::<L>(row::SHALLOW_SOIL), members.get_pair::<L>(row::DEEP_SOIL));
-    let shallow_supply = (shallow * c.supply[1]).min(Pair::of(c.given[ShallowUptake]));
-    let deep_supply = (deep * c.supply[2]).min(Pair::of(c.given[DeepUptake]));
-    let supply = shallow_supply.max(deep_supply).at_least(TINY);
-    let resistance = Pair::<L>::load(&air.coupling) * c.roughness * c.canopy_resistance;
-    let demand = potential * cover / (cover + resistance).at_least(TINY);
-    let taken = supply.min(demand) / (shallow_supply + deep_supply).at_least(TINY);
-    let (from_shallow, from_deep) = (draw(taken * shallow_supply, shallow), draw(taken * deep_supply, deep));
-
-    let sustained = resistance * supply / (potential - supply).max(supply * 1e-3);
-    let growth = (one - sustained.min(Pair::of(c.largest_cover))).ln() * c.mass_per_extinction - leaves;
-    let rate = Pair::splat(0.0).if_less(growth, Pair::of(c.growth_rate), Pair::of(c.shedding_rate));
-    let leaves = growth.mul_add(rate, leaves).at_least(0.0);
-    members.set_pair(row::LEAVES, leaves);
-
-    let top = members.get_pair::<L>(row::TOP_SOIL);
-    let unmet = (potential - from_shallow - from_deep).at_least(0.0);
-    let soil_ratio = (top * c.supply[0]).min(Pair::of(c.given[SoilEvaporation]));
-    let from_top = draw(unsaturated * soil_ratio * unmet, top);
-    let from_groundwater =
-        (Pair::both(saturated - open_water) * c.given[SoilEvaporation] * unmet).min(Pair::both(groundwater));
-    let from_streams = (Pair::both(open_water) * c.given[WaterEvaporation] * unmet).min(Pair::both(streams));
-    let evaporation = from_shallow + from_deep + from_top + from_groundwater + from_streams + interception;
-    members.set(row::EVAPORATION, over_cell(c, evaporation));
-
-    let (top, drained) = drain(c, 0, top - from_top + (on_ground - runoff));
-    members.set_pair(row::TOP_SOIL, top);
-    let (shallow, drained) = drain(c, 1, shallow - from_shallow + drained);
-    members.set_pair(row::SHALLOW_SOIL, shallow);
-    let (deep, recharge) = drain(c, 2, deep - from_deep + drained);
-    let available = Pair::both(groundwater) - from_groundwater;
-    let rise = ((Pair::of(c.capillary_level) - deep).at_least(0.0) * c.given[GroundwaterLink]).min(available);
-    let deep = deep + rise;
-    members.set_pair(row::DEEP_SOIL, deep);
-
-    let groundwater = over_cell(c, available - rise + recharge);
-    let baseflow = groundwater * c.groundwater_outflow;
-    let streams = over_cell(c, Pair::both(streams) - from_streams + runoff.at_least(0.0)) + baseflow;
-    let streamflow = streams * c.stream_outflow;
-    let (groundwater, streams) = (groundwater - baseflow, streams - streamflow);
-    members.set(row::GROUNDWATER, groundwater);
-    members.set(row::STREAMS, streams);
-    members.set(row::STREAMFLOW, streamflow);
-    let in_units = top + shallow + deep + snow + leaves * LEAF_WATER;
-    members.set(row::STORAGE, over_cell(c, in_units) + groundwater + streams);
 }
 
 #[inline(always)]
@@ -198,50 +145,182 @@ fn draw<L: Lanes>(wanted: L, held: L) -> L {
     wanted.min(held - RESIDUE).at_least(0.0)
 }
 
-/// What a layer keeps and what it passes down. All water above its capacity leaves within the day.
 #[inline(always)]
-fn drain<L: Lanes>(c: &Constants, layer: usize, held: Pair<L>) -> (Pair<L>, Pair<L>) {
-    let above_capacity = held - c.given[CAPACITIES[layer]];
-    let share = (above_capacity.at_most(0.0) * c.drainage_slope[layer]).exp();
+fn vapour_pressures<L: Lanes>(_: &Constants, day: &Day, work: &mut Work, _: &mut Members) {
+    let celsius = Pair::<L>::load(&work.forcing.warming) + [day.daytime_temperature(), day.tmin];
+    work.pressures = store((celsius * (17.27 * LOG2_E) / (celsius + 237.3)).exp2() * 610.8);
+}
+
+#[inline(always)]
+fn humidity<L: Lanes>(_: &Constants, day: &Day, work: &mut Work, _: &mut Members) {
+    let kelvin = L::load(&work.forcing.warming) + (day.daytime_temperature() + 273.16);
+    work.log_humidity = (L::load(&work.pressures[1]) / kelvin).log2().pack();
+}
+
+#[inline(always)]
+fn air<L: Lanes>(_: &Constants, day: &Day, work: &mut Work, _: &mut Members) {
+    let Pair(saturation, vapour) = load::<L>(&work.pressures);
+    let (daytime, daylight) = (L::load(&work.forcing.warming) + day.daytime_temperature(), day.daylight);
+    let wind = day.wind * (1.0 - 0.25 * (1.0 - daylight)) / daylight;
+    let squared = (daytime + 273.16) * (daytime + 273.16);
+    let emissivity = (L::load(&work.log_humidity) * 0.14).exp2() * 0.65;
+    // k times the saturation pressure.
+    let psychrometric = ((daytime * (1.0 / (187.0 * 187.0)) + 1.0 / 107.0) * daytime + 1.0)
+        * ((vapour + 6.36 * day.pressure) * 1.4e-3);
+    let per_pressure = (saturation + psychrometric).recip();
+    let to_mm = (daytime * 4.27e-5 + 0.03449) * daylight * per_pressure;
+    let drying = (daytime * (1.0 / 209.1) + 1.0)
+        * (vapour * -0.417 + day.pressure)
+        * ((saturation - vapour) * (0.176 * daylight * wind));
+    work.shortwave = (L::load(&work.forcing.shortwave).at_least(0.01) * daylight.recip()).pack();
+    work.net_longwave = ((emissivity - 1.0) * (squared * squared * 5.67e-8)).pack();
+    work.radiative = (to_mm * saturation).pack();
+    work.aerodynamic = (to_mm * drying).pack();
+    work.coupling = (psychrometric * per_pressure * wind).pack();
+}
+
+#[inline(always)]
+fn wet_areas<L: Lanes>(c: &Constants, _: &Day, work: &mut Work, members: &mut Members) {
+    let root = members.old::<L>(row::STREAMS).sqrt();
+    let open_water = (root * root.sqrt() * 0.007).at_most(0.005);
+    let saturated = (members.old::<L>(row::GROUNDWATER) * c.saturation_per_mm).max(open_water).at_most(1.0);
+    members.set(row::SATURATED, saturated);
+    work.open_water = open_water.pack();
+    let Pair(trees, grass) = members.old_pair::<L>(row::FROZEN_SNOW) + members.old_pair::<L>(row::LIQUID_SNOW);
+    work.has_snow = (trees + grass).pack().0.iter().fold(0, |bits, water| bits | water.to_bits()) != 0;
+}
+
+#[inline(always)]
+fn cover<L: Lanes>(c: &Constants, _: &Day, work: &mut Work, members: &mut Members) {
+    work.bare = store((members.old_pair::<L>(row::LEAVES) * c.extinction).exp2());
+}
+
+#[inline(always)]
+fn potential_evaporation<L: Lanes>(c: &Constants, day: &Day, work: &mut Work, members: &mut Members) {
+    let mut absorbed = Pair::splat(1.0 - day.albedo);
+    if work.has_snow {
+        let liquid = members.old_pair::<L>(row::LIQUID_SNOW);
+        let snow = members.old_pair::<L>(row::FROZEN_SNOW) + liquid;
+        let darkening = liquid * 0.2 / (snow + 1e-5) + (day.albedo - 0.65);
+        absorbed = (snow * 0.05).at_most(1.0).mul_add(darkening, absorbed);
+    }
+    let above_ground = ((load::<L>(&work.bare) * c.ground_heat_decay).exp2() - 1.0).mul_add(Pair::of(c.given[GroundHeat]), Pair::splat(1.0));
+    let radiation = absorbed.mul_add(Pair::load(&work.shortwave), Pair::load(&work.net_longwave));
+    let aerodynamic = Pair::<L>::load(&work.aerodynamic) * c.roughness;
+    let potential = (radiation * Pair::load(&work.radiative)).mul_add(above_ground, aerodynamic).at_least(0.0);
+    work.potential = store(potential);
+}
+
+#[inline(always)]
+fn transpire<L: Lanes>(c: &Constants, _: &Day, work: &mut Work, members: &mut Members) {
+    for unit in 0..2 {
+        let (shallow, deep) = (members.old::<L>(row::SHALLOW_SOIL + unit), members.old::<L>(row::DEEP_SOIL + unit));
+        let (potential, cover) = (L::load(&work.potential[unit]), L::splat(1.0) - L::load(&work.bare[unit]));
+        let shallow_supply = (shallow * c.supply[1][unit]).at_most(c.given[ShallowUptake][unit]);
+        let deep_supply = (deep * c.supply[2][unit]).at_most(c.given[DeepUptake][unit]);
+        let supply = shallow_supply.max(deep_supply) + TINY;
+        let resistance = L::load(&work.coupling) * (c.roughness[unit] * c.canopy_resistance[unit]);
+        let divisor = cover + resistance + TINY;
+        let taken = (supply * divisor).min(potential * cover) / ((shallow_supply + deep_supply + TINY) * divisor);
+        let sustained = resistance * supply / (potential - supply).max(supply * 1e-3);
+        work.sustained[unit] = (L::splat(1.0) - sustained.at_most(c.largest_cover[unit])).pack();
+        let (from_shallow, from_deep) = (draw(taken * shallow_supply, shallow), draw(taken * deep_supply, deep));
+        members.set(row::SHALLOW_SOIL + unit, shallow - from_shallow);
+        members.set(row::DEEP_SOIL + unit, deep - from_deep);
+        work.evaporation[unit] = (from_shallow + from_deep).pack();
+    }
+}
+
+#[inline(always)]
+fn evaporate<L: Lanes>(c: &Constants, _: &Day, work: &mut Work, members: &mut Members) {
+    let (groundwater, streams) = (members.old::<L>(row::GROUNDWATER), members.old::<L>(row::STREAMS));
+    let (saturated, open_water) = (members.get::<L>(row::SATURATED), L::load(&work.open_water));
+    for unit in 0..2 {
+        let (top, transpired) = (members.old::<L>(row::TOP_SOIL + unit), L::load(&work.evaporation[unit]));
+        let unmet = (L::load(&work.potential[unit]) - transpired).at_least(0.0);
+        let soil_ratio = (top * c.supply[0][unit]).at_most(c.given[SoilEvaporation][unit]);
+        let from_top = draw((L::splat(1.0) - saturated) * soil_ratio * unmet, top);
+        let from_groundwater = ((saturated - open_water) * c.given[SoilEvaporation][unit] * unmet).min(groundwater);
+        let from_streams = (open_water * c.given[WaterEvaporation][unit] * unmet).min(streams);
+        members.set(row::TOP_SOIL + unit, top - from_top);
+        work.available[unit] = (groundwater - from_groundwater).pack();
+        work.streams[unit] = (streams - from_streams).pack();
+        work.evaporation[unit] = (transpired + from_top + (from_groundwater + from_streams)).pack();
+    }
+}
+
+#[inline(always)]
+fn receive_precipitation<L: Lanes>(c: &Constants, day: &Day, work: &mut Work, members: &mut Members) {
+    let precipitation = L::load(&work.forcing.precipitation);
+    members.set(row::PRECIPITATION, precipitation);
+    if day.precipitation == 0.0 && !work.has_snow {
+        work.passing = [Pack::ZERO; 2];
+        members.set_pair(row::FROZEN_SNOW, Pair::<L>::splat(0.0));
+        members.set_pair(row::LIQUID_SNOW, Pair::<L>::splat(0.0));
+        return;
+    }
+    let warmth = L::load(&work.forcing.warming) + (0.5 * (day.tmin + day.tmax) - SNOW_THRESHOLD);
+    let unsaturated = L::splat(1.0) - members.get::<L>(row::SATURATED);
+    for unit in 0..2 {
+        let on_canopy = (L::splat(1.0) - L::load(&work.bare[unit])) * precipitation;
+        let filled = members.old::<L>(row::LEAVES + unit).mul_add(L::splat(c.canopy_loss[unit]), on_canopy * c.given[CanopyEvaporation][unit]);
+        let interception = on_canopy.min(filled);
+        work.evaporation[unit] = (L::load(&work.evaporation[unit]) + interception).pack();
+
+        let (frozen, liquid) = (members.old::<L>(row::FROZEN_SNOW + unit), members.old::<L>(row::LIQUID_SNOW + unit));
+        let falling = precipitation - interception;
+        let rain = falling * (warmth + 0.5).at_least(0.0).at_most(1.0);
+        let melt = (warmth.at_least(0.0) * c.given[MeltFactor][unit]).min(frozen);
+        let freeze = ((warmth * -REFREEZING).at_least(0.0) * c.given[MeltFactor][unit]).min(liquid);
+        let frozen = frozen - melt + freeze + (falling - rain);
+        let liquid = liquid - freeze + melt + rain;
+        let held = liquid.min(frozen * LIQUID_HELD);
+        members.set(row::FROZEN_SNOW + unit, frozen);
+        members.set(row::LIQUID_SNOW + unit, held);
+
+        let (on_ground, reference) = (liquid - held, c.given[RunoffReference][unit]);
+        let excess = (on_ground - c.given[InitialLoss][unit]).at_least(0.0);
+        let runoff = (excess - excess * unsaturated * reference / (excess + reference)).at_least(0.0);
+        work.passing[unit] = (on_ground - runoff).pack();
+        work.streams[unit] = (L::load(&work.streams[unit]) + runoff).pack();
+    }
+}
+
+/// All water above a layer's capacity leaves within the day.
+#[inline(always)]
+fn drain<L: Lanes, const LAYER: usize>(c: &Constants, _: &Day, work: &mut Work, members: &mut Members) {
+    let held = members.get_pair::<L>(row::TOP_SOIL + 2 * LAYER) + load::<L>(&work.passing);
+    let above_capacity = held - c.given[CAPACITIES[LAYER]];
+    let share = (above_capacity.at_most(0.0) * c.drainage_slope[LAYER]).exp2();
     let drained = draw((share * (held * c.given[Drainage])).max(above_capacity), held);
-    (held - drained, drained)
+    members.set_pair(row::TOP_SOIL + 2 * LAYER, held - drained);
+    work.passing = store(drained);
 }
 
 #[inline(always)]
-fn potential_evaporation<L: Lanes>(
-    c: &Constants,
-    albedo: f64,
-    air: &Air,
-    bare: Pair<L>,
-    members: &Members,
-) -> Pair<L> {
-    let liquid = members.get_pair::<L>(row::LIQUID_SNOW);
-    let snow = members.get_pair::<L>(row::FROZEN_SNOW) + liquid;
-    let darkening = liquid * 0.2 / (snow + 1e-5) + (albedo - 0.65);
-    let absorbed = (snow * 0.05).at_most(1.0).mul_add(darkening, Pair::splat(1.0 - albedo));
-    let radiation = absorbed.mul_add(Pair::load(&air.shortwave), Pair::load(&air.net_longwave));
-    let above_ground = ((bare * c.ground_heat_decay).exp() - 1.0) * c.given[GroundHeat] + 1.0;
-    let aerodynamic = Pair::<L>::load(&air.aerodynamic) * c.roughness;
-    (radiation * Pair::load(&air.radiative)).mul_add(above_ground, aerodynamic).at_least(0.0)
+fn grow_leaves<L: Lanes>(c: &Constants, _: &Day, work: &mut Work, members: &mut Members) {
+    let leaves = members.old_pair::<L>(row::LEAVES);
+    let growth = load::<L>(&work.sustained).log2() * c.mass_per_extinction - leaves;
+    let rate = Pair::splat(0.0).if_less(growth, Pair::of(c.growth_rate), Pair::of(c.shedding_rate));
+    members.set_pair(row::LEAVES, growth.mul_add(rate, leaves).at_least(0.0));
 }
 
-/// Updates the pack, and returns the water that reaches the ground and the water that the pack holds.
 #[inline(always)]
-fn snow_pack<L: Lanes>(
-    c: &Constants,
-    air: &Air,
-    falling: Pair<L>,
-    members: &mut Members,
-) -> (Pair<L>, Pair<L>) {
-    let (frozen, liquid) = (members.get_pair::<L>(row::FROZEN_SNOW), members.get_pair::<L>(row::LIQUID_SNOW));
-    let warmth = L::load(&air.above_snow_threshold);
-    let rain = falling * Pair::both((warmth + 0.5).at_least(0.0).at_most(1.0));
-    let melt = (Pair::both(warmth.at_least(0.0)) * c.given[MeltFactor]).min(frozen);
-    let freeze = (Pair::both((warmth * -REFREEZING).at_least(0.0)) * c.given[MeltFactor]).min(liquid);
-    let frozen = frozen - melt + freeze + (falling - rain);
-    let liquid = liquid - freeze + melt + rain;
-    let held = liquid.min(frozen * LIQUID_HELD);
-    members.set_pair(row::FROZEN_SNOW, frozen);
-    members.set_pair(row::LIQUID_SNOW, held);
-    (liquid - held, frozen + held)
+fn discharge<L: Lanes>(c: &Constants, _: &Day, work: &mut Work, members: &mut Members) {
+    let (deep, available) = (members.get_pair::<L>(row::DEEP_SOIL), load::<L>(&work.available));
+    let rise = ((Pair::of(c.capillary_level) - deep).at_least(0.0) * c.given[GroundwaterLink]).min(available);
+    members.set_pair(row::DEEP_SOIL, deep + rise);
+    let groundwater = over_cell(c, available - rise + load::<L>(&work.passing));
+    let baseflow = groundwater * c.groundwater_outflow;
+    let streams = over_cell(c, load::<L>(&work.streams)) + baseflow;
+    let streamflow = streams * c.stream_outflow;
+    members.set(row::GROUNDWATER, groundwater - baseflow);
+    members.set(row::STREAMS, streams - streamflow);
+    members.set(row::STREAMFLOW, streamflow);
+    members.set(row::EVAPORATION, over_cell(c, load::<L>(&work.evaporation)));
+    members.set(row::POTENTIAL_EVAPORATION, over_cell(c, load::<L>(&work.potential)));
+    let snow = members.get_pair::<L>(row::FROZEN_SNOW) + members.get_pair::<L>(row::LIQUID_SNOW);
+    let soil = members.get_pair::<L>(row::TOP_SOIL) + members.get_pair::<L>(row::SHALLOW_SOIL) + (deep + rise);
+    let in_units = members.get_pair::<L>(row::LEAVES).mul_add(Pair::splat(LEAF_WATER), soil + snow);
+    members.set(row::STORAGE, over_cell(c, in_units) + (groundwater - baseflow) + (streams - streamflow));
 }

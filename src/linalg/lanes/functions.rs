@@ -53,14 +53,47 @@ pub fn ln<L: Lanes>(x: L) -> L {
         [2.0 / 15.0, 2.0 / 17.0],
         [2.0 / 19.0, 2.0 / 21.0],
     ];
-    let shifted = x.bits_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
-    let n = shifted.bits_from_exponent().bits_add(INTEGERS.to_bits()) - (INTEGERS + EXPONENT_BIAS);
-    let f = shifted.bits_and((1 << 52) - 1).bits_add(FRAC_1_SQRT_2.to_bits()) - 1.0;
+    let (n, m) = exponent_and_mantissa(x);
+    let f = m - 1.0;
     let s = f / (f + 2.0);
     let square = s * s;
     // 2s = f − s f keeps the leading term exact.
     let ln_m = s.mul_add(square.mul_add(polynomial(square, FROM_THE_CUBE), -f), f);
     n.mul_add(L::splat(LN_2), n.mul_add(L::splat(LN_2_REST), ln_m))
+}
+
+/// 2^n 2^r with |r| ≤ 1/2, interpolated at ten Chebyshev nodes.
+#[inline(always)]
+pub fn exp2<L: Lanes>(x: L) -> L {
+    const SERIES: [[f64; 2]; 5] = [
+        [1.000_000_000_000_013_5, 0.693_147_180_559_946_2],
+        [0.240_226_506_956_403_4, 0.055_504_108_664_651_67],
+        [0.009_618_129_193_934_313, 0.001_333_355_820_079_459_2],
+        [1.540_343_375_125_101e-4, 1.525_267_292_485_073_7e-5],
+        [1.325_964_524_488_711e-6, 1.020_590_541_376_559_5e-7],
+    ];
+    let biased = x + (INTEGERS + EXPONENT_BIAS);
+    polynomial(x - (biased - (INTEGERS + EXPONENT_BIAS)), SERIES) * biased.bits_into_exponent()
+}
+
+/// As `ln`, with artanh s / s interpolated at six Chebyshev nodes.
+#[inline(always)]
+pub fn log2<L: Lanes>(x: L) -> L {
+    const SERIES: [[f64; 2]; 3] = [
+        [2.885_390_081_777_850_4, 0.961_796_694_112_353_1],
+        [0.577_077_942_632_254_8, 0.412_209_227_113_652_9],
+        [0.319_906_670_368_924_5, 0.282_887_039_415_608_3],
+    ];
+    let (n, m) = exponent_and_mantissa(x);
+    let s = (m - 1.0) / (m + 1.0);
+    polynomial(s * s, SERIES).mul_add(s, n)
+}
+
+#[inline(always)]
+fn exponent_and_mantissa<L: Lanes>(x: L) -> (L, L) {
+    let shifted = x.bits_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
+    let n = shifted.bits_from_exponent().bits_add(INTEGERS.to_bits()) - (INTEGERS + EXPONENT_BIAS);
+    (n, shifted.bits_and((1 << 52) - 1).bits_add(FRAC_1_SQRT_2.to_bits()))
 }
 
 /// √2 erf⁻¹(2p − 1), with the single-precision fit of Giles, "Approximating the erfinv function".

@@ -100,10 +100,16 @@ pub trait Lanes:
         functions::ln(self)
     }
 
-    /// For a positive base.
+    /// Quicker than `exp`: good to 2e-14, and meaningless beyond ±1022.
     #[inline(always)]
-    fn pow(self, exponent: Self) -> Self {
-        (self.ln() * exponent).exp()
+    fn exp2(self) -> Self {
+        functions::exp2(self)
+    }
+
+    /// Quicker than `ln`: good to 3e-14.
+    #[inline(always)]
+    fn log2(self) -> Self {
+        functions::log2(self)
     }
 
     /// The standard normal quantile of a probability in (0, 1): good to 1e-6 within 5.3 sigma.
@@ -171,7 +177,7 @@ mod tests {
             for pack in self.0 {
                 let x = L::load(pack);
                 let choice = x.if_less(L::splat(1.0), (-x).at_least(0.5).sqrt(), x.at_most(9.0).recip());
-                let power = (x * x).pow(L::splat(0.14));
+                let power = ((x * x).log2() * 0.14).exp2();
                 results.push([x.exp().pack(), (x * x).ln().pack(), power.pack(), choice.pack()]);
             }
             results
@@ -190,7 +196,7 @@ mod tests {
             for (lane, &x) in pack.0.iter().enumerate() {
                 let choice = if x < 1.0 { (-x).max(0.5).sqrt() } else { 1.0 / x.min(9.0) };
                 let expected =
-                    [(x.exp(), 2.0), ((x * x).ln(), 2.0), ((x * x).powf(0.14), 8.0), (choice, 0.0)];
+                    [(x.exp(), 2.0), ((x * x).ln(), 2.0), ((x * x).powf(0.14), 120.0), (choice, 0.0)];
                 for (result, (value, ulps)) in results.iter().zip(expected) {
                     let error = (result.0[lane] - value).abs();
                     assert!(error <= ulps * f64::EPSILON * value.abs(), "at {x}: {value} missed by {error}");

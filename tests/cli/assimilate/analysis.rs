@@ -31,9 +31,8 @@ fn every_method_comes_nearer_to_the_truth_and_accounts_for_its_water() {
     let workspace = twin();
     let localised = format!("{WIDE} analysis.localisation_km=400 observations.storage.correlation_km=100");
     for (settings, limit) in [("", 0.5), ("analysis.method=enkf", 0.7), (&localised, 0.8)] {
-        let settings = format!("observations.storage.baseline=false {settings}");
         let open_loop = run(&workspace, "open.nc", &format!("{settings} analysis.method=none"));
-        let result = run(&workspace, "result.nc", &settings);
+        let result = run(&workspace, "result.nc", settings);
         for (name, limit) in [("tws", limit), ("wetness", 0.9)] {
             assert!(error(&result, name) < limit * error(&open_loop, name), "{name} with {settings}");
         }
@@ -88,7 +87,8 @@ fn what_cannot_be_applied_is_fatal() {
         ("ensemble.members=1", "ensemble.members"),
         ("observations.storage.updates=[]", "observations.storage.updates"),
         ("observations.storage.footprint=basin", "observations.storage.footprint"),
-        ("observations.storage.baseline=[2004-01-01,2010-01-01]", "observations.storage.baseline"),
+        ("observations.storage.baseline=[2010-01-01,2010-07-01]", "simulate.anomalies"),
+        ("simulate.anomalies=true observations.storage.baseline=[2004-01-01,2010-01-01]", "within the run"),
     ] {
         refused(&workspace, settings, &[key]);
     }

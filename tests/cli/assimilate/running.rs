@@ -2,7 +2,7 @@ use super::*;
 use crate::support::ResultFile;
 
 const LINKED: &str = "observations.storage.footprint=1 ensemble.perturbations.precipitation_correlation_km=200 \
-                      analysis.localisation_km=300 observations.storage.correlation_km=100";
+                      simulate.anomalies=true analysis.localisation_km=300 observations.storage.correlation_km=100";
 
 fn bits(result: &ResultFile) -> Vec<u64> {
     let names =

@@ -20,6 +20,7 @@ EXPERIMENTS: dict[str, Settings] = {
     "joint, soil moisture errors x 2": {"observations.soil_moisture.error_scale": 2},
     "joint, storage errors x 0.5": {"observations.storage.error_scale": 0.5},
     "joint, without inflation": {"analysis.minimum_spread": 0},
+    "joint, storage as anomalies": {"simulate.anomalies": True},
 }
 
 
@@ -32,30 +33,26 @@ def run(session: Session, settings: Settings, ranks: int = 1, threads: int | Non
 
 
 def error(result: xr.Dataset, name: str) -> float:
-    """The rms miss of daily means. Storage loses each cell's mean, which anomalies cannot tell."""
-    misses = result[name] - result[f"truth_{name}"]
-    return rms(misses - misses.mean("time") if name == "tws" else misses)
+    """The rms miss of daily means in single cells."""
+    return rms(result[name] - result[f"truth_{name}"])
 
 
 def rms(values: xr.DataArray) -> float:
     return float(np.sqrt((values**2).mean()))
 
 
-def spread_over_error(result: xr.Dataset, name: str) -> float:
-    return rms(result[f"{name}_sigma"]) / rms(result[name] - result[f"truth_{name}"])
-
-
 def table(session: Session, results: dict[str, xr.Dataset]) -> dict[str, dict[str, float]]:
     """Prints the errors, and returns them as shares of the first run's."""
     first, shares = next(iter(results.values())), {}
-    session.say(f"{'':33}{'error, and share of the open loop':^54}{'with means':>11}{'spread / error':^27}")
+    session.say(f"{'':33}{'error, and share of the open loop':^54}{'anomalies':>11}{'spread / error':^27}")
     names = "".join(f"{name:>18}" for name in QUANTITIES)
     session.say(f"{'':33}{names}{'tws':>11}{''.join(f'{name[:7]:>9}' for name in QUANTITIES)}")
     for label, result in results.items():
         shares[label] = {name: error(result, name) / error(first, name) for name in QUANTITIES}
         errors = "".join(f"{error(result, name):12.4f}{shares[label][name]:6.0%}" for name in QUANTITIES)
-        ratios = "".join(f"{spread_over_error(result, name):9.2f}" for name in QUANTITIES)
-        session.say(f"{label:33}{errors}{rms(result['tws'] - result['truth_tws']):11.2f}{ratios}")
+        ratios = "".join(f"{rms(result[name + '_sigma']) / error(result, name):9.2f}" for name in QUANTITIES)
+        misses = result["tws"] - result["truth_tws"]
+        session.say(f"{label:33}{errors}{rms(misses - misses.mean('time')):11.2f}{ratios}")
     return shares
 
 
