@@ -133,7 +133,8 @@ impl Kernel for Days<'_> {
             match &forecast.errors {
                 Some(errors) => forecast.perturb::<L>(errors, day, &mut field, &mut work),
                 None => {
-                    let [precipitation, shortwave] = [weather.precipitation, weather.shortwave].map(Pack::splat);
+                    let [precipitation, shortwave] =
+                        [weather.precipitation, weather.shortwave].map(Pack::splat);
                     let forcing = Forcing { precipitation, shortwave, warming: Pack::ZERO };
                     work.iter_mut().for_each(|work| work.forcing = forcing);
                 }

@@ -61,15 +61,17 @@ pub struct Writer<'a> {
 impl Writer<'_> {
     pub fn axes(&mut self) -> Result<()> {
         let periods = schedule::periods(self.run, self.config.output.step);
-        self.file.time_axis(&Vec::from_iter(periods.iter().map(schedule::span)))?;
+        let spans = Vec::from_iter(periods.iter().map(schedule::span));
         self.file.attribute("members", self.config.ensemble.members as i32)?;
         match &self.domain.shape {
             Shape::Grid { axes, .. } => {
+                self.file.time_axis(&spans)?;
                 self.file.latitude_axis(&axes.lat.centres, &axes.lat.edges)?;
                 self.file.longitude_axis(&axes.lon.centres, &axes.lon.edges)
             }
             Shape::Site { has_longitude } => {
                 let (lat, lon) = self.domain.places[0];
+                self.file.record_time_axis(&spans)?;
                 self.file.index_axis("site", "site", 1)?;
                 self.file.put(
                     Variable::new("site_lat", &["site"], "degrees_north", "latitude")
@@ -89,7 +91,8 @@ impl Writer<'_> {
             Variable::new(name, &[leading, cells].concat(), units, description).with_missing()
         };
         let variable = match &self.domain.shape {
-            Shape::Site { .. } => over(&["site"]).attribute("coordinates", "site_lat site_lon"),
+            // Along a record dimension each day would otherwise be a chunk of its own.
+            Shape::Site { .. } => over(&["site"]).attribute("coordinates", "site_lat site_lon").compressed(),
             Shape::Grid { axes, .. } if axes.cells() > 2 * self.domain.len() => {
                 over(&["lat", "lon"]).compressed()
             }

@@ -220,7 +220,9 @@ impl Constants {
     pub fn bounds(&self, state: usize) -> [f64; 2] {
         match state {
             ..row::FROZEN_SNOW => [0.0, self.given[CAPACITIES[state / 2]][state % 2]],
-            row::LEAVES..row::GROUNDWATER => [1e-6, 20.0 / self.given[Parameter::SpecificLeafArea][state % 2]],
+            row::LEAVES..row::GROUNDWATER => {
+                [1e-6, 20.0 / self.given[Parameter::SpecificLeafArea][state % 2]]
+            }
             row::SATURATED => [0.0, 1.0],
             _ => [0.0, f64::MAX],
         }

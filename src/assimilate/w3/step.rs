@@ -87,9 +87,20 @@ pub fn step<L: Lanes>(c: &Constants, day: &Day, work: &mut [Work], before: &[Pac
         )*};
     }
     stages!(
-        vapour_pressures::<L>, humidity::<L>, air::<L>, wet_areas::<L>, cover::<L>, potential_evaporation::<L>,
-        transpire::<L>, evaporate::<L>, receive_precipitation::<L>, drain::<L, 0>, drain::<L, 1>, drain::<L, 2>,
-        grow_leaves::<L>, discharge::<L>
+        vapour_pressures::<L>,
+        humidity::<L>,
+        air::<L>,
+        wet_areas::<L>,
+        cover::<L>,
+        potential_evaporation::<L>,
+        transpire::<L>,
+        evaporate::<L>,
+        receive_precipitation::<L>,
+        drain::<L, 0>,
+        drain::<L, 1>,
+        drain::<L, 2>,
+        grow_leaves::<L>,
+        discharge::<L>
     );
 }
 
@@ -186,7 +197,8 @@ fn wet_areas<L: Lanes>(c: &Constants, _: &Day, work: &mut Work, members: &mut Me
     let saturated = (members.old::<L>(row::GROUNDWATER) * c.saturation_per_mm).max(open_water).at_most(1.0);
     members.set(row::SATURATED, saturated);
     work.open_water = open_water.pack();
-    let Pair(trees, grass) = members.old_pair::<L>(row::FROZEN_SNOW) + members.old_pair::<L>(row::LIQUID_SNOW);
+    let Pair(trees, grass) =
+        members.old_pair::<L>(row::FROZEN_SNOW) + members.old_pair::<L>(row::LIQUID_SNOW);
     work.has_snow = (trees + grass).pack().0.iter().fold(0, |bits, water| bits | water.to_bits()) != 0;
 }
 
@@ -204,27 +216,32 @@ fn potential_evaporation<L: Lanes>(c: &Constants, day: &Day, work: &mut Work, me
         let darkening = liquid * 0.2 / (snow + 1e-5) + (day.albedo - 0.65);
         absorbed = (snow * 0.05).at_most(1.0).mul_add(darkening, absorbed);
     }
-    let above_ground = ((load::<L>(&work.bare) * c.ground_heat_decay).exp2() - 1.0).mul_add(Pair::of(c.given[GroundHeat]), Pair::splat(1.0));
+    let above_ground = ((load::<L>(&work.bare) * c.ground_heat_decay).exp2() - 1.0)
+        .mul_add(Pair::of(c.given[GroundHeat]), Pair::splat(1.0));
     let radiation = absorbed.mul_add(Pair::load(&work.shortwave), Pair::load(&work.net_longwave));
     let aerodynamic = Pair::<L>::load(&work.aerodynamic) * c.roughness;
-    let potential = (radiation * Pair::load(&work.radiative)).mul_add(above_ground, aerodynamic).at_least(0.0);
+    let potential =
+        (radiation * Pair::load(&work.radiative)).mul_add(above_ground, aerodynamic).at_least(0.0);
     work.potential = store(potential);
 }
 
 #[inline(always)]
 fn transpire<L: Lanes>(c: &Constants, _: &Day, work: &mut Work, members: &mut Members) {
     for unit in 0..2 {
-        let (shallow, deep) = (members.old::<L>(row::SHALLOW_SOIL + unit), members.old::<L>(row::DEEP_SOIL + unit));
+        let (shallow, deep) =
+            (members.old::<L>(row::SHALLOW_SOIL + unit), members.old::<L>(row::DEEP_SOIL + unit));
         let (potential, cover) = (L::load(&work.potential[unit]), L::splat(1.0) - L::load(&work.bare[unit]));
         let shallow_supply = (shallow * c.supply[1][unit]).at_most(c.given[ShallowUptake][unit]);
         let deep_supply = (deep * c.supply[2][unit]).at_most(c.given[DeepUptake][unit]);
         let supply = shallow_supply.max(deep_supply) + TINY;
         let resistance = L::load(&work.coupling) * (c.roughness[unit] * c.canopy_resistance[unit]);
         let divisor = cover + resistance + TINY;
-        let taken = (supply * divisor).min(potential * cover) / ((shallow_supply + deep_supply + TINY) * divisor);
+        let taken =
+            (supply * divisor).min(potential * cover) / ((shallow_supply + deep_supply + TINY) * divisor);
         let sustained = resistance * supply / (potential - supply).max(supply * 1e-3);
         work.sustained[unit] = (L::splat(1.0) - sustained.at_most(c.largest_cover[unit])).pack();
-        let (from_shallow, from_deep) = (draw(taken * shallow_supply, shallow), draw(taken * deep_supply, deep));
+        let (from_shallow, from_deep) =
+            (draw(taken * shallow_supply, shallow), draw(taken * deep_supply, deep));
         members.set(row::SHALLOW_SOIL + unit, shallow - from_shallow);
         members.set(row::DEEP_SOIL + unit, deep - from_deep);
         work.evaporation[unit] = (from_shallow + from_deep).pack();
@@ -240,7 +257,8 @@ fn evaporate<L: Lanes>(c: &Constants, _: &Day, work: &mut Work, members: &mut Me
         let unmet = (L::load(&work.potential[unit]) - transpired).at_least(0.0);
         let soil_ratio = (top * c.supply[0][unit]).at_most(c.given[SoilEvaporation][unit]);
         let from_top = draw((L::splat(1.0) - saturated) * soil_ratio * unmet, top);
-        let from_groundwater = ((saturated - open_water) * c.given[SoilEvaporation][unit] * unmet).min(groundwater);
+        let from_groundwater =
+            ((saturated - open_water) * c.given[SoilEvaporation][unit] * unmet).min(groundwater);
         let from_streams = (open_water * c.given[WaterEvaporation][unit] * unmet).min(streams);
         members.set(row::TOP_SOIL + unit, top - from_top);
         work.available[unit] = (groundwater - from_groundwater).pack();
@@ -263,11 +281,14 @@ fn receive_precipitation<L: Lanes>(c: &Constants, day: &Day, work: &mut Work, me
     let unsaturated = L::splat(1.0) - members.get::<L>(row::SATURATED);
     for unit in 0..2 {
         let on_canopy = (L::splat(1.0) - L::load(&work.bare[unit])) * precipitation;
-        let filled = members.old::<L>(row::LEAVES + unit).mul_add(L::splat(c.canopy_loss[unit]), on_canopy * c.given[CanopyEvaporation][unit]);
+        let filled = members
+            .old::<L>(row::LEAVES + unit)
+            .mul_add(L::splat(c.canopy_loss[unit]), on_canopy * c.given[CanopyEvaporation][unit]);
         let interception = on_canopy.min(filled);
         work.evaporation[unit] = (L::load(&work.evaporation[unit]) + interception).pack();
 
-        let (frozen, liquid) = (members.old::<L>(row::FROZEN_SNOW + unit), members.old::<L>(row::LIQUID_SNOW + unit));
+        let (frozen, liquid) =
+            (members.old::<L>(row::FROZEN_SNOW + unit), members.old::<L>(row::LIQUID_SNOW + unit));
         let falling = precipitation - interception;
         let rain = falling * (warmth + 0.5).at_least(0.0).at_most(1.0);
         let melt = (warmth.at_least(0.0) * c.given[MeltFactor][unit]).min(frozen);
@@ -320,7 +341,8 @@ fn discharge<L: Lanes>(c: &Constants, _: &Day, work: &mut Work, members: &mut Me
     members.set(row::EVAPORATION, over_cell(c, load::<L>(&work.evaporation)));
     members.set(row::POTENTIAL_EVAPORATION, over_cell(c, load::<L>(&work.potential)));
     let snow = members.get_pair::<L>(row::FROZEN_SNOW) + members.get_pair::<L>(row::LIQUID_SNOW);
-    let soil = members.get_pair::<L>(row::TOP_SOIL) + members.get_pair::<L>(row::SHALLOW_SOIL) + (deep + rise);
+    let soil =
+        members.get_pair::<L>(row::TOP_SOIL) + members.get_pair::<L>(row::SHALLOW_SOIL) + (deep + rise);
     let in_units = members.get_pair::<L>(row::LEAVES).mul_add(Pair::splat(LEAF_WATER), soil + snow);
     members.set(row::STORAGE, over_cell(c, in_units) + (groundwater - baseflow) + (streams - streamflow));
 }
