@@ -103,7 +103,7 @@ impl Writer<'_, '_> {
         file.attribute("earth_gravity_constant", REFERENCE_GM)?;
         file.attribute("radius", REFERENCE_RADIUS_M)?;
         file.attribute("tide_system", "zero_tide")?;
-        file.time_axis(&Vec::from_iter((0..days.count()).map(|day| days.span(day))))?;
+        file.record_time_axis(&Vec::from_iter((0..days.count()).map(|day| days.span(day))))?;
         for name in ["degree", "order"] {
             file.index_axis(name, &format!("spherical harmonic {name}"), days.degrees.max + 1)?;
         }

@@ -14,7 +14,7 @@ NUMPY_DAYS = 14
 
 def against_numpy(session: Session) -> None:
     """Seconds a day from the same files. Those of geomass are the whole command's, set-up and result included."""
-    degree, days = (10, 20) if session.quick else (40, 80)
+    degree, days = (10, 20) if session.quick else (40, 120)
     problem = Problem.simulate(session, degree, days)
 
     def ours(days: int, sigmas: bool, ranks: int = 1) -> Summary:

@@ -1,5 +1,8 @@
 //! Process models learned from fields, from grids and from the simulated Earth.
 
+use faer::Mat;
+use faer::linalg::solvers::SolveLstsq;
+
 use super::RUN;
 use super::problem::{coefficients, fields};
 use crate::support::{Invocation, Workspace, assert_close, real_data};
@@ -44,6 +47,14 @@ fn without_data_only_the_random_walk_loses_itself() {
     assert!(walk[99] > 10.0 * walk[0]);
 }
 
+/// A mean, a trend, and annual and semi-annual cycles.
+fn seasonal_terms(days: std::ops::Range<usize>) -> Mat<f64> {
+    Mat::from_fn(days.len(), 6, |day, term| {
+        let angle = std::f64::consts::TAU * (days.start + day) as f64 / 365.25;
+        [1.0, angle, angle.cos(), angle.sin(), (2.0 * angle).cos(), (2.0 * angle).sin()][term]
+    })
+}
+
 /// One run's fields and grids serve as the model series of others.
 #[test]
 fn fields_grids_and_the_saved_file_give_one_model_and_gaps_get_its_seasons() {
@@ -74,9 +85,11 @@ fn fields_grids_and_the_saved_file_give_one_model_and_gaps_get_its_seasons() {
             .for_each(|(found, expected)| assert_close(found, expected, tolerance));
     }
     let series = fields(&workspace.result("model.nc"), "", "");
-    let series = &series[425 * coefficients(4).len()..][..from_fields[0].len()];
-    let left = rms(series.iter().zip(&from_fields[0]).map(|(value, restored)| value - restored));
-    assert!(left < 0.85 * rms(series.iter().copied()), "the restored seasons explain part of the series");
+    let size = coefficients(4).len();
+    let series = Mat::from_fn(739, size, |day, index| series[(day + 1) * size + index]);
+    let fitted = seasonal_terms(425..609) * seasonal_terms(1..740).qr().solve_lstsq(&series);
+    let fitted: Vec<f64> = fitted.row_iter().flat_map(|day| day.iter().copied()).collect();
+    assert_close(&from_fields[0], &fitted, 1e-9);
 
     let learn = |series: &str| workspace.geomass("daily alone.toml --dry-run").set("process.series", series);
     learn("model/*2008-01-0*").fails(2, &["process.series", "7 pairs of successive days"]);
@@ -84,7 +97,7 @@ fn fields_grids_and_the_saved_file_give_one_model_and_gaps_get_its_seasons() {
     workspace.write("model/again.gfc", workspace.read("model/geomass_Kalman_n4_2008-02-01.gfc"));
     learn("model/*").fails(2, &["two files for one day, 2008-02-01"]);
 
-    let series = workspace.geomass("series model.nc --region amazon").succeeds().stdout;
+    let series = workspace.geomass("series model.nc --region south_america").succeeds().stdout;
     assert!(series.lines().count() > 740);
     workspace.geomass("report model.nc -o model.html").succeeds();
     assert!(workspace.read("model.html").contains("Trace of the covariance"));

@@ -6,7 +6,7 @@ mod problem;
 use faer::Mat;
 use problem::{DAYS, GAPS, Problem, SIGNAL, SIZE, fields};
 
-use crate::support::{Workspace, assert_close, repository};
+use crate::support::{Workspace, assert_close, real_data, repository};
 
 const RUN: &str = "daily job.toml --force --threads 1";
 const NO_OFFSET: [f64; SIZE] = [0.0; SIZE];
@@ -189,4 +189,26 @@ fn the_process_model_of_format_version_1_still_opens() {
     let sigmas: Vec<f64> = variances.iter().step_by(6).map(|variance| variance.sqrt()).collect();
     assert_close(&fields(&workspace.result("job.nc"), "", "_sigma"), &sigmas.repeat(3), 1e-10);
     assert!(workspace.geomass("inspect").arg(&fixture).succeeds().stdout.contains("process model"));
+}
+
+/// Six days of Swarm orbits stand in for one day.
+#[test]
+fn published_equations_give_one_answer_as_sinex_and_as_groops_increments() {
+    let Some(dialects) = real_data("grace/dialects") else { return };
+    let workspace = Workspace::with_template("daily");
+    let learn = workspace.geomass(RUN).set("input.max_degree", 6).set("simulate.days", 6);
+    learn.set("process.save", "process.h5").succeeds();
+    let input = "max_degree = 6, cut = 'drop', spans = 'spans.csv', end = 2008-01-03, baseline = false";
+    workspace.write("job.toml", format!("input = {{ {input} }}\nprocess.file = 'process.h5'"));
+    let names = ["sinex/normals_swarm1_2013-11.snx.txt.gz", "groops_normals/normals_swarm1_2013-11.txt.gz"];
+    let [sinex, groops] = names.map(|name| {
+        let path = dialects.join(name);
+        let row = format!("{},2008-01-01,2008-01-02", path.file_name().unwrap().display());
+        workspace.write("spans.csv", format!("file,start,end\n{row}\n"));
+        workspace.geomass(RUN).set("input.normals", path.display()).succeeds();
+        let result = workspace.result("job.nc");
+        [less(&fields(&result, "", ""), &fields(&result, "reference_", "")), fields(&result, "", "_sigma")]
+    });
+    assert_close(&sinex[0], &groops[0], 1e-6);
+    assert_close(&sinex[1], &groops[1], 1e-10);
 }
