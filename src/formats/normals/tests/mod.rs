@@ -145,6 +145,34 @@ fn a_groops_set_counts_once_and_takes_its_dates_from_a_table() {
 }
 
 #[test]
+fn unused_blocks_have_no_file_and_a_block_may_be_xml() {
+    let (folder, mut sample) = (tempfile::tempdir().unwrap(), Sample::new(7));
+    sample.matrix.submatrix_mut(0, 1, 1, samples::SIZE - 1).fill(0.0);
+    sample.matrix.submatrix_mut(1, 0, samples::SIZE - 1, 1).fill(0.0);
+    let info = sample.groops(&folder.path().join("n_2008-04"), "dat", &[0, 1]);
+    for block in ["n_2008-04.00-00.dat", "n_2008-04.00-01.dat"] {
+        fs::remove_file(folder.path().join(block)).unwrap();
+    }
+    let diagonal = |values: &[f64]| {
+        let cells = values
+            .iter()
+            .enumerate()
+            .map(|(at, value)| format!("<cell row='{at}' col='{at}'>{value:e}</cell>"));
+        format!(
+            "<type>1</type><upper>1</upper><dimension>{}</dimension>{}",
+            values.len(),
+            String::from_iter(cells)
+        )
+    };
+    let block =
+        format!("<groops type='matrix'><matrix>{}</matrix></groops>", diagonal(&[sample.matrix[(0, 0)]]));
+    save(&folder, "n_2008-04.00-00.xml", block);
+    let used = format!("<usedBlocks>{}</usedBlocks></groops>", diagonal(&[1.0, 1.0]));
+    fs::write(&info, fs::read_to_string(&info).unwrap().replace("</groops>", &used)).unwrap();
+    assert_solves_to(&read_one(&info, &NormalsOptions::default()).unwrap(), &sample.by_degree(&sample.step));
+}
+
+#[test]
 fn a_set_without_names_needs_an_ordering() {
     let (folder, sample) = (tempfile::tempdir().unwrap(), Sample::new(5));
     let named: Vec<_> = sample.harmonics.iter().flatten().copied().map(Parameter::Coefficient).collect();
