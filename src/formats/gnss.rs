@@ -142,7 +142,9 @@ fn parse_table(path: &Path, text: &str, units: Option<Speed>) -> Result<Vec<Site
     let rate_unit = rate_unit.or(given).or(sigma_unit).unwrap_or(1.0);
     let (name, years) = (table.find(&NAME), table.find(&YEARS));
     let mut sites = Vec::new();
-    for row in 0..table.len() {
+    // Spreadsheets end in such a row. "MEAN" and "SUM" could be the codes of sites.
+    let is_total = |row: usize| name.is_some_and(|name| table.text(row, name).eq_ignore_ascii_case("total"));
+    for row in (0..table.len()).filter(|&row| !is_total(row)) {
         let Some((rate, sigma)) = table.optional_number(row, rate)?.zip(table.optional_number(row, sigma)?)
         else {
             continue;
@@ -175,7 +177,7 @@ mod tests {
 
     #[test]
     fn every_way_to_give_the_unit_yields_millimetres() {
-        let rows = "00NA,45.5,279.75,0.0015,0.0005\nB,46,-81,-0.002,0.00075\nC,47,-81,NA,0.001\n";
+        let rows = "00NA,45.5,279.75,0.0015,0.0005\nB,46,-81,-0.002,0.00075\nC,47,-81,NA,0.001\nTotal,138.5,117,1,1\n";
         for (header, units) in [
             ("Site,Latitude,Longitude,Rate (m/yr),Sigma", None),
             ("name,lat,lon,up_m_yr,sigma_m_yr", None),

@@ -309,7 +309,7 @@ impl Config {
 
 impl Sampling {
     fn check(&self) -> Result<()> {
-        within("sampler.trajectory_every", self.trajectory_every, 1..=1000)?;
+        within("sampler.trajectory_every", self.trajectory_every, 2..=1000)?;
         within("sampler.chains", self.chains, 1..=4096)?;
         within("sampler.iterations", self.iterations, 2..=MAX_ITERATIONS)?;
         if self.burn_in > self.iterations - 2 {

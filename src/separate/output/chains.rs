@@ -4,7 +4,7 @@ use serde_json::{Map, json};
 use tracing::{info, warn};
 
 use super::{Output, RATE, variable};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::netcdf_writer::Variable;
 use crate::separate::config::Sampling;
 use crate::separate::diagnostics::{Mixing, mean, median, variance};
@@ -24,6 +24,11 @@ impl Output<'_> {
         self.figures.insert("thinning".into(), thinning.into());
 
         let draws = posterior.uplift_rates();
+        let lost = posterior.count(draws.iter().map(|draws| draws.iter().any(|draw| !draw.is_finite())));
+        if lost > 0 {
+            let advice = "check the units of the stores and the errors of the storage";
+            return Err(Error::other(format!("the chains of {lost} cells have overflowed; {advice}")));
+        }
         let uplift = self.write_rate("uplift_rate", "uplift", &draws)?;
         let mut mixing = vec![("uplift_rate", posterior.diagnose(&draws))];
         self.put_mixing("", "uplift_rate", &mixing[0].1)?;

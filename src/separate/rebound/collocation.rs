@@ -15,8 +15,8 @@ use crate::error::{Error, Result};
 use crate::formats::gnss::Site;
 use crate::linalg::dense;
 
-const LENGTHS_KM: [f64; 5] = [50.0, 100.0, 200.0, 400.0, 800.0];
-const SIGNALS: [f64; 5] = [0.5, 1.0, 2.0, 3.0, 5.0];
+const LENGTHS_KM: [f64; 9] = [50.0, 70.0, 100.0, 140.0, 200.0, 280.0, 400.0, 560.0, 800.0];
+const SIGNALS: [f64; 7] = [0.5, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6];
 const SITE_NOISES: [f64; 3] = [0.0, 0.5, 1.0];
 
 /// The search for hyperparameters takes an even sample of this many sites.

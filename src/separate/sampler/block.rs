@@ -10,13 +10,16 @@ use super::lane::{fill_normals, get_lane, packs, set_lane};
 use super::record::draw;
 use super::square::Square;
 use super::wishart::InverseWishart;
-use super::{CYCLE, Constraint, CovarianceUpdate, Sampler, constraint, paths};
+use super::{CYCLE, Constraint, CovarianceUpdate, Sampler, constraint, jump, paths};
 use crate::linalg::lanes::Pack;
 use crate::linalg::random::{Stream, stream};
 use crate::separate::model::Cell;
 
 /// Chains start with Q between one and this many times a draw from its prior.
 const DISPERSION: f64 = 1e4;
+
+/// Jumps tried between two trajectories; the burn-in, which must find the main mode early, tries twice as many.
+const JUMPS: usize = 6;
 
 /// Fills the record of a chain that has not yet run.
 pub fn start(sampler: &Sampler, unit: usize, record: &mut [f64]) {
@@ -146,6 +149,9 @@ impl<'a> Block<'a> {
             let adapting = (iteration < settings.burn_in).then_some(iteration / CYCLE);
             let Self { series, filter, roots, tunings, streams, .. } = self;
             hamiltonian::update(model, series, filter, roots, tunings, streams, adapting);
+        } else if moves && iteration.is_multiple_of(every) {
+            let tries = if iteration < settings.burn_in { 2 * JUMPS } else { JUMPS };
+            jump::update(model, &self.series, &mut self.filter, &mut self.roots, &mut self.streams, tries);
         }
         for (lane, root) in self.roots.iter().enumerate() {
             root.to_lane(&mut self.filter.root, lane);
@@ -189,7 +195,11 @@ impl<'a> Block<'a> {
             for i in 0..model.factors {
                 scale[(i, i)] += model.innovation_scale;
             }
-            *root = self.conditional.draw_root(&scale, &mut self.streams[lane]);
+            let drawn = self.conditional.draw_root(&scale, &mut self.streams[lane]);
+            // Steps 1e8 times those of the prior leave a scale that rounding has made singular.
+            if (0..model.factors).all(|i| drawn[(i, i)] > 0.0) {
+                *root = drawn;
+            }
         }
     }
 

@@ -58,6 +58,15 @@ impl Tuning {
     }
 }
 
+/// −ν/2 ln|Q| − s/2 tr Q⁻¹, and Q⁻¹. Both are NaN if Q is not positive definite.
+pub fn log_prior(model: &Model, covariance: &Square) -> (f64, Square) {
+    let (size, root) = (covariance.size, covariance.upper_root());
+    let inverse = root.solve_upper(Square::scaled_identity(size, 1.0)).squared();
+    let determinant_root: f64 = (0..size).map(|i| root[(i, i)]).product();
+    let trace: f64 = (0..size).map(|i| inverse[(i, i)]).sum();
+    (-model.degrees_of_freedom * determinant_root.ln() - 0.5 * model.innovation_scale * trace, inverse)
+}
+
 /// One cell on its way along a trajectory.
 struct Particle {
     covariance: Square,
@@ -70,12 +79,8 @@ struct Particle {
 impl Particle {
     fn feel(&mut self, model: &Model, score: &Square) {
         let size = score.size;
-        let root = self.covariance.upper_root();
-        let inverse = root.solve_upper(Square::scaled_identity(size, 1.0)).squared();
-        let determinant_root: f64 = (0..size).map(|i| root[(i, i)]).product();
-        let trace: f64 = (0..size).map(|i| inverse[(i, i)]).sum();
-        self.log_prior =
-            -model.degrees_of_freedom * determinant_root.ln() - 0.5 * model.innovation_scale * trace;
+        let inverse;
+        (self.log_prior, inverse) = log_prior(model, &self.covariance);
         self.force = score.times(&self.covariance);
         self.force.add(model.innovation_scale, &inverse);
         for i in 0..size {
@@ -96,8 +101,7 @@ impl Particle {
             })
         };
         let turn = identity_plus(-1.0).solve(identity_plus(1.0));
-        let moved = turn.times(&self.covariance).times(&turn.transposed());
-        self.covariance = Square::from_fn(size, |i, j| moved[(i.max(j), i.min(j))]);
+        self.covariance = self.covariance.transformed(&turn);
     }
 
     fn energy(&self, masses: &[f64], log_likelihood: f64) -> f64 {

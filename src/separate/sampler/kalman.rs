@@ -141,7 +141,8 @@ impl Filter {
         dispatch(Pass::<true> { series, filter: self, output: path });
     }
 
-    /// Twice the gradient of the log-likelihood with respect to Q, packed.
+    /// Twice the gradient of the log-likelihood with respect to Q, packed. An empty `score` asks for the
+    /// likelihood alone.
     pub fn score(&mut self, series: &Series, score: &mut [Pack]) {
         dispatch(Pass::<false> { series, filter: self, output: score });
     }
@@ -282,7 +283,9 @@ impl<const DRAW: bool> Pass<'_, DRAW> {
             self.square_the_root::<L>(shape.factors);
         }
         self.forward::<L>(shape);
-        self.backward::<L>(shape);
+        if !self.output.is_empty() {
+            self.backward::<L>(shape);
+        }
     }
 
     /// Makes Q from its factor.

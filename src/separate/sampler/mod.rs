@@ -3,6 +3,7 @@
 mod block;
 mod constraint;
 mod hamiltonian;
+mod jump;
 mod kalman;
 mod lane;
 mod paths;
@@ -45,7 +46,7 @@ pub enum Constraint {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum CovarianceUpdate {
-    /// The conjugate draw, and trajectories on the marginal likelihood.
+    /// The conjugate draw, and trajectories and jumps on the marginal likelihood.
     Hamiltonian,
     /// The conjugate draw alone, as in the paper.
     Gibbs,

@@ -84,6 +84,12 @@ impl Square {
         self.times(&self.transposed())
     }
 
+    /// `by · self · byᵀ` of a symmetric matrix, symmetric to the bit.
+    pub fn transformed(&self, by: &Self) -> Self {
+        let product = by.times(self).times(&by.transposed());
+        Self::from_fn(self.size, |i, j| product[(i.max(j), i.min(j))])
+    }
+
     /// The transpose of the Cholesky factor; it holds NaN if the matrix is not positive definite.
     pub fn upper_root(&self) -> Self {
         let mut root = Self { size: self.size, lines: [[0.0; MAX_FACTORS]; MAX_FACTORS] };

@@ -278,6 +278,24 @@ fn calibration_notices_one_degree_of_freedom_too_many() {
 }
 
 #[test]
+fn every_chain_leaves_the_priors_mode_when_the_data_want_far_larger_steps() {
+    let years = (0..100).map(|t| (f64::from(t) - 49.5) / 12.0).collect();
+    let model = Model { years, innovation_scale: 1e-4, ..small_model(7, true) };
+    let mut stream = stream(7, "test", 0, 0);
+    let mut cell = some_cell(&model, &mut stream);
+    cell.sigmas.fill(30.0);
+    for t in 0..100 {
+        cell.residuals[t] = 70.0 * (t as f64 / 8.0).sin() + 30.0 * normal(&mut stream);
+        cell.loadings[7 * t] = 5.0;
+    }
+    let mut sampler = sampler(model, vec![cell], Constraint::Joint, CovarianceUpdate::Hamiltonian);
+    (sampler.settings.chains, sampler.settings.burn_in) = (16, 300);
+    for record in run(&sampler, 316).chunks(sampler.layout.length()) {
+        assert!(sampler.layout.trace(record, draw::MISFIT, 16).all(|misfit| misfit < 2.0));
+    }
+}
+
+#[test]
 fn greedy_only_ever_moves_towards_gnss() {
     let model = small_model(3, true);
     let cell = some_cell(&model, &mut stream(3, "test", 0, 0));

@@ -20,6 +20,9 @@ const MIN_COMMON_EPOCHS: usize = 12;
 /// No error is taken to be smaller, in mm, unless the user says so.
 const LEAST_SIGMA: f64 = 1.0;
 
+/// Estimated errors are raised in an epoch that stands out by more.
+const SPIKE_SIGMAS: f64 = 3.0;
+
 /// Values are in mm by epoch and cell, NaN where missing.
 pub struct Storage {
     /// The first centre is the observation, and the others tell its error.
@@ -81,7 +84,8 @@ fn says_removed(name: &str, text: &str) -> bool {
         )
     };
     if is_about(&words(name)) {
-        return !denies(&words(text)) && !["", "0"].contains(&text.trim());
+        let affirms = !denies(&words(text)) && !["", "0"].contains(&text.trim());
+        return affirms != denies(&words(name));
     }
     let removes = ["removed", "subtracted", "corrected", "correction", "corrections", "applied", "reduced"];
     let clauses = text.split([';', '\n']).flat_map(|part| part.split(". ")).map(words);
@@ -181,10 +185,40 @@ impl Storage {
         if self.centres.len() == 1 {
             warn!("input.storage gives no errors, so they come from {source}; errors.storage_mm sets them");
         }
-        let sigmas =
-            sigmas.into_iter().map(|sigma| if sigma.is_finite() { sigma } else { typical }.max(LEAST_SIGMA));
-        Ok((sigmas.collect::<Vec<_>>().repeat(spans.len()), source))
+        let sigmas: Vec<f64> = sigmas
+            .into_iter()
+            .map(|sigma| if sigma.is_finite() { sigma } else { typical }.max(LEAST_SIGMA))
+            .collect();
+        let of_epoch = |t: usize| {
+            let (spike, sigmas) = (spike(observed, &sigmas, t), &sigmas);
+            if spike > SPIKE_SIGMAS {
+                info!(
+                    "the storage of {} stands out by {spike:.1} sigmas; its errors are raised as much",
+                    spans[t]
+                );
+            }
+            sigmas.iter().map(move |sigma| if spike > SPIKE_SIGMAS { spike * sigma } else { *sigma })
+        };
+        Ok(((0..spans.len()).flat_map(of_epoch).collect(), source))
     }
+}
+
+/// How far an epoch lies outside the range of the two before and the two after it, in sigmas, as an rms over
+/// the cells. Months in which the ground track repeats are many times worse than the rest.
+fn spike(values: &[f64], sigmas: &[f64], t: usize) -> f64 {
+    let (cells, epochs) = (sigmas.len(), values.len() / sigmas.len());
+    let square = |cell: usize| {
+        let known = |other: usize| Some(values[other * cells + cell]).filter(|value| value.is_finite());
+        let (before, after) =
+            ((0..t).rev().filter_map(known).take(2), (t + 1..epochs).filter_map(known).take(2));
+        let around: Vec<f64> = before.chain(after).collect();
+        let [low, high] = [f64::min, f64::max].map(|pick| around.iter().copied().fold(f64::NAN, pick));
+        // At the ends of the record a season's slope looks the same.
+        known(t)
+            .filter(|_| around.len() > 2)
+            .map(|value| ((value - high).max(low - value).max(0.0) / sigmas[cell]).powi(2))
+    };
+    mean(&(0..cells).filter_map(square).collect::<Vec<_>>()).sqrt()
 }
 
 /// The first series' error by the three-cornered hat: its differences from two others share nothing else.
@@ -243,6 +277,10 @@ mod tests {
             let found = storage.errors(None, &spans).unwrap().0[0];
             assert!((found / expected - 1.0).abs() < 0.08, "{count} centres: {found}");
         }
+        let mut spoilt = centres[0].clone();
+        spoilt[100] += 300.0;
+        let sigmas = Storage { centres: vec![spoilt], sigmas: None }.errors(None, &spans).unwrap().0;
+        assert!((250.0..350.0).contains(&sigmas[100]) && sigmas[101] == sigmas[0]);
     }
 
     #[test]
@@ -255,6 +293,8 @@ mod tests {
             ("rebound_removed", "no", false),
             ("gia_correction", "None", false),
             ("gia_removed", "0", false),
+            ("gia_included", "yes", false),
+            ("gia_included", "false", true),
             ("comment", "The mean was removed; GIA is not removed.", false),
             ("summary", "Storage in Georgia, with the mean removed", false),
         ] {

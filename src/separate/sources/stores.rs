@@ -173,7 +173,8 @@ impl StoreFile {
                 (self.spread_levels(levels, outlines, domain, spans), None)
             }
         };
-        if values.iter().all(|value| value.is_nan()) {
+        let is_lake = matches!(self.record, Record::Levels { .. });
+        if values.iter().all(|value| value.is_nan() || (is_lake && *value == 0.0)) {
             return Err(Error::in_file(
                 self.path(),
                 format!("{} has no values on the grid {}", self.name, domain.axes),
