@@ -11,7 +11,8 @@ mod daily;
 #[cfg(feature = "assimilate")]
 mod assimilate;
 
-// separate
+#[cfg(feature = "separate")]
+mod separate;
 
 #[cfg(feature = "sealevel")]
 mod fingerprint;

@@ -1,0 +1,131 @@
+"""The sampler against Gibbs sampling on statsmodels, two ranks against one, and the paper's size."""
+
+import time
+
+import numpy as np
+
+from .. import install
+from ..session import Session
+from ..validate.separate.cells import FACTOR_SIGMAS, FACTORS, Array, Cells, by_cell, drifting_cells, trend
+from ..validate.separate.sampler import load_arviz
+
+MONTHS = 180
+BURN_IN = 500
+# The paper's model without GNSS, which is the one that the baseline samples: 7 states and no offset.
+# No month is missing, since gaps slow statsmodels down.
+PAPER_MODEL = {"model.anomalies": True, "sampler.constraint": "none"}
+
+
+class Baseline:
+    """The paper's Gibbs sampler for one cell, on one of statsmodels' simulation smoothers."""
+
+    def __init__(self, cells: Cells, cell: int, method: str, seed: int) -> None:
+        install.python_packages(statsmodels="statsmodels")
+        from statsmodels.tsa.statespace.mlemodel import MLEModel
+
+        self.signals = cells.signals[:, cell] - cells.signals[:, cell].mean(axis=0)
+        modelled = self.signals.sum(axis=1)
+        observed = cells.storage[:, cell] - np.mean(cells.storage[:, cell] - modelled)
+        self.scale = np.diag((0.01 * FACTOR_SIGMAS) ** 2)
+        self.random = np.random.default_rng(seed)
+        self.model = MLEModel(observed, k_states=FACTORS)
+        self.model["design"] = self.signals.T[None]
+        self.model["obs_cov"] = [[cells.storage_sigma**2]]
+        self.model["transition"] = self.model["selection"] = np.eye(FACTORS)
+        self.model["state_cov"] = self.scale * 1e4 ** self.random.random()
+        self.model.ssm.initialize_known(np.ones(FACTORS), np.diag(FACTOR_SIGMAS**2))
+        options = {"simulation_output": 1} if method == "kfs" else {}
+        self.smoother = self.model.simulation_smoother(method=method, **options)
+        self.draw_options = {"rng": self.random} if method == "kfs" else {}
+
+    def run(self, sweeps: int) -> tuple[Array, float]:
+        """The trends of groundwater and rebound after each sweep, and the seconds that the sweeps took."""
+        weights = trend(np.eye(MONTHS))[None] * self.signals.T[-2:]
+        below, freedom = np.tril_indices(FACTORS, -1), FACTORS + 1 + MONTHS - 1 - np.arange(FACTORS)
+        trends, began = np.zeros((sweeps, 2)), time.perf_counter()
+        for sweep in range(sweeps):
+            self.smoother.simulate(**self.draw_options)
+            path = self.smoother.simulated_state
+            steps = np.diff(path)
+            bartlett = np.diag(np.sqrt(self.random.chisquare(freedom)))
+            bartlett[below] = self.random.standard_normal(len(below[0]))
+            root = np.linalg.solve(bartlett, np.linalg.cholesky(self.scale + steps @ steps.T).T)
+            self.model["state_cov"] = root.T @ root
+            trends[sweep] = (weights * path[-2:]).sum(axis=1)
+        return trends, time.perf_counter() - began
+
+
+def faster_smoother(session: Session, cells: Cells) -> tuple[str, float]:
+    """Its name, and its best seconds a sweep."""
+    seconds = {}
+    for method in ["kfs", "cfa"]:
+        baseline = Baseline(cells, 0, method, seed=1)
+        seconds[method] = min(baseline.run(300)[1] for _ in range(3)) / 300
+        session.note(f"statsmodels, {method}", 1e6 * seconds[method] / MONTHS, "microseconds a month")
+    return min(seconds.items(), key=lambda item: item[1])
+
+
+def sweeps(session: Session) -> None:
+    """Plain Gibbs sweeps a second on one core, 7 states x 180 months, with reading and writing counted."""
+    count, iterations = 8, 2000 if session.quick else 20_000
+    cells = drifting_cells(MONTHS, count, seed=1)
+    _, baseline = faster_smoother(session, cells)
+    settings = cells.write(session.work, "sweeps") | PAPER_MODEL
+    settings |= {"sampler.covariance_update": "gibbs", "sampler.iterations": iterations}
+    ours = session.run("separate", settings, name="sweeps", threads=1).seconds() / (4 * count * iterations)
+    session.note("geomass", 1e6 * ours / MONTHS, "microseconds a month")
+    session.ratio("sweeps", "times the sweeps a second", baseline / ours, at_least=40)
+
+
+def effective_draws(session: Session) -> None:
+    """Effective draws a second of the rebound rate on one core, by ArviZ, with the default sampler."""
+    arviz = load_arviz()
+    count, chains, iterations = 4, 4, 1000 if session.quick else 6000
+    cells = drifting_cells(MONTHS, count, seed=1)
+    method, _ = faster_smoother(session, cells)
+    settings = cells.write(session.work, "effective") | PAPER_MODEL
+    summary = session.run(
+        "separate", settings | {"sampler.iterations": iterations, "sampler.stored_draws": iterations}, threads=1
+    )
+    ours = np.stack([by_cell(summary.output, f"posterior/{name}_rate") for name in ["groundwater", "rebound"]], axis=3)
+    runs = [
+        Baseline(cells, cell, method, seed=cell * chains + chain) for chain in range(chains) for cell in range(count)
+    ]
+    traces, seconds = zip(*(baseline.run(iterations) for baseline in runs), strict=True)
+    theirs = np.array(traces).reshape(chains, count, iterations, 2).swapaxes(1, 2)[:, BURN_IN:]
+
+    sizes = [arviz.ess(arviz.convert_to_dataset(draws))["x"].values for draws in [ours, theirs]]
+    errors = np.hypot(
+        *(draws.std(axis=(0, 1)) / np.sqrt(size) for draws, size in zip([ours, theirs], sizes, strict=True))
+    )
+    gap = np.abs(ours.mean(axis=(0, 1)) - theirs.mean(axis=(0, 1))) / errors
+    session.target("the two posterior means differ by at most", gap.max(), "standard errors", at_most=5)
+    for name, size, spent in [("geomass", sizes[0], summary.seconds()), ("statsmodels", sizes[1], sum(seconds))]:
+        session.note(f"{name}: median effective draws of the rebound rate, in {spent:.1f} s", np.median(size[:, 1]))
+    groundwater, rebound = np.median(sizes[0] / sizes[1], axis=0) * sum(seconds) / summary.seconds()
+    session.note("times the effective draws a second of the groundwater trend", groundwater)
+    session.ratio("effective_draws", "times the effective draws a second of the rebound rate", rebound, at_least=100)
+
+
+def two_ranks(session: Session) -> None:
+    """The whole run of 32 cells and 4 chains on two ranks against one, with the same result."""
+    settings = {"simulate.rows": 4, "simulate.columns": 8, "sampler.iterations": 600 if session.quick else 6000}
+    one, two = (session.run("separate", settings, name=f"ranks{count}", ranks=count, threads=1) for count in [1, 2])
+    names = ["posterior/uplift_rate", "groundwater", "groundwater_sigma"]
+    session.require(
+        "bit for bit the same", all((by_cell(one.output, n) == by_cell(two.output, n)).all() for n in names)
+    )
+    session.note("one rank", one.seconds(), "s")
+    session.ratio("two_ranks", "times as fast on two ranks", one.seconds() / two.seconds(), at_least=1.8)
+
+
+def paper(session: Session) -> None:
+    """The paper's size, simulated: 700 cells x 180 months, 4 chains of 20,000 iterations, on two ranks."""
+    settings = {"simulate.rows": 20, "simulate.columns": 35, "sampler.iterations": 600 if session.quick else 20_000}
+    summary = session.run("separate", settings, name="paper", ranks=2, threads=1)
+    session.note("time", summary.seconds(), "s")
+    session.note("cells in which the uplift rate has mixed", summary["mixing"]["uplift_rate"]["mixed_cells"])
+    session.target("peak memory of both ranks", summary.memory_gib, "GiB", at_most=2)
+
+
+PARTS = [sweeps, effective_draws, two_ranks, paper]
