@@ -78,9 +78,10 @@ def grids(session: Session) -> None:
             rings = grid["lwe_thickness"].values.mean(axis=2, dtype=float)
             mean = np.average(rings, axis=1, weights=np.cos(np.radians(grid["lat"].values)))
             session.check(f"{name}: largest global mean", float(abs(mean).max()), "cm", at_most=1e-6)
-        for region in ["greenland", "antarctica"]:
+        # Smoothing leaves a part of the loss that JPL's mascons show, −258 and −93 Gt/yr.
+        for region, whole in [("greenland", -258), ("antarctica", -93)]:
             series = json.loads(program.tool("series", output, "--region", region, "--json"))
-            session.note(f"{name}: {region}", series["trend_gt_per_year"], "Gt/yr")
+            session.check(f"{name}: {region}", series["trend_gt_per_year"], "Gt/yr", at_least=whole, at_most=whole / 4)
 
 
 def every_file(session: Session) -> None:
