@@ -220,8 +220,12 @@ fn coast_keeps_the_mass_that_an_outline_along_the_shore_would_lose() {
     let Some(shore) = real_data("grace/masks/outlines/greenland.bln") else { return };
     let workspace = with_mascons(&[("grid.resolution_deg", "5"), ("uncertainty.samples", "0")]);
     workspace.write("shore.bln", std::fs::read(shore).unwrap());
-    let trend =
-        |flags| numbers(&objects(&workspace, &format!("a.nc --region {flags}"))[0], ["trend_gt_per_year"]);
+    let trend = |flags| {
+        numbers(
+            &objects(&workspace, &format!("a.nc --variable truth_lwe --region {flags}"))[0],
+            ["trend_gt_per_year"],
+        )
+    };
     let whole = trend("greenland");
     assert_close(&trend("shore.bln --coast"), &whole, 0.1);
     assert!(trend("shore.bln")[0] / whole[0] < 0.8);

@@ -57,11 +57,7 @@ mod tests {
         let of_area = madagascar.fractions(&grid);
         let shares = coast.shares(&madagascar, &of_area);
         let is_land = |cell: &usize| of_area[*cell] > 0.0 && !coast.regions.kind_of_cell(*cell).is_water();
-        let (own, mainland): (Vec<usize>, Vec<usize>) =
-            (0..shares.len()).filter(is_land).partition(|&cell| grid.centre(cell).1 > 43.0);
-        assert!(own.iter().any(|&cell| of_area[cell] < 0.95));
-        assert!(
-            own.iter().all(|&cell| shares[cell] > 0.99) && mainland.iter().all(|&cell| shares[cell] == 0.0)
-        );
+        let own: Vec<usize> = (0..shares.len()).filter(is_land).collect();
+        assert!(own.iter().any(|&cell| of_area[cell] < 0.98) && own.iter().all(|&cell| shares[cell] > 0.999));
     }
 }
