@@ -6,11 +6,15 @@ use super::{Bars, Page, number};
 use crate::formats::result_reader::ResultReader;
 
 pub fn add_run_details(page: &mut Page, file: &ResultReader) {
+    let warnings = file.text("warnings").unwrap_or_default();
+    if !warnings.is_empty() {
+        page.warning_at_top("The run gave warnings. They are listed under Run, at the end.");
+    }
     if file.number("converged") == Some(0.0) {
         page.warning_at_top("This run did not converge: its numbers are not final.");
     }
     page.section("Run");
-    for warning in file.text("warnings").unwrap_or_default().lines() {
+    for warning in warnings.lines() {
         page.warning(warning);
     }
     let mut seconds: Map<String, Value> =
