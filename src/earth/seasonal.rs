@@ -147,6 +147,7 @@ impl SeasonalFit {
         (self.terms >= Terms::Annual).then(|| self.cycle(2, DAYS_PER_YEAR))
     }
 
+    #[cfg(test)]
     pub fn semi_annual(&self) -> Option<Cycle> {
         (self.terms >= Terms::SemiAnnual).then(|| self.cycle(4, 0.5 * DAYS_PER_YEAR))
     }
