@@ -193,14 +193,6 @@ pub struct Corrections {
 }
 
 impl Corrections {
-    /// Fails where a table or the baseline does not cover `spans`, as `apply` would later.
-    pub fn check(&self, spans: &[Span], baseline: Baseline) -> Result<()> {
-        for table in self.degree1.iter().chain(&self.low_degrees) {
-            table.rows_for(spans)?;
-        }
-        baseline.members(spans).map(drop)
-    }
-
     /// Turns `fields`, which all have a span and the same degrees, into anomalies. Replaced
     /// coefficients take their table's sigmas. The rebound that is removed is zero at the mean
     /// epoch of the baseline, or of all fields if there is none, so the baseline's mean stays zero.
@@ -370,9 +362,9 @@ mod tests {
     fn uncovered_dates_are_named() {
         let spans = years(3);
         let short = Corrections { degree1: table(&spans[..2], &[(1, 0.0)]), ..none() };
-        let message = short.check(&spans, Baseline::None).unwrap_err().message;
+        let message = short.apply(&mut fields(&spans), Baseline::None).unwrap_err().message;
         assert!(message.starts_with("table: has nothing for the epoch 2004-01-01"), "{message}");
         let empty = Baseline::Between(Date::new(2002, 6, 1).unwrap(), Date::new(2003, 1, 1).unwrap());
-        assert!(none().check(&spans, empty).unwrap_err().message.contains("holds no epoch"));
+        assert!(none().apply(&mut fields(&spans), empty).unwrap_err().message.contains("holds no epoch"));
     }
 }

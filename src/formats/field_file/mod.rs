@@ -68,7 +68,6 @@ struct Contents {
 #[derive(Debug)]
 pub struct FieldFile {
     pub path: PathBuf,
-    pub format: Format,
     /// The product or model, as the header names it.
     pub name: Option<String>,
     /// As the file has them. An unstated tide system is told from C20.
@@ -84,13 +83,8 @@ pub struct FieldFile {
     variation: Variation,
 }
 
-/// A file's field, cut at `max_degree` if it goes higher. One that varies with time is taken at the
-/// middle of its span.
-pub fn read_field(path: &Path, max_degree: Option<usize>) -> Result<Field> {
-    FieldFile::read(path, max_degree)?.field()
-}
-
 impl FieldFile {
+    /// Keeps the degrees up to `max_degree`, if the file goes higher.
     pub fn read(path: &Path, max_degree: Option<usize>) -> Result<Self> {
         Self::parse(Lines::open(path)?, max_degree)
     }
@@ -122,7 +116,6 @@ impl FieldFile {
         conventions.tide_system = header.tide_system.or(shown).unwrap_or(TideSystem::ZeroTide);
         Ok(Self {
             path,
-            format,
             name: header.name,
             conventions,
             degree,

@@ -106,7 +106,7 @@ fn the_way_of_saving_makes_no_difference() {
         variants.push(("title", format!("My field of January\n{text}").into()));
         for (name, bytes) in variants {
             std::fs::write(&path, bytes).unwrap();
-            assert_eq!(read_field(&path, None).expect(name), clean, "{name}");
+            assert_eq!(FieldFile::read(&path, None).expect(name).field().unwrap(), clean, "{name}");
         }
     }
 }

@@ -8,7 +8,6 @@ use flate2::bufread::{DeflateDecoder, MultiGzDecoder};
 use zip::{CompressionMethod, ZipArchive};
 
 use super::limits::{MAX_ARCHIVE_MEMBERS, MAX_LARGE_STREAM_BYTES, MAX_WHOLE_FILE_BYTES};
-use super::lines::Lines;
 use crate::error::{Error, InFile, Result};
 
 pub type ByteStream = Box<dyn Read + Send>;
@@ -128,12 +127,6 @@ impl Archive {
         let path = self.path.join(name);
         let member = self.zip.by_name(name).in_file(&path)?;
         read_all(&path, Limited { inner: Unpacked(member), limit: MAX_WHOLE_FILE_BYTES, count: 0 })
-    }
-
-    /// Errors name the member as `archive.zip/name`.
-    pub fn lines(&mut self, name: &str) -> Result<Lines> {
-        let bytes = self.bytes(name)?;
-        Lines::from_bytes(&self.path.join(name), bytes)
     }
 
     /// The zip crate's own reader borrows the archive, so a stream that outlives it is built here.

@@ -89,7 +89,7 @@ fn files_under(folder: &Path) -> Vec<PathBuf> {
 }
 
 #[test]
-fn every_published_file_is_named() {
+fn every_published_file_is_named_or_refused_with_a_reason() {
     let Some(data) = real_data("") else { return };
     let paths = ["grace", "land", "sealevel"].map(|name| files_under(&data.join(name))).concat();
     let run = Workspace::new().geomass("inspect --json").args(&paths).run();
@@ -113,6 +113,10 @@ fn every_published_file_is_named() {
     assert_eq!(found.len(), paths.len(), "{}", run.stderr);
     for facts in found {
         let file = facts["file"].as_str().unwrap();
+        if file.contains("midas.IGS08") {
+            assert!(facts["error"].as_str().is_some_and(|reason| reason.contains("no positions")), "{facts}");
+            continue;
+        }
         let expected =
             formats.iter().find(|(place, _)| file.contains(place)).map_or("", |(_, format)| format);
         assert!(facts["format"].as_str().is_some_and(|format| format.contains(expected)), "{facts}");
