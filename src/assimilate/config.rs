@@ -462,7 +462,7 @@ impl Config {
             ("forcing.variables.wind_height_m", self.forcing.variables.wind_height_m, 0.5..=200.0),
             ("ensemble.perturbations.precipitation", Some(sizes.precipitation), 0.0..=1.0),
             ("ensemble.perturbations.shortwave", Some(sizes.shortwave), 0.0..=500.0),
-            ("ensemble.perturbations.temperature", Some(sizes.temperature), 0.0..=10.0),
+            ("ensemble.perturbations.temperature", Some(sizes.temperature), 0.0..=5.0),
             ("observations.soil_moisture.max_dqx", Some(soil_moisture.max_dqx), 0.0..=1.0),
             (
                 "observations.soil_moisture.max_rfi_probability",

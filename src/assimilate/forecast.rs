@@ -1,7 +1,7 @@
 //! Runs one cell's members through some days of perturbed weather.
 
 use super::config::Perturbations;
-use super::noise::{FieldPoint, Key, QUANTILES};
+use super::noise::{FieldPoint, Key, LARGEST_NORMAL, QUANTILES};
 use super::w3::{self, Constants, Day, Forcing, Work, row};
 use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
 
@@ -127,6 +127,7 @@ impl Kernel for Days<'_> {
         let packs = trajectory.packs;
         let mut work = vec![Work::default(); packs];
         let mut field = vec![Pack::ZERO; if forecast.column.rain.is_some() { packs } else { 0 }];
+        let reach = forecast.errors.map_or(0.0, |errors| LARGEST_NORMAL * errors.sizes.temperature);
         let mut before = forecast.states;
         for (day, after) in trajectory.values.chunks_exact_mut(row::COUNT * packs).enumerate() {
             let weather = &forecast.weather[day];
@@ -139,7 +140,7 @@ impl Kernel for Days<'_> {
                     work.iter_mut().for_each(|work| work.forcing = forcing);
                 }
             }
-            w3::step::<L>(&forecast.column.constants, weather, &mut work, before, after);
+            w3::step::<L>(&forecast.column.constants, weather, reach, &mut work, before, after);
             before = after;
         }
     }

@@ -45,13 +45,14 @@ impl Key {
         (f64::from((self.0 >> 32) as u32) + 0.5) / 4_294_967_296.0
     }
 
-    /// Two independent standard normal numbers, which reach 3.5.
+    /// Two independent standard normal numbers, within ±[`LARGEST_NORMAL`].
     #[inline(always)]
     pub fn normals(self, table: &Quantiles) -> [f64; 2] {
         [table.fine[self.0 as usize % FINE], table.fine[(self.0 >> 16) as usize % FINE]]
     }
 }
 
+pub const LARGEST_NORMAL: f64 = 3.5;
 const FINE: usize = 2048;
 const COARSE: usize = 256;
 

@@ -186,7 +186,7 @@ impl Report<'_> {
                 .into_iter()
                 .find(|output| output.name() == variable)
                 .map_or("", |output| labels(output).1);
-            let mut plot = Plot::over_time(&format!("{name} against {variable}"), unit);
+            let mut plot = Plot::over_time(&format!("Scored series: {name}"), unit);
             for (run, label) in self.runs.iter().enumerate().rev() {
                 plot = plot.line(label, &times[own.clone()], &modelled[run * samples..][own.clone()]);
             }
@@ -207,7 +207,7 @@ impl Report<'_> {
         self.page.section("Stores and fluxes");
         for output in STORES.into_iter().chain([Output::Streamflow, Output::Evaporation]) {
             let ((title, unit), mean) = (labels(output), self.mean(output.name())?);
-            if mean.values.iter().any(|&value| value > 1e-3) {
+            if mean.values.iter().any(|&value| value > 0.05) {
                 self.page.figure(Plot::over_time(&title, unit).series("", &mean).small(), "");
             }
         }

@@ -97,7 +97,7 @@ impl Updater<'_> {
     }
 
     /// The paper's inflation: on an observed day, the top soil's spread is raised until the wetness has
-    /// `minimum_spread`. Returns the members' wetness.
+    /// `minimum_spread`, or a member reaches a bound. Returns the members' wetness.
     fn inflated_wetness(&self, column: &Column, trajectory: &mut Trajectory, day: usize) -> Vec<Pack> {
         let (members, settings) = (&self.members, &self.config.analysis);
         let [seen, soil] = observations::wetness(&column.constants, trajectory, day);
@@ -111,9 +111,13 @@ impl Updater<'_> {
             return seen;
         }
         let factor = (1.0 + lacking / from_soil.powi(2)).sqrt().min(settings.max_inflation);
-        for row in Store::TopSoil.rows() {
-            let row = trajectory.row_mut(day, row);
+        for state in Store::TopSoil.rows() {
+            let (row, [least, most]) = (trajectory.row_mut(day, state), column.constants.bounds(state));
             let mean = members.moments(row)[0];
+            // Clipping inflated members would drain a wet soil, and wet a dry one, on every observed day.
+            let room =
+                |&water: &f64| (if water > mean { most - mean } else { mean - least }) / (water - mean).abs();
+            let factor = members.of(row).iter().map(room).fold(factor, f64::min).max(1.0);
             members.of_mut(row).iter_mut().for_each(|water| *water = mean + factor * (*water - mean));
         }
         let [seen, _] = observations::wetness(&column.constants, trajectory, day);

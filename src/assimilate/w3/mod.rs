@@ -2,6 +2,7 @@
 //!
 //! A cell has two response units, trees and grass. Water is in mm and fluxes in mm a day.
 
+mod air;
 mod parameters;
 mod step;
 #[cfg(test)]

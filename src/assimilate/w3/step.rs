@@ -5,9 +5,8 @@
 //! Branches of the published equations are written as minima and maxima, and most divisions are
 //! cancelled or moved into [`Constants`].
 
-use std::f64::consts::LOG2_E;
-
 use super::Parameter::*;
+use super::air::{self, Air, AirOfDay};
 use super::parameters::CAPACITIES;
 use super::{Constants, Day, LEAF_WATER, row};
 use crate::linalg::lanes::{Lanes, Pack, Pair};
@@ -37,18 +36,7 @@ type Both = [Pack; 2];
 #[derive(Clone, Copy, Default)]
 pub struct Work {
     pub forcing: Forcing,
-    /// Of saturation by day, and of the vapour.
-    pressures: Both,
-    /// log₂ of the vapour pressure over the temperature.
-    log_humidity: Pack,
-    /// Daytime means in W/m².
-    shortwave: Pack,
-    net_longwave: Pack,
-    /// Potential evaporation for each W/m² of net radiation, and for each unit of roughness.
-    radiative: Pack,
-    aerodynamic: Pack,
-    /// k/(1 + k) times the daytime wind, k being the psychrometric constant over the slope.
-    coupling: Pack,
+    air: Air,
     open_water: Pack,
     has_snow: bool,
     bare: Both,
@@ -75,10 +63,20 @@ fn store<L: Lanes>(pair: Pair<L>) -> Both {
 }
 
 /// Advances every member by a day. `before` holds the states, and `after` gets all rows; a row has one
-/// pack for each of `work`.
+/// pack for each of `work`. No member's warming is beyond `reach`.
 #[inline(always)]
-pub fn step<L: Lanes>(c: &Constants, day: &Day, work: &mut [Work], before: &[Pack], after: &mut [Pack]) {
-    let packs = work.len();
+pub fn step<L: Lanes>(
+    c: &Constants,
+    day: &Day,
+    reach: f64,
+    work: &mut [Work],
+    before: &[Pack],
+    after: &mut [Pack],
+) {
+    let (packs, air) = (work.len(), AirOfDay::new::<L>(day, reach));
+    for work in work.iter_mut() {
+        work.air = air.at(L::load(&work.forcing.warming));
+    }
     macro_rules! stages {
         ($($stage:expr),*) => {$(
             for (pack, work) in work.iter_mut().enumerate() {
@@ -87,9 +85,6 @@ pub fn step<L: Lanes>(c: &Constants, day: &Day, work: &mut [Work], before: &[Pac
         )*};
     }
     stages!(
-        vapour_pressures::<L>,
-        humidity::<L>,
-        air::<L>,
         wet_areas::<L>,
         cover::<L>,
         potential_evaporation::<L>,
@@ -157,40 +152,6 @@ fn draw<L: Lanes>(wanted: L, held: L) -> L {
 }
 
 #[inline(always)]
-fn vapour_pressures<L: Lanes>(_: &Constants, day: &Day, work: &mut Work, _: &mut Members) {
-    let celsius = Pair::<L>::load(&work.forcing.warming) + [day.daytime_temperature(), day.tmin];
-    work.pressures = store((celsius * (17.27 * LOG2_E) / (celsius + 237.3)).exp2() * 610.8);
-}
-
-#[inline(always)]
-fn humidity<L: Lanes>(_: &Constants, day: &Day, work: &mut Work, _: &mut Members) {
-    let kelvin = L::load(&work.forcing.warming) + (day.daytime_temperature() + 273.16);
-    work.log_humidity = (L::load(&work.pressures[1]) / kelvin).log2().pack();
-}
-
-#[inline(always)]
-fn air<L: Lanes>(_: &Constants, day: &Day, work: &mut Work, _: &mut Members) {
-    let Pair(saturation, vapour) = load::<L>(&work.pressures);
-    let (daytime, daylight) = (L::load(&work.forcing.warming) + day.daytime_temperature(), day.daylight);
-    let wind = day.wind * (1.0 - 0.25 * (1.0 - daylight)) / daylight;
-    let squared = (daytime + 273.16) * (daytime + 273.16);
-    let emissivity = (L::load(&work.log_humidity) * 0.14).exp2() * 0.65;
-    // k times the saturation pressure.
-    let psychrometric = ((daytime * (1.0 / (187.0 * 187.0)) + 1.0 / 107.0) * daytime + 1.0)
-        * ((vapour + 6.36 * day.pressure) * 1.4e-3);
-    let per_pressure = (saturation + psychrometric).recip();
-    let to_mm = (daytime * 4.27e-5 + 0.03449) * daylight * per_pressure;
-    let drying = (daytime * (1.0 / 209.1) + 1.0)
-        * (vapour * -0.417 + day.pressure)
-        * ((saturation - vapour) * (0.176 * daylight * wind));
-    work.shortwave = (L::load(&work.forcing.shortwave).at_least(0.01) * daylight.recip()).pack();
-    work.net_longwave = ((emissivity - 1.0) * (squared * squared * 5.67e-8)).pack();
-    work.radiative = (to_mm * saturation).pack();
-    work.aerodynamic = (to_mm * drying).pack();
-    work.coupling = (psychrometric * per_pressure * wind).pack();
-}
-
-#[inline(always)]
 fn wet_areas<L: Lanes>(c: &Constants, _: &Day, work: &mut Work, members: &mut Members) {
     let root = members.old::<L>(row::STREAMS).sqrt();
     let open_water = (root * root.sqrt() * 0.007).at_most(0.005);
@@ -218,10 +179,11 @@ fn potential_evaporation<L: Lanes>(c: &Constants, day: &Day, work: &mut Work, me
     }
     let above_ground = ((load::<L>(&work.bare) * c.ground_heat_decay).exp2() - 1.0)
         .mul_add(Pair::of(c.given[GroundHeat]), Pair::splat(1.0));
-    let radiation = absorbed.mul_add(Pair::load(&work.shortwave), Pair::load(&work.net_longwave));
-    let aerodynamic = Pair::<L>::load(&work.aerodynamic) * c.roughness;
+    let shortwave = L::load(&work.forcing.shortwave).at_least(0.01) * day.daylight.recip();
+    let radiation = absorbed.mul_add(Pair::both(shortwave), Pair::load(&work.air[air::NET_LONGWAVE]));
+    let aerodynamic = Pair::<L>::load(&work.air[air::AERODYNAMIC]) * c.roughness;
     let potential =
-        (radiation * Pair::load(&work.radiative)).mul_add(above_ground, aerodynamic).at_least(0.0);
+        (radiation * Pair::load(&work.air[air::RADIATIVE])).mul_add(above_ground, aerodynamic).at_least(0.0);
     work.potential = store(potential);
 }
 
@@ -234,7 +196,7 @@ fn transpire<L: Lanes>(c: &Constants, _: &Day, work: &mut Work, members: &mut Me
         let shallow_supply = (shallow * c.supply[1][unit]).at_most(c.given[ShallowUptake][unit]);
         let deep_supply = (deep * c.supply[2][unit]).at_most(c.given[DeepUptake][unit]);
         let supply = shallow_supply.max(deep_supply) + TINY;
-        let resistance = L::load(&work.coupling) * (c.roughness[unit] * c.canopy_resistance[unit]);
+        let resistance = L::load(&work.air[air::COUPLING]) * (c.roughness[unit] * c.canopy_resistance[unit]);
         let divisor = cover + resistance + TINY;
         let taken =
             (supply * divisor).min(potential * cover) / ((shallow_supply + deep_supply + TINY) * divisor);

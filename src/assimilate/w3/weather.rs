@@ -28,12 +28,6 @@ unsafe impl bytemuck::Zeroable for Day {}
 // SAFETY: `repr(C)` with `f64` fields alone has no padding, and every bit pattern is valid.
 unsafe impl bytemuck::Pod for Day {}
 
-impl Day {
-    pub fn daytime_temperature(&self) -> f64 {
-        self.tmin + 0.75 * (self.tmax - self.tmin)
-    }
-}
-
 /// The sun on one day of the year.
 pub struct Sun {
     /// Of the model's angle, which is minus the declination.

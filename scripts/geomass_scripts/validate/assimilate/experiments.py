@@ -5,6 +5,7 @@ import xarray as xr
 
 from ...program import Settings
 from ...session import Session
+from .real import listed
 from .reference import STORES, imbalance
 
 QUANTITIES = ["tws", "wetness", "groundwater"]
@@ -73,6 +74,22 @@ def experiments(session: Session) -> None:
     session.check("largest daily miss of the balance with the water added", worst, "mm", at_most=1e-9)
     lowest = np.min([result[name].values.min() for result in results.values() for name in STORES])
     session.check("lowest value of any store", lowest, "mm", at_least=0)
+
+
+def snowy(session: Session) -> None:
+    """A simulated truth under the real weather of Wisconsin, with snow, groundwater and the global parameters."""
+    common = {
+        "forcing.files": listed(session.data("land/great-lakes/weather_2014_2023.nc")),
+        "forcing.bounds": [44, 46, -91, -89],
+        "forcing.end": "2018-01-01",
+        "model.parameters": "global",
+        "model.spinup_years": 4,
+        "model.maps": listed(session.data("land/great-lakes/w3ra-maps/w3ra_0p5deg.csv")),
+    }
+    variants = {**{label: EXPERIMENTS[label] for label in ["open loop", "joint"]}, "joint, EnKF": {"analysis.method": "enkf"}}
+    shares = table(session, {label: run(session, common | dict(settings)) for label, settings in variants.items()})
+    for label in list(variants)[1:]:
+        session.check(f"{label}: largest share of an error that is left", max(shares[label].values()), at_most=0.999)
 
 
 def footprints(session: Session) -> None:
