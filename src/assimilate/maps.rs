@@ -280,7 +280,7 @@ fn layers_in_table(path: &Path, domain: &Domain) -> Result<Vec<Layer>> {
         domain.locate_on(&axes, path)?.iter().map(|&cell| row_at.get(&cell?).copied()).collect();
     let mut layers = Vec::new();
     for (column, header) in table.names().iter().enumerate().filter(|(column, _)| !columns.contains(column)) {
-        let name = header.split(['(', '[']).next().unwrap_or(header).trim();
+        let name = &header.split(['(', '[']).next().unwrap_or(header).trim().replace([' ', '-'], "_");
         let Some(target) = known_target(path, name) else { continue };
         let factor = target.factor(table.unit(column).unwrap_or_default());
         let factor = factor.map_err(|problem| Error::in_file(path, format!("{name}: {problem}")))?;

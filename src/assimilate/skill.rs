@@ -66,6 +66,12 @@ impl Skill {
             if series.records.iter().any(|record| record.place != series.records[0].place) {
                 return Err(Error::in_file(&path, "holds several places, but a withheld series is of one"));
             }
+            let is_amount = matches!(settings.variable, Output::Streamflow | Output::Wetness);
+            if let Some(record) = series.records.iter().find(|record| is_amount && record.value < -5.0) {
+                let message =
+                    format!("{} is no {}; mark gaps as missing", record.value, settings.variable.name());
+                return Err(Error::at_line(&path, record.line, message));
+            }
             if settings.variable == Output::Tws {
                 series.widen_monthly_dates();
             }

@@ -73,8 +73,8 @@ impl DatedSeries {
                     table.error(row, format!("the span {span} is empty: its end is the first day after it"))
                 );
             }
-            if let Some(sigma) = sigma.filter(|&sigma| sigma <= 0.0) {
-                return Err(table.error(row, format!("sigma must be above 0, but is {sigma}")));
+            if let Some(sigma) = sigma.filter(|sigma| !(1e-12..=1e12).contains(sigma)) {
+                return Err(table.error(row, format!("sigma must be from 1e-12 to 1e12, but is {sigma}")));
             }
             let place =
                 place.map(|(lat, lon)| Ok::<_, Error>((table.number(row, lat)?, table.number(row, lon)?)));

@@ -23,6 +23,8 @@ const KEY: &str = "observations.soil_moisture";
 /// The accuracy that SMOS was built for, in m³/m³.
 const USUAL_SIGMA: f64 = 0.04;
 const GRID_NAMES: [&str; 4] = ["soil_moisture", "sm", "ssm", "volume_fraction_of_condensed_water_in_soil"];
+/// In any usual units. Noise can take a retrieval just below 0.
+const PLAUSIBLE: Range<f64> = -5.0..5000.0;
 /// Fewer days than this give a poor mean and variance.
 const ENOUGH_DAYS: f64 = 30.0;
 
@@ -201,6 +203,16 @@ struct Pixels {
 impl Reader<'_> {
     fn read(&mut self, path: &Path) -> Result<()> {
         signals::check()?;
+        let known: Vec<usize> = self.series.iter().map(Vec::len).collect();
+        self.read_file(path)?;
+        let mut new = self.series.iter().zip(known).flat_map(|(samples, known)| &samples[known..]);
+        new.find(|sample| !PLAUSIBLE.contains(&sample.value)).map_or(Ok(()), |sample| {
+            let (value, date) = (sample.value, schedule::date(sample.day));
+            Err(Error::in_file(path, format!("{value} on {date} is no soil moisture; mark gaps as missing")))
+        })
+    }
+
+    fn read_file(&mut self, path: &Path) -> Result<()> {
         if !is_netcdf(path) {
             return self.read_table(path);
         }

@@ -15,6 +15,8 @@ use crate::gravity::corrections::Baseline;
 
 /// The paper's figure for GRACE, in mm.
 const USUAL_SIGMA: f64 = 20.0;
+/// A kilometre of water.
+const LARGEST_MM: f64 = 1e6;
 const MM_PER_CM: f64 = 10.0;
 
 /// One span's values and sigmas at every cell of the domain, in mm; NaN where there are none.
@@ -54,6 +56,14 @@ impl StorageSeries {
                 "observations.storage.files",
                 format!("the span {} is given twice", pair[0].span),
             ));
+        }
+        for Epoch { span, values, .. } in &epochs {
+            if let Some(value) = values.iter().find(|value| value.abs() > LARGEST_MM) {
+                return Err(Error::at_key(
+                    "observations.storage.files",
+                    format!("{value} mm for {span} is implausible"),
+                ));
+            }
         }
         let mut stated = false;
         for Epoch { values, sigmas, .. } in &mut epochs {

@@ -130,7 +130,7 @@ fn maps_in_tables_and_grids_act_as_single_values_do() {
     let tws = |settings: &str| run(&workspace, "result.nc", settings).values("tws");
     let expected = tws("model.values={Fhru=0.2,S0FC=[30,50],albedo_02=0.4,wind=2.9952}");
     assert_ne!(expected, tws(""));
-    let header = "lat,lon,fhru,S0FC_2,albedo_02,wind50m,Sgref\n";
+    let header = "lat,lon,fhru,S0FC_2,Albedo 02,wind50m,Sgref\n";
     workspace.write("map.csv", format!("{header}-35,359,0.2,50,0.4,5,\n-35,358,0.9,9,0.1,1,7\n"));
     assert_close(&tws("model.maps=map.csv"), &expected, 1e-12);
 

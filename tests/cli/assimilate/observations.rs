@@ -111,6 +111,8 @@ fn soil_moisture_in_any_units_or_file_gives_one_result() {
         1e-8,
     );
 
+    workspace.write("wet.csv", "date,value\n2010-01-01,0.2\n2010-01-02,-99\n");
+    refused(&workspace, percent, &["wet.csv", "-99 on 2010-01-02"]);
     workspace.write("wet.csv", "date,value\n2003-01-01,0.2\n");
     refused(&workspace, percent, &["wet.csv", "2003-01-01", "outside the run"]);
 }
