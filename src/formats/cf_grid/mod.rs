@@ -13,7 +13,7 @@ mod time_axis;
 pub mod units;
 mod variable;
 
-pub use axes::{Axis, GridAxes, Window};
+pub use axes::{Axis, GridAxes};
 pub use file::{Packing, VariableInfo, descriptions, is_netcdf, list_variables, open as open_netcdf};
 pub use storage::{StorageGrid, spans_of};
 pub use time_axis::Step;

@@ -43,25 +43,6 @@ pub fn exp<L: Lanes>(x: L) -> L {
     polynomial(r, FROM_THE_SQUARE).mul_add(r * r, r).mul_add(scale, scale)
 }
 
-/// x = 2^n m with m in √½..√2, and ln m = 2 artanh s for s = (m − 1) / (m + 1).
-#[inline(always)]
-pub fn ln<L: Lanes>(x: L) -> L {
-    const FROM_THE_CUBE: [[f64; 2]; 5] = [
-        [2.0 / 3.0, 2.0 / 5.0],
-        [2.0 / 7.0, 2.0 / 9.0],
-        [2.0 / 11.0, 2.0 / 13.0],
-        [2.0 / 15.0, 2.0 / 17.0],
-        [2.0 / 19.0, 2.0 / 21.0],
-    ];
-    let (n, m) = exponent_and_mantissa(x);
-    let f = m - 1.0;
-    let s = f / (f + 2.0);
-    let square = s * s;
-    // 2s = f − s f keeps the leading term exact.
-    let ln_m = s.mul_add(square.mul_add(polynomial(square, FROM_THE_CUBE), -f), f);
-    n.mul_add(L::splat(LN_2), n.mul_add(L::splat(LN_2_REST), ln_m))
-}
-
 /// 2^n 2^r with |r| ≤ 1/2, interpolated at ten Chebyshev nodes.
 #[inline(always)]
 pub fn exp2<L: Lanes>(x: L) -> L {
@@ -76,7 +57,8 @@ pub fn exp2<L: Lanes>(x: L) -> L {
     polynomial(x - (biased - (INTEGERS + EXPONENT_BIAS)), SERIES) * biased.bits_into_exponent()
 }
 
-/// As `ln`, with artanh s / s interpolated at six Chebyshev nodes.
+/// x = 2^n m with m in √½..√2, and ln m = 2 artanh s for s = (m − 1) / (m + 1). The series is
+/// interpolated at six Chebyshev nodes.
 #[inline(always)]
 pub fn log2<L: Lanes>(x: L) -> L {
     const SERIES: [[f64; 2]; 3] = [
@@ -84,16 +66,11 @@ pub fn log2<L: Lanes>(x: L) -> L {
         [0.577_077_942_632_254_8, 0.412_209_227_113_652_9],
         [0.319_906_670_368_924_5, 0.282_887_039_415_608_3],
     ];
-    let (n, m) = exponent_and_mantissa(x);
-    let s = (m - 1.0) / (m + 1.0);
-    polynomial(s * s, SERIES).mul_add(s, n)
-}
-
-#[inline(always)]
-fn exponent_and_mantissa<L: Lanes>(x: L) -> (L, L) {
     let shifted = x.bits_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
     let n = shifted.bits_from_exponent().bits_add(INTEGERS.to_bits()) - (INTEGERS + EXPONENT_BIAS);
-    (n, shifted.bits_and((1 << 52) - 1).bits_add(FRAC_1_SQRT_2.to_bits()))
+    let m = shifted.bits_and((1 << 52) - 1).bits_add(FRAC_1_SQRT_2.to_bits());
+    let s = (m - 1.0) / (m + 1.0);
+    polynomial(s * s, SERIES).mul_add(s, n)
 }
 
 /// √2 erf⁻¹(2p − 1), with the single-precision fit of Giles, "Approximating the erfinv function".
@@ -113,7 +90,7 @@ pub fn normal_quantile<L: Lanes>(probability: L) -> L {
         [0.00134934322, 0.000100950558],
         [-0.000200214257, 0.0],
     ];
-    let w = -ln(probability * (L::splat(1.0) - probability) * 4.0);
+    let w = log2(probability * (L::splat(1.0) - probability) * 4.0) * -LN_2;
     let ratio = w.if_less(L::splat(5.0), polynomial(w - 2.5, CENTRE), polynomial(w.sqrt() - 3.0, TAILS));
     ratio * (probability - 0.5) * (2.0 * SQRT_2)
 }

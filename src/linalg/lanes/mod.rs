@@ -67,7 +67,7 @@ pub trait Lanes:
     /// `then` where `self < other`, and `otherwise` elsewhere.
     fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self;
 
-    // The bit patterns taken as integers, for `exp` and `ln`.
+    // The bit patterns taken as integers, for `exp` and `log2`.
     fn bits_and(self, bits: u64) -> Self;
     fn bits_add(self, bits: u64) -> Self;
     fn bits_into_exponent(self) -> Self;
@@ -94,19 +94,13 @@ pub trait Lanes:
         functions::exp(self)
     }
 
-    /// Good to 2 ulp for positive normal numbers, and meaningless for others.
-    #[inline(always)]
-    fn ln(self) -> Self {
-        functions::ln(self)
-    }
-
     /// Quicker than `exp`: good to 2e-14, and meaningless beyond ±1022.
     #[inline(always)]
     fn exp2(self) -> Self {
         functions::exp2(self)
     }
 
-    /// Quicker than `ln`: good to 3e-14.
+    /// Good to 3e-14 for positive normal numbers, and meaningless for others.
     #[inline(always)]
     fn log2(self) -> Self {
         functions::log2(self)
@@ -164,7 +158,7 @@ use derived_operators;
 mod tests {
     use super::*;
 
-    /// exp(x), ln(x²), (x²)^0.14 and a choice, of each argument.
+    /// exp(x), log₂(x²), (x²)^0.14 and a choice, of each argument.
     #[derive(Clone, Copy)]
     struct Functions<'a>(&'a [Pack]);
 
@@ -178,7 +172,7 @@ mod tests {
                 let x = L::load(pack);
                 let choice = x.if_less(L::splat(1.0), (-x).at_least(0.5).sqrt(), x.at_most(9.0).recip());
                 let power = ((x * x).log2() * 0.14).exp2();
-                results.push([x.exp().pack(), (x * x).ln().pack(), power.pack(), choice.pack()]);
+                results.push([x.exp().pack(), (x * x).log2().pack(), power.pack(), choice.pack()]);
             }
             results
         }
@@ -196,7 +190,7 @@ mod tests {
             for (lane, &x) in pack.0.iter().enumerate() {
                 let choice = if x < 1.0 { (-x).max(0.5).sqrt() } else { 1.0 / x.min(9.0) };
                 let expected =
-                    [(x.exp(), 2.0), ((x * x).ln(), 2.0), ((x * x).powf(0.14), 120.0), (choice, 0.0)];
+                    [(x.exp(), 2.0), ((x * x).log2(), 140.0), ((x * x).powf(0.14), 120.0), (choice, 0.0)];
                 for (result, (value, ulps)) in results.iter().zip(expected) {
                     let error = (result.0[lane] - value).abs();
                     assert!(error <= ulps * f64::EPSILON * value.abs(), "at {x}: {value} missed by {error}");

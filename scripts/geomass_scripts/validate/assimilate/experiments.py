@@ -86,7 +86,10 @@ def snowy(session: Session) -> None:
         "model.spinup_years": 4,
         "model.maps": listed(session.data("land/great-lakes/w3ra-maps/w3ra_0p5deg.csv")),
     }
-    variants = {**{label: EXPERIMENTS[label] for label in ["open loop", "joint"]}, "joint, EnKF": {"analysis.method": "enkf"}}
+    variants = {
+        **{label: EXPERIMENTS[label] for label in ["open loop", "joint"]},
+        "joint, EnKF": {"analysis.method": "enkf"},
+    }
     shares = table(session, {label: run(session, common | dict(settings)) for label, settings in variants.items()})
     for label in list(variants)[1:]:
         session.check(f"{label}: largest share of an error that is left", max(shares[label].values()), at_most=0.999)
