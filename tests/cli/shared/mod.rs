@@ -38,7 +38,7 @@ const SMALL: &[Small] = &[
     #[cfg(feature = "daily")]
     Small {
         job: "daily",
-        config: "simulate = { days = 60, gaps = 3, series_days = 400 }\ninput.max_degree = 4\noutput.resolution_deg = 10\n",
+        config: "simulate = { days = 200, gaps = 3, series_days = 400 }\ninput.max_degree = 8\noutput.resolution_deg = 10\n",
         answer: "clm",
     },
     #[cfg(feature = "assimilate")]
