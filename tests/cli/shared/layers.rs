@@ -86,7 +86,10 @@ fn every_dependency_is_used() {
     let sources = sources();
     let is_used = |name: &&String| {
         let path = format!("{}::", name.replace('-', "_"));
-        sources.iter().any(|file| words_after(&file.code, &path).next().is_some())
+        let own_module = format!("mod {name};");
+        sources
+            .iter()
+            .any(|file| words_after(&file.code, &path).next().is_some() && !file.code.contains(&own_module))
     };
     let tables =
         ["dependencies", "dev-dependencies"].into_iter().filter_map(|name| manifest.get(name)?.as_table());
