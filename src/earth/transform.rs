@@ -6,25 +6,28 @@
 
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
+use std::ops::Range;
 
-use faer::{Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use super::grid::{Grid, Ring};
 use super::harmonics::{self, Legendre};
-use crate::linalg::dense::{columns, columns_mut, product};
+use crate::linalg::bundle::Bundle;
+use crate::linalg::kernel::Block;
 
 /// Fields transformed together: enough for fast products, few enough to stay in cache.
-const BATCH: usize = 32;
+const BATCH: usize = 16;
 
 /// Fields lie end to end in every argument: cells in the grid's order, coefficients from degree 0.
 pub struct CellTransform {
     rings: Vec<Ring>,
     max_degree: usize,
     /// For each count of cells in a ring, ∫ cos mλ and ∫ sin mλ over each cell: wave by cell.
-    fourier: BTreeMap<usize, Mat<f64>>,
+    fourier: BTreeMap<usize, Vec<f64>>,
     /// For each order, ∫ P_nm cos φ dφ / 4π over each ring: degree by ring.
-    legendre: Vec<Mat<f64>>,
+    legendre: Vec<Vec<f64>>,
+    /// The usual place of each coefficient, when they are sorted by wave and then by degree.
+    places: Vec<usize>,
 }
 
 /// Waves run cos 0λ, cos 1λ, sin 1λ, cos 2λ, ...
@@ -32,11 +35,15 @@ fn order_and_sine(wave: usize) -> (usize, bool) {
     (wave.div_ceil(2), wave > 0 && wave.is_multiple_of(2))
 }
 
-fn fourier_integrals(waves: usize, cells: usize) -> Mat<f64> {
+fn by_columns(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<f64> {
+    (0..rows * columns).map(|at| entry(at % rows, at / rows)).collect()
+}
+
+fn fourier_integrals(waves: usize, cells: usize) -> Vec<f64> {
     let width = 2.0 * PI / cells as f64;
     // Cell centres times an order fall on 2 · cells angles.
     let circle: Vec<(f64, f64)> = (0..2 * cells).map(|step| (0.5 * width * step as f64).sin_cos()).collect();
-    Mat::from_fn(waves, cells, |wave, cell| match order_and_sine(wave) {
+    by_columns(waves, cells, |wave, cell| match order_and_sine(wave) {
         (0, _) => width,
         (order, sine) => {
             let (sin, cos) = circle[order * (2 * cell + 1) % (2 * cells)];
@@ -54,7 +61,7 @@ impl CellTransform {
             .map(|ring| functions.band_integrals(ring.south_deg, ring.north_deg))
             .collect();
         let legendre = (0..=max_degree).map(|order| {
-            Mat::from_fn(max_degree + 1 - order, bands.len(), |above, ring| {
+            by_columns(max_degree + 1 - order, bands.len(), |above, ring| {
                 bands[ring][harmonics::legendre_index(order + above, order)] / (4.0 * PI)
             })
         });
@@ -62,7 +69,16 @@ impl CellTransform {
         for ring in &grid.rings {
             fourier.entry(ring.cells).or_insert_with(|| fourier_integrals(2 * max_degree + 1, ring.cells));
         }
-        Self { rings: grid.rings.clone(), max_degree, fourier, legendre: legendre.collect() }
+        let places = (0..=2 * max_degree).map(order_and_sine).flat_map(|(order, sine)| {
+            (order..=max_degree).map(move |degree| harmonics::index(degree, order, sine))
+        });
+        Self {
+            rings: grid.rings.clone(),
+            max_degree,
+            fourier,
+            legendre: legendre.collect(),
+            places: places.collect(),
+        }
     }
 
     pub fn cell_count(&self) -> usize {
@@ -77,12 +93,9 @@ impl CellTransform {
     pub fn analyse(&self, cells: &[f64]) -> Vec<f64> {
         let mut coefficients = vec![0.0; cells.len() / self.cell_count() * self.coefficient_count()];
         let batches = coefficients.par_chunks_mut(BATCH * self.coefficient_count());
-        batches.zip(cells.par_chunks(BATCH * self.cell_count())).for_each_init(
-            Vec::new,
-            |sums, (to, from)| {
-                self.analyse_batch(from, to, sums);
-            },
-        );
+        batches
+            .zip(cells.par_chunks(BATCH * self.cell_count()))
+            .for_each(|(to, from)| self.analyse_batch(from, to));
         coefficients
     }
 
@@ -96,12 +109,9 @@ impl CellTransform {
     pub fn adjoint_into(&self, coefficients: &[f64], cells: &mut [f64]) {
         assert_eq!(coefficients.len() / self.coefficient_count(), cells.len() / self.cell_count());
         let batches = coefficients.par_chunks(BATCH * self.coefficient_count());
-        batches.zip(cells.par_chunks_mut(BATCH * self.cell_count())).for_each_init(
-            Vec::new,
-            |sums, (from, to)| {
-                self.adjoint_batch(from, to, sums);
-            },
-        );
+        batches
+            .zip(cells.par_chunks_mut(BATCH * self.cell_count()))
+            .for_each(|(from, to)| self.adjoint_batch(from, to));
     }
 
     /// The mean over each cell of the fields that have these coefficients.
@@ -126,67 +136,53 @@ impl CellTransform {
         2 * self.max_degree + 1
     }
 
-    /// `sums` holds the Fourier sums by field, then ring, then wave (the fastest).
-    fn analyse_batch(&self, cells: &[f64], coefficients: &mut [f64], sums: &mut Vec<f64>) {
-        let cells = columns(cells, self.cell_count());
-        let (fields, waves, rings) = (cells.ncols(), self.waves(), self.rings.len());
-        sums.resize(fields * rings * waves, 0.0);
-        for (index, ring) in self.rings.iter().enumerate() {
-            let target = MatMut::from_column_major_slice_with_stride_mut(
-                &mut sums[index * waves..],
-                waves,
-                fields,
-                rings * waves,
-            );
-            product(
-                target,
-                self.fourier[&ring.cells].as_ref(),
-                cells.subrows(ring.first, ring.cells),
-                Par::Seq,
-            );
-        }
-        let by_ring_and_field = columns(sums, waves);
-        let mut coefficients = columns_mut(coefficients, self.coefficient_count());
-        let (mut of_wave, mut by_degree) =
-            (vec![0.0; rings * fields], Mat::zeros(self.max_degree + 1, fields));
-        for wave in 0..waves {
-            let (order, sine) = order_and_sine(wave);
-            columns_mut(&mut of_wave, 1).row_mut(0).copy_from(by_ring_and_field.row(wave));
-            let target = by_degree.as_mut().get_mut(order.., ..);
-            product(target, self.legendre[order].as_ref(), columns(&of_wave, rings), Par::Seq);
-            for degree in order..=self.max_degree {
-                let row = coefficients.as_mut().row_mut(harmonics::index(degree, order, sine));
-                { row }.copy_from(by_degree.row(degree));
-            }
-        }
+    /// Each wave with its Legendre integrals, its place among the coefficients when those are sorted by
+    /// wave, and its place among Fourier sums that are sorted by wave.
+    fn by_wave(&self) -> impl Iterator<Item = (Block<'_, f64>, Range<usize>, Range<usize>)> {
+        (0..self.waves()).scan(0, |first, wave| {
+            let (order, rings) = (order_and_sine(wave).0, self.rings.len());
+            let degrees = self.max_degree + 1 - order;
+            *first += degrees;
+            let integrals = Block::column_major(&self.legendre[order], degrees);
+            Some((integrals, *first - degrees..*first, wave * rings..(wave + 1) * rings))
+        })
     }
 
-    fn adjoint_batch(&self, coefficients: &[f64], cells: &mut [f64], sums: &mut Vec<f64>) {
-        let coefficients = columns(coefficients, self.coefficient_count());
-        let (fields, waves, rings) = (coefficients.ncols(), self.waves(), self.rings.len());
-        sums.resize(fields * rings * waves, 0.0);
-        let (mut of_wave, mut by_degree) =
-            (vec![0.0; rings * fields], Mat::zeros(self.max_degree + 1, fields));
-        for wave in 0..waves {
-            let (order, sine) = order_and_sine(wave);
-            for degree in order..=self.max_degree {
-                by_degree.row_mut(degree).copy_from(coefficients.row(harmonics::index(degree, order, sine)));
-            }
-            let source = by_degree.as_ref().get(order.., ..);
-            product(columns_mut(&mut of_wave, rings), self.legendre[order].transpose(), source, Par::Seq);
-            columns_mut(sums, waves).row_mut(wave).copy_from(columns(&of_wave, 1).row(0));
-        }
-        let mut cells = columns_mut(cells, self.cell_count());
-        for (index, ring) in self.rings.iter().enumerate() {
-            let source = MatRef::from_column_major_slice_with_stride(
-                &sums[index * waves..],
-                waves,
-                fields,
-                rings * waves,
-            );
-            let target = cells.as_mut().subrows_mut(ring.first, ring.cells);
-            product(target, self.fourier[&ring.cells].transpose(), source, Par::Seq);
-        }
+    /// Each ring's Fourier integrals, its place among Fourier sums that are sorted by ring, and its cells.
+    fn by_ring(&self) -> impl Iterator<Item = (Block<'_, f64>, Range<usize>, Range<usize>)> {
+        self.rings.iter().enumerate().map(|(index, ring)| {
+            let waves = self.waves();
+            (
+                Block::column_major(&self.fourier[&ring.cells], waves),
+                index * waves..(index + 1) * waves,
+                ring.indices(),
+            )
+        })
+    }
+
+    fn analyse_batch(&self, cells: &[f64], coefficients: &mut [f64]) {
+        let cells = Bundle::gather(cells, self.cell_count(), |cell| cell);
+        let mut sums = cells.zeros(self.rings.len() * self.waves());
+        self.by_ring().for_each(|(integrals, waves, ring)| sums.add_product(waves, integrals, ring, &cells));
+        let sums = sums.transposed(self.waves());
+        let mut sorted = sums.zeros(self.places.len());
+        self.by_wave()
+            .for_each(|(integrals, degrees, rings)| sorted.add_product(degrees, integrals, rings, &sums));
+        sorted.scatter(coefficients, |index| self.places[index], |coefficient, sum| *coefficient = sum);
+    }
+
+    fn adjoint_batch(&self, coefficients: &[f64], cells: &mut [f64]) {
+        let sorted = Bundle::gather(coefficients, self.places.len(), |index| self.places[index]);
+        let mut sums = sorted.zeros(self.rings.len() * self.waves());
+        self.by_wave().for_each(|(integrals, degrees, rings)| {
+            sums.add_product(rings, integrals.transpose(), degrees, &sorted)
+        });
+        let sums = sums.transposed(self.rings.len());
+        let mut fields = sums.zeros(self.cell_count());
+        self.by_ring().for_each(|(integrals, waves, ring)| {
+            fields.add_product(ring, integrals.transpose(), waves, &sums)
+        });
+        fields.scatter(cells, |cell| cell, |cell, sum| *cell = sum);
     }
 }
 

@@ -27,8 +27,22 @@ impl Bundle {
         Self { length, lines }
     }
 
-    pub fn zeros_like(&self) -> Self {
-        Self { length: self.length, lines: Lines::zeros(self.lines.len()) }
+    /// As many vectors of zeros, of another length.
+    pub fn zeros(&self, length: usize) -> Self {
+        Self { length, lines: Lines::zeros(self.lines.len() / self.length * length) }
+    }
+
+    /// Takes each vector for a table with rows of `width`, and sorts it by columns.
+    pub fn transposed(&self, width: usize) -> Self {
+        let mut sorted = self.zeros(self.length);
+        for (sorted, table) in
+            sorted.lines.chunks_exact_mut(self.length).zip(self.lines.chunks_exact(self.length))
+        {
+            for (column, sorted) in sorted.chunks_exact_mut(self.length / width).enumerate() {
+                sorted.iter_mut().zip(table.chunks_exact(width)).for_each(|(line, row)| *line = row[column]);
+            }
+        }
+        sorted
     }
 
     /// The reverse of [`Self::gather`]. `put` gets each place and the value for it.

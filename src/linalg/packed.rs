@@ -189,7 +189,7 @@ fn add_product_by_blocks(matrix: &[f64], size: usize, source: &[f64], target: &m
     const HEIGHT: usize = 96;
     const WIDTH: usize = 192;
     let source = Bundle::gather(source, size, |index| index);
-    let mut sums = source.zeros_like();
+    let mut sums = source.zeros(size);
     let mut corner = [0.0; HEIGHT * HEIGHT];
     for top in (0..size).step_by(HEIGHT) {
         let rows = top..size.min(top + HEIGHT);

@@ -73,10 +73,7 @@ impl Default for Input {
 
 impl Input {
     pub fn period(&self) -> Span {
-        Span::new(
-            self.start.map_or(f64::NEG_INFINITY, Date::days),
-            self.end.map_or(f64::INFINITY, Date::days),
-        )
+        Span::between(self.start, self.end)
     }
 }
 

@@ -5,8 +5,6 @@ use std::path::PathBuf;
 
 use crate::cluster::signals;
 use crate::earth::grid::{Bounds, Grid};
-use crate::earth::harmonics::Harmonic;
-use crate::earth::love::stokes_per_cm;
 use crate::earth::regions::{Kind, Regions};
 use crate::earth::time::Span;
 use crate::earth::transform::CellTransform;
@@ -123,9 +121,7 @@ pub fn close_mass(fields: &mut [f64], regions: &Regions) {
 
 /// The `own` epochs of GAD as cm of water over the ocean and its seas, and zero elsewhere.
 pub fn bottom_pressure(gad: &[Field], own: Range<usize>, grid: &Grid, is_sea: &[bool]) -> Vec<f64> {
-    let in_cm = |(index, stokes): (usize, &f64)| stokes / stokes_per_cm(Harmonic::at(index).degree);
-    let water: Vec<f64> =
-        gad[own].iter().flat_map(|field| field.coefficients.iter().enumerate().map(in_cm)).collect();
+    let water: Vec<f64> = gad[own].iter().flat_map(Field::water_cm).collect();
     let mut fields = CellTransform::new(grid, gad[0].max_degree).cell_means(&water);
     fields
         .iter_mut()

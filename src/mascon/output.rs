@@ -164,18 +164,12 @@ fn write_maps(
     sigmas: Option<&[f64]>,
 ) -> Result<()> {
     let (map, cells) = (Grid::global(MAP_STEP_DEG), job.layout.grid.cell_count());
-    let edges = |first: f64, count: usize| -> Vec<[f64; 2]> {
-        (0..count).map(|index| [index, index + 1].map(|edge| first + MAP_STEP_DEG * edge as f64)).collect()
-    };
-    let centres = |edges: &[[f64; 2]]| edges.iter().map(|[low, high]| 0.5 * (low + high)).collect::<Vec<_>>();
-    let (lat, lon) = (edges(-90.0, map.rings.len()), edges(0.0, map.rings[0].cells));
-    file.latitude_axis(&centres(&lat), &lat)?;
-    file.longitude_axis(&centres(&lon), &lon)?;
+    file.global_axes(&map)?;
     let overlaps = if cluster.is_root() { map.overlaps(&job.layout.grid) } else { Vec::new() };
     let areas: Vec<f64> = map.rings.iter().map(|ring| map.area_m2(ring.first)).collect();
     let shares: Vec<(u32, u32, f64)> = overlaps
         .into_iter()
-        .map(|(cell, mascon, area)| (cell as u32, mascon as u32, area / areas[cell / lon.len()]))
+        .map(|(cell, mascon, area)| (cell as u32, mascon as u32, area / areas[cell / map.rings[0].cells]))
         .collect();
     let maps = [
         ("lwe_thickness", "liquid water equivalent thickness", Some(mascons)),

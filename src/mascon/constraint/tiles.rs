@@ -73,7 +73,7 @@ impl Tiles {
     /// Replaces fields in grid order by what `multiply` adds to zeros, given them in tile order.
     pub fn multiply(&self, fields: &mut [f64], multiply: impl FnOnce(&mut Bundle, &Bundle)) {
         let source = Bundle::gather(fields, self.cells.len(), |place| self.cells[place]);
-        let mut products = source.zeros_like();
+        let mut products = source.zeros(self.cells.len());
         multiply(&mut products, &source);
         products.scatter(fields, |place| self.cells[place], |field, product| *field = product);
     }

@@ -67,7 +67,7 @@ impl Source {
             if spans.is_empty() {
                 return Err(Error::input("no simulated epoch lies between input.start and input.end"));
             }
-            let baseline = extent(input.baseline.members(&spans)?.iter().map(|&epoch| spans[epoch]));
+            let baseline = Span::covering(input.baseline.members(&spans)?.iter().map(|&epoch| spans[epoch]));
             let degrees = Degrees { min: 1, max: input.max_degree };
             (spans, degrees, Applied { baseline, ..Applied::default() }, Origin::Simulated(settings.clone()))
         } else if input.fields.is_empty() {
@@ -91,7 +91,7 @@ impl Source {
             )
         };
         let members = input.baseline.members(&spans).unwrap_or_default();
-        let is_inside = applied.baseline == extent(members.iter().map(|&epoch| spans[epoch]));
+        let is_inside = applied.baseline == Span::covering(members.iter().map(|&epoch| spans[epoch]));
         let baseline = members.first().filter(|_| is_inside).map(|&first| first..first + members.len());
         if spans.len() == 1 && baseline.is_some() && !matches!(origin, Origin::Fields(_)) {
             warn!("the only epoch is its own baseline, so the result is zero; set input.baseline = false");
@@ -165,8 +165,4 @@ fn open_normals(
     }
     let corrections = corrections.read(set.degrees.max)?;
     NormalsSource::new(set, &corrections, input.baseline)
-}
-
-fn extent(spans: impl Iterator<Item = Span>) -> Option<Span> {
-    spans.reduce(|a, b| Span::new(a.start.min(b.start), a.end.max(b.end)))
 }
