@@ -15,13 +15,15 @@ pub struct Bundle {
 impl Bundle {
     /// Takes vectors of `length` laid end to end. Entry i of each comes from its place `order(i)`.
     pub fn gather(vectors: &[f64], length: usize, order: impl Fn(usize) -> usize) -> Self {
-        let mut lines = Lines::zeros((vectors.len() / length).div_ceil(LANES) * length);
+        let mut lines = Lines::<f64>::zeros((vectors.len() / length).div_ceil(LANES) * length);
         for (lines, vectors) in lines.chunks_exact_mut(length).zip(vectors.chunks(LANES * length)) {
+            // Spare lanes repeat the last vector.
+            let last = vectors.len() / length - 1;
+            let vectors: [&[f64]; LANES] =
+                std::array::from_fn(|lane| &vectors[lane.min(last) * length..][..length]);
             for (index, line) in lines.iter_mut().enumerate() {
-                let (line, place): (&mut [f64; LANES], _) = (line, order(index));
-                line.iter_mut()
-                    .zip(vectors.chunks_exact(length))
-                    .for_each(|(lane, vector)| *lane = vector[place]);
+                let place = order(index);
+                *line = std::array::from_fn(|lane| vectors[lane][place]);
             }
         }
         Self { length, lines }
@@ -50,11 +52,11 @@ impl Bundle {
         for (lines, vectors) in
             self.lines.chunks_exact(self.length).zip(vectors.chunks_mut(LANES * self.length))
         {
-            for (index, line) in lines.iter().enumerate() {
-                let place = order(index);
-                line.iter()
-                    .zip(vectors.chunks_exact_mut(self.length))
-                    .for_each(|(&lane, vector)| put(&mut vector[place], lane));
+            // A few lines at a time stay in cache while each vector takes its lane.
+            for (first, lines) in (0..).step_by(64).zip(lines.chunks(64)) {
+                for (lane, vector) in (0..LANES).zip(vectors.chunks_exact_mut(self.length)) {
+                    (first..).zip(lines).for_each(|(index, line)| put(&mut vector[order(index)], line[lane]));
+                }
             }
         }
     }
@@ -68,7 +70,7 @@ impl Bundle {
         source: &Self,
     ) {
         for (target, source) in
-            self.lines.chunks_exact_mut(self.length).zip(source.lines.chunks_exact(self.length))
+            self.lines.chunks_exact_mut(self.length).zip(source.lines.chunks_exact(source.length))
         {
             kernel::add_product(&mut target[rows.clone()], block, &source[columns.clone()]);
         }

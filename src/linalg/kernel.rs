@@ -126,6 +126,26 @@ pub fn add_product<T: Real>(target: &mut [T::Line], block: Block<T>, source: &[T
     }
 }
 
+/// The lines that one pass sums on this processor.
+pub fn rows_per_pass() -> usize {
+    #[cfg(target_arch = "x86_64")]
+    if matches!(Arch::new(), Arch::V4(_)) {
+        return TALLEST;
+    }
+    TALLEST / 2
+}
+
+/// Starts to bring lines into the second-level cache.
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+pub fn prefetch<Line>(lines: &[Line]) {
+    #[cfg(target_arch = "x86_64")]
+    for line in lines {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        // SAFETY: every x86-64 processor has the instruction, which is a hint and reads nothing.
+        unsafe { _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(line).cast()) };
+    }
+}
+
 /// Made by [`add_product`] alone, which has checked that the block holds every entry.
 struct Product<'a, T: Real> {
     target: &'a mut [T::Line],

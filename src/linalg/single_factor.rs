@@ -6,7 +6,7 @@
 
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{MatMut, MatRef, Par};
+use faer::{Mat, MatMut, MatRef, Par};
 use pulp::{Arch, Simd, WithSimd};
 
 use super::dense::{NotPositive, add_product, cholesky, columns, columns_mut, product};
@@ -60,14 +60,14 @@ pub struct Workspace {
     size: usize,
     /// The finished columns again, as strips of 16 rows: strip s has a line for each of 16 (s + 1) columns.
     strips: Lines<f32>,
-    /// The panel in hand, by columns and by strips.
-    panel: Vec<f32>,
-    updates: Lines<f32>,
+    /// The panel in hand, strip by strip.
+    panel: Lines<f32>,
+    column: Vec<f32>,
 }
 
 const STRIP: usize = 16;
 /// Columns that are summed in one pass, so that a strip's part of them stays in the first-level cache.
-const DEPTH: usize = 256;
+const DEPTH: usize = 288;
 
 fn strip_start(strip: usize) -> usize {
     STRIP * triangle(strip)
@@ -76,8 +76,8 @@ fn strip_start(strip: usize) -> usize {
 impl Workspace {
     pub fn new(size: usize) -> Self {
         let rows = padded(size);
-        let (strips, updates) = (Lines::zeros(strip_start(rows / STRIP)), Lines::zeros(rows / STRIP * PANEL));
-        Self { size, strips, panel: vec![0.0; rows * PANEL], updates }
+        let (strips, panel) = (Lines::zeros(strip_start(rows / STRIP)), Lines::zeros(rows / STRIP * PANEL));
+        Self { size, strips, panel, column: vec![0.0; rows] }
     }
 
     pub fn bytes(size: usize) -> usize {
@@ -94,27 +94,49 @@ impl Workspace {
         let size = self.size;
         for panel @ Panel { first, height, .. } in panels(size) {
             self.sum_updates(panel);
-            let values = &mut self.panel[..panel.length()];
-            for (column, values) in values.chunks_exact_mut(height).enumerate() {
-                values[size.saturating_sub(first).max(column)..].fill(0.0);
+            let values = &mut self.column[..height];
+            for column in 0..PANEL {
+                values.fill(0.0);
                 match size.checked_sub(first + column + 1) {
                     Some(row) => fill_row(row, &mut values[column..size - first]),
                     None => values[column] = 1.0,
                 }
-                for (values, updates) in
-                    values.as_chunks_mut::<STRIP>().0.iter_mut().zip(self.updates.chunks_exact(PANEL))
+                for (values, lines) in
+                    values.as_chunks::<STRIP>().0.iter().zip(self.panel.chunks_exact_mut(PANEL))
                 {
-                    values.iter_mut().zip(updates[column]).for_each(|(value, update)| *value -= update);
+                    lines[column] = std::array::from_fn(|lane| values[lane] - lines[column][lane]);
                 }
             }
-            let stored = &mut factor[panel.offset..][..panel.length()];
-            factor_panel(columns_mut(values, height), columns_mut(stored, height))
+            self.finish_panel(panel, &mut factor[panel.offset..][..panel.length()])
                 .map_err(|failure| NotPositive { pivot: size.saturating_sub(first + failure.pivot + 1) })?;
-            for strip in PANEL / STRIP..height / STRIP {
-                let lines = &mut self.strips[strip_start(first / STRIP + strip) + first..][..PANEL];
-                for (line, column) in lines.iter_mut().zip(stored.chunks_exact(height)) {
-                    *line = column.as_chunks().0[strip];
-                }
+        }
+        Ok(())
+    }
+
+    /// Factors the panel in hand, which holds all the updates from the columns before it.
+    fn finish_panel(
+        &mut self,
+        Panel { first, height, .. }: Panel,
+        stored: &mut [f32],
+    ) -> Result<(), NotPositive> {
+        let mut block =
+            Mat::from_fn(PANEL, PANEL, |row, column| self.panel[row / STRIP * PANEL + column][row % STRIP]);
+        cholesky(block.as_mut(), Par::Seq)?;
+        let mut inverse = [0.0; PANEL * PANEL];
+        invert_lower_triangular(columns_mut(&mut inverse, PANEL), block.as_ref(), Par::Seq);
+        for (stored, inverse) in stored.chunks_exact_mut(height).zip(inverse.chunks_exact(PANEL)) {
+            stored[..PANEL].copy_from_slice(inverse);
+        }
+        for strip in PANEL / STRIP..height / STRIP {
+            let lines = &mut self.strips[strip_start(first / STRIP + strip) + first..][..PANEL];
+            lines.fill([0.0; STRIP]);
+            for top in (0..PANEL).step_by(TALLEST) {
+                let (rows, source) =
+                    (Block::column_major(&inverse[top..], PANEL), &self.panel[strip * PANEL..]);
+                kernel::add_product(&mut lines[top..][..TALLEST], rows, &source[..top + TALLEST]);
+            }
+            for (line, column) in lines.iter().zip(stored.chunks_exact_mut(height)) {
+                column.as_chunks_mut().0[strip] = *line;
             }
         }
         Ok(())
@@ -122,40 +144,29 @@ impl Workspace {
 
     /// What the columns before a panel take from it: their rows from there down, times their rows beside it.
     fn sum_updates(&mut self, Panel { first, height, .. }: Panel) {
-        let updates = &mut self.updates[..height / STRIP * PANEL];
+        let updates = &mut self.panel[..height / STRIP * PANEL];
         updates.fill([0.0; STRIP]);
-        let mut beside = [[[0.0; TALLEST]; DEPTH]; PANEL / TALLEST];
+        // Each pass of the kernel reads its own rows as one run of memory.
+        let (pass, mut beside) = (kernel::rows_per_pass(), [0.0; PANEL * DEPTH]);
         for start in (0..first).step_by(DEPTH) {
             let part = |strip: usize| {
                 &self.strips[strip_start(first / STRIP + strip) + start..][..DEPTH.min(first - start)]
             };
             for row in 0..PANEL {
-                for (entries, line) in beside[row / TALLEST].iter_mut().zip(part(row / STRIP)) {
-                    entries[row % TALLEST] = line[row % STRIP];
-                }
+                let entries = beside[row / pass * pass * DEPTH + row % pass..].iter_mut().step_by(pass);
+                entries.zip(part(row / STRIP)).for_each(|(entry, line)| *entry = line[row % STRIP]);
             }
             for (strip, updates) in updates.chunks_exact_mut(PANEL).enumerate() {
-                for (updates, beside) in updates.chunks_exact_mut(TALLEST).zip(&beside) {
-                    kernel::add_product(
-                        updates,
-                        Block::column_major(beside.as_flattened(), TALLEST),
-                        part(strip),
-                    );
+                let next = if (strip + 1) * STRIP < height { part(strip + 1) } else { &[] };
+                let mut coming = next.chunks(DEPTH * pass / PANEL);
+                for (updates, beside) in updates.chunks_exact_mut(pass).zip(beside.chunks_exact(pass * DEPTH))
+                {
+                    kernel::prefetch(coming.next().unwrap_or_default());
+                    kernel::add_product(updates, Block::column_major(beside, pass), part(strip));
                 }
             }
         }
     }
-}
-
-/// Factors a panel that holds all the updates from the columns before it.
-fn factor_panel(panel: MatMut<f32>, stored: MatMut<f32>) -> Result<(), NotPositive> {
-    let (mut block, below) = panel.split_at_row_mut(PANEL);
-    let (mut inverse, stored_below) = stored.split_at_row_mut(PANEL);
-    cholesky(block.rb_mut(), Par::Seq)?;
-    inverse.fill(0.0);
-    invert_lower_triangular(inverse.rb_mut(), block.rb(), Par::Seq);
-    product(stored_below, below.rb(), inverse.rb().transpose(), Par::Seq);
-    Ok(())
 }
 
 /// One row for [`Workspace::factor`]: that of `weight · first + second`, scaled on both sides by `scales`,

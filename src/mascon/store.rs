@@ -1,12 +1,15 @@
 //! Equal-sized matrices, the first few in memory and the rest streamed from a scratch file.
 
 use std::fs::File;
+use std::hint::black_box;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError, RwLock};
 
 use bytemuck::Pod;
+use rayon::prelude::*;
 
+use crate::cluster::signals;
 use crate::error::{Error, InFile, Result};
 use crate::linalg::memory;
 
@@ -33,7 +36,7 @@ pub struct Store<T> {
     buffers: Mutex<Vec<Vec<T>>>,
 }
 
-impl<T: Pod + Default> Store<T> {
+impl<T: Pod + Default + Send + Sync> Store<T> {
     pub fn new(count: usize, length: usize, room: &Room) -> Result<Self> {
         let open =
             |folder: &Path| tempfile::tempfile_in(folder).writing(folder).map(|file| (file, folder.into()));
@@ -42,6 +45,20 @@ impl<T: Pod + Default> Store<T> {
             held: (0..count.min(room.held)).map(|_| RwLock::default()).collect(),
             spill: (count > room.held).then(|| open(&room.folder)).transpose()?,
             buffers: Mutex::default(),
+        })
+    }
+
+    /// Has the system supply the pages of the held matrices now, so that its time is not taken for arithmetic.
+    pub fn claim_memory(&self) -> Result<()> {
+        (0..self.held.len()).into_par_iter().try_for_each(|index| {
+            signals::check()?;
+            self.write(index, |values| {
+                values
+                    .iter_mut()
+                    .step_by(4096 / size_of::<T>())
+                    .for_each(|value| *value = black_box(T::default()));
+                Ok(())
+            })
         })
     }
 

@@ -8,9 +8,9 @@ use super::NoiseModel;
 use crate::linalg::random::{self, Stream};
 
 /// Epochs share a factor if the logarithms of their sigmas differ by less than this, rms.
-const ALIKE: f64 = 0.2;
-/// A factor costs about as much as an iteration, and more of them than this save none.
-const MOST_FACTORS: usize = 8;
+const ALIKE: f64 = 0.15;
+/// A factor costs a fifth of an iteration over 20 years; with 8 of them the iterations doubled.
+const MOST_FACTORS: usize = 24;
 
 pub struct Banded {
     pub own: Range<usize>,

@@ -6,6 +6,7 @@
 //! semi-definite, lifts small eigenvalues of M⁻¹A to one, and leaves those near one alone.
 
 use faer::{Mat, MatRef, Par};
+use rayon::prelude::*;
 
 use super::Problem;
 use super::tile_inverse::TileInverse;
@@ -147,7 +148,11 @@ fn data_part(problem: Problem, patterns: &[f64], hats: MatRef<f64>) -> Result<Ma
     let (cluster, size) = (problem.share.cluster, problem.loading.size());
     let stokes = problem.stokes(patterns);
     let count = stokes.len() / size;
-    let weighed = cluster.agree(problem.weigh(0, count, &stokes.repeat(problem.share.own.len())))?;
+    let mut weighed = vec![0.0; stokes.len() * problem.share.own.len()];
+    cluster.agree(problem.meter.measure("coarse_setup", 0.0, 0.0, || {
+        let epochs = weighed.par_chunks_mut(stokes.len()).enumerate();
+        epochs.try_for_each(|(epoch, target)| problem.information.add_product(epoch, &stokes, target))
+    }))?;
     let mut own = vec![0.0; count * weighed.len() / size];
     product(
         columns_mut(&mut own, count),

@@ -42,6 +42,7 @@ impl Factors {
         let factor_of = problem.information.factor_of_epochs();
         let count = factor_of.iter().max().map_or(0, |last| last + 1);
         let store = Store::new(count, factor_length(problem.loading.size()), room)?;
+        problem.meter.measure("factor_memory", 0.0, 0.0, || store.claim_memory())?;
         Ok(Self { store, factor_of, scales: Vec::new(), lambda: f64::NAN })
     }
 

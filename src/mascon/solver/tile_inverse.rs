@@ -66,7 +66,7 @@ impl<'a> TileInverse<'a> {
         let cells = self.response.len();
         batches(fields, cells).for_each(|batch| {
             // A few fields at a time stay in cache between the steps.
-            for batch in batch.chunks_mut(32 * cells) {
+            for batch in batch.chunks_mut(16 * cells) {
                 let totals: Vec<f64> =
                     batch.chunks_exact(cells).map(|field| dot(field, &self.response)).collect();
                 multiply(self.tiles, &self.inverses, batch);

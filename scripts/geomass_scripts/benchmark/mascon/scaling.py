@@ -23,6 +23,7 @@ _KERNELS = {
     "tile_solves": (1, True),
     "constraint_product": (2, True),
 }
+_EPOCH_SETUP = ["factor_memory", "coarse_setup"]
 _SPLIT_SETUP = {"constraint_blocks": 2, "gram_rows": 1, "gram_inverse": 0}
 
 
@@ -45,7 +46,7 @@ def project(run: Summary, ranks: int, epochs: int, refinement: float = 1.0) -> P
     def bundled(count: float) -> int:
         return _BUNDLE * math.ceil(count / _BUNDLE)
 
-    parallel = work["factorisation"] * own / measured
+    parallel = sum(work[kernel] for kernel in ["factorisation", *_EPOCH_SETUP]) * own / measured
     for kernel, (power, bundles) in _KERNELS.items():
         share = bundled(own) / (RANKS * bundled(measured / RANKS)) if bundles else own / measured
         parallel += work[kernel] * share * refinement**power
@@ -54,7 +55,7 @@ def project(run: Summary, ranks: int, epochs: int, refinement: float = 1.0) -> P
     parallel += rest * own / measured * refinement
     parallel += sum(work[kernel] * refinement**power for kernel, power in _SPLIT_SETUP.items()) / ranks
 
-    repeated_setup = run.seconds("setup") - sum(work[kernel] for kernel in _SPLIT_SETUP) / RANKS
+    repeated_setup = run.seconds("setup") - sum(work[kernel] for kernel in [*_SPLIT_SETUP, *_EPOCH_SETUP]) / RANKS
     serial = run.seconds("prepare") + repeated_setup + run.seconds("write") * epochs / measured
     if ranks == 1:
         return Projection(serial, parallel, 0.0)
