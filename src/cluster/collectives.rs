@@ -44,13 +44,6 @@ impl Cluster {
         self.reduce(values, Reduction::Max);
     }
 
-    /// Collective: the sum of all ranks' terms. It is accumulated in twice the working precision, so
-    /// the rounded sum all but never depends on how the terms are dealt.
-    pub fn sum_terms(&self, terms: &[f64]) -> f64 {
-        let [high, low] = compensated_sum(&self.all_gather_equal(&compensated_sum(terms)));
-        if high.is_finite() { high + low } else { high }
-    }
-
     /// Collective: whether the condition holds on any rank.
     pub fn any(&self, condition: bool) -> bool {
         let mut flag = [f64::from(condition)];
@@ -221,16 +214,6 @@ fn decode<T: DeserializeOwned>(bytes: &[u8]) -> T {
     serde_json::from_slice(bytes).expect("ranks exchange records of one type, with finite numbers")
 }
 
-/// The sum and its rounding error, by Knuth's two-sum.
-fn compensated_sum(terms: &[f64]) -> [f64; 2] {
-    terms.iter().fold([0.0, 0.0], |[high, low], &term| {
-        let sum = high + term;
-        let carried = sum - high;
-        let error = (high - (sum - carried)) + (term - carried);
-        [sum, if sum.is_finite() { low + error } else { 0.0 }]
-    })
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -282,16 +265,5 @@ mod tests {
             assert_eq!(streamed.unwrap_err().message, "disk full");
             assert_eq!(cluster.on_root(|| Ok(cluster.rank() + 7)).unwrap(), 7);
         });
-    }
-
-    #[test]
-    fn a_sum_of_terms_does_not_depend_on_the_ranks() {
-        let terms: Vec<f64> = (0..1000).map(|index| (index as f64).sin() * 10f64.powi(index % 9)).collect();
-        let alone = Cluster::solo().sum_terms(&terms);
-        for size in [2, 3, 7] {
-            let sums = Cluster::with_ranks(size, |cluster| cluster.sum_terms(&terms[cluster.share(1000)]));
-            assert_eq!(sums, vec![alone; size]);
-        }
-        assert_eq!(Cluster::solo().sum_terms(&[1e30, 1.0, -1e30]), 1.0);
     }
 }

@@ -30,11 +30,6 @@ pub fn h(degree: usize) -> f64 {
     TABLE[degree.min(MAX_DEGREE)][0]
 }
 
-/// The horizontal displacement under a load.
-pub fn l(degree: usize) -> f64 {
-    TABLE[degree.min(MAX_DEGREE)][1]
-}
-
 /// The potential of the deformation under a load.
 pub fn k(degree: usize) -> f64 {
     TABLE[degree.min(MAX_DEGREE)][2]

@@ -32,7 +32,6 @@ const WORST_INFLATION: f64 = 25.0;
 /// The fit's design for one set of times, made once for any number of series.
 pub struct SeasonalModel {
     terms: Terms,
-    mean_time: f64,
     rows: Vec<[f64; MAX_TERMS]>,
     /// (AᵀA)⁻¹, padded with zeros.
     cofactors: [[f64; MAX_TERMS]; MAX_TERMS],
@@ -57,7 +56,7 @@ impl SeasonalModel {
             .filter(|&terms| terms <= wanted && is_long_enough(terms))
             .find_map(|terms| Some((terms, cofactors(&rows, terms.count())?)))
             .unwrap_or((Terms::Bias, [[f64::NAN; MAX_TERMS]; MAX_TERMS]));
-        Self { terms, mean_time, rows, cofactors }
+        Self { terms, rows, cofactors }
     }
 
     /// The terms that were kept.
@@ -89,7 +88,6 @@ impl SeasonalModel {
         let variance = if freedom > 0 { squares / freedom as f64 } else { f64::NAN };
         SeasonalFit {
             terms: self.terms,
-            mean_time: self.mean_time,
             parameters,
             covariance: self.cofactors.map(|row| row.map(|cofactor| cofactor * variance)),
             residual_rms: (squares / values.len() as f64).sqrt(),
@@ -113,7 +111,6 @@ pub fn fit(times: &[f64], values: &[f64], wanted: Terms) -> SeasonalFit {
 #[derive(Clone, Debug)]
 pub struct SeasonalFit {
     pub terms: Terms,
-    mean_time: f64,
     /// Bias at the mean time, trend per year, annual cosine and sine, semi-annual cosine and sine.
     /// Phases count from 1 January. Dropped terms are zero.
     pub parameters: [f64; MAX_TERMS],
@@ -150,11 +147,6 @@ impl SeasonalFit {
     #[cfg(test)]
     pub fn semi_annual(&self) -> Option<Cycle> {
         (self.terms >= Terms::SemiAnnual).then(|| self.cycle(4, 0.5 * DAYS_PER_YEAR))
-    }
-
-    /// The fitted curve at any time.
-    pub fn at(&self, time: f64) -> f64 {
-        dot(&self.parameters, &design_row(time, self.mean_time))
     }
 
     /// Errors are propagated to first order, along and across the (cosine, sine) vector.
@@ -226,7 +218,6 @@ mod tests {
         for (found, expected) in found.iter().zip([-3.0, 5.0, 250.0, 2.0, 40.0]) {
             assert!((found.value - expected).abs() < 1e-9);
         }
-        assert!((fit.at(200.0) - signal(200.0)).abs() < 1e-9);
     }
 
     #[test]

@@ -2,12 +2,8 @@
 
 use std::ops::Range;
 
-use faer::Par;
-
 use crate::earth::harmonics::{self, Harmonic};
 use crate::earth::time::Span;
-use crate::error::{Error, Result};
-use crate::linalg::dense::{self, NotPositive};
 use crate::linalg::packed::PackedSymmetric;
 
 /// All coefficients of the degrees from `min` to `max`, in the order C20, C21, S21, C22, ...
@@ -65,7 +61,13 @@ impl Normals {
     }
 
     /// The unconstrained estimate: full coefficients. Those not observed keep their a-priori value.
-    pub fn solve(&self) -> Result<Vec<f64>> {
+    #[cfg(test)]
+    pub fn solve(&self) -> crate::error::Result<Vec<f64>> {
+        use faer::Par;
+
+        use crate::error::Error;
+        use crate::linalg::dense::{self, NotPositive};
+
         let count = self.degrees.count();
         let mut factor = self.matrix.to_dense();
         for index in (0..count).filter(|&index| self.matrix.get(index, index) == 0.0) {

@@ -1,6 +1,8 @@
 //! Symmetric matrices stored as their lower triangle, row after row.
 
-use faer::{Mat, MatRef};
+#[cfg(test)]
+use faer::Mat;
+use faer::MatRef;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::bundle::Bundle;
@@ -38,6 +40,7 @@ impl PackedSymmetric {
     }
 
     /// The square matrix, with both triangles filled.
+    #[cfg(test)]
     pub fn to_dense(&self) -> Mat<f64> {
         unpack(&self.values, self.size)
     }
@@ -83,6 +86,7 @@ impl PackedSymmetric {
 }
 
 /// The square form of a packed triangle, with both triangles filled.
+#[cfg(test)]
 pub fn unpack(values: &[f64], size: usize) -> Mat<f64> {
     let mut matrix = Mat::zeros(size, size);
     for_each_in_blocks(size, |row, column| {

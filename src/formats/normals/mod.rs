@@ -25,7 +25,7 @@ use crate::earth::time::Span;
 use crate::error::{Error, InFile, Result};
 use crate::gravity::field::{C20, Conventions, is_whole_c20};
 use crate::gravity::normals::{Degrees, Normals};
-use crate::gravity::system::{Cut, Parameter, System};
+use crate::gravity::system::{Cut, Parameter};
 
 /// At this degree one packed matrix takes 4 GiB.
 const MAX_DEGREE: usize = 180;

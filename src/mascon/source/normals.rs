@@ -32,7 +32,7 @@ pub struct NormalsSource {
 
 impl NormalsSource {
     pub fn new(set: NormalsSet, corrections: &Corrections, baseline: Baseline) -> Result<Self> {
-        let spans: Vec<Span> = set.epochs.iter().map(|epoch| epoch.span).collect();
+        let spans = set.spans();
         let degrees =
             Degrees { min: if corrections.degree1.is_some() { 1 } else { set.degrees.min }, ..set.degrees };
         let mut reference = Field::zeros(set.degrees.min, degrees.max, None);
