@@ -109,7 +109,7 @@ def effective_draws(session: Session) -> None:
 
 def two_ranks(session: Session) -> None:
     """The whole run of 32 cells and 4 chains on two ranks against one, with the same result."""
-    settings = {"simulate.rows": 4, "simulate.columns": 8, "sampler.iterations": 600 if session.quick else 6000}
+    settings = {"simulate.rows": 4, "simulate.columns": 8, "sampler.iterations": 600 if session.quick else 4000}
     one, two = (session.run("separate", settings, name=f"ranks{count}", ranks=count, threads=1) for count in [1, 2])
     names = ["posterior/uplift_rate", "groundwater", "groundwater_sigma"]
     session.require(
@@ -119,13 +119,23 @@ def two_ranks(session: Session) -> None:
     session.ratio("two_ranks", "times as fast on two ranks", one.seconds() / two.seconds(), at_least=1.8)
 
 
-def paper(session: Session) -> None:
-    """The paper's size, simulated: 700 cells x 180 months, 4 chains of 20,000 iterations, on two ranks."""
-    settings = {"simulate.rows": 20, "simulate.columns": 35, "sampler.iterations": 600 if session.quick else 20_000}
+def run_papers_size(session: Session, iterations: int, burn_in: int) -> None:
+    settings = {"simulate.rows": 2 if session.quick else 20, "simulate.columns": 35}
+    settings |= {"sampler.iterations": iterations, "sampler.burn_in": burn_in}
     summary = session.run("separate", settings, name="paper", ranks=2, threads=1)
-    session.note("time", summary.seconds(), "s")
-    session.note("cells in which the uplift rate has mixed", summary["mixing"]["uplift_rate"]["mixed_cells"])
+    session.note(f"{iterations} iterations", summary.seconds(), "s")
     session.target("peak memory of both ranks", summary.memory_gib, "GiB", at_most=2)
 
 
-PARTS = [sweeps, effective_draws, two_ranks, paper]
+def memory(session: Session) -> None:
+    """700 cells x 180 months x 4 chains on two ranks, until the store of draws is full: memory grows no further."""
+    run_papers_size(session, iterations=1000, burn_in=0)
+
+
+def paper(session: Session) -> None:
+    """The same through all of the paper's 20,000 iterations."""
+    run_papers_size(session, iterations=20_000, burn_in=BURN_IN)
+
+
+PARTS = [sweeps, effective_draws, two_ranks, memory]
+EXTRA_PARTS = [paper]

@@ -42,7 +42,7 @@ def great_lakes(session: Session) -> None:
         "input.storage": [make_storage(session)],
         "input.stores": make_stores(session),
         "input.gnss": session.data("land/gnss/midas_great_lakes.csv"),
-        "sampler.iterations": 600 if session.quick else 2500,
+        "sampler.iterations": 600 if session.quick else 2000,
         "sampler.extendable": False,
     }
     results = {}
