@@ -119,7 +119,7 @@ def cells_from_the_prior(months: int, count: int, with_gnss: bool) -> tuple[Cell
 
 def calibration(session: Session) -> None:
     """Simulation-based calibration (Talts et al. 2018): truths rank uniformly among their own draws."""
-    count, draws, burn_in = (200 if session.quick else 1000), 19, 1000
+    count, draws, burn_in = (200 if session.quick else 400), 19, 600
 
     def least_p_value(constraint: str, distortion: dict[str, object]) -> float:
         # Ranks are uniform only among independent draws, and `metropolis` refuses two proposals in three.

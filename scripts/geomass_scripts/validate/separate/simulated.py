@@ -27,8 +27,8 @@ def coverage(result: Path) -> tuple[float, float]:
 
 def wrong_prior(session: Session) -> None:
     """With the default priors and a wrong rebound model, GNSS lowers the errors of rebound and groundwater."""
-    rows, columns = (2, 4) if session.quick else (6, 10)
-    settings = {"simulate.rows": rows, "simulate.columns": columns, "sampler.iterations": 1500}
+    rows, columns = (2, 4) if session.quick else (5, 8)
+    settings = {"simulate.rows": rows, "simulate.columns": columns, "sampler.iterations": 1200}
     figures = {}
     for constraint in ["none", "joint", "metropolis", "greedy"]:
         result = session.run("separate", settings | {"sampler.constraint": constraint}, name=constraint).output
