@@ -127,7 +127,8 @@ impl Job for Assimilate {
         let trajectories = threads * schedule::LONGEST_WINDOW * row::COUNT * packs * WIDTH;
         let exchanged = if by_members { 3 * trajectories.max(layout::BATCH_BYTES / 8) } else { 0 };
         let share = |(rank, (own, own_packs)): (usize, (std::ops::Range<usize>, std::ops::Range<usize>))| {
-            let written = if rank == 0 { cells * block_rows } else { 0 };
+            let written =
+                if rank == 0 { cells * block_rows + result::buffer_length(&self.domain) } else { 0 };
             let numbers =
                 own.len() * for_own_cell + cells * for_every_cell + trajectories + exchanged + written;
             let own_members = members.min(own_packs.end * WIDTH).saturating_sub(own_packs.start * WIDTH);

@@ -11,10 +11,23 @@ use super::skill::{DOMAIN_MEANS, Scores, Skill};
 use super::spool::Spool;
 use crate::earth::time::TIME_UNITS;
 use crate::error::Result;
+use crate::formats::cf_grid::GridAxes;
 use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
 use crate::run::Run;
 
 const SOURCE_UNITS: [&str; 2] = ["1", "mm"];
+
+/// Mostly empty grids are compressed.
+fn is_sparse(axes: &GridAxes, domain: &Domain) -> bool {
+    axes.cells() > 2 * domain.len()
+}
+
+/// The numbers that writing holds: a month of maps, and netCDF's 16 MiB for each compressed variable.
+pub fn buffer_length(domain: &Domain) -> usize {
+    let Shape::Grid { axes, .. } = &domain.shape else { return 0 };
+    let caches = if is_sparse(axes, domain) { (2 * OUTPUTS + extra::COUNT) * (2 << 20) } else { 0 };
+    31 * axes.cells() + caches
+}
 
 /// The extras that a run with this config writes.
 pub fn written_extras(config: &Config) -> Vec<usize> {
@@ -93,9 +106,7 @@ impl Writer<'_> {
         let variable = match &self.domain.shape {
             // Along a record dimension each day would otherwise be a chunk of its own.
             Shape::Site { .. } => over(&["site"]).attribute("coordinates", "site_lat site_lon").compressed(),
-            Shape::Grid { axes, .. } if axes.cells() > 2 * self.domain.len() => {
-                over(&["lat", "lon"]).compressed()
-            }
+            Shape::Grid { axes, .. } if is_sparse(axes, self.domain) => over(&["lat", "lon"]).compressed(),
             Shape::Grid { .. } => over(&["lat", "lon"]),
         };
         if self.config.output.precision == Precision::Single { variable.single() } else { variable }
