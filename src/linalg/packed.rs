@@ -1,8 +1,6 @@
 //! Symmetric matrices stored as their lower triangle, row after row.
 
-#[cfg(test)]
-use faer::Mat;
-use faer::MatRef;
+use faer::{Mat, MatRef};
 use pulp::{Arch, Simd, WithSimd};
 
 use super::bundle::Bundle;
@@ -86,7 +84,6 @@ impl PackedSymmetric {
 }
 
 /// The square form of a packed triangle, with both triangles filled.
-#[cfg(test)]
 pub fn unpack(values: &[f64], size: usize) -> Mat<f64> {
     let mut matrix = Mat::zeros(size, size);
     for_each_in_blocks(size, |row, column| {
