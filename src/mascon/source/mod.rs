@@ -1,7 +1,7 @@
 //! Where the data come from: Level-2 fields, files of normal equations, or a simulation.
 
 mod fields;
-mod normals;
+pub mod normals;
 pub mod simulated;
 mod truth;
 

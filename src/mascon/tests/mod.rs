@@ -1,5 +1,6 @@
 //! Whole runs on a small problem, held against answers that are reached another way.
 
+mod inputs;
 mod options;
 mod posterior;
 mod reference;
