@@ -81,7 +81,8 @@ fn quantiles<const COUNT: usize>() -> [f64; COUNT] {
     values.map(|value| value / sigma)
 }
 
-/// One place in a Gaussian field whose correlation is exp(−d² / 2L²).
+/// One place in a Gaussian field whose correlation is exp(−d² / 2L²), to about 0.02. Within L of a
+/// pole, where the lattice has few nodes to a ring, it is off by up to 0.08.
 ///
 /// White noise on a lattice of spacing L is smoothed with exp(−d² / L²). A place needs only the 15
 /// nodes around it, so the cost does not grow with the domain and ranks need not communicate.
@@ -197,7 +198,11 @@ mod tests {
         {
             let points = [a, b].map(|place| FieldPoint::new(place, 200.0));
             let stated = points[0].correlation(&points[1]);
-            assert!((stated - (-0.5 * (arc_km(a, b) / 200.0).powi(2)).exp()).abs() < 0.04, "{a:?}: {stated}");
+            let lattice_error = if a.0 > 89.0 { 0.08 } else { 0.025 };
+            assert!(
+                (stated - (-0.5 * (arc_km(a, b) / 200.0).powi(2)).exp()).abs() < lattice_error,
+                "{a:?}: {stated}"
+            );
             let draws = points.map(|point| bytemuck::cast_slice::<_, f64>(&point.draws(key, 5000)).to_vec());
             assert!((mean_product(&draws[0], &draws[1]) - stated).abs() < 0.025);
             assert!((mean_product(&draws[0], &draws[0]) - 1.0).abs() < 0.025);
