@@ -14,7 +14,7 @@ pub fn midas(probe: &Probe) -> Result<Option<Facts>> {
 
 /// Other maps in text are described as the tables that they are.
 pub fn map(probe: &Probe) -> Result<Option<Facts>> {
-    if !probe.head.starts_with("HDR") || !probe.head.contains("/yr") {
+    if !probe.head.starts_with("HDR") || !probe.head.contains("/yr") || !probe.head.contains("Longitude") {
         return Ok(None);
     }
     let map = rate_grid::read(probe.path, None)?;
