@@ -93,10 +93,10 @@ impl<'a> Smoother<'a> {
         let at_ends = self.relay(Forward, &mut outcome);
         let at_starts = self.relay(Backward, &mut outcome);
         let mut edges = self.blocks.iter_mut().zip(at_ends.iter().zip(at_starts.iter().rev()));
-        let solved = outcome.and_then(|()| {
-            edges.try_for_each(|(block, (at_end, at_start))| {
-                block.find_edge_fields(at_end, at_start, &mut self.tools)
-            })
+        // What a failed relay passed on would fail again here, and name the wrong day.
+        self.cluster.agree(outcome)?;
+        let solved = edges.try_for_each(|(block, (at_end, at_start))| {
+            block.find_edge_fields(at_end, at_start, &mut self.tools)
         });
         self.cluster.agree(solved)
     }
