@@ -83,7 +83,10 @@ impl Slurm {
             let mask = status.lines().find_map(|line| line.strip_prefix("ShdPnd:\t")).unwrap();
             u64::from_str_radix(mask, 16).unwrap() >> (signal - 1) & 1 == 1
         };
-        wait(workspace, || self.ranks().into_iter().filter(is_pending).count() == 2);
+        // Before its warning of the time limit Slurm thaws them itself.
+        let stops = || logs(workspace).matches("stopped by a signal").count();
+        let earlier = stops();
+        wait(workspace, || stops() > earlier || self.ranks().into_iter().filter(is_pending).count() == 2);
         self.signal_ranks(libc::SIGCONT);
     }
 
