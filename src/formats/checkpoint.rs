@@ -11,6 +11,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use super::atomic::PendingFile;
+use super::hdf5_file;
 use super::version::{self, FORMAT_VERSION};
 use crate::error::{Error, InFile, Result};
 
@@ -104,7 +105,7 @@ impl CheckpointWriter {
     pub fn create(path: &Path, step: usize, identity: &str) -> Result<Self> {
         let pending = PendingFile::new(path).map_err(Error::other)?;
         let create = || -> hdf5::Result<hdf5::File> {
-            let file = hdf5::File::with_options()
+            let file = hdf5_file::unbuffered()
                 .with_fcpl(|list| list.userblock(SEAL_BYTES))
                 .create(pending.path())?;
             file.new_attr::<i32>().create("format_version")?.write_scalar(&FORMAT_VERSION)?;

@@ -1,4 +1,4 @@
-//! What the readers of plain HDF5 files share.
+//! What the readers and writers of plain HDF5 files share.
 
 use std::fs::File;
 use std::io::Read;
@@ -13,6 +13,14 @@ pub fn is_hdf5(path: &Path) -> bool {
     path.is_file()
         && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
         && start == SIGNATURE
+}
+
+/// The options for a new file. HDF5 would keep small writes in a buffer until their array is dropped,
+/// where a full disk goes unreported and leaves zeros in a file that looks whole.
+pub fn unbuffered() -> hdf5::FileBuilder {
+    let mut options = hdf5::File::with_options();
+    options.with_fapl(|list| list.sieve_buf_size(0));
+    options
 }
 
 pub fn open(path: &Path) -> Result<hdf5::File> {

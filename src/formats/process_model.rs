@@ -98,7 +98,7 @@ pub fn write(path: &Path, matrices: [&Mat<f64>; 3], climatology: &Climatology) -
     let Climatology { epoch, fitted_days, terms } = climatology;
     let pending = PendingFile::new(path)?;
     let fill = || {
-        let file = hdf5::File::create(pending.path())?;
+        let file = hdf5_file::unbuffered().create(pending.path())?;
         file.new_attr::<i32>().create("format_version")?.write_scalar(&FORMAT_VERSION)?;
         file.new_attr::<f64>().create(EPOCH)?.write_scalar(epoch)?;
         if let Some(days) = fitted_days {

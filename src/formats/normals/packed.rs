@@ -159,7 +159,7 @@ fn fill(path: &Path, normals: &Normals, apriori: Option<&[f64]>) -> hdf5::Result
     fn attribute<T: H5Type>(file: &hdf5::File, name: &str, value: T) -> hdf5::Result<()> {
         file.new_attr::<T>().create(name)?.write_scalar(&value)
     }
-    let file = hdf5::File::create(path)?;
+    let file = hdf5_file::unbuffered().create(path)?;
     attribute(&file, "format_version", FORMAT_VERSION)?;
     attribute(&file, "min_degree", normals.degrees.min as i32)?;
     attribute(&file, "max_degree", normals.degrees.max as i32)?;

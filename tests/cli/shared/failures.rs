@@ -127,8 +127,7 @@ fn a_full_disk_is_named_and_the_last_checkpoint_kept() {
     for (interval, room, file) in
         [(0, 0, ".h5"), (600, 0, ".nc"), (0, 32 << 10, ".h5"), (600, 256 << 10, ".nc")]
     {
-        // A page at a time, since a longer write can fail and leave room.
-        while ballast.write_all(&[1; 1 << 12]).is_ok() {}
+        while ballast.write_all(&[1; 1 << 16]).is_ok() {}
         ballast.set_len(ballast.metadata().unwrap().len() - room).unwrap();
         let cause = format!("{file}: No space left on device");
         resume.clone().set("checkpoint.interval_seconds", interval).fails(1, &[&cause, &kept]);
