@@ -93,7 +93,7 @@ def great_lakes(session: Session) -> None:
     session.check("the results on the two priors differ by", gap, "mm/yr", at_most=0.5)
 
     for name, result in results.items():
-        session.note(f"{name}: non-linear rebound", np.nanmean(read(result, "rebound_nonlinear_rms")), "mm")
+        session.note(f"{name}: non-linear rebound", float(np.nanmean(read(result, "rebound_nonlinear_rms"))), "mm")
         judge_mixing(session, name, result)
 
 
