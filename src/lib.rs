@@ -7,20 +7,14 @@
 #![doc = include_str!("../examples/simulated_mascons.rs")]
 //! ```
 #![warn(missing_docs)]
-#![allow(dead_code, unused_imports)]
 
 mod api;
 mod cli;
 
-#[cfg(feature = "assimilate")]
 mod assimilate;
-#[cfg(feature = "daily")]
 mod daily;
-#[cfg(feature = "mascon")]
 mod mascon;
-#[cfg(feature = "sealevel")]
 mod sealevel;
-#[cfg(feature = "separate")]
 mod separate;
 
 mod cluster;

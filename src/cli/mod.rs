@@ -2,7 +2,6 @@
 
 mod completions;
 mod convert;
-#[cfg(feature = "sealevel")]
 mod fingerprint;
 mod init;
 mod inspect;
@@ -25,15 +24,10 @@ use crate::formats::atomic;
 use crate::run::{JobKind, log};
 
 pub const JOBS: &[JobKind] = &[
-    #[cfg(feature = "mascon")]
     JobKind::of::<crate::mascon::Mascon>(),
-    #[cfg(feature = "daily")]
     JobKind::of::<crate::daily::Daily>(),
-    #[cfg(feature = "assimilate")]
     JobKind::of::<crate::assimilate::Assimilate>(),
-    #[cfg(feature = "separate")]
     JobKind::of::<crate::separate::Separate>(),
-    #[cfg(feature = "sealevel")]
     JobKind::of::<crate::sealevel::SeaLevel>(),
 ];
 
@@ -45,7 +39,6 @@ enum Tool {
     Series(series::Arguments),
     Convert(Box<convert::Arguments>),
     Report(report::Arguments),
-    #[cfg(feature = "sealevel")]
     Fingerprint(fingerprint::Arguments),
     Submit(Box<submit::Arguments>),
     Completions(completions::Arguments),
@@ -59,7 +52,6 @@ impl Tool {
             Self::Series(arguments) => series::run(arguments),
             Self::Convert(arguments) => convert::run(*arguments),
             Self::Report(arguments) => report::run(arguments),
-            #[cfg(feature = "sealevel")]
             Self::Fingerprint(arguments) => fingerprint::run(arguments),
             Self::Submit(arguments) => submit::run(*arguments),
             Self::Completions(arguments) => completions::run(arguments),

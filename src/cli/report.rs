@@ -45,20 +45,14 @@ pub fn run(arguments: Arguments) -> Result<()> {
 fn page_of(file: &ResultReader, options: &Options) -> Result<Page> {
     match file.job().as_deref() {
         Some("convert") => crate::report::smoothed_grid::page(file, options),
-        #[cfg(feature = "mascon")]
         Some("mascon") => crate::mascon::report::page(file, options),
 
-        #[cfg(feature = "daily")]
         Some("daily") => crate::daily::report::page(file, options),
 
-        #[cfg(feature = "assimilate")]
         Some("assimilate") => crate::assimilate::report::page(file, options),
-        #[cfg(feature = "separate")]
         Some("separate") => crate::separate::report::page(file, options),
 
-        #[cfg(feature = "sealevel")]
         Some("sealevel") => crate::sealevel::report::page(file, options),
-        #[cfg(feature = "sealevel")]
         Some("fingerprint") => crate::sealevel::fingerprint::report::page(file, options),
         Some(other) => Err(file.error(format!("was written by {}, which has no report", quoted(other)))),
         None => Err(file.error("is not the result of a geomass job: it has no attribute job")),

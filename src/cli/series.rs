@@ -64,7 +64,6 @@ pub fn run(arguments: Arguments) -> Result<()> {
         Some(path) => atomic::write(path, text),
         None => super::print(text),
     };
-    #[cfg(feature = "sealevel")]
     if let Some(file) = crate::sealevel::series::open(&result) {
         if !places.is_empty() || variable.is_some() || against.is_some() {
             return Err(

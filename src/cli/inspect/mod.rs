@@ -4,13 +4,10 @@
 mod arrays;
 mod daily;
 mod facts;
-#[cfg(feature = "sealevel")]
 mod gauges;
 mod general;
 mod gravity;
-#[cfg(feature = "separate")]
 mod rates;
-#[cfg(feature = "assimilate")]
 mod soil_moisture;
 
 use std::io::Read;
@@ -53,15 +50,10 @@ const RECOGNISERS: &[Recogniser] = &[
     gravity::ddk_filter,
     gravity::technical_note,
     daily::process_model,
-    #[cfg(feature = "assimilate")]
     soil_moisture::smos,
-    #[cfg(feature = "separate")]
     rates::midas,
-    #[cfg(feature = "separate")]
     rates::map,
-    #[cfg(feature = "sealevel")]
     gauges::psmsl,
-    #[cfg(feature = "sealevel")]
     gauges::model,
     arrays::result_or_grid,
     gravity::field,

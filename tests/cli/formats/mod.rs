@@ -2,6 +2,5 @@
 
 mod convert;
 mod inspect;
-#[cfg(feature = "mascon")]
 mod level2;
 mod samples;

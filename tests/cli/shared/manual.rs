@@ -18,7 +18,6 @@ fn the_commands_in_the_manual_run() {
     assert!(scripts > 0);
 }
 
-#[cfg(feature = "mascon")]
 #[test]
 fn the_demo_ends_by_naming_its_report() {
     let workspace = Workspace::new();

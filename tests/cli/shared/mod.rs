@@ -1,17 +1,12 @@
 //! What all jobs share: the command line, ranks, signals, failures, Slurm, file versions and the manual.
 
-#[cfg(feature = "mascon")]
 mod bad_input;
 mod every_job;
-#[cfg(feature = "mascon")]
 mod failures;
 mod layers;
 mod manual;
-#[cfg(feature = "mascon")]
 mod ranks;
-#[cfg(feature = "mascon")]
 mod slurm;
-#[cfg(feature = "mascon")]
 mod submit;
 mod versions;
 
@@ -33,27 +28,22 @@ const MASCON: Small = Small {
 };
 
 const SMALL: &[Small] = &[
-    #[cfg(feature = "mascon")]
     MASCON,
-    #[cfg(feature = "daily")]
     Small {
         job: "daily",
         config: "simulate = { days = 200, gaps = 3, series_days = 400 }\ninput.max_degree = 8\noutput.resolution_deg = 10\n",
         answer: "clm",
     },
-    #[cfg(feature = "assimilate")]
     Small {
         job: "assimilate",
         config: "simulate = { rows = 2, columns = 2, years = 2 }\nmodel.spinup_years = 1\nensemble.members = 20\n",
         answer: "tws",
     },
-    #[cfg(feature = "separate")]
     Small {
         job: "separate",
         config: "simulate = { rows = 2, columns = 3, months = 24, sites = 20 }\nsampler = { iterations = 2500, burn_in = 100, extendable = false }\n",
         answer: "uplift_rate",
     },
-    #[cfg(feature = "sealevel")]
     Small {
         job: "sealevel",
         config: "simulate = { gauges = 90, gia_models = 2, ocean_models = 1 }\ninput.first_year = 1960\nmodel.resolution_deg = 4\n",

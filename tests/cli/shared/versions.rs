@@ -29,7 +29,6 @@ fn the_result_of_each_job() {
     }
 }
 
-#[cfg(feature = "mascon")]
 #[test]
 fn a_checkpoint() {
     let (workspace, mut bytes) = (Workspace::new(), fixture("checkpoint-v1.h5"));
