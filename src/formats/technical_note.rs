@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::field_file::{Record, Words, packed_time};
-use super::text::{Line, Lines, is_missing, non_data, parse_number, quoted, with_blanks};
+use super::text::{Line, Lines, is_comment, is_missing, non_data, parse_number, quoted, with_blanks};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::gravity::corrections::{Replacement, ReplacementTable};
@@ -83,7 +83,7 @@ fn is_low_degree_row(words: &[&str]) -> bool {
 }
 
 fn is_remark(words: &[&str]) -> bool {
-    words.first().is_none_or(|first| first.starts_with('#'))
+    words.first().is_none_or(|first| is_comment(first))
 }
 
 /// Starts a row, whose span must be real and new.

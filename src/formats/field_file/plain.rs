@@ -6,7 +6,7 @@ use super::variation::Variation;
 use super::{Contents, Header};
 use crate::earth::time::{Span, days_from_decimal_year};
 use crate::error::Result;
-use crate::formats::text::{Line, Lines, parse_number, quoted, with_blanks};
+use crate::formats::text::{Line, Lines, is_comment, parse_number, quoted, with_blanks};
 
 /// Peltier's tables give degrees 0 to 2 twice. The rates under this heading are not what GRACE sees.
 const SEA_LEVEL_HEADING: &str = "absolute sea-level values";
@@ -30,9 +30,9 @@ struct Splitter {
 
 impl Splitter {
     fn split(&mut self, text: &str) -> Vec<String> {
-        let uncommented = text.trim_start().trim_start_matches(['#', '%']);
-        let is_comment = uncommented.len() < text.trim_start().len();
-        let text = with_blanks(uncommented);
+        let is_comment = is_comment(text);
+        let text =
+            with_blanks(if is_comment { text.trim_start().trim_start_matches(['#', '%']) } else { text });
         let mut words: Vec<String> = text.split_ascii_whitespace().map(str::to_owned).collect();
         if is_comment || words.first().is_some_and(|first| parse_number(first).is_none()) {
             let key =

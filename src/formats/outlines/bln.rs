@@ -8,7 +8,7 @@ use std::path::Path;
 use super::Feature;
 use crate::earth::outline::Boundary;
 use crate::error::{Error, Result};
-use crate::formats::text::{Line, Lines, quoted};
+use crate::formats::text::{Line, Lines, is_comment, quoted};
 
 pub(super) fn parse(path: &Path, text: &str) -> Result<Vec<Feature>> {
     let mut lines = Lines::from_bytes(path, text.into())?;
@@ -16,7 +16,7 @@ pub(super) fn parse(path: &Path, text: &str) -> Result<Vec<Feature>> {
     // The feature being read, the line of its polygon's header, and the vertices still to come.
     let (mut current, mut header_line, mut missing) = (0, 0, 0);
     while let Some(line) = lines.next_filled()? {
-        if line.text.trim_start().starts_with('#') || fields(line.text).is_empty() {
+        if is_comment(line.text) || fields(line.text).is_empty() {
             continue;
         }
         if missing > 0 {

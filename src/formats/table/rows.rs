@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::error::{Error, Result};
+use crate::formats::text::is_comment;
 use crate::formats::text::limits::{MAX_LINE_BYTES, MAX_TABLE_CELLS};
 
 /// All cells in one string, since a `String` for each would take several times the file's size.
@@ -103,8 +104,7 @@ impl Rows {
     }
 
     pub fn is_comment(&self, row: usize) -> bool {
-        let first = self.cell(row, 0);
-        first.starts_with(['#', '%']) && !first.eq_ignore_ascii_case("#n/a")
+        is_comment(self.cell(row, 0))
     }
 
     pub fn keep(&mut self, rows: &[usize]) {

@@ -62,6 +62,14 @@ fn every_layout_gives_the_clean_table() {
 }
 
 #[test]
+fn a_failed_formula_is_a_gap_and_not_a_comment() {
+    let text = "rain,date,site\n1.5,2002-01-13,S\u{e3}o Paulo\n#DIV/0!,2002-01-14,Oslo\n# checked\n-1234.25,2002-02-01,Lima\n";
+    assert_eq!(parse(text).unwrap(), clean());
+    let message = parse(&CLEAN.replace("2002-01-14", "#REF!")).unwrap_err().message;
+    assert!(message.contains("line 3: column \"date\""), "{message}");
+}
+
+#[test]
 fn doubt_is_an_error_that_names_line_and_cause() {
     let cases = [
         ("date,rain,site\n03/04/2010,1,a\n", "line 2: column \"date\": \"03/04/2010\" is ambiguous"),

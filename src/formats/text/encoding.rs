@@ -35,6 +35,14 @@ pub(super) fn to_single_bytes(path: &Path, stream: ByteStream) -> Result<ByteStr
     }
 }
 
+/// Whether a line that is not UTF-8 is unlikely to be Latin-1 either. Cyrillic, Greek and East Asian code pages
+/// write whole words in bytes above ASCII, where Western languages have three in a row at most.
+pub(super) fn is_other_code_page(line: &[u8]) -> bool {
+    // Runs of one byte are rules of dashes, or padding with no-break spaces.
+    let is_word = |run: &[u8]| run.len() > 3 && run.iter().any(|&byte| byte != run[0]);
+    str::from_utf8(line).is_err() && line.split(u8::is_ascii).any(is_word)
+}
+
 /// Mostly-ASCII text in UTF-16 has a zero in every other byte.
 fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
     let pairs = start.len() / 2;

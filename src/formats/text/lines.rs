@@ -8,7 +8,7 @@ use std::str::FromStr;
 
 use encoding_rs::WINDOWS_1252;
 
-use super::encoding::to_single_bytes;
+use super::encoding::{is_other_code_page, to_single_bytes};
 use super::limits::{MAX_LARGE_STREAM_BYTES, MAX_LINE_BYTES, MAX_STREAM_BYTES, MAX_WHOLE_FILE_BYTES};
 use super::source::{ByteStream, open_limited, read_all, unpack};
 use super::{parse_number, quoted};
@@ -21,18 +21,31 @@ const DOS_END_OF_FILE: char = '\x1a';
 /// A whole file as text, with every line end turned into `\n`.
 pub fn read_to_string(path: &Path) -> Result<String> {
     let stream = to_single_bytes(path, open_limited(path, MAX_WHOLE_FILE_BYTES)?)?;
-    Ok(to_string(read_all(path, stream)?))
+    Ok(whole_text(path, read_all(path, stream)?))
 }
 
 /// As [`read_to_string`], for content that is in memory already. `path` names it in errors.
 pub fn decode(path: &Path, bytes: Vec<u8>) -> Result<String> {
     let stream = to_single_bytes(path, unpack(path, Box::new(Cursor::new(bytes)), MAX_WHOLE_FILE_BYTES)?)?;
-    Ok(to_string(read_all(path, stream)?))
+    Ok(whole_text(path, read_all(path, stream)?))
 }
 
 /// The first 64 KiB of a file as text, to recognise its format by. The last line may be cut.
 pub fn head(path: &Path) -> Result<String> {
     Lines::open(path)?.head()
+}
+
+fn whole_text(path: &Path, bytes: Vec<u8>) -> String {
+    if str::from_utf8(&bytes).is_err() {
+        let line = bytes.split(|&byte| byte == b'\n').position(is_other_code_page);
+        line.inspect(|index| warn_of_code_page(path, index + 1));
+    }
+    to_string(bytes)
+}
+
+fn warn_of_code_page(path: &Path, line: usize) {
+    let message = "is neither UTF-8 nor Latin-1, so its names are garbled; save the file as UTF-8";
+    tracing::warn!("{}", Error::at_line(path, line, message));
 }
 
 fn to_string(bytes: Vec<u8>) -> String {
@@ -95,6 +108,7 @@ pub struct Lines {
     number: usize,
     /// Holds a line that is not plain ASCII, after decoding.
     decoded: String,
+    has_warned: bool,
 }
 
 impl Lines {
@@ -123,6 +137,7 @@ impl Lines {
             after_cr: false,
             number: 0,
             decoded: String::new(),
+            has_warned: false,
         })
     }
 
@@ -165,6 +180,10 @@ impl Lines {
             // SAFETY: ASCII is valid UTF-8.
             unsafe { str::from_utf8_unchecked(bytes) }
         } else {
+            if !self.has_warned && is_other_code_page(bytes) {
+                self.has_warned = true;
+                warn_of_code_page(&self.path, self.number);
+            }
             // Joined files carry marks inside, and text pasted from a page has no-break spaces.
             self.decoded = utf8_or_latin1(bytes).trim_start_matches('\u{feff}').replace('\u{a0}', " ");
             &self.decoded

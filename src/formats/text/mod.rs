@@ -13,7 +13,7 @@ mod tests;
 pub use date::{DateOrder, date_order_shown_by, parse_date, parse_date_in_order};
 pub use delimited::with_blanks;
 pub use lines::{Line, Lines, decode, head, read_to_string};
-pub use number::{is_missing, parse_number};
+pub use number::{is_comment, is_missing, parse_number};
 pub use source::{Archive, is_zip, open_bytes, read_bytes};
 
 /// What a failed download leaves in place of data, if the start of a text shows that it is such.

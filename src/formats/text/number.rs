@@ -32,12 +32,33 @@ fn parse_respelled(text: &str) -> Option<f64> {
 
 /// Whether a cell marks a gap: empty, a word such as `NA`, or a run of nines such as `-9999` or `-999.9`.
 pub fn is_missing(text: &str) -> bool {
-    const WORDS: [&str; 18] = [
-        "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", "missing", "nodata", "-",
-        "--", "\u{2013}", "\u{2014}", "?", ".",
+    const WORDS: [&str; 17] = [
+        "", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "missing", "nodata", "-", "--",
+        "\u{2013}", "\u{2014}", "?", ".",
     ];
     let text = text.trim();
-    WORDS.iter().any(|word| text.eq_ignore_ascii_case(word)) || is_run_of_nines(text)
+    WORDS.iter().any(|word| text.eq_ignore_ascii_case(word))
+        || is_run_of_nines(text)
+        || is_failed_formula(text)
+}
+
+/// Whether a line, or its first cell, is a comment. A spreadsheet's `#DIV/0!` is not.
+pub fn is_comment(text: &str) -> bool {
+    let text = text.trim_start();
+    let first_cell = text.split([' ', '\t', ',', ';']).next().unwrap_or_default();
+    text.starts_with(['#', '%']) && !is_failed_formula(first_cell)
+}
+
+/// What spreadsheets save for a formula without a value, in English and the larger European languages.
+fn is_failed_formula(cell: &str) -> bool {
+    const CODES: &str = "DIV/0 N/A NAME NULL NUM REF VALUE SPILL CALC NV WERT BEZUG ZAHL NOM NOMBRE VALEUR \
+                         N/D VALOR VALORE NOME RIF N/B DEEL/0 NAAM GETAL VERW WAARDE";
+    let Some(marked) = cell.strip_prefix('#') else { return false };
+    let code = marked.trim_matches(['!', '?', '\u{a1}', '\u{bf}']);
+    // Without its mark a word such as NAME may head a column.
+    let needs_no_mark = code.contains('/') || code == "NV";
+    (code.len() < marked.len() || needs_no_mark)
+        && CODES.split(' ').any(|known| code.eq_ignore_ascii_case(known))
 }
 
 /// At least three nines before the point, so that a longitude of -99.9 stays a number.
@@ -76,10 +97,22 @@ mod tests {
 
     #[test]
     fn gaps_are_told_from_values() {
-        for text in ["", " NA ", "#N/A", "nan", "-9999", "-999.999", "-9999.00", "-999,9"] {
+        for text in [
+            "",
+            " NA ",
+            "#N/A",
+            "nan",
+            "-9999",
+            "-999.999",
+            "-9999.00",
+            "-999,9",
+            "#DIV/0!",
+            "#\u{a1}VALOR!",
+            "#NV",
+        ] {
             assert!(is_missing(text), "{text}");
         }
-        for text in ["0", "-99.9", "999", "-999.5", "-1999"] {
+        for text in ["0", "-99.9", "999", "-999.5", "-1999", "#NAME", "#3"] {
             assert!(!is_missing(text), "{text}");
         }
     }

@@ -27,6 +27,15 @@ fn every_way_of_saving_gives_the_same_lines() {
 }
 
 #[test]
+fn other_code_pages_are_told_from_latin_1() {
+    use encoding_rs::{GBK, UTF_8, WINDOWS_1251, WINDOWS_1252};
+    let is_other =
+        |page: &'static encoding_rs::Encoding, text| encoding::is_other_code_page(&page.encode(text).0);
+    assert!(is_other(WINDOWS_1251, "Волга,1.5") && is_other(GBK, "长江,1.5"));
+    assert!(!is_other(UTF_8, "Волга,1.5") && !is_other(WINDOWS_1252, "Þjóðá,Jäämeri ———— 1.5"));
+}
+
+#[test]
 fn line_numbers_count_each_kind_of_line_end_once() {
     let mut lines = Lines::from_bytes(Path::new("file"), b"a\r\n\r\nb\rc\n\nd\x1a".to_vec()).unwrap();
     let found =
