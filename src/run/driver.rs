@@ -158,7 +158,8 @@ fn work<J: Job>(
 ) -> Result<()> {
     let config = prepared.resolved_config()?;
     let Prepared { job, source, common, settings, inputs } = prepared;
-    let identity = Identity::new(J::NAME, &settings, J::MAY_CHANGE_ON_RESUME, inputs.checksums(cluster)?);
+    let identity =
+        Identity::new::<J::Config>(J::NAME, &settings, J::MAY_CHANGE_ON_RESUME, inputs.checksums(cluster)?);
     let output = request.output();
     let files = CheckpointFiles::beside(&output);
     let keeps_checkpoint = job.keeps_checkpoint();
