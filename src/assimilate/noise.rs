@@ -81,8 +81,7 @@ fn quantiles<const COUNT: usize>() -> [f64; COUNT] {
     values.map(|value| value / sigma)
 }
 
-/// One place in a Gaussian field whose correlation is exp(−d² / 2L²), to about 0.02. Within L of a
-/// pole, where the lattice has few nodes to a ring, it is off by up to 0.08.
+/// One place in a Gaussian field whose correlation is exp(−d² / 2L²), to 0.04.
 ///
 /// White noise on a lattice of spacing L is smoothed with exp(−d² / L²). A place needs only the 15
 /// nodes around it, so the cost does not grow with the domain and ranks need not communicate.
@@ -95,20 +94,26 @@ pub struct FieldPoint {
 impl FieldPoint {
     /// Weights beyond this many L are below 1 %.
     const REACH: f64 = 2.2;
+    /// The six nodes that fit around a pole would be too few to keep the correlation there.
+    const SMALLEST_RING: i64 = 9;
 
     pub fn new(place: (f64, f64), length_km: f64) -> Self {
         let rows = (PI * MEAN_RADIUS_KM / length_km).ceil() as i64;
-        let own_row = ((place.0 + 90.0) / 180.0 * rows as f64) as i64;
+        let own_row = ((place.0 + 90.0) / 180.0 * rows as f64).round() as i64;
+        let latitude = |row: f64| (row * 180.0 / rows as f64 - 90.0).clamp(-90.0, 90.0);
         let mut nodes = Vec::new();
-        for row in (own_row - 3).max(0)..(own_row + 4).min(rows) {
-            let lat = (row as f64 + 0.5) * 180.0 / rows as f64 - 90.0;
-            let columns = (2.0 * rows as f64 * lat.to_radians().cos()).round().max(1.0) as i64;
+        for row in (own_row - 3).max(0)..=(own_row + 3).min(rows) {
+            let [south, lat, north] = [-0.5, 0.0, 0.5].map(|offset| latitude(row as f64 + offset));
+            let around = (2.0 * rows as f64 * lat.to_radians().cos()).round() as i64;
+            let columns = if row % rows == 0 { 1 } else { around.max(Self::SMALLEST_RING) };
+            // The noise at a node has the variance of the area that it stands for.
+            let sigma = ((north.to_radians().sin() - south.to_radians().sin()) / columns as f64).sqrt();
             let own_column = (place.1 / 360.0 * columns as f64).round() as i64;
             for column in (own_column - 8..).take(columns.min(17) as usize) {
                 let column = column.rem_euclid(columns);
                 let distance = arc_km(place, (lat, column as f64 * 360.0 / columns as f64)) / length_km;
                 if distance < Self::REACH {
-                    nodes.push((row << 32 | column, (-distance * distance).exp()));
+                    nodes.push((row << 32 | column, sigma * (-distance * distance).exp()));
                 }
             }
         }
@@ -191,18 +196,26 @@ mod tests {
     }
 
     #[test]
-    fn the_field_has_its_stated_correlation_across_the_seam_and_the_pole() {
+    fn the_correlation_is_gaussian_across_the_seam_and_the_poles() {
+        for (lat, lon_step) in [(-90.0, 71.0), (-32.0, 0.07), (85.0, 71.0)] {
+            let places =
+                (0..100).map(|i| (lat + 0.05 * f64::from(i), 357.0 + lon_step * f64::from(i * 37 % 100)));
+            let points: Vec<_> = places.map(|place| (place, FieldPoint::new(place, 200.0))).collect();
+            for ((a, first), (b, second)) in points.iter().flat_map(|a| points.iter().map(move |b| (a, b))) {
+                let gaussian = (-0.5 * (arc_km(*a, *b) / 200.0).powi(2)).exp();
+                assert!((first.correlation(second) - gaussian).abs() < 0.04, "{a:?} with {b:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn the_draws_have_the_stated_correlation() {
         let key = Key::new(2, "test");
         for (a, b) in
             [((-30.0, 140.0), (-31.0, 141.5)), ((10.0, 359.5), (10.0, 2.0)), ((89.5, 0.0), (89.0, 180.0))]
         {
             let points = [a, b].map(|place| FieldPoint::new(place, 200.0));
             let stated = points[0].correlation(&points[1]);
-            let lattice_error = if a.0 > 89.0 { 0.08 } else { 0.025 };
-            assert!(
-                (stated - (-0.5 * (arc_km(a, b) / 200.0).powi(2)).exp()).abs() < lattice_error,
-                "{a:?}: {stated}"
-            );
             let draws = points.map(|point| bytemuck::cast_slice::<_, f64>(&point.draws(key, 5000)).to_vec());
             assert!((mean_product(&draws[0], &draws[1]) - stated).abs() < 0.025);
             assert!((mean_product(&draws[0], &draws[0]) - 1.0).abs() < 0.025);
