@@ -5,9 +5,10 @@ use std::ops::Range;
 use rand::RngExt;
 
 use super::hamiltonian::{self, Tuning};
-use super::kalman::{Filter, Series, path_packs};
+use super::kalman::Filter;
 use super::lane::{fill_normals, get_lane, packs, set_lane};
 use super::record::draw;
+use super::series::{Series, path_packs};
 use super::square::Square;
 use super::wishart::InverseWishart;
 use super::{CYCLE, Constraint, CovarianceUpdate, Sampler, constraint, jump, paths};

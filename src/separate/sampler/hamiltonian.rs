@@ -9,8 +9,9 @@
 
 use rand::RngExt;
 
-use super::kalman::{Filter, Series};
+use super::kalman::Filter;
 use super::lane::packs;
+use super::series::Series;
 use super::square::Square;
 use crate::linalg::lanes::Pack;
 use crate::linalg::random::{Stream, normal};

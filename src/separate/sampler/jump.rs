@@ -7,7 +7,8 @@
 use rand::RngExt;
 
 use super::hamiltonian::log_prior;
-use super::kalman::{Filter, Series};
+use super::kalman::Filter;
+use super::series::Series;
 use super::square::Square;
 use crate::linalg::random::{Stream, normal};
 use crate::separate::model::{MAX_FACTORS, Model};

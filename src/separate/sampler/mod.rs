@@ -8,6 +8,7 @@ mod kalman;
 mod lane;
 mod paths;
 pub mod record;
+mod series;
 mod shared_errors;
 mod square;
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! What is computed from the drawn paths of eight cells.
 
-use super::kalman::Series;
 use super::lane::Fused;
+use super::series::Series;
 use super::square::packed;
 use crate::linalg::lanes::{Kernel, Lanes, Pack, dispatch};
 use crate::separate::model::MAX_FACTORS;

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::hamiltonian::Tuning;
-use super::kalman::path_packs;
 use super::paths::sums_per_epoch;
+use super::series::path_packs;
 use crate::separate::model::Model;
 
 /// The numbers of one stored draw.

@@ -3,9 +3,10 @@
 use faer::{Mat, Par};
 use rand::RngExt;
 
-use super::kalman::{Filter, Series, path_packs};
+use super::kalman::Filter;
 use super::lane::packs;
 use super::record::{Layout, draw};
+use super::series::{Series, path_packs};
 use super::square::{Square, packed};
 use super::wishart::InverseWishart;
 use super::*;

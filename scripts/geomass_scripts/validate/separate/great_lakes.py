@@ -101,4 +101,5 @@ def great_lakes_mixing(session: Session) -> None:
     """The same on ICE-5G through the default 20,000 iterations, which the northern cells need."""
     settings = make_settings(session, 20_000) | {"input.rebound": session.data(ICE_5G)}
     summary = session.run("separate", settings, name="long", ranks=min(CORES, 8), threads=1)
+    session.target("peak memory", summary.memory_gib, "GiB", at_most=2)
     judge_mixing(session, "ICE-5G", summary.output, least_for_uplift=95)
