@@ -4,14 +4,14 @@
 //! call, so a rank that fails cannot hang while dropping it.
 
 use std::fs::File;
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 
-use memmap2::MmapMut;
+use memmap2::{Advice, MmapMut};
 use tempfile::NamedTempFile;
 
-use super::Cluster;
+use super::{Cluster, partition};
 
 pub struct SharedValues(Storage);
 
@@ -74,10 +74,13 @@ impl Cluster {
             return None;
         }
         let leader = self.node_leaders[self.rank];
-        let file = (leader == self.rank).then(|| reserve(bytes)).flatten();
+        let file = (leader == self.rank).then(|| create(bytes)).flatten();
         let paths: Vec<Option<PathBuf>> =
             self.all_gather_records(&file.as_ref().map(|file| file.path().into()));
-        let mapping = paths[leader].as_deref().and_then(map);
+        let neighbours = self.node_ranks();
+        let place = neighbours.partition_point(|&rank| rank < self.rank);
+        let part = partition::even(bytes, neighbours.len()).swap_remove(place);
+        let mapping = paths[leader].as_deref().and_then(|path| map(path, part));
         if self.any(mapping.is_none()) {
             tracing::warn!("/dev/shm has no room for {bytes} bytes, so each rank keeps its own copy");
             return None;
@@ -86,17 +89,21 @@ impl Cluster {
     }
 }
 
-/// Reserves the pages now: touching a page that a full `/dev/shm` cannot supply would kill the process.
-fn reserve(bytes: usize) -> Option<NamedTempFile> {
+fn create(bytes: usize) -> Option<NamedTempFile> {
     let file = NamedTempFile::with_prefix_in("geomass-", "/dev/shm").ok()?;
-    // SAFETY: the descriptor is open for the whole call, which touches none of our memory.
-    let status = unsafe { libc::posix_fallocate(file.as_file().as_raw_fd(), 0, bytes.try_into().ok()?) };
-    (status == 0).then_some(file)
+    file.as_file().set_len(bytes as u64).is_ok().then_some(file)
 }
 
-fn map(path: &Path) -> Option<MmapMut> {
+/// Also reserves the pages of `part`: touching one that a full `/dev/shm` cannot supply would kill the process.
+fn map(path: &Path, part: Range<usize>) -> Option<MmapMut> {
     let file = File::options().read(true).write(true).open(path).ok()?;
     // SAFETY: the file is private to this job and never resized. Ranks write disjoint parts, with a
     // barrier before any part is read, and nothing is written once `SharedValues` wraps the mapping.
-    unsafe { MmapMut::map_mut(&file) }.ok()
+    let mapping = unsafe { MmapMut::map_mut(&file) }.ok()?;
+    // All ranks can populate at once. Linux before 5.14 can only allocate, for one rank at a time.
+    let is_populated = mapping.advise_range(Advice::PopulateWrite, part.start, part.len()).is_ok();
+    let (start, length) = (part.start.try_into().ok()?, part.len().try_into().ok()?);
+    // SAFETY: the descriptor is open for the whole call, which touches none of our memory.
+    let allocate = || unsafe { libc::posix_fallocate(file.as_raw_fd(), start, length) } == 0;
+    (is_populated || part.is_empty() || allocate()).then_some(mapping)
 }

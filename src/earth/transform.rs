@@ -102,16 +102,11 @@ impl CellTransform {
     /// The transpose of [`Self::analyse`].
     pub fn adjoint(&self, coefficients: &[f64]) -> Vec<f64> {
         let mut cells = vec![0.0; coefficients.len() / self.coefficient_count() * self.cell_count()];
-        self.adjoint_into(coefficients, &mut cells);
-        cells
-    }
-
-    pub fn adjoint_into(&self, coefficients: &[f64], cells: &mut [f64]) {
-        assert_eq!(coefficients.len() / self.coefficient_count(), cells.len() / self.cell_count());
         let batches = coefficients.par_chunks(BATCH * self.coefficient_count());
         batches
             .zip(cells.par_chunks_mut(BATCH * self.cell_count()))
             .for_each(|(from, to)| self.adjoint_batch(from, to));
+        cells
     }
 
     /// The mean over each cell of the fields that have these coefficients.

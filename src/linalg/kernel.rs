@@ -120,9 +120,20 @@ impl<'a, T> Block<'a, T> {
 
 /// `target[i] += Σ_k block(i, k) · source[k]`, lane by lane.
 pub fn add_product<T: Real>(target: &mut [T::Line], block: Block<T>, source: &[T::Line]) {
+    add_product_fetching(target, block, source, &[]);
+}
+
+/// The same, while `ahead` is brought into the second-level cache at an even pace. Asked for all at once,
+/// it would fill the queue of cache misses and stall the sums.
+pub fn add_product_fetching<T: Real>(
+    target: &mut [T::Line],
+    block: Block<T>,
+    source: &[T::Line],
+    ahead: &[T],
+) {
     if let (Some(row), Some(column)) = (target.len().checked_sub(1), source.len().checked_sub(1)) {
         assert!(block.rows.at(row) + block.columns.at(column) < block.values.len());
-        Arch::new().dispatch(Product { target, block, source });
+        Arch::new().dispatch(Product { target, block, source, ahead });
     }
 }
 
@@ -135,22 +146,22 @@ pub fn rows_per_pass() -> usize {
     TALLEST / 2
 }
 
-/// Starts to bring lines into the second-level cache.
+#[inline(always)]
 #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-pub fn prefetch<Line>(lines: &[Line]) {
+pub fn prefetch<T>(place: *const T) {
     #[cfg(target_arch = "x86_64")]
-    for line in lines {
-        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-        // SAFETY: every x86-64 processor has the instruction, which is a hint and reads nothing.
-        unsafe { _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(line).cast()) };
+    // SAFETY: every x86-64 processor has the instruction, which is a hint and reads nothing.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(place.cast());
     }
 }
 
-/// Made by [`add_product`] alone, which has checked that the block holds every entry.
+/// Made by [`add_product_fetching`] alone, which has checked that the block holds every entry.
 struct Product<'a, T: Real> {
     target: &'a mut [T::Line],
     block: Block<'a, T>,
     source: &'a [T::Line],
+    ahead: &'a [T],
 }
 
 impl<T: Real> WithSimd for Product<'_, T> {
@@ -172,7 +183,10 @@ impl<T: Real> Product<'_, T> {
     /// A line is `VECTORS` vectors, and a pass sums `ROWS` lines.
     #[inline(always)]
     fn by_passes<S: Simd, const VECTORS: usize, const ROWS: usize>(self, simd: S) {
-        let Self { target, block, source } = self;
+        let Self { target, block, source, ahead } = self;
+        let pace = size_of_val(ahead).div_ceil(target.len().div_ceil(ROWS) * source.len());
+        let mut fetched: *const u8 =
+            if ahead.is_empty() { source.as_ptr().cast() } else { ahead.as_ptr().cast() };
         let last = target.len() - 1;
         let (whole, rest) = target.as_chunks_mut::<ROWS>();
         // A short pass repeats its last row, and drops those sums.
@@ -200,6 +214,8 @@ impl<T: Real> Product<'_, T> {
                         sums[row][vector] = T::mul_add(simd, entry, lanes[vector], sums[row][vector]);
                     }
                 }
+                prefetch(fetched);
+                fetched = fetched.wrapping_add(pace);
                 column += step;
                 step += block.columns.growth;
             }
@@ -232,7 +248,7 @@ mod tests {
             let expected: Vec<[f64; 8]> = (0..19).map(line).collect();
             let (mut fastest, mut scalar) = (vec![[1.0; 8]; 19], vec![[1.0; 8]; 19]);
             add_product(&mut fastest, block, &source);
-            Arch::Scalar.dispatch(Product { target: &mut scalar, block, source: &source });
+            Arch::Scalar.dispatch(Product { target: &mut scalar, block, source: &source, ahead: &values });
             assert_eq!((&fastest, &scalar), (&expected, &expected));
         }
     }

@@ -158,11 +158,12 @@ impl Workspace {
             }
             for (strip, updates) in updates.chunks_exact_mut(PANEL).enumerate() {
                 let next = if (strip + 1) * STRIP < height { part(strip + 1) } else { &[] };
-                let mut coming = next.chunks(DEPTH * pass / PANEL);
+                let mut coming = next.as_flattened().chunks((STRIP * next.len() * pass / PANEL).max(1));
                 for (updates, beside) in updates.chunks_exact_mut(pass).zip(beside.chunks_exact(pass * DEPTH))
                 {
-                    kernel::prefetch(coming.next().unwrap_or_default());
-                    kernel::add_product(updates, Block::column_major(beside, pass), part(strip));
+                    let (rows, ahead) =
+                        (Block::column_major(beside, pass), coming.next().unwrap_or_default());
+                    kernel::add_product_fetching(updates, rows, part(strip), ahead);
                 }
             }
         }

@@ -30,6 +30,10 @@ pub struct Factors {
     pub lambda: f64,
 }
 
+fn count(factor_of: &[usize]) -> usize {
+    factor_of.iter().max().map_or(0, |last| last + 1)
+}
+
 fn scales(gram: &GramInverse, lambda: f64, information: &[f64]) -> Vec<f64> {
     let scale =
         |(index, information): (usize, &f64)| (lambda * gram.diagonal(index) + information).sqrt().recip();
@@ -40,8 +44,7 @@ impl Factors {
     /// Makes room for the factors. `compute` fills it.
     pub fn new(problem: Problem, room: &Room) -> Result<Self> {
         let factor_of = problem.information.factor_of_epochs();
-        let count = factor_of.iter().max().map_or(0, |last| last + 1);
-        let store = Store::new(count, factor_length(problem.loading.size()), room)?;
+        let store = Store::new(count(&factor_of), factor_length(problem.loading.size()), room)?;
         problem.meter.measure("factor_memory", 0.0, 0.0, || store.claim_memory())?;
         Ok(Self { store, factor_of, scales: Vec::new(), lambda: f64::NAN })
     }
@@ -94,7 +97,7 @@ impl Factors {
     }
 
     pub fn count(&self) -> usize {
-        self.factor_of.iter().max().map_or(0, |last| last + 1)
+        count(&self.factor_of)
     }
 
     /// Solves in place, for `systems` vectors an epoch from our own epoch `first`.

@@ -3,17 +3,19 @@
 //! G is singular when the grid cannot resolve the degree. A ridge far below the noise mends that: with
 //! G + Δ for G, the preconditioner is the exact block inverse for data of covariance N⁻¹ + Δ.
 
-use faer::Par;
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::Problem;
+use super::panel_factor::PanelFactor;
 use super::tile_inverse::TileInverse;
 use crate::cluster::{Cluster, SharedValues, partition, signals};
 use crate::error::{Error, Result};
-use crate::linalg::dense::{all_threads, cholesky, cholesky_solve, columns, columns_mut};
+use crate::linalg::dense::columns_mut;
 use crate::linalg::memory;
 use crate::linalg::packed::{add_packed_product, triangle};
-use crate::mascon::share::{FIELDS_PER_BATCH, batches};
+use crate::mascon::share::batches;
 
 /// Δ as a share of the smallest variance that the data or the constraint give a coefficient.
 const RIDGE: f64 = 1e-3;
@@ -23,7 +25,7 @@ const ROWS_PER_SOLVE: usize = 192;
 
 /// The most that set-up holds on each rank, and once on each node.
 pub fn gram_bytes(size: usize) -> (usize, usize) {
-    (8 * (size * size + triangle(size)), 8 * triangle(size))
+    (2 * 8 * PanelFactor::length(size), 8 * triangle(size))
 }
 
 pub struct GramInverse {
@@ -36,17 +38,33 @@ impl GramInverse {
     /// Collective. `lambda` sets the size of the ridge alone.
     pub fn new(problem: Problem, tiles: &TileInverse, lambda: f64) -> Result<Self> {
         let (cluster, size) = (problem.share.cluster, problem.loading.size());
-        let flops = cluster.share(size).len() as f64
+        let own = PanelFactor::own_panels(size, cluster);
+        let flops = own.iter().map(Range::len).sum::<usize>() as f64
             * (2.0 * problem.loading.flops_per_field() + tiles.flops_per_field());
-        let rows = problem.meter.measure("gram_rows", flops, 0.0, || own_rows(problem, tiles));
-        let gram = cluster.all_gather_shared(cluster.agree(rows)?);
+        let panels: Result<Vec<Vec<f64>>> = problem.meter.measure("gram_rows", flops, 0.0, || {
+            own.par_iter()
+                .with_max_len(1)
+                .map(|panel| reversed_panel(problem, tiles, panel.clone()))
+                .collect()
+        });
+        let panels = cluster.agree(panels)?;
         let mut information = problem.information.largest_diagonal(size);
         cluster.max(&mut information);
+        let with_floor = |floor: f64| {
+            PanelFactor::new(size, (cluster, problem.meter), 0.5 * LEAST_PIVOT, |index, values| {
+                values.copy_from_slice(&panels[index]);
+                let diagonal = values.iter_mut().step_by(size - own[index].start + 1);
+                for (entry, column) in diagonal.zip(own[index].clone()) {
+                    *entry +=
+                        (RIDGE * entry.min(lambda / information[size - 1 - column])).max(floor * *entry);
+                }
+            })
+        };
+        let factor = with_floor(0.0)
+            .or_else(|| with_floor(LEAST_PIVOT))
+            .ok_or_else(|| Error::other("the constraint is singular in coefficient space"))?;
+        drop(panels);
         let flops = (size as f64).powi(3) / 3.0;
-        let factor = problem.meter.measure("gram_factor", flops, 0.0, || {
-            reversed_factor(&gram, size, |index, own| RIDGE * own.min(lambda / information[index]))
-        })?;
-        drop(gram);
         let rows = problem.meter.measure("gram_inverse", 2.0 * flops / cluster.size() as f64, 0.0, || {
             own_inverse_rows(&factor, size, cluster)
         });
@@ -70,47 +88,23 @@ impl GramInverse {
     }
 }
 
-/// This rank's rows of the packed G.
-fn own_rows(problem: Problem, tiles: &TileInverse) -> Result<Vec<f64>> {
+/// One panel of G with its unknowns in reverse order, which makes its columns the rows of a packed triangle.
+fn reversed_panel(problem: Problem, tiles: &TileInverse, panel: Range<usize>) -> Result<Vec<f64>> {
+    signals::check()?;
     let size = problem.loading.size();
-    let rows = problem.share.cluster.share(size);
-    let mut packed = Vec::with_capacity(triangle(rows.end) - triangle(rows.start));
-    let step = FIELDS_PER_BATCH * rayon::current_num_threads();
-    for first in rows.clone().step_by(step) {
-        signals::check()?;
-        let mut units = vec![0.0; step.min(rows.end - first) * size];
-        units.chunks_exact_mut(size).zip(first..).for_each(|(unit, row)| unit[row] = 1.0);
-        let mut fields = problem.loading.transposed(&units);
-        tiles.solve(&mut fields);
-        for (values, row) in problem.loading.to_stokes(&fields).chunks_exact(size).zip(first..) {
-            packed.extend_from_slice(&values[..=row]);
-        }
+    let mut units = vec![0.0; panel.len() * size];
+    units.chunks_exact_mut(size).zip(panel.clone()).for_each(|(unit, column)| unit[size - 1 - column] = 1.0);
+    let mut fields = problem.loading.transposed(&units);
+    tiles.solve(&mut fields);
+    let mut values = Vec::with_capacity(panel.len() * (size - panel.start));
+    for column in problem.loading.to_stokes(&fields).chunks_exact(size) {
+        values.extend(column[..size - panel.start].iter().rev());
     }
-    Ok(packed)
-}
-
-/// The Cholesky factor of G + Δ with its unknowns in reverse order, which makes packed rows its columns.
-fn reversed_factor(gram: &[f64], size: usize, ridge: impl Fn(usize, f64) -> f64 + Sync) -> Result<Vec<f64>> {
-    let mut factor = memory::zeros(size * size);
-    let own = |column: usize| gram[triangle(size - column) - 1];
-    for floor in [0.0, LEAST_PIVOT] {
-        factor.par_chunks_mut(size).enumerate().for_each(|(column, values)| {
-            let row = size - 1 - column;
-            values[column..].copy_from_slice(&gram[triangle(row)..triangle(row + 1)]);
-            values[column..].reverse();
-            values[column] += ridge(row, own(column)).max(floor * own(column));
-        });
-        let factored = cholesky(columns_mut(&mut factor, size), all_threads()).is_ok();
-        let sound = |column: usize| factor[column * (size + 1)].powi(2) > 0.5 * LEAST_PIVOT * own(column);
-        if factored && (0..size).all(sound) {
-            return Ok(factor);
-        }
-    }
-    Err(Error::other("the constraint is singular in coefficient space"))
+    Ok(values)
 }
 
 /// This rank's rows of the packed inverse. Rows up to `i` need only the last `i + 1` columns of the factor.
-fn own_inverse_rows(factor: &[f64], size: usize, cluster: &Cluster) -> Result<Vec<f64>> {
+fn own_inverse_rows(factor: &PanelFactor, size: usize, cluster: &Cluster) -> Result<Vec<f64>> {
     let costs: Vec<f64> = (0..size).map(|row| ((row + ROWS_PER_SOLVE / 2) as f64).powi(2)).collect();
     let rows = partition::by_cost(&costs, cluster.size()).swap_remove(cluster.rank());
     let mut packed = memory::zeros(triangle(rows.end) - triangle(rows.start));
@@ -123,14 +117,13 @@ fn own_inverse_rows(factor: &[f64], size: usize, cluster: &Cluster) -> Result<Ve
         .collect();
     parts.into_par_iter().with_max_len(1).try_for_each(|(mut target, part)| {
         signals::check()?;
-        let height = part.end;
+        let height = size - PanelFactor::panel_start(size - part.end);
         let mut solved = vec![0.0; height * part.len()];
         solved
             .chunks_exact_mut(height)
             .zip(part.clone())
             .for_each(|(unit, row)| unit[height - 1 - row] = 1.0);
-        let corner = columns(factor, size).get(size - height.., size - height..);
-        cholesky_solve(corner, columns_mut(&mut solved, height), Par::Seq);
+        factor.solve_below(columns_mut(&mut solved, height));
         for (values, row) in solved.chunks_exact(height).zip(part) {
             let packed = target.split_off_mut(..=row).expect("the sizes add up");
             packed.copy_from_slice(&values[height - 1 - row..]);

@@ -6,6 +6,7 @@ mod coarse;
 mod factors;
 mod gram;
 mod operator;
+mod panel_factor;
 mod preconditioner;
 mod tile_inverse;
 

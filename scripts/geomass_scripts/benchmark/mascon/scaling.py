@@ -24,7 +24,7 @@ _KERNELS = {
     "constraint_product": (2, True),
 }
 _EPOCH_SETUP = ["factor_memory", "coarse_setup"]
-_SPLIT_SETUP = {"constraint_blocks": 2, "gram_rows": 1, "gram_inverse": 0}
+_SPLIT_SETUP = {"constraint_blocks": 2, "gram_rows": 1, "gram_factor": 0, "gram_inverse": 0}
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def project(run: Summary, ranks: int, epochs: int, refinement: float = 1.0) -> P
     hops = 2 * (min(ranks, epochs) - 1)
     iteration = hops * (_LATENCY_SECONDS + field_bytes / _BYTES_PER_SECOND)
     iteration += _SUMS_PER_ITERATION * 2 * math.log2(ranks) * _LATENCY_SECONDS
-    # Each node receives S, G and its inverse; rank 0 receives the solution, twice, and the truth.
+    # Each node receives S, the factor of G and its inverse; rank 0 receives the solution, twice, and the truth.
     gram_bytes = 4 * (run["sizes"]["max_degree"] + 1) ** 4
     constraint_bytes = run["plan"]["shared_memory_bytes"] - gram_bytes
     gathered = 2 * gram_bytes + constraint_bytes * refinement**2 + 3 * epochs * field_bytes
