@@ -12,11 +12,14 @@ use crate::error::{Error, InFile, Result};
 
 const SUFFIX: &str = ".partial";
 const RANDOM_LETTERS: usize = 6;
+/// The disk is set to work whenever this much more has been written.
+const WRITEBACK_BYTES: usize = 16 << 20;
 
 /// A file that is being written. Dropping it before `commit` removes it.
 pub struct PendingFile {
     temporary: TempPath,
     destination: PathBuf,
+    waiting_bytes: usize,
 }
 
 impl PendingFile {
@@ -40,7 +43,7 @@ impl PendingFile {
                 let folder = folder_of(&destination).display();
                 Error::in_file(&destination, format!("cannot write in the folder {folder}: {}", cause.kind()))
             })?;
-        Ok(Self { temporary: file.into_temp_path(), destination })
+        Ok(Self { temporary: file.into_temp_path(), destination, waiting_bytes: 0 })
     }
 
     /// Where to write.
@@ -58,6 +61,20 @@ impl PendingFile {
         match probe {
             Err(reason) => Error::writing(&self.destination, reason),
             Ok(()) => Error::writing(&self.destination, cause),
+        }
+    }
+
+    /// Lets the disk work beside the writer of a large file, so that `commit` has little to wait for.
+    pub fn note_written(&mut self, bytes: usize) {
+        self.waiting_bytes += bytes;
+        if self.waiting_bytes >= WRITEBACK_BYTES {
+            self.waiting_bytes = 0;
+            #[cfg(target_os = "linux")]
+            if let Ok(file) = File::open(self.path()) {
+                use std::os::fd::AsRawFd;
+                // SAFETY: the descriptor is open, and no memory is passed. `sync` reports any failure.
+                unsafe { libc::sync_file_range(file.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
+            }
         }
     }
 

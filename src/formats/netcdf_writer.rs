@@ -27,6 +27,7 @@ pub struct Variable {
     stored_as: NcVariableType,
     has_missing: bool,
     compressed: bool,
+    written_whole: bool,
 }
 
 impl Variable {
@@ -41,6 +42,7 @@ impl Variable {
             stored_as: NcVariableType::Float(FloatType::F64),
             has_missing: false,
             compressed: false,
+            written_whole: false,
         }
     }
 
@@ -74,6 +76,11 @@ impl Variable {
         Self { compressed: true, ..self }
     }
 
+    /// Promises that every value will be written, which spares the library filling the variable first.
+    pub fn written_whole(self) -> Self {
+        Self { written_whole: true, ..self }
+    }
+
     fn add_to(&self, file: &mut FileMut) -> netcdf::Result<()> {
         add_group_of(file, &self.name)?;
         let dimensions: Vec<&str> = self.dimensions.iter().map(String::as_str).collect();
@@ -94,6 +101,9 @@ impl Variable {
             NcVariableType::Float(FloatType::F64) if self.has_missing => variable.set_fill_value(f64::NAN)?,
             NcVariableType::Float(FloatType::F32) if self.has_missing => variable.set_fill_value(f32::NAN)?,
             NcVariableType::Int(_) if self.has_missing => variable.set_fill_value(MISSING_INTEGER)?,
+            // SAFETY: only a read of values that were never written would be undefined, and a file gets its
+            // name only after its writer has kept the promise.
+            _ if self.written_whole => unsafe { variable.set_nofill()? },
             _ => {}
         }
         for (name, value) in &self.attributes {
@@ -262,7 +272,9 @@ impl NetcdfWriter {
         count: &[usize],
         values: &[T],
     ) -> Result<()> {
-        self.edit(name, |file| find(file, name)?.put_values(values, (start, count)))
+        self.edit(name, |file| find(file, name)?.put_values(values, (start, count)))?;
+        self.0.iter_mut().for_each(|(_, pending)| pending.note_written(size_of_val(values)));
+        Ok(())
     }
 
     /// A text for each entry of a dimension. CF wants `name` to differ from the dimension's.

@@ -178,7 +178,7 @@ fn write_maps(
     let mut sums = vec![0.0; map.cell_count()];
     for (name, meaning, own) in maps {
         let Some(own) = own else { continue };
-        let variable = Variable::new(name, &["time", "lat", "lon"], "cm", meaning).single();
+        let variable = Variable::new(name, &["time", "lat", "lon"], "cm", meaning).single().written_whole();
         file.define(if job.config.output.compress { variable.compressed() } else { variable })?;
         cluster.stream_to_root(own, cells, |first, epochs| {
             (first..).zip(epochs.chunks_exact(cells)).try_for_each(|(epoch, field)| {

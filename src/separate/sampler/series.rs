@@ -3,7 +3,7 @@
 use super::lane::{packs, set_lane};
 use super::square::packed;
 use crate::linalg::lanes::Pack;
-use crate::separate::model::{Cell, Model};
+use crate::separate::model::{Cell, Model, OFFSET_SIGMA_MM};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shape {
