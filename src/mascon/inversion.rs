@@ -107,7 +107,7 @@ impl Inversion<'_> {
             if let Some(suggested) = journal.get(&name) {
                 return Ok(suggested[0]);
             }
-            let both = |system: &System| lambda::right_sides(system.problem, right_sides);
+            let both = |system: &System| lambda::right_sides(system, right_sides);
             let label = format!("trying lambda = {lambda:e}");
             let pcg = solver.solve(journal, ("solve", &label), (2, lambda::TOLERANCE), both)?;
             let suggested = lambda::suggested(&solver.system(), &pcg.solution);

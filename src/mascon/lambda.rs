@@ -1,11 +1,14 @@
-//! λ by variance components: the fixed point of λ = γ / xᵀ P x.
+//! λ by variance components: the fixed point of λ = tr(Σ H) / xᵀ Σ P x.
 //!
-//! γ = tr(A⁻¹ Lᵀ N L) counts the parameters that the data determine. It is estimated from one probe, solved
-//! beside the data: with w of random signs and D = √diag(N), γ is the mean of (D w)ᵀ L A⁻¹ Lᵀ N D⁻¹ w.
+//! H = A⁻¹ Lᵀ N L says how far the data determine each mascon, and under the prior the mean of λ x (P x)ᵀ is H.
+//! Any diagonal Σ therefore gives λ. Ours holds the cells' σ², since errors lie where the constraint is loose;
+//! without it the many quiet cells of the ocean would choose λ for the land.
+//!
+//! The trace comes from one probe, solved beside the data: with w = ±σ at random, it is the mean of wᵀ H w.
 
 use rand::RngExt;
 
-use super::solver::{Problem, System};
+use super::solver::System;
 use crate::error::Result;
 use crate::linalg::dense::dot;
 use crate::linalg::random;
@@ -15,7 +18,7 @@ const CLOSE_ENOUGH: f64 = 1.25;
 const MOST_ROUNDS: usize = 8;
 /// The largest factor by which one round may change λ.
 const LONGEST_STEP: f64 = 30.0;
-/// γ and xᵀ P x settle long before the solution does.
+/// The trace and the roughness settle long before the solution does.
 pub const TOLERANCE: f64 = 1e-2;
 
 /// Two significant figures, so that λ does not depend on how the ranks' sums were rounded.
@@ -23,45 +26,40 @@ pub fn rounded(lambda: f64) -> f64 {
     format!("{lambda:.1e}").parse().unwrap_or(lambda)
 }
 
-/// D^`power` w for each of this rank's epochs.
-fn probes(problem: Problem, power: i32) -> Vec<f64> {
-    let of_epoch = |(index, epoch): (usize, usize)| {
+/// w for each of this rank's epochs.
+fn probes(system: &System) -> Vec<f64> {
+    let of_epoch = |epoch: usize| {
         let mut stream = random::stream(0, "trace probe", 0, epoch as u64);
-        problem.information.diagonal(index).into_iter().map(move |information| {
-            let sign = if stream.random() { 1.0 } else { -1.0 };
-            if information > 0.0 { sign * information.sqrt().powi(power) } else { 0.0 }
-        })
+        system.constraint.weights.iter().map(move |weight| if stream.random() { 1.0 } else { -1.0 } / weight)
     };
-    problem.share.own.clone().enumerate().flat_map(of_epoch).collect()
+    system.problem.share.own.clone().flat_map(of_epoch).collect()
 }
 
 /// Two systems an epoch: the data, whose b_k are `right_sides`, and the probe.
-pub fn right_sides(problem: Problem, right_sides: &[f64]) -> Result<Vec<f64>> {
-    let size = problem.loading.size();
-    let probes = problem.weigh(0, 1, &probes(problem, -1))?;
+pub fn right_sides(system: &System, right_sides: &[f64]) -> Result<Vec<f64>> {
+    let (problem, size) = (system.problem, system.problem.loading.size());
+    let probes = problem.weigh(0, 1, &problem.stokes(&probes(system)))?;
     let both: Vec<&[f64]> =
         right_sides.chunks_exact(size).zip(probes.chunks_exact(size)).flat_map(<[_; 2]>::from).collect();
     Ok(problem.cells(&both.concat()))
 }
 
-/// Collective: γ / xᵀ P x, from the solution for [`right_sides`].
+/// Collective: tr(Σ H) / xᵀ Σ P x, from the solution for [`right_sides`].
 pub fn suggested(system: &System, solution: &[f64]) -> f64 {
-    let (problem, cells) = (system.problem, system.constraint.cell_count());
-    let of_system =
-        |which: usize| solution.chunks_exact(cells).skip(which).step_by(2).collect::<Vec<_>>().concat();
+    let (share, weights) = (system.problem.share, &system.constraint.weights);
+    let of_system = |which: usize| {
+        solution.chunks_exact(weights.len()).skip(which).step_by(2).collect::<Vec<_>>().concat()
+    };
     let mascons = of_system(0);
     let mut rough = vec![0.0; mascons.len()];
-    system.constraint.apply(problem.share, 1.0, 1, &mascons, &mut rough);
-    let mut sums = [dot(&probes(problem, 1), &problem.stokes(&of_system(1))), dot(&mascons, &rough)];
-    problem.share.cluster.sum(&mut sums);
-    tracing::debug!(
-        "lambda {:e}: {:.0} effective parameters, roughness {:e}",
-        system.lambda,
-        sums[0],
-        sums[1]
-    );
+    system.constraint.apply(share, 1.0, 1, &mascons, &mut rough);
+    rough.iter_mut().zip(weights.iter().cycle()).for_each(|(value, weight)| *value /= weight * weight);
+    let mut sums = [dot(&probes(system), &of_system(1)), dot(&mascons, &rough)];
+    share.cluster.sum(&mut sums);
+    let [trace, roughness] = sums;
+    tracing::debug!("lambda {:e}: trace {trace:e}, roughness {roughness:e}", system.lambda);
     // Data without signal suggest nothing.
-    if sums[0] > 0.0 && sums[1] > 1e-12 { sums[0] / sums[1] } else { system.lambda }
+    if trace > 0.0 && roughness > 1e-12 { trace / roughness } else { system.lambda }
 }
 
 /// Finds the fixed point by secant steps on log λ. `suggest` solves with one λ and returns [`suggested`].

@@ -51,6 +51,18 @@ fn the_defaults_do_not_depend_on_the_ranks() {
 }
 
 #[test]
+fn the_automatic_lambda_is_the_dense_variance_component() {
+    let case = Case::new();
+    let lambda = case.run(2, &["constraint.lambda=auto"]).number("lambda").unwrap();
+    let reference = Reference::of(&case, &[&format!("constraint.lambda={lambda:e}")]);
+    let (constraint, mascons) = (reference.constraint(), columns(&reference.found, reference.found.len()));
+    let undetermined = lambda * solve(&reference.matrix(), &constraint).diagonal().column_vector().sum();
+    let roughness = (mascons.transpose() * &constraint * mascons)[(0, 0)];
+    let exact = (mascons.nrows() as f64 - undetermined) / roughness;
+    assert!((lambda / exact).ln().abs() < 0.2, "{lambda} against {exact}");
+}
+
+#[test]
 fn the_stokes_coefficients_are_the_anisotropic_filter_of_equation_14() {
     let reference = Reference::of(&Case::new(), &["grid.regions=none"]);
     let l = block_diagonal(vec![reference.l.clone(); reference.epochs()]);
