@@ -3,6 +3,7 @@
 //! A block is a run of panels of eight rows, and a panel is its columns one after another. A tile of sums,
 //! six columns of one panel (three with AVX-512), stays in the registers for the whole depth of a product.
 
+use crate::linalg::kernel::prefetch;
 use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH};
 
 const COLUMNS: usize = 6;
@@ -48,6 +49,12 @@ impl BlockTask<'_> {
                 match operation {
                     Operation::AddProduct { lower: true, .. } if (tile + 1) * PANELS * WIDTH <= first => {}
                     Operation::AddProduct { scale, left, right, depth, .. } => {
+                        // Tiles lie too far apart for the processor to foresee, and are seldom in cache.
+                        for panel in 0..PANELS {
+                            target[top + panel * stride + first..][..COLUMNS]
+                                .iter()
+                                .for_each(|pack| prefetch(pack));
+                        }
                         let sums = tile_product::<L, PANELS>(&left[top..], right, first, stride, depth);
                         for panel in 0..PANELS {
                             let target = &mut target[top + panel * stride + first..][..COLUMNS];
