@@ -5,12 +5,14 @@ import time
 import numpy as np
 
 from .. import install
+from ..program import Settings
 from ..session import Session
 from ..validate.separate.cells import FACTOR_SIGMAS, FACTORS, Array, Cells, by_cell, drifting_cells, trend
 from ..validate.separate.sampler import load_arviz
 
 MONTHS = 180
 BURN_IN = 500
+TRENDS = ["groundwater", "rebound"]
 # The paper's model without GNSS, which is the one that the baseline samples: 7 states and no offset.
 # No month is missing, since gaps slow statsmodels down.
 PAPER_MODEL = {"model.anomalies": True, "sampler.constraint": "none"}
@@ -78,33 +80,44 @@ def sweeps(session: Session) -> None:
 
 
 def effective_draws(session: Session) -> None:
-    """Effective draws a second of the rebound rate on one core, by ArviZ, with the default sampler."""
+    """Effective draws a second on one core, by ArviZ, of whichever trend each sampler is slower at."""
     arviz = load_arviz()
     count, chains, iterations = 4, 4, 1000 if session.quick else 6000
     cells = drifting_cells(MONTHS, count, seed=1)
     method, _ = faster_smoother(session, cells)
-    settings = cells.write(session.work, "effective") | PAPER_MODEL
-    summary = session.run(
-        "separate", settings | {"sampler.iterations": iterations, "sampler.stored_draws": iterations}, threads=1
-    )
-    ours = np.stack([by_cell(summary.output, f"posterior/{name}_rate") for name in ["groundwater", "rebound"]], axis=3)
+    settings = cells.write(session.work, "effective") | PAPER_MODEL | {"sampler.stored_draws": iterations}
+
+    def trends(more: Settings) -> tuple[Array, float]:
+        summary = session.run("separate", settings | more, threads=1)
+        draws = [by_cell(summary.output, f"posterior/{name}_rate") for name in TRENDS]
+        return np.stack(draws, axis=3), summary.seconds()
+
+    def effective(draws: Array) -> Array:
+        return np.asarray(arviz.ess(arviz.convert_to_dataset(draws))["x"].values)
+
+    ours, our_seconds = trends({"sampler.iterations": iterations})
     runs = [
         Baseline(cells, cell, method, seed=cell * chains + chain) for chain in range(chains) for cell in range(count)
     ]
     traces, seconds = zip(*(baseline.run(iterations) for baseline in runs), strict=True)
     theirs = np.array(traces).reshape(chains, count, iterations, 2).swapaxes(1, 2)[:, BURN_IN:]
+    our_rates, their_rates = effective(ours) / our_seconds, effective(theirs) / sum(seconds)
+    for index, name in enumerate(TRENDS):
+        session.note(f"{name} trend: geomass", np.median(our_rates[:, index]), "effective draws/s")
+        session.note(f"{name} trend: statsmodels", np.median(their_rates[:, index]), "effective draws/s")
+        ratios = our_rates[:, index] / their_rates[:, index]
+        session.note(f"{name} trend: median ratio", np.median(ratios))
+        session.note(f"{name} trend: least ratio of a cell", ratios.min())
+    ratio = np.median(our_rates.min(axis=1) / their_rates.min(axis=1))
+    session.ratio("effective_draws", "times the effective draws a second of the slower trend", ratio, at_least=100)
 
-    sizes = [arviz.ess(arviz.convert_to_dataset(draws))["x"].values for draws in [ours, theirs]]
-    errors = np.hypot(
-        *(draws.std(axis=(0, 1)) / np.sqrt(size) for draws, size in zip([ours, theirs], sizes, strict=True))
-    )
-    gap = np.abs(ours.mean(axis=(0, 1)) - theirs.mean(axis=(0, 1))) / errors
-    session.target("the two posterior means differ by at most", gap.max(), "standard errors", at_most=5)
-    for name, size, spent in [("geomass", sizes[0], summary.seconds()), ("statsmodels", sizes[1], sum(seconds))]:
-        session.note(f"{name}: median effective draws of the rebound rate, in {spent:.1f} s", np.median(size[:, 1]))
-    groundwater, rebound = np.median(sizes[0] / sizes[1], axis=0) * sum(seconds) / summary.seconds()
-    session.note("times the effective draws a second of the groundwater trend", groundwater)
-    session.ratio("effective_draws", "times the effective draws a second of the rebound rate", rebound, at_least=100)
+    # The baseline's run is too short to have mixed, so the posterior is compared with that of far longer plain Gibbs.
+    session.note("statsmodels: largest R-hat", float(arviz.rhat(arviz.convert_to_dataset(theirs))["x"].max()))
+    long = {"sampler.iterations": 100 * iterations, "sampler.burn_in": 20 * iterations}
+    plain, _ = trends(long | {"sampler.covariance_update": "gibbs"})
+    errors = np.hypot(*(draws.std(axis=(0, 1)) / np.sqrt(effective(draws)) for draws in [ours, plain]))
+    gap = np.abs(ours.mean(axis=(0, 1)) - plain.mean(axis=(0, 1))) / errors
+    session.target("posterior means differ from those of long plain Gibbs by", gap.max(), "standard errors", at_most=5)
 
 
 def two_ranks(session: Session) -> None:
@@ -119,8 +132,8 @@ def two_ranks(session: Session) -> None:
     session.ratio("two_ranks", "times as fast on two ranks", one.seconds() / two.seconds(), at_least=1.8)
 
 
-def run_papers_size(session: Session, iterations: int, burn_in: int) -> None:
-    settings = {"simulate.rows": 2 if session.quick else 20, "simulate.columns": 35}
+def run_papers_size(session: Session, iterations: int, burn_in: int, more: Settings | None = None) -> None:
+    settings = (more or {}) | {"simulate.rows": 2 if session.quick else 20, "simulate.columns": 35}
     settings |= {"sampler.iterations": iterations, "sampler.burn_in": burn_in}
     summary = session.run("separate", settings, name="paper", ranks=2, threads=1)
     session.note(f"{iterations} iterations", summary.seconds(), "s")
@@ -133,9 +146,14 @@ def memory(session: Session) -> None:
 
 
 def paper(session: Session) -> None:
-    """The same through all of the paper's 20,000 iterations."""
-    run_papers_size(session, iterations=20_000, burn_in=BURN_IN)
+    """The same through all of the paper's 20,000 iterations, with its plain Gibbs sampler."""
+    run_papers_size(session, 20_000, BURN_IN, {"sampler.covariance_update": "gibbs"})
+
+
+def paper_default_sampler(session: Session) -> None:
+    """The same with the default sampler."""
+    run_papers_size(session, 20_000, BURN_IN)
 
 
 PARTS = [sweeps, effective_draws, two_ranks, memory]
-EXTRA_PARTS = [paper]
+EXTRA_PARTS = [paper, paper_default_sampler]
