@@ -39,7 +39,7 @@ def main(kind: str) -> int:
         return 2
     if arguments.list:
         for part in parts:
-            print(f"{part.__name__:20}{_heading(part)}")
+            print(f"{part.__name__:23} {_heading(part)}")
         return 0
     with tempfile.TemporaryDirectory(prefix="geomass-") as scratch:
         work = Path(arguments.keep or scratch).resolve()

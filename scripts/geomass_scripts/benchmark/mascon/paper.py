@@ -13,6 +13,7 @@ _LIMITS = {
     "factorisation": ("matmul_f32_gflops", 0.75),
     "gram_product": ("matmul_f64_gflops", 0.75),
     "constraint_product": ("matmul_f64_gflops", 0.75),
+    "transforms": ("matmul_f64_gflops", 0.75),
     "tile_solves": ("matmul_f64_gflops", 0.75),
     "normals_sweep": ("memory_gb_per_second", 0.70),
     "factor_sweep": ("memory_gb_per_second", 0.70),
