@@ -88,7 +88,7 @@ def effective_draws(session: Session) -> None:
     settings = cells.write(session.work, "effective") | PAPER_MODEL | {"sampler.stored_draws": iterations}
 
     def trends(more: Settings) -> tuple[Array, float]:
-        summary = session.run("separate", settings | more, threads=1)
+        summary = session.run("separate", settings, more, threads=1)
         draws = [by_cell(summary.output, f"posterior/{name}_rate") for name in TRENDS]
         return np.stack(draws, axis=3), summary.seconds()
 
@@ -133,9 +133,9 @@ def two_ranks(session: Session) -> None:
 
 
 def run_papers_size(session: Session, iterations: int, burn_in: int, more: Settings | None = None) -> None:
-    settings = (more or {}) | {"simulate.rows": 2 if session.quick else 20, "simulate.columns": 35}
+    settings = {"simulate.rows": 2 if session.quick else 20, "simulate.columns": 35}
     settings |= {"sampler.iterations": iterations, "sampler.burn_in": burn_in}
-    summary = session.run("separate", settings, name="paper", ranks=2, threads=1)
+    summary = session.run("separate", settings, more, name="paper", ranks=2, threads=1)
     session.note(f"{iterations} iterations", summary.seconds(), "s")
     session.target("peak memory of both ranks", summary.memory_gib, "GiB", at_most=2)
 

@@ -85,7 +85,9 @@ fn find_delimiter(path: &Path, text: &str) -> Result<Option<u8>> {
         }
     }
     let rows = Rows::split(path, &text[..end], None)?;
-    let all_numbers = |&row: &usize| rows.count(row) > 1 && rows.cells(row).all(is_value);
+    // In "4, 2.5" the comma ends a cell, though "4," could pass for a number.
+    let is_whole_value = |word: &str| is_value(word) && !word.ends_with(',');
+    let all_numbers = |&row: &usize| rows.count(row) > 1 && rows.cells(row).all(is_whole_value);
     let by_blanks = (0..rows.len()).filter(all_numbers).count();
     // Blanks with decimal commas also split at commas, but then into cells such as "5 2".
     let commas_are_decimal = best.0 == Some(b',') && by_blanks >= best.1;

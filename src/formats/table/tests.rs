@@ -36,6 +36,13 @@ fn every_encoding_gives_the_clean_table() {
 }
 
 #[test]
+fn whole_numbers_before_a_comma_and_a_blank_are_cells() {
+    let table = Table::parse(Path::new("table"), "year, rain (mm)\n2002, 1.25\n2003, 4\n", &[]).unwrap();
+    let column = |name| table.numbers(table.column(&[name]).unwrap()).unwrap();
+    assert_eq!([column("year"), column("rain")], [[2002.0, 2003.0], [1.25, 4.0]]);
+}
+
+#[test]
 fn every_layout_gives_the_clean_table() {
     let layouts = [
         CLEAN.replace(',', "\t"),
