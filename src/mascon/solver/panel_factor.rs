@@ -95,7 +95,7 @@ impl PanelFactor {
     pub fn solve_below(&self, mut right: MatMut<f64>) {
         let top = self.size - right.nrows();
         let mut rest = &self.values[..];
-        let parts: Vec<(usize, (MatRef<f64>, MatRef<f64>))> = panels(self.size)
+        let parts: Vec<_> = panels(self.size)
             .filter_map(|panel| {
                 let height = self.size - panel.start;
                 let values = rest.split_off(..panel.len() * height)?;
