@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{MatMut, MatRef, Par};
+use faer::{MatMut, Par};
 use rayon::prelude::*;
 
 use crate::cluster::Cluster;
