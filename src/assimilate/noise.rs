@@ -216,6 +216,10 @@ mod tests {
         {
             let points = [a, b].map(|place| FieldPoint::new(place, 200.0));
             let stated = points[0].correlation(&points[1]);
+            assert!(
+                (stated - (-0.5 * (arc_km(a, b) / 200.0).powi(2)).exp()).abs() < 0.025,
+                "{a:?}: {stated}"
+            );
             let draws = points.map(|point| bytemuck::cast_slice::<_, f64>(&point.draws(key, 5000)).to_vec());
             assert!((mean_product(&draws[0], &draws[1]) - stated).abs() < 0.025);
             assert!((mean_product(&draws[0], &draws[0]) - 1.0).abs() < 0.025);
