@@ -81,7 +81,7 @@ impl Series {
     /// what is left has `own_share` of the variance.
     pub fn set_cell(&mut self, lane: usize, cell: &Cell, shared_errors: &[f64], own_share: f64) {
         let (factors, seen) = (self.shape.factors, self.shape.seen());
-        for (t, epoch) in self.epochs.chunks_exact_mut(seen + 2).enumerate() {
+        for (t, epoch) in self.epochs.chunks_exact_mut(self.shape.series_packs()).enumerate() {
             set_lane(epoch, lane, &cell.loadings[t * factors..][..factors]);
             if self.shape.offset {
                 epoch[factors].0[lane] = OFFSET_SIGMA_MM;
