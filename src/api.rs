@@ -3,10 +3,15 @@
 use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 
-use crate::cli::{JOBS, job_named};
+use rayon::ThreadPoolBuilder;
+
 use crate::cluster::Cluster;
 use crate::error;
-use crate::run::{self, JobKind, Request, Status};
+use crate::jobs::{self, JOBS};
+use crate::run::{self, JobKind, Log, Request, Status};
+
+/// As much as the main thread of the program has.
+const STACK_BYTES: usize = 8 << 20;
 
 /// The commented config that `geomass init` prints for a job. It runs as it stands, on simulated input.
 ///
@@ -17,7 +22,7 @@ pub fn template(job: &str) -> Result<&'static str, Error> {
 }
 
 fn kind(job: &str) -> Result<&'static JobKind, Error> {
-    job_named(job).ok_or_else(|| {
+    jobs::named(job).ok_or_else(|| {
         let names: Vec<&str> = JOBS.iter().map(|kind| kind.name).collect();
         Error(error::Error::input(format!("there is no job {job:?}; there are {}", names.join(", "))))
     })
@@ -25,8 +30,9 @@ fn kind(job: &str) -> Result<&'static JobKind, Error> {
 
 /// A job and its config: the counterpart of `geomass JOB CONFIG`.
 ///
-/// It runs in this process, on the current [rayon](https://docs.rs/rayon) pool, starts no MPI and
-/// installs no signal handler. Progress and warnings are [tracing](https://docs.rs/tracing) events.
+/// It runs in this process, with as many threads as the current [rayon](https://docs.rs/rayon) pool has. It
+/// starts no MPI, installs no signal handler and leaves the allocator alone. Progress and warnings are
+/// [tracing](https://docs.rs/tracing) events, and the warnings are also in the result and in the summary.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Job {
@@ -69,8 +75,17 @@ impl Job {
     /// # Errors
     /// If a setting or an input is bad, or a file cannot be written. No result is then left behind.
     pub fn run(&self) -> Result<Summary, Error> {
-        let cluster = Cluster::solo().on_current_pool();
-        let summary = (kind(&self.name)?.execute)(&self.request, &cluster).map_err(Error)?;
+        let (kind, log) = (kind(&self.name)?, Log::to_host());
+        // Threads of its own keep the warnings of this run apart from those of any other.
+        let pool = ThreadPoolBuilder::new()
+            .num_threads(rayon::current_num_threads())
+            .stack_size(STACK_BYTES)
+            .build();
+        let execute = || (kind.execute)(&self.request, &Cluster::solo().on_current_pool(), &log);
+        let summary = pool
+            .map_err(error::Error::other)
+            .and_then(|pool| pool.install(|| log.capture_pool(execute)))
+            .map_err(Error)?;
         Ok(Summary { output: self.request.output(), summary })
     }
 }

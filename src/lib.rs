@@ -10,6 +10,7 @@
 
 mod api;
 mod cli;
+mod jobs;
 
 mod assimilate;
 mod daily;
@@ -25,6 +26,7 @@ mod gravity;
 mod linalg;
 mod report;
 mod run;
+mod series;
 
 pub use api::{Error, Job, Summary, template};
 pub use cli::run_command_line;

@@ -8,8 +8,8 @@ use crate::earth::time::{Date, Span};
 use crate::error::Result;
 use crate::formats::cf_grid::GridVariable;
 use crate::formats::result_reader::ResultReader;
-use crate::report::series::{self, Series};
 use crate::report::{Bars, Map, Options, Page, Plot, Scale, SeasonalMaps, number};
+use crate::series::{self, Series};
 
 const STORES: [Output; 6] = [
     Output::Snow,
@@ -53,7 +53,10 @@ pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
     report.maps()?;
     if !options.places.is_empty() {
         report.page.section("Storage by place");
-        series::add_to_page(&mut report.page, &series::read(file.path(), Some("tws"), &options.places)?);
+        crate::report::add_regions(
+            &mut report.page,
+            &series::read(file.path(), Some("tws"), &options.places)?,
+        );
     }
     if file.has("water_added") {
         report.innovations()?;

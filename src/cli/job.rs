@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use clap::{Args, Command, value_parser};
 
-use crate::cluster::{Cluster, signals};
+use crate::cluster::{Cluster, StopRequest};
 use crate::error::Result;
-use crate::run::{JobKind, Request, Status, Summary, format_bytes, log};
+use crate::run::{JobKind, Log, Request, Status, Summary, format_bytes};
 
 const MAX_THREADS: i64 = 4096;
 
@@ -63,9 +63,12 @@ pub fn command(kind: &JobKind) -> Command {
     ))
 }
 
-pub fn run(kind: &JobKind, arguments: Arguments) -> Result<i32> {
+pub fn run(kind: &JobKind, arguments: Arguments, log: &Log) -> Result<i32> {
     let mut cluster = Cluster::start()?;
-    log::join(&cluster);
+    log.join(&cluster);
+    if kind.reuses_freed_memory {
+        crate::linalg::memory::keep_freed_blocks();
+    }
     let cores = cluster.fit_threads(arguments.target.threads.map(usize::from));
     tracing::info!(
         "geomass {} {}: {} rank(s) x {} thread(s) on {} node(s), {cores} usable core(s) on this one",
@@ -77,7 +80,7 @@ pub fn run(kind: &JobKind, arguments: Arguments) -> Result<i32> {
     );
     let request =
         Request { dry_run: arguments.dry_run, resume: arguments.resume, ..arguments.target.request() };
-    let outcome = (kind.execute)(&request, &cluster).and_then(|summary| {
+    let outcome = log.capture_pool(|| (kind.execute)(&request, &cluster, log)).and_then(|summary| {
         if cluster.is_root() {
             present(&summary, &request, arguments.json)?;
         }
@@ -91,7 +94,7 @@ fn present(summary: &Summary, request: &Request, as_json: bool) -> Result<()> {
     match &summary.status {
         Status::Checked(description) if !as_json => return super::print(description),
         Status::Checked(_) => {}
-        Status::Stopped => super::report_error(&signals::stopped()),
+        Status::Stopped => super::report_error(&StopRequest::error()),
         Status::NotConverged => {
             tracing::warn!("not converged; {} is written, and marked so", output.display())
         }

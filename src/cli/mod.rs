@@ -21,15 +21,8 @@ use clap::{Arg, ArgAction, ArgMatches, Command, FromArgMatches, Subcommand};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::atomic;
-use crate::run::{JobKind, log};
-
-pub const JOBS: &[JobKind] = &[
-    JobKind::of::<crate::mascon::Mascon>(),
-    JobKind::of::<crate::daily::Daily>(),
-    JobKind::of::<crate::assimilate::Assimilate>(),
-    JobKind::of::<crate::separate::Separate>(),
-    JobKind::of::<crate::sealevel::SeaLevel>(),
-];
+use crate::jobs::{self, JOBS};
+use crate::run::{JobKind, Log, Verbosity, print_to_stderr};
 
 /// The commands that are not jobs. Their help is on their `Arguments`.
 #[derive(Subcommand)]
@@ -45,12 +38,12 @@ enum Tool {
 }
 
 impl Tool {
-    fn run(self) -> Result<()> {
+    fn run(self, log: &Log) -> Result<()> {
         match self {
             Self::Init(arguments) => init::run(arguments),
             Self::Inspect(arguments) => inspect::run(arguments),
             Self::Series(arguments) => series::run(arguments),
-            Self::Convert(arguments) => convert::run(*arguments),
+            Self::Convert(arguments) => convert::run(*arguments, log),
             Self::Report(arguments) => report::run(arguments),
             Self::Fingerprint(arguments) => fingerprint::run(arguments),
             Self::Submit(arguments) => submit::run(*arguments),
@@ -87,11 +80,19 @@ pub fn run_command_line(arguments: impl IntoIterator<Item = OsString>) -> i32 {
 }
 
 fn dispatch(matches: &ArgMatches) -> Result<i32, clap::Error> {
-    log::start(matches.get_flag("quiet"));
+    let log = Log::on_console(if matches.get_flag("quiet") {
+        Verbosity::WarningsOnly
+    } else {
+        Verbosity::Progress
+    });
+    let _capture = log.capture_thread();
     let (name, own) = matches.subcommand().expect("a command is required");
-    let outcome = match job_named(name) {
-        Some(kind) => job::run(kind, job::Arguments::from_arg_matches(own)?),
-        None => Tool::from_arg_matches(matches)?.run().map(|()| 0),
+    let outcome = match jobs::named(name) {
+        Some(kind) => job::run(kind, job::Arguments::from_arg_matches(own)?, &log),
+        None => {
+            let tool = Tool::from_arg_matches(matches)?;
+            log.capture_pool(|| tool.run(&log)).map(|()| 0)
+        }
     };
     Ok(outcome.unwrap_or_else(|error| {
         report_error(&error);
@@ -99,19 +100,19 @@ fn dispatch(matches: &ArgMatches) -> Result<i32, clap::Error> {
     }))
 }
 
-pub fn job_named(name: &str) -> Option<&'static JobKind> {
-    JOBS.iter().find(|kind| kind.name == name)
-}
-
 /// Reads the argument JOB of a tool.
 fn job_parser() -> impl clap::builder::TypedValueParser<Value = &'static JobKind> {
     use clap::builder::{PossibleValuesParser, TypedValueParser};
     PossibleValuesParser::new(JOBS.iter().map(|kind| kind.name))
-        .map(|name| job_named(&name).expect("the name is one of the possible values"))
+        .map(|name| jobs::named(&name).expect("the name is one of the possible values"))
 }
 
 fn report_error(error: &Error) {
-    log::print(&if error.kind == ErrorKind::Stopped { error.to_string() } else { format!("error: {error}") });
+    print_to_stderr(&if error.kind == ErrorKind::Stopped {
+        error.to_string()
+    } else {
+        format!("error: {error}")
+    });
 }
 
 /// Tries a tool's output path, which not even `--force` lets replace the tool's input.

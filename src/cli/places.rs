@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::error::{Error, Result};
 use crate::formats::mascon_result::is_mascon_result;
 use crate::formats::outlines;
-use crate::report::series::Place;
+use crate::series::Place;
 
 #[derive(clap::Args)]
 pub struct Places {

@@ -6,7 +6,7 @@ use super::places::Places;
 use crate::error::{Error, InFile, Result};
 use crate::formats::atomic;
 use crate::formats::result_reader::ResultReader;
-use crate::formats::text::quoted;
+use crate::jobs;
 use crate::report::{Options, Page, add_run_details};
 
 /// Write one self-contained page with a result's maps, series and diagnostics
@@ -32,7 +32,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
     let file = ResultReader::open(&arguments.result)?;
     let output = arguments.output.unwrap_or_else(|| arguments.result.with_extension("html"));
     super::check_output(&output, &arguments.result, arguments.force)?;
-    let mut page = page_of(&file, &Options { places: arguments.places.read(&arguments.result)? })?;
+    let mut page = jobs::report_page(&file, &Options { places: arguments.places.read(&arguments.result)? })?;
     add_run_details(&mut page, &file);
     if let Some(folder) = &arguments.figures {
         save_figures(&page, folder, arguments.force)?;
@@ -40,23 +40,6 @@ pub fn run(arguments: Arguments) -> Result<()> {
     atomic::write(&output, page.html())?;
     tracing::info!("wrote {}", output.display());
     Ok(())
-}
-
-fn page_of(file: &ResultReader, options: &Options) -> Result<Page> {
-    match file.job().as_deref() {
-        Some("convert") => crate::report::smoothed_grid::page(file, options),
-        Some("mascon") => crate::mascon::report::page(file, options),
-
-        Some("daily") => crate::daily::report::page(file, options),
-
-        Some("assimilate") => crate::assimilate::report::page(file, options),
-        Some("separate") => crate::separate::report::page(file, options),
-
-        Some("sealevel") => crate::sealevel::report::page(file, options),
-        Some("fingerprint") => crate::sealevel::fingerprint::report::page(file, options),
-        Some(other) => Err(file.error(format!("was written by {}, which has no report", quoted(other)))),
-        None => Err(file.error("is not the result of a geomass job: it has no attribute job")),
-    }
 }
 
 fn save_figures(page: &Page, folder: &Path, force: bool) -> Result<()> {

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::formats::atomic;
 use crate::formats::record::{self, Record};
 use crate::formats::text::quoted;
-use crate::report::series::{self, Series, output};
+use crate::series::{self, Series, output};
 
 const EXAMPLES: &str = "Examples:
   geomass series mascons.nc --region greenland > greenland.csv

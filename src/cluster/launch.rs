@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::mpi_transport::{self, MpiTransport};
 use super::resources::{self, variable};
-use super::{Cluster, signals};
+use super::{Cluster, StopRequest};
 use crate::error::{Error, ErrorKind, Result};
 
 /// Set for their ranks by Open MPI's mpirun, by PMIx and by PMI launchers.
@@ -14,7 +14,7 @@ const LAUNCHER_VARIABLES: [&str; 3] = ["OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI
 impl Cluster {
     /// Joins the other ranks. MPI starts only under a launcher, so a lone run needs none of its daemons.
     pub fn start() -> Result<Self> {
-        signals::listen()?;
+        let stop_request = StopRequest::on_signals()?;
         let launched = LAUNCHER_VARIABLES.iter().any(|name| std::env::var_os(name).is_some());
         let tasks = srun_tasks();
         // Open MPI would abort in its start-up under an srun that offers it no PMI of any kind.
@@ -40,7 +40,7 @@ impl Cluster {
                 "{launcher} started {started} tasks but MPI sees {}, so they would overwrite one another's output; {remedy}",
                 cluster.size()
             ))),
-            _ => Ok(cluster),
+            _ => Ok(Self { stop_request, ..cluster }),
         }
     }
 

@@ -22,6 +22,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 pub use shared::SharedValues;
+pub use signals::StopRequest;
 use transport::{Alone, Transport};
 
 /// The processes of one run, as one of them sees them.
@@ -30,6 +31,7 @@ pub struct Cluster {
     /// For each rank, the lowest rank on its node.
     node_leaders: Vec<usize>,
     threads: usize,
+    stop_request: StopRequest,
     transport: Box<dyn Transport>,
     bytes_sent: AtomicU64,
     nanoseconds_waiting: AtomicU64,
@@ -59,6 +61,7 @@ impl Cluster {
             rank,
             node_leaders,
             threads: 1,
+            stop_request: StopRequest::default(),
             transport,
             bytes_sent: AtomicU64::new(0),
             nanoseconds_waiting: AtomicU64::new(0),
@@ -80,6 +83,10 @@ impl Cluster {
     /// Threads of this rank.
     pub fn threads(&self) -> usize {
         self.threads
+    }
+
+    pub fn stop_request(&self) -> &StopRequest {
+        &self.stop_request
     }
 
     /// The ranks on this rank's node, itself included, in order.

@@ -9,6 +9,29 @@ use crate::error::{Error, Result};
 
 static STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
+/// Whether one rank of one run has been asked to stop. Other ranks may not have been yet.
+#[derive(Clone, Default)]
+pub struct StopRequest(Arc<AtomicBool>);
+
+impl StopRequest {
+    pub(super) fn on_signals() -> Result<Self> {
+        listen().map(|()| Self(STOP.clone()))
+    }
+
+    pub fn is_made(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    /// Fails once the request is made.
+    pub fn check(&self) -> Result<()> {
+        if self.is_made() { Err(Self::error()) } else { Ok(()) }
+    }
+
+    pub fn error() -> Error {
+        stopped()
+    }
+}
+
 /// Call before MPI starts, which can take longer than the warning that Slurm gives.
 pub(super) fn listen() -> Result<()> {
     STOP.store(false, Ordering::Relaxed);

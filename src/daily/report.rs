@@ -9,7 +9,8 @@ use crate::formats::daily_result::DailyResult;
 use crate::formats::result_reader::ResultReader;
 use crate::gravity::field::Field;
 use crate::linalg::dense::{add_scaled, dot};
-use crate::report::{Map, Options, Page, Plot, Scale, number, series};
+use crate::report::{Map, Options, Page, Plot, Scale, number};
+use crate::series;
 
 const MAP_STEP_DEG: f64 = 2.0;
 /// The places and coefficients that the poster follows.
@@ -67,7 +68,7 @@ pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
     add_series(&mut page, &times, &shown, result.max_degree);
     if !options.places.is_empty() {
         page.section("Regions");
-        series::add_to_page(&mut page, &series::read(file.path(), None, &options.places)?);
+        crate::report::add_regions(&mut page, &series::read(file.path(), None, &options.places)?);
     }
     add_errors(&mut page, &shown, result.max_degree, is_simulated);
     if file.has("covariance_trace") {

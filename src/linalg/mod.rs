@@ -10,4 +10,5 @@ pub mod packed;
 pub mod pcg;
 pub mod random;
 pub mod single_factor;
+pub mod statistics;
 pub mod tiled;

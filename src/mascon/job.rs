@@ -43,6 +43,7 @@ impl Job for Mascon {
     const ABOUT: &'static str = "GRACE fields or normal equations to mascons";
     const TEMPLATE: &'static str = include_str!("../../configs/mascon.toml");
     const MAY_CHANGE_ON_RESUME: &'static [&'static str] = &["solver.max_iterations", "output"];
+    const REUSES_FREED_MEMORY: bool = true;
 
     type Config = Config;
 
@@ -95,7 +96,6 @@ impl Job for Mascon {
     fn run(self, run: &Run) -> Result<Outcome> {
         let (cluster, cells) = (run.cluster(), self.layout.grid.cell_count());
         run.phase("setup")?;
-        crate::linalg::memory::keep_freed_blocks();
         let share = EpochShare::new(cluster, &self.deal(cluster.size()));
         let needs = Needs::of(&self, share.own.clone(), cluster.threads());
         let (normals_room, factors_room) = needs.rooms(run.memory_per_rank(), run.scratch());

@@ -6,8 +6,8 @@ use crate::earth::time::{Date, Span};
 use crate::error::Result;
 use crate::formats::mascon_result::{MasconResult, SOLUTION};
 use crate::formats::result_reader::ResultReader;
-use crate::report::series::{self, Place, are_adjacent};
 use crate::report::{Bars, Map, Options, Page, Plot, Scale, SeasonalMaps, number};
+use crate::series::{self, Place, are_adjacent};
 
 const TRUTH: &str = "truth_lwe";
 const MM_PER_CM: f64 = 10.0;
@@ -141,7 +141,7 @@ fn regional_series(page: &mut Page, result: &MasconResult, options: &Options) ->
     let places = if options.places.is_empty() { &usual } else { &options.places };
     page.section("Regions");
     let truths = if result.file.has(TRUTH) { series::of_mascons(result, TRUTH, places)? } else { Vec::new() };
-    series::add_to_page_with_truth(page, &series::of_mascons(result, SOLUTION, places)?, &truths);
+    crate::report::add_regions_with_truth(page, &series::of_mascons(result, SOLUTION, places)?, &truths);
     Ok(())
 }
 

@@ -6,9 +6,9 @@ mod map;
 mod numbers;
 mod page;
 mod plot;
+mod regions;
 mod run_details;
 mod seasonal_maps;
-pub mod series;
 pub mod smoothed_grid;
 #[cfg(test)]
 mod tests;
@@ -19,11 +19,12 @@ pub use map::{Map, Scale};
 pub use numbers::{number, with_error};
 pub use page::Page;
 pub use plot::Plot;
+pub use regions::{add_regions, add_regions_with_truth};
 pub use run_details::add_run_details;
 pub use seasonal_maps::SeasonalMaps;
 
 /// What the user asked a page to show.
 pub struct Options {
     /// Empty if the page is to choose.
-    pub places: Vec<series::Place>,
+    pub places: Vec<crate::series::Place>,
 }

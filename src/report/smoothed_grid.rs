@@ -1,12 +1,12 @@
 //! The page of a grid from `geomass convert`, to set beside that of a mascon result.
 
-use super::series::{self, Place};
 use super::{Map, Options, Page, Scale, SeasonalMaps};
 use crate::earth::seasonal::Terms;
 use crate::earth::time::Date;
 use crate::error::Result;
 use crate::formats::cf_grid::StorageGrid;
 use crate::formats::result_reader::ResultReader;
+use crate::series::{self, Place};
 
 const VARIABLE: &str = "lwe_thickness";
 const USUAL_REGIONS: [&str; 4] = ["greenland", "antarctica", "ocean", "south_america"];
@@ -37,6 +37,6 @@ pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
     page.section("Regions");
     let usual = USUAL_REGIONS.map(Place::named);
     let places = if options.places.is_empty() { &usual[..] } else { &options.places };
-    series::add_to_page(&mut page, &series::read(file.path(), Some(VARIABLE), places)?);
+    super::add_regions(&mut page, &series::read(file.path(), Some(VARIABLE), places)?);
     Ok(page)
 }

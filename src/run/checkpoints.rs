@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use super::identity::Identity;
-use super::{Saved, State};
-use crate::cluster::{Cluster, signals};
+use super::state::{Saved, State};
+use crate::cluster::{Cluster, StopRequest};
 use crate::error::{Error, InFile, Result};
 use crate::formats::atomic;
 use crate::formats::checkpoint::{Checkpoint, CheckpointWriter};
@@ -20,6 +20,14 @@ pub enum Urgency {
     Routine,
     Milestone,
     Final,
+}
+
+/// What becomes of the last checkpoint of a finished run.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum AfterFinish {
+    Remove,
+    /// So that `--resume` can extend the run.
+    Keep,
 }
 
 /// The two checkpoints beside a result.
@@ -41,12 +49,25 @@ impl CheckpointFiles {
         [&self.last, &self.previous].into_iter().filter(|path| path.exists())
     }
 
+    /// The folder in `scratch` for further files that the checkpoints of `output` rely on.
+    pub(super) fn kept_folder(output: &Path, scratch: &Path) -> PathBuf {
+        let name = scratch.join(output.file_name().unwrap_or_default());
+        if scratch == atomic::folder_of(output) {
+            return atomic::with_suffix(&name, ".checkpoint.files");
+        }
+        // Results of one name, in different folders, may share a scratch.
+        let output = std::path::absolute(output).unwrap_or_default();
+        let mark = crc32fast::hash(output.as_os_str().as_encoded_bytes());
+        atomic::with_suffix(&name, &format!(".{mark:08x}.checkpoint.files"))
+    }
+
     pub fn remove(&self) -> Result<()> {
-        self.tidy(false)
+        self.tidy(AfterFinish::Remove)
     }
 
     /// Removes what a finished run no longer needs.
-    pub fn tidy(&self, keeps_last: bool) -> Result<()> {
+    pub fn tidy(&self, last: AfterFinish) -> Result<()> {
+        let keeps_last = last == AfterFinish::Keep;
         let mut spare = self.existing().filter(|&path| !(keeps_last && *path == self.last));
         spare.try_for_each(|path| fs::remove_file(path).writing(path))
     }
@@ -90,8 +111,8 @@ impl CheckpointFiles {
     }
 
     /// Collective. At every moment a whole checkpoint, if there was one, has one of the two names.
-    fn save(&self, cluster: &Cluster, identity: &Identity, step: usize, state: &State) -> Result<()> {
-        let create = || CheckpointWriter::create(&self.last, step, &identity.to_text());
+    fn save(&self, cluster: &Cluster, identity: &str, step: usize, state: &State) -> Result<()> {
+        let create = || CheckpointWriter::create(&self.last, step, identity);
         let writer = cluster.agree(cluster.is_root().then(create).transpose())?;
         state.write(cluster, writer.as_ref())?;
         let publish = |writer: CheckpointWriter| {
@@ -108,7 +129,8 @@ impl CheckpointFiles {
 
 /// The schedule of one run's checkpoints.
 pub struct Checkpoints {
-    files: CheckpointFiles,
+    /// The files, and the text of the run's identity. A run without them saves nothing.
+    files: Option<(CheckpointFiles, String)>,
     interval_seconds: f64,
     last_saved: Instant,
     /// The step that a resumed run would start from.
@@ -119,16 +141,30 @@ pub struct Checkpoints {
 }
 
 impl Checkpoints {
-    pub fn new(files: CheckpointFiles, interval_seconds: f64, saved_step: Option<usize>) -> Self {
-        let last_saved = Instant::now();
-        Self { files, interval_seconds, last_saved, saved_step, has_unsaved_steps: false, stopped: false }
+    pub fn new(
+        files: CheckpointFiles,
+        identity: &Identity,
+        interval_seconds: f64,
+        saved_step: Option<usize>,
+    ) -> Self {
+        Self { files: Some((files, identity.to_text())), interval_seconds, saved_step, ..Self::none() }
+    }
+
+    pub fn none() -> Self {
+        Self {
+            files: None,
+            interval_seconds: f64::INFINITY,
+            last_saved: Instant::now(),
+            saved_step: None,
+            has_unsaved_steps: false,
+            stopped: false,
+        }
     }
 
     /// Collective.
     pub fn offer<'s>(
         &mut self,
         cluster: &Cluster,
-        identity: &Identity,
         step: usize,
         urgency: Urgency,
         state: impl FnOnce() -> State<'s>,
@@ -139,14 +175,14 @@ impl Checkpoints {
             Urgency::Final => 0.0,
         };
         let due = self.last_saved.elapsed().as_secs_f64() >= wait;
-        let mut flags = [due, signals::stop_requested()].map(f64::from);
+        let mut flags = [due, cluster.stop_request().is_made()].map(f64::from);
         cluster.max(&mut flags);
         let [due, signalled] = flags.map(|flag| flag > 0.0);
         self.has_unsaved_steps = !(due || signalled);
-        if due || signalled {
-            self.files.save(cluster, identity, step, &state())?;
+        if let Some((files, identity)) = self.files.as_ref().filter(|_| due || signalled) {
+            files.save(cluster, identity, step, &state())?;
             (self.last_saved, self.saved_step) = (Instant::now(), Some(step));
-            tracing::info!("checkpoint of step {step} written to {}", self.files.last.display());
+            tracing::info!("checkpoint of step {step} written to {}", files.last.display());
         }
         self.stop_if_nothing_is_lost(signalled)
     }
@@ -154,7 +190,7 @@ impl Checkpoints {
     /// All ranks must pass the same `signalled`.
     pub fn stop_if_nothing_is_lost(&mut self, signalled: bool) -> Result<()> {
         self.stopped = signalled && !self.has_unsaved_steps;
-        if self.stopped { Err(signals::stopped()) } else { Ok(()) }
+        if self.stopped { Err(StopRequest::error()) } else { Ok(()) }
     }
 
     pub fn with_what_is_kept(&self, error: Error) -> Error {

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use super::context::lock;
+use super::lock::lock;
 use crate::cluster::{Cluster, Traffic, resources};
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]

@@ -3,15 +3,19 @@
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use super::checkpoints::{CheckpointFiles, Checkpoints};
+use super::checkpoints::{AfterFinish, CheckpointFiles, Checkpoints};
 use super::clock::Clock;
-use super::config::{Common, Source};
-use super::context::lock;
+use super::config::{Common, ConfigText};
 use super::identity::Identity;
-use super::inputs::is_same_file;
-use super::result::earlier_result;
-use super::{Inputs, Job, Outcome, Plan, Run, Status, Summary, log};
-use crate::cluster::{Cluster, signals};
+use super::inputs::{Inputs, is_same_file};
+use super::job::{Job, Run};
+use super::lock::lock;
+use super::log::Log;
+use super::monitor::Monitor;
+use super::plan::Plan;
+use super::result::{ResultTarget, earlier_result};
+use super::summary::{Outcome, Status, Summary};
+use crate::cluster::Cluster;
 use crate::error::{Error, ErrorKind, Result};
 use crate::formats::atomic;
 
@@ -51,7 +55,7 @@ impl Request {
 /// A job whose settings and inputs have passed their checks.
 struct Prepared<J> {
     job: J,
-    source: Source,
+    text: ConfigText,
     common: Common,
     /// The job's own tables, with every default.
     settings: toml::Table,
@@ -61,21 +65,21 @@ struct Prepared<J> {
 impl<J: Job> Prepared<J> {
     /// Collective.
     fn new(request: &Request, cluster: &Cluster) -> Result<Self> {
-        let source = Source::read(&request.config, &request.overrides, cluster)?;
-        let (config, common) = source.parse::<J::Config>()?;
+        let text = ConfigText::read(&request.config, &request.overrides, cluster)?;
+        let (config, common) = text.parse::<J::Config>()?;
         let settings = toml::Table::try_from(&config).map_err(Error::other)?;
         cluster.on_root(|| request.check_output())?;
         let mut inputs = Inputs::new(request.config.parent().unwrap_or(Path::new("")));
-        let job = J::prepare(config, &mut inputs, cluster).map_err(|error| source.locate(error))?;
+        let job = J::prepare(config, &mut inputs, cluster).map_err(|error| text.locate(error))?;
         let output = request.output();
         cluster.on_root(|| {
             if inputs.contains(&output) || is_same_file(&output, &request.config) {
                 return Err(Error::in_file(&output, "the output is also an input; choose another with -o"));
             }
             let overwrite = request.force || request.resume || request.dry_run;
-            inputs.check_outputs(&output, overwrite).map_err(|error| source.locate(error))
+            inputs.check_outputs(&output, overwrite).map_err(|error| text.locate(error))
         })?;
-        Ok(Self { job, source, common, settings, inputs })
+        Ok(Self { job, text, common, settings, inputs })
     }
 
     /// Collective: by default the folder of the output, since /tmp is often small or held in memory.
@@ -86,7 +90,7 @@ impl<J: Job> Prepared<J> {
         let folder = self.inputs.resolve(folder);
         let tried = tempfile::tempfile_in(&folder).map_err(|cause| {
             let message = format!("cannot write in the folder {}: {}", folder.display(), cause.kind());
-            self.source.locate(Error::at_key("resources.scratch", message))
+            self.text.locate(Error::at_key("resources.scratch", message))
         });
         cluster.agree(tried).map(|_| folder)
     }
@@ -109,16 +113,27 @@ pub fn survey<J: Job>(request: &Request) -> Result<Planner> {
 }
 
 /// Collective: runs a job. An error may have struck this rank alone, so the caller must not wait for
-/// the others except through `Cluster::conclude`.
-pub fn execute<J: Job>(request: &Request, cluster: &Cluster) -> Result<Summary> {
+/// the others except through `Cluster::conclude`. `log` should be capturing the threads of the run.
+pub fn execute<J: Job>(request: &Request, cluster: &Cluster, log: &Log) -> Result<Summary> {
     let clock = Clock::start("prepare", cluster);
     let output = request.output();
     let prepared = Prepared::<J>::new(request, cluster)?;
-    log::collect_warnings(cluster);
+    log.collect_warnings(cluster);
     let plan = prepared.job.plan(cluster.size(), cluster.threads());
     let budget = prepared.common.resources.memory_per_rank_bytes();
-    let memory_per_rank = plan.fit_memory(cluster, budget).map_err(|error| prepared.source.locate(error))?;
+    let memory_per_rank = plan.fit_memory(cluster, budget).map_err(|error| prepared.text.locate(error))?;
     let scratch = prepared.scratch(&output, cluster)?;
+    let mut monitor = Monitor {
+        cluster,
+        log: log.clone(),
+        clock,
+        kept_folder: CheckpointFiles::kept_folder(&output, &scratch),
+        scratch,
+        memory_per_rank,
+        checkpoints: Mutex::new(Checkpoints::none()),
+        resumed: None,
+        records: Mutex::default(),
+    };
 
     let mut summary = Summary::new(J::NAME, &output, cluster);
     if request.dry_run {
@@ -126,12 +141,12 @@ pub fn execute<J: Job>(request: &Request, cluster: &Cluster) -> Result<Summary> 
         summary.set_status(Status::Checked(description));
     } else {
         tracing::info!("{}", plan.describe_sizes());
-        work(prepared, request, cluster, &clock, (scratch, memory_per_rank), &mut summary)?;
+        work(prepared, request, &mut monitor, &mut summary)?;
     }
-    log::collect_warnings(cluster);
+    log.collect_warnings(cluster);
     plan.to_json(memory_per_rank).into_iter().for_each(|(key, value)| summary.set(key, value));
-    summary.set_usage(&cluster.all_gather_records(&clock.account(cluster)));
-    summary.set("warnings", log::warnings());
+    summary.set_usage(&cluster.all_gather_records(&monitor.clock.account(cluster)));
+    summary.set("warnings", log.warnings());
     Ok(summary)
 }
 
@@ -151,59 +166,47 @@ fn describe(plan: &Plan, files: usize, output: &Path, cluster: &Cluster, memory_
 fn work<J: Job>(
     prepared: Prepared<J>,
     request: &Request,
-    cluster: &Cluster,
-    clock: &Clock,
-    (scratch, memory_per_rank): (PathBuf, u64),
+    monitor: &mut Monitor,
     summary: &mut Summary,
 ) -> Result<()> {
+    let cluster = monitor.cluster;
     let config = prepared.resolved_config()?;
-    let Prepared { job, source, common, settings, inputs } = prepared;
+    let Prepared { job, text, common, settings, inputs } = prepared;
     let identity =
         Identity::new::<J::Config>(J::NAME, &settings, J::MAY_CHANGE_ON_RESUME, inputs.checksums(cluster)?);
     let output = request.output();
     let files = CheckpointFiles::beside(&output);
-    let keeps_checkpoint = job.keeps_checkpoint();
+    let last = if job.keeps_checkpoint() { AfterFinish::Keep } else { AfterFinish::Remove };
     if let Some(outcome) = cluster.on_root(|| clear_the_way(request, &files, &identity, &config))? {
-        cluster.on_root(|| files.tidy(keeps_checkpoint))?;
+        cluster.on_root(|| files.tidy(last))?;
         tracing::info!("{} is the finished result of this run already", output.display());
         summary.set_outcome(outcome);
         return Ok(());
     }
-    let resumed = if request.resume { files.open(cluster, &identity)? } else { None };
-    let step = resumed.as_ref().map(|saved| saved.step());
+    monitor.resumed = if request.resume { files.open(cluster, &identity)? } else { None };
+    let step = monitor.resumed().map(|saved| saved.step());
     if let Some(step) = step {
         tracing::info!("resuming from step {step}");
         summary.set("resumed_from_step", step);
     } else if request.resume {
         tracing::info!("there is no checkpoint yet; starting from the beginning");
     }
-    if cluster.any(signals::stop_requested()) {
+    if cluster.any(cluster.stop_request().is_made()) {
         summary.set_status(Status::Stopped);
         return Ok(());
     }
 
-    let checkpoints = Mutex::new(Checkpoints::new(files.clone(), common.checkpoint.interval_seconds, step));
-    let run = Run {
-        cluster,
-        output: &output,
-        identity: &identity,
-        config: &config,
-        scratch,
-        memory_per_rank,
-        clock,
-        checkpoints,
-        resumed,
-        records: Mutex::default(),
-    };
-    let outcome = job.run(&run);
+    *lock(&monitor.checkpoints) =
+        Checkpoints::new(files.clone(), &identity, common.checkpoint.interval_seconds, step);
+    let target = ResultTarget { cluster, monitor, path: &output, identity: &identity, config: &config };
+    let outcome = job.run(&Run(&target));
+    monitor.resumed = None;
+    let checkpoints = lock(&monitor.checkpoints);
     let is_done =
         outcome.as_ref().is_ok_and(|outcome| !matches!(outcome, Outcome::Solved { converged: false, .. }));
-    if is_done || lock(&run.checkpoints).saved_step.is_none() {
-        run.remove_kept_folder();
+    if is_done || checkpoints.saved_step.is_none() {
+        monitor.remove_kept_folder();
     }
-    let Run { checkpoints, records, resumed, .. } = run;
-    drop(resumed);
-    let checkpoints = lock(&checkpoints);
     match outcome {
         Ok(outcome) => summary.set_outcome(outcome),
         Err(error) if error.kind == ErrorKind::Stopped && checkpoints.stopped => {
@@ -211,11 +214,11 @@ fn work<J: Job>(
             summary.set("stopped_at_step", checkpoints.saved_step);
         }
         Err(error) if error.kind == ErrorKind::Other => return Err(checkpoints.with_what_is_kept(error)),
-        Err(error) => return Err(source.locate(error)),
+        Err(error) => return Err(text.locate(error)),
     }
-    summary.fields.append(&mut lock(&records));
+    summary.fields.append(&mut lock(&monitor.records));
     // Without convergence the checkpoints stay, so that the run can go on under a higher limit.
-    cluster.on_root(|| if summary.status == Status::Done { files.tidy(keeps_checkpoint) } else { Ok(()) })
+    cluster.on_root(|| if summary.status == Status::Done { files.tidy(last) } else { Ok(()) })
 }
 
 /// Deals with what earlier runs left. Gives the outcome if there is nothing left to do: a job can be

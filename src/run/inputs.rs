@@ -10,10 +10,11 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::config::Patterns;
-use crate::cluster::{Cluster, partition, signals};
+use super::config::{NormalsSettings, Patterns};
+use crate::cluster::{Cluster, partition};
 use crate::error::{Error, InFile, Result};
 use crate::formats::atomic;
+use crate::formats::normals::{NormalsOptions, NormalsSet};
 
 /// Every rank must ask for the same files in the same order. Asking is not collective.
 pub struct Inputs {
@@ -75,6 +76,23 @@ impl Inputs {
         }
         paths.iter().try_for_each(|path| self.add(path)).map_err(|error| error.context(key))?;
         Ok(paths)
+    }
+
+    /// Opens the normal equations of `[input]`, whose matrices stay in their files.
+    pub fn normals(&mut self, settings: &NormalsSettings) -> Result<NormalsSet> {
+        let options = NormalsOptions {
+            max_degree: Some(settings.max_degree),
+            cut: settings.cut,
+            apriori: self.optional_file("input.apriori", settings.apriori)?,
+            spans: self.optional_file("input.spans", settings.spans)?,
+            period: Some(settings.period),
+            ordering: settings.ordering,
+            constants: settings.constants,
+        };
+        let paths = self.files("input.normals", settings.files)?;
+        let set = NormalsSet::open(&paths, &options).map_err(|error| error.context("input.normals"))?;
+        set.files().iter().try_for_each(|path| self.add(path))?;
+        Ok(set)
     }
 
     /// Adds a file that the config does not name itself, such as the companion of one that it does.
@@ -150,7 +168,10 @@ impl Inputs {
         }
         let costs: Vec<f64> = sizes.into_iter().map(|size| size as f64).collect();
         let share = partition::by_cost(&costs, cluster.size()).swap_remove(cluster.rank());
-        let own: Result<Vec<InputFile>> = self.files[share].par_iter().map(|path| checksum(path)).collect();
+        let own: Result<Vec<InputFile>> = self.files[share]
+            .par_iter()
+            .map(|path| cluster.stop_request().check().and_then(|()| checksum(path)))
+            .collect();
         Ok(cluster.all_gather_records(&cluster.agree(own)?).concat())
     }
 
@@ -194,7 +215,6 @@ fn is_hidden(path: &Path) -> bool {
 }
 
 fn checksum(path: &Path) -> Result<InputFile> {
-    signals::check()?;
     let mut hasher = Sha256::new();
     let file = File::open(path).in_file(path)?;
     io::copy(&mut BufReader::with_capacity(1 << 18, file), &mut hasher).in_file(path)?;

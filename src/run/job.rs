@@ -1,10 +1,13 @@
 //! What a job must provide.
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
-use super::driver::{Planner, survey};
-use super::{Inputs, Plan, Request, Run, Summary};
+use super::inputs::Inputs;
+use super::monitor::Monitor;
+use super::plan::Plan;
+use super::result::ResultTarget;
+use super::summary::Outcome;
 use crate::cluster::Cluster;
 use crate::error::Result;
 
@@ -18,20 +21,24 @@ pub trait Job: Sized + 'static {
     const TEMPLATE: &'static str;
     /// Dotted keys, or whole tables, in which a resumed run may differ from its checkpoint.
     const MAY_CHANGE_ON_RESUME: &'static [&'static str] = &[];
+    /// Whether every iteration frees large arrays and makes them again. The program then has the allocator
+    /// keep such blocks; a library must leave that choice to its host.
+    const REUSES_FREED_MEMORY: bool = false;
 
     /// Structs with `#[serde(default, deny_unknown_fields)]`. The tables `[checkpoint]` and
     /// `[resources]` are common to all jobs, and are taken out first.
     type Config: Serialize + DeserializeOwned;
 
     /// Checks the settings and every input, and learns the sizes. `--dry-run` and `submit` stop after
-    /// this, so it does no heavy work and allocates nothing of the problem's size.
+    /// this. It reads small inputs whole, such as Level-2 fields and tide gauges, but of normal matrices
+    /// and weather grids only the headers.
     fn prepare(config: Self::Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self>;
 
     /// How the work would be dealt. `submit` asks about rank counts other than that of `prepare`.
     fn plan(&self, ranks: usize, threads: usize) -> Plan;
 
     /// Whether the last checkpoint outlives a finished run, so that `--resume` can extend it.
-    /// Such a job ends its steps with [`Run::final_checkpoint`].
+    /// Such a job ends its steps with [`Monitor::final_checkpoint`].
     fn keeps_checkpoint(&self) -> bool {
         false
     }
@@ -40,44 +47,46 @@ pub trait Job: Sized + 'static {
     fn run(self, run: &Run) -> Result<Outcome>;
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Outcome {
-    Done,
-    /// Without convergence the exit code is 3.
-    Solved {
-        iterations: usize,
-        converged: bool,
-    },
+/// Data go through a job once: files to a problem, the problem to a solution, and that to a file.
+pub trait Stages: Sized {
+    /// Everything that is needed to solve and to describe the result, as values.
+    type Problem;
+    type Solution;
+
+    /// Reads or simulates this rank's share of the input.
+    fn read(self, cluster: &Cluster, monitor: &Monitor) -> Result<Self::Problem>;
+
+    /// Numbers only. Progress, stopping, checkpoints and scratch space come through the monitor.
+    fn solve(problem: &Self::Problem, cluster: &Cluster, monitor: &Monitor) -> Result<Self::Solution>;
+
+    /// Ends with [`ResultFile::finish`](super::ResultFile::finish).
+    fn write(problem: &Self::Problem, solution: &Self::Solution, target: &ResultTarget) -> Result<Outcome>;
 }
 
-/// A job without its types, for tables of jobs.
-#[derive(Clone, Copy)]
-pub struct JobKind {
-    pub name: &'static str,
-    pub about: &'static str,
-    pub template: &'static str,
-    pub execute: fn(&Request, &Cluster) -> Result<Summary>,
-    pub survey: fn(&Request) -> Result<Planner>,
-    /// Every key of the config.
-    #[cfg(test)]
-    pub keys: fn() -> Vec<String>,
-    /// The settings of a config, with every default.
-    #[cfg(test)]
-    pub resolve: fn(&super::config::Source) -> Result<toml::Table>,
+pub struct Run<'a>(pub(super) &'a ResultTarget<'a>);
+
+impl<'a> Run<'a> {
+    pub fn stages<J: Stages>(&self, job: J) -> Result<Outcome> {
+        let (cluster, monitor) = (self.0.cluster, self.0.monitor);
+        let problem = job.read(cluster, monitor)?;
+        let solution = J::solve(&problem, cluster, monitor)?;
+        monitor.phase("write")?;
+        J::write(&problem, &solution, self.0)
+    }
+
+    pub fn cluster(&self) -> &'a Cluster {
+        self.0.cluster
+    }
+
+    pub fn create_result(&self, title: &str) -> Result<super::ResultFile<'a>> {
+        self.0.create(title)
+    }
 }
 
-impl JobKind {
-    pub const fn of<J: Job>() -> Self {
-        Self {
-            name: J::NAME,
-            about: J::ABOUT,
-            template: J::TEMPLATE,
-            execute: super::execute::<J>,
-            survey: survey::<J>,
-            #[cfg(test)]
-            keys: super::config::keys::known::<J::Config>,
-            #[cfg(test)]
-            resolve: |source| Ok(toml::Table::try_from(source.parse::<J::Config>()?.0).unwrap()),
-        }
+impl<'a> std::ops::Deref for Run<'a> {
+    type Target = Monitor<'a>;
+
+    fn deref(&self) -> &Monitor<'a> {
+        self.0.monitor
     }
 }

@@ -1,99 +1,176 @@
-//! Log lines on stderr. Rank 0 speaks for all: other ranks pass it their warnings, and it says each once.
+//! The log of one run. It keeps the run's warnings for the result, and passes each line on to the console or
+//! to the host program. Rank 0 speaks for all: other ranks pass it their warnings, and it says each once.
+//!
+//! Code at any depth logs with the `tracing` macros. Their events reach the log that captures their thread.
 
+use std::cell::RefCell;
 use std::fmt::Debug;
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{LazyLock, Mutex};
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use indicatif::MultiProgress;
+use tracing::dispatcher::{self, DefaultGuard};
 use tracing::field::Field;
-use tracing::{Event, Level, Metadata, Subscriber};
+use tracing::{Dispatch, Event, Level, Subscriber};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
-use super::context::lock;
+use super::lock::lock;
 use crate::cluster::Cluster;
 
-/// Later warnings are printed, but left out of the result and the summary.
+/// Later warnings are passed on, but left out of the result and the summary.
 const MAX_KEPT_WARNINGS: usize = 1000;
 
-static STARTED: LazyLock<Instant> = LazyLock::new(Instant::now);
-static QUIET: AtomicBool = AtomicBool::new(false);
-static IS_ROOT: AtomicBool = AtomicBool::new(true);
-/// On rank 0 those that were printed, and on the others those that wait to be collected.
-static WARNINGS: Mutex<Vec<String>> = Mutex::new(Vec::new());
-/// The bars on the terminal, above which log lines are printed.
-pub(super) static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
-
-/// Sends `tracing` events to stderr, unless the process has a subscriber already.
-pub fn start(quiet: bool) {
-    LazyLock::force(&STARTED);
-    QUIET.store(quiet, Ordering::Relaxed);
-    let _ = tracing::subscriber::set_global_default(tracing_subscriber::registry().with(Stderr));
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Verbosity {
+    Progress,
+    WarningsOnly,
 }
 
-/// Call once the rank is known.
-pub fn join(cluster: &Cluster) {
-    IS_ROOT.store(cluster.is_root(), Ordering::Relaxed);
+/// Clones are handles to the same log.
+#[derive(Clone)]
+pub struct Log(Arc<Shared>);
+
+struct Shared {
+    reader: Reader,
+    is_root: AtomicBool,
+    /// On rank 0 those that were passed on, and on the others those that wait to be collected.
+    warnings: Mutex<Vec<String>>,
+}
+
+enum Reader {
+    Console { verbosity: Verbosity, started: Instant, bars: MultiProgress },
+    Host(Dispatch),
+}
+
+impl Log {
+    /// A log on stderr.
+    pub fn on_console(verbosity: Verbosity) -> Self {
+        Self::new(Reader::Console { verbosity, started: Instant::now(), bars: MultiProgress::new() })
+    }
+
+    /// A log whose events go on to the `tracing` subscriber of the calling thread, if it has one.
+    pub fn to_host() -> Self {
+        Self::new(Reader::Host(dispatcher::get_default(Dispatch::clone)))
+    }
+
+    fn new(reader: Reader) -> Self {
+        Self(Arc::new(Shared { reader, is_root: AtomicBool::new(true), warnings: Mutex::default() }))
+    }
+
+    /// Call once the rank is known.
+    pub fn join(&self, cluster: &Cluster) {
+        self.0.is_root.store(cluster.is_root(), Ordering::Relaxed);
+    }
+
+    /// Takes the events of this thread until the guard is dropped.
+    pub fn capture_thread(&self) -> DefaultGuard {
+        dispatcher::set_default(&tracing_subscriber::registry().with(self.clone()).into())
+    }
+
+    /// Runs `task` while taking the events of the current rayon pool, which must serve this run alone.
+    pub fn capture_pool<T>(&self, task: impl FnOnce() -> T) -> T {
+        thread_local!(static CAPTURE: RefCell<Option<DefaultGuard>> = const { RefCell::new(None) });
+        rayon::broadcast(|_| CAPTURE.set(Some(self.capture_thread())));
+        let outcome = task();
+        rayon::broadcast(|_| drop(CAPTURE.take()));
+        outcome
+    }
+
+    /// On rank 0, the warnings so far.
+    pub fn warnings(&self) -> Vec<String> {
+        lock(&self.0.warnings).clone()
+    }
+
+    /// Collective: brings the other ranks' warnings to rank 0.
+    pub(super) fn collect_warnings(&self, cluster: &Cluster) {
+        let own = if cluster.is_root() { Vec::new() } else { std::mem::take(&mut *lock(&self.0.warnings)) };
+        if cluster.any(!own.is_empty()) {
+            let all = cluster.all_gather_records(&own).into_iter().flatten();
+            all.filter(|_| cluster.is_root()).for_each(|warning| tracing::warn!("{warning}"));
+        }
+    }
+
+    /// Where progress bars go, if this log is on a terminal that wants them.
+    pub(super) fn bars(&self) -> Option<&MultiProgress> {
+        let Reader::Console { verbosity: Verbosity::Progress, bars, .. } = &self.0.reader else {
+            return None;
+        };
+        (std::io::stderr().is_terminal() && !bars.is_hidden()).then_some(bars)
+    }
+
+    /// Whether the warning is new.
+    fn keep(&self, warning: &str) -> bool {
+        let mut warnings = lock(&self.0.warnings);
+        let is_new = warnings.iter().all(|kept| kept != warning);
+        if is_new && warnings.len() < MAX_KEPT_WARNINGS {
+            warnings.push(warning.into());
+        }
+        is_new
+    }
+}
+
+impl<S: Subscriber> Layer<S> for Log {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        let (level, message) = (*event.metadata().level(), message_of(event));
+        let is_repeated = level <= Level::WARN && !self.keep(&message);
+        if is_repeated || !self.0.is_root.load(Ordering::Relaxed) {
+            return;
+        }
+        match &self.0.reader {
+            Reader::Host(host) if host.enabled(event.metadata()) => host.event(event),
+            Reader::Console { bars, .. } if level <= Level::WARN => {
+                bars.suspend(|| print_to_stderr(&format!("warning: {message}")));
+            }
+            Reader::Console { verbosity: Verbosity::Progress, started, bars } if level == Level::INFO => {
+                bars.suspend(|| {
+                    print_to_stderr(&format!("[{:7.1} s] {message}", started.elapsed().as_secs_f64()))
+                });
+            }
+            _ => {}
+        }
+    }
+}
+
+fn message_of(event: &Event<'_>) -> String {
+    let mut parts = Vec::new();
+    event.record(&mut |field: &Field, value: &dyn Debug| {
+        parts.push(if field.name() == "message" {
+            format!("{value:?}")
+        } else {
+            format!("{field}={value:?}")
+        });
+    });
+    parts.join(" ")
 }
 
 /// One write, so that lines of several ranks do not mix. A closed stderr must not end the run.
-pub fn print(line: &str) {
-    let _ = BARS.suspend(|| std::io::stderr().write_all(format!("{line}\n").as_bytes()));
+pub fn print_to_stderr(line: &str) {
+    let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
-pub(super) fn is_quiet() -> bool {
-    QUIET.load(Ordering::Relaxed)
-}
+#[cfg(test)]
+mod tests {
+    use rayon::prelude::*;
 
-/// Collective.
-pub(super) fn collect_warnings(cluster: &Cluster) {
-    let is_root = IS_ROOT.load(Ordering::Relaxed);
-    let own = if is_root { Vec::new() } else { std::mem::take(&mut *lock(&WARNINGS)) };
-    if cluster.any(!own.is_empty()) {
-        cluster.all_gather_records(&own).into_iter().flatten().filter(|_| is_root).for_each(warn);
-    }
-}
+    use super::*;
 
-/// The warnings that rank 0 has printed.
-pub fn warnings() -> Vec<String> {
-    lock(&WARNINGS).clone()
-}
-
-fn warn(message: String) {
-    let mut warnings = lock(&WARNINGS);
-    if warnings.contains(&message) {
-        return;
-    }
-    if IS_ROOT.load(Ordering::Relaxed) {
-        print(&format!("warning: {message}"));
-    }
-    if warnings.len() < MAX_KEPT_WARNINGS {
-        warnings.push(message);
-    }
-}
-
-struct Stderr;
-
-impl<S: Subscriber> Layer<S> for Stderr {
-    fn enabled(&self, metadata: &Metadata<'_>, _: Context<'_, S>) -> bool {
-        *metadata.level() <= Level::INFO
-    }
-
-    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-        let mut parts = Vec::new();
-        event.record(&mut |field: &Field, value: &dyn Debug| {
-            parts.push(if field.name() == "message" {
-                format!("{value:?}")
-            } else {
-                format!("{field}={value:?}")
-            });
-        });
-        let message = parts.join(" ");
-        if *event.metadata().level() <= Level::WARN {
-            warn(message);
-        } else if IS_ROOT.load(Ordering::Relaxed) && !is_quiet() {
-            print(&format!("[{:7.1} s] {message}", STARTED.elapsed().as_secs_f64()));
-        }
+    #[test]
+    fn runs_side_by_side_keep_their_own_warnings_and_the_host_hears_each_once() {
+        let host = Log::to_host();
+        let run = |name: &str| {
+            let _host = host.capture_thread();
+            let log = Log::to_host();
+            let warn = || (0..64).into_par_iter().for_each(|_| tracing::warn!("from {name}"));
+            rayon::ThreadPoolBuilder::new()
+                .num_threads(3)
+                .build()
+                .unwrap()
+                .install(|| log.capture_pool(warn));
+            assert_eq!(log.warnings(), [format!("from {name}")]);
+        };
+        std::thread::scope(|scope| ["one", "two"].map(|name| scope.spawn(move || run(name))).map(drop));
+        assert_eq!(host.warnings().len(), 2);
     }
 }

@@ -1,14 +1,14 @@
 //! Progress: a bar on a terminal, and a log line now and then elsewhere.
 
 use std::fmt::Display;
-use std::io::IsTerminal;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 
-use super::context::lock;
-use super::log;
+use super::lock::lock;
+use super::log::Log;
+use crate::cluster::Cluster;
 
 /// The pause between log lines starts short and doubles up to this, so that long runs keep short logs.
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
@@ -24,7 +24,7 @@ pub struct Progress {
 
 enum View {
     Hidden,
-    Bar(ProgressBar),
+    Bar(ProgressBar, MultiProgress),
     Lines,
 }
 
@@ -37,13 +37,11 @@ struct Position {
 }
 
 impl Progress {
-    pub(super) fn new(label: &str, total: Option<usize>, is_root: bool) -> Self {
-        let view = if !is_root || log::is_quiet() {
-            View::Hidden
-        } else if std::io::stderr().is_terminal() && !log::BARS.is_hidden() {
-            View::Bar(bar(label, total))
-        } else {
-            View::Lines
+    pub(super) fn new(label: &str, total: Option<usize>, cluster: &Cluster, log: &Log) -> Self {
+        let view = match log.bars() {
+            _ if !cluster.is_root() => View::Hidden,
+            Some(bars) => View::Bar(bars.add(bar(label, total)), bars.clone()),
+            None => View::Lines,
         };
         let (note, next_line) = (String::new(), Instant::now());
         let position = Position { done: 0, note, is_logged: true, next_line, pause: FIRST_PAUSE };
@@ -67,7 +65,7 @@ impl Progress {
         let mut position = lock(&self.position);
         change(&mut position);
         position.is_logged = false;
-        if let View::Bar(bar) = &self.view {
+        if let View::Bar(bar, _) = &self.view {
             bar.set_position(position.done as u64);
             bar.set_message(position.note.clone());
         } else if Instant::now() >= position.next_line {
@@ -87,9 +85,9 @@ impl Progress {
 
 impl Drop for Progress {
     fn drop(&mut self) {
-        if let View::Bar(bar) = &self.view {
+        if let View::Bar(bar, bars) = &self.view {
             bar.finish_and_clear();
-            log::BARS.remove(bar);
+            bars.remove(bar);
         }
         let mut position = lock(&self.position);
         if !position.is_logged {
@@ -106,6 +104,5 @@ fn bar(label: &str, total: Option<usize>) -> ProgressBar {
         None => (ProgressBar::no_length(), "{prefix} {spinner} {pos}, {elapsed} {wide_msg}"),
     };
     let style = ProgressStyle::with_template(template).expect("the template is valid");
-    log::BARS
-        .add(bar.with_style(style.progress_chars("=> ").tick_chars("|/-\\ ")).with_prefix(label.to_owned()))
+    bar.with_style(style.progress_chars("=> ").tick_chars("|/-\\ ")).with_prefix(label.to_owned())
 }

@@ -3,9 +3,9 @@
 use std::ops::{Deref, DerefMut};
 use std::path::Path;
 
-use super::clock::Clock;
 use super::identity::Identity;
-use super::{Outcome, Run, log};
+use super::monitor::Monitor;
+use super::summary::Outcome;
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::formats::netcdf_writer::NetcdfWriter;
@@ -13,22 +13,25 @@ use crate::formats::result_reader::ResultReader;
 
 const RUN_ID: &str = "run_id";
 
-/// All ranks make the same calls. Those of [`NetcdfWriter`] do nothing except on rank 0.
-pub struct ResultFile<'a> {
-    cluster: &'a Cluster,
-    clock: &'a Clock,
-    writer: NetcdfWriter,
+/// Where a job's result goes, and what every result says of its run.
+pub struct ResultTarget<'a> {
+    pub cluster: &'a Cluster,
+    pub monitor: &'a Monitor<'a>,
+    pub(super) path: &'a Path,
+    pub(super) identity: &'a Identity,
+    /// The resolved settings, as TOML.
+    pub(super) config: &'a str,
 }
 
-impl<'a> ResultFile<'a> {
-    /// Collective.
-    pub(super) fn create(run: &Run<'a>, title: &str) -> Result<Self> {
-        let Run { cluster, clock, identity, .. } = *run;
+impl<'a> ResultTarget<'a> {
+    /// Collective: starts the result, with the attributes that all results have.
+    pub fn create(&self, title: &str) -> Result<ResultFile<'a>> {
+        let Self { cluster, monitor, path, identity, config } = *self;
         let create = || {
-            let mut writer = NetcdfWriter::create(run.output, title)?;
+            let mut writer = NetcdfWriter::create(path, title)?;
             let inputs = identity.inputs.iter().map(|input| input.line());
             writer.attribute("job", identity.job.as_str())?;
-            writer.attribute("config", run.config)?;
+            writer.attribute("config", config)?;
             writer.attribute("inputs", inputs.collect::<String>())?;
             writer.attribute(RUN_ID, identity.digest())?;
             writer.attribute("ranks", cluster.size() as i32)?;
@@ -36,9 +39,18 @@ impl<'a> ResultFile<'a> {
             Ok(writer)
         };
         let writer = cluster.agree(if cluster.is_root() { create() } else { Ok(NetcdfWriter::inert()) })?;
-        Ok(Self { cluster, clock, writer })
+        Ok(ResultFile { cluster, monitor, writer })
     }
+}
 
+/// All ranks make the same calls. Those of [`NetcdfWriter`] do nothing except on rank 0.
+pub struct ResultFile<'a> {
+    cluster: &'a Cluster,
+    monitor: &'a Monitor<'a>,
+    writer: NetcdfWriter,
+}
+
+impl ResultFile<'_> {
     /// Collective: fills a defined variable whose first dimension is split over the ranks, in rank
     /// order. Rank 0 holds a few rows at a time; for derived rows use `Cluster::stream_to_root`.
     pub fn write_split(&mut self, name: &str, own: &[f64]) -> Result<()> {
@@ -57,15 +69,15 @@ impl<'a> ResultFile<'a> {
 
     /// Collective: marks the file with the outcome, which it hands back, and gives the file its name.
     pub fn finish(self, outcome: Outcome) -> Result<Outcome> {
-        let Self { cluster, clock, mut writer } = self;
-        log::collect_warnings(cluster);
+        let Self { cluster, monitor, mut writer } = self;
+        monitor.log.collect_warnings(cluster);
         let finish = || {
             if let Outcome::Solved { iterations, converged } = outcome {
                 writer.attribute("iterations", iterations as i32)?;
                 writer.attribute("converged", i32::from(converged))?;
             }
-            writer.attribute("seconds", clock.account(cluster).seconds().to_string())?;
-            let warnings = log::warnings();
+            writer.attribute("seconds", monitor.clock.account(cluster).seconds().to_string())?;
+            let warnings = monitor.log.warnings();
             if !warnings.is_empty() {
                 writer.attribute("warnings", warnings.join("\n"))?;
             }

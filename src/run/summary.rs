@@ -3,11 +3,22 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::Outcome;
 use super::clock::Account;
 use crate::cluster::Cluster;
+
+/// How a job that wrote its result ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Outcome {
+    Done,
+    /// Without convergence the exit code is 3.
+    Solved {
+        iterations: usize,
+        converged: bool,
+    },
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Status {

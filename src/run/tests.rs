@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
-use super::config::{Patterns, Source, keys, within};
+use super::config::{ConfigText, Patterns, keys, within};
 use super::*;
 use crate::cluster::{Cluster, partition};
 use crate::error::{Error, Result};
@@ -124,7 +124,10 @@ impl Folder {
             resume: words.contains("--resume"),
             force: words.contains("--force"),
         };
-        Cluster::with_ranks(ranks, |cluster| execute::<Counting>(&request, cluster)).swap_remove(0)
+        Cluster::with_ranks(ranks, |cluster| {
+            execute::<Counting>(&request, cluster, &crate::run::Log::to_host())
+        })
+        .swap_remove(0)
     }
 
     #[track_caller]
@@ -258,7 +261,7 @@ fn configs_are_read_however_they_were_saved_and_damage_is_bad_input() {
     let folder = Folder::new();
     let read = |bytes: &[u8]| {
         fs::write(folder.path("job.toml"), bytes).unwrap();
-        Source::read(&folder.path("job.toml"), &[], &Cluster::solo())?.parse::<Config>()
+        ConfigText::read(&folder.path("job.toml"), &[], &Cluster::solo())?.parse::<Config>()
     };
     for (_, saved) in resaved(Counting::TEMPLATE) {
         assert_eq!(read(&saved).unwrap().0.solver.steps, 6);

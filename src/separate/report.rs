@@ -8,7 +8,8 @@ use super::rebound::Role;
 use crate::error::Result;
 use crate::formats::cf_grid::{GridAxes, GridVariable};
 use crate::formats::result_reader::ResultReader;
-use crate::report::{Bars, Map, Options, Page, Plot, Scale, number, series};
+use crate::report::{Bars, Map, Options, Page, Plot, Scale, number};
+use crate::series;
 
 const RATE: &str = "mm/yr";
 /// Traces of more chains hide each other.
@@ -31,7 +32,10 @@ pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
     if !options.places.is_empty() {
         for name in ["tws", "groundwater", "rebound"].into_iter().filter(|name| file.has(name)) {
             report.page.section(&format!("Regions: {name}"));
-            series::add_to_page(&mut report.page, &series::read(file.path(), Some(name), &options.places)?);
+            crate::report::add_regions(
+                &mut report.page,
+                &series::read(file.path(), Some(name), &options.places)?,
+            );
         }
     }
     report.wells()?;

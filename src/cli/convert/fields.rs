@@ -19,7 +19,7 @@ use crate::gravity::corrections::{Baseline, remove_mean};
 use crate::gravity::field::Field;
 use crate::gravity::filter::Filter;
 use crate::run::config::within;
-use crate::run::{Inputs, log};
+use crate::run::{Inputs, Log};
 
 const DEFAULT_RADIUS_KM: f64 = 300.0;
 const DEFAULT_RESOLUTION_DEG: f64 = 1.0;
@@ -106,7 +106,7 @@ struct Resolved<'a> {
     resolution_deg: f64,
 }
 
-pub fn convert(arguments: &Arguments, paths: Vec<PathBuf>, inputs: &mut Inputs) -> Result<usize> {
+pub fn convert(arguments: &Arguments, paths: Vec<PathBuf>, inputs: &mut Inputs, log: &Log) -> Result<usize> {
     let options = &arguments.fields;
     let (filter, smoothing) = options.smoothing(inputs)?;
     let corrections = CorrectionFiles {
@@ -144,7 +144,7 @@ pub fn convert(arguments: &Arguments, paths: Vec<PathBuf>, inputs: &mut Inputs) 
         file.attribute("inputs", inputs.listing()?)?;
         file.attribute("smoothing", smoothing)?;
         file.attribute("gad_restored", if gad.is_empty() { "no" } else { "yes" })?;
-        write_grid(file, &series, &pressure, &grid)?;
+        write_grid(file, &series, &pressure, &grid, &log.warnings())?;
     } else {
         let applied = series.applied.attributes();
         let notes: Vec<String> =
@@ -167,11 +167,16 @@ fn bottom_pressure(paths: &[PathBuf], series: &Series) -> Result<Vec<Field>> {
     Ok(fields)
 }
 
-fn write_grid(mut file: NetcdfWriter, series: &Series, pressure: &[Field], grid: &Grid) -> Result<()> {
+fn write_grid(
+    mut file: NetcdfWriter,
+    series: &Series,
+    pressure: &[Field],
+    grid: &Grid,
+    warnings: &[String],
+) -> Result<()> {
     for (name, value) in series.applied.attributes() {
         file.attribute(name, value)?;
     }
-    let warnings = log::warnings();
     if !warnings.is_empty() {
         file.attribute("warnings", warnings.join("\n"))?;
     }

@@ -14,8 +14,8 @@ use crate::error::{Error, Result};
 use crate::formats::cf_grid::is_netcdf;
 use crate::formats::normals::is_normals;
 use crate::formats::text::limits::MAX_DEGREE;
-use crate::run::Inputs;
 use crate::run::config::{Patterns, within};
+use crate::run::{Inputs, Log};
 
 const EXAMPLE: &str = "Example:
   geomass convert CSR/GSM-2_* --degree1 TN-13.txt --low-degrees TN-14.txt --gaussian 300 -o grid.nc
@@ -65,13 +65,13 @@ enum Target {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Source {
+enum InputKind {
     Fields,
     Result,
     Normals,
 }
 
-impl Source {
+impl InputKind {
     fn of(path: &Path) -> Self {
         if is_normals(path) {
             Self::Normals
@@ -89,17 +89,17 @@ impl Arguments {
     }
 
     /// An option that would have no effect on this input is an error, lest the user believe in it.
-    fn check(&self, source: Source, first: &Path) -> Result<()> {
+    fn check(&self, source: InputKind, first: &Path) -> Result<()> {
         let (name, targets, choice): (_, &[Target], _) = match source {
-            Source::Fields => ("a gravity field", &[Target::Grid, Target::Icgem], "grid or icgem"),
-            Source::Result => ("a netCDF file", &[Target::Icgem], "icgem"),
-            Source::Normals => ("normal equations", &[Target::Hdf5], "hdf5"),
+            InputKind::Fields => ("a gravity field", &[Target::Grid, Target::Icgem], "grid or icgem"),
+            InputKind::Result => ("a netCDF file", &[Target::Icgem], "icgem"),
+            InputKind::Normals => ("normal equations", &[Target::Hdf5], "hdf5"),
         };
         let fault = if self.to.is_some_and(|target| !targets.contains(&target)) {
             format!("--to must be {choice}")
-        } else if source != Source::Fields && self.fields != fields::FieldOptions::default() {
+        } else if source != InputKind::Fields && self.fields != fields::FieldOptions::default() {
             "the options for Level-2 fields do not apply".to_owned()
-        } else if source != Source::Normals && self.normals != normals::SetOptions::default() {
+        } else if source != InputKind::Normals && self.normals != normals::SetOptions::default() {
             "the options for normal equations do not apply".to_owned()
         } else {
             return self
@@ -122,15 +122,15 @@ fn expand(names: &[PathBuf], key: &str, inputs: &mut Inputs) -> Result<Vec<PathB
     Ok(paths)
 }
 
-pub fn run(arguments: Arguments) -> Result<()> {
+pub fn run(arguments: Arguments, log: &Log) -> Result<()> {
     let mut inputs = Inputs::new(Path::new(""));
     let paths = expand(&arguments.files, "input", &mut inputs)?;
-    let source = Source::of(&paths[0]);
+    let source = InputKind::of(&paths[0]);
     arguments.check(source, &paths[0])?;
     let epochs = match source {
-        Source::Fields => fields::convert(&arguments, paths, &mut inputs),
-        Source::Result => results::convert(&arguments, &paths, &inputs),
-        Source::Normals => normals::convert(&arguments, &paths, &mut inputs),
+        InputKind::Fields => fields::convert(&arguments, paths, &mut inputs, log),
+        InputKind::Result => results::convert(&arguments, &paths, &inputs),
+        InputKind::Normals => normals::convert(&arguments, &paths, &mut inputs),
     }?;
     let output = arguments.output.to_string_lossy();
     tracing::info!("wrote {epochs} {} to {output}", if epochs == 1 { "epoch" } else { "epochs" });

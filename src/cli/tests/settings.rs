@@ -6,12 +6,12 @@ use std::path::Path;
 use toml::{Table, Value};
 
 use super::{blocks, files};
-use crate::cli::{JOBS, job_named};
 use crate::error::Result;
-use crate::run::config::{Common, Source, keys};
+use crate::jobs::{self, JOBS};
+use crate::run::config::{Common, ConfigText, keys};
 
-fn source(name: &str, text: &str) -> Source {
-    Source::new(Path::new(name), text.into(), &[]).unwrap()
+fn source(name: &str, text: &str) -> ConfigText {
+    ConfigText::new(Path::new(name), text.into(), &[]).unwrap()
 }
 
 fn in_backticks(text: &str) -> impl Iterator<Item = &str> {
@@ -47,7 +47,7 @@ fn is_same(a: &Value, b: &Value) -> bool {
 }
 
 /// What a key is when its table is given and it is not. An empty list is no default to speak of.
-fn default(key: &str, resolve: impl Fn(&Source) -> Result<Table>) -> Option<Value> {
+fn default(key: &str, resolve: impl Fn(&ConfigText) -> Result<Table>) -> Option<Value> {
     let table = key.rsplit_once('.').map(|(table, _)| format!("[{table}]")).unwrap_or_default();
     let settings = Value::Table(resolve(&source("defaults", &table)).ok()?);
     let value = key.split('.').try_fold(&settings, |value, name| value.get(name))?;
@@ -56,7 +56,7 @@ fn default(key: &str, resolve: impl Fn(&Source) -> Result<Table>) -> Option<Valu
     (!is_empty).then(|| value.clone())
 }
 
-fn faults(page: &str, known: &[String], resolve: impl Fn(&Source) -> Result<Table>) -> Vec<String> {
+fn faults(page: &str, known: &[String], resolve: impl Fn(&ConfigText) -> Result<Table>) -> Vec<String> {
     let text = files(page).pop().map(|(_, text)| text).unwrap_or_default();
     let rows = documented(&text);
     let covers =
@@ -81,7 +81,7 @@ fn faults(page: &str, known: &[String], resolve: impl Fn(&Source) -> Result<Tabl
 
 #[test]
 fn every_key_is_in_the_manual_with_its_default() {
-    let common = |source: &Source| Ok(Table::try_from(source.parse::<Table>()?.1).unwrap());
+    let common = |source: &ConfigText| Ok(Table::try_from(source.parse::<Table>()?.1).unwrap());
     let mut all = faults("docs/settings.md", &keys::known::<Common>(), common);
     for job in JOBS {
         all.extend(faults(&format!("docs/{}.md", job.name), &(job.keys)(), job.resolve));
@@ -99,7 +99,7 @@ fn every_config_that_we_show_or_ship_is_valid() {
             let source = source(&name, text);
             if JOBS.iter().all(|job| (job.resolve)(&source).is_err()) {
                 let own =
-                    job_named(Path::new(&name).file_stem().unwrap().to_str().unwrap()).unwrap_or(&JOBS[0]);
+                    jobs::named(Path::new(&name).file_stem().unwrap().to_str().unwrap()).unwrap_or(&JOBS[0]);
                 faults.push((own.resolve)(&source).unwrap_err().message);
             }
         }

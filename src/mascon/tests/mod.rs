@@ -39,7 +39,9 @@ impl Case {
     }
 
     fn execute(&self, ranks: usize, request: &Request) -> ResultReader {
-        Cluster::with_ranks(ranks, |cluster| drop(execute::<Mascon>(request, cluster).unwrap()));
+        Cluster::with_ranks(ranks, |cluster| {
+            drop(execute::<Mascon>(request, cluster, &crate::run::Log::to_host()).unwrap())
+        });
         ResultReader::open(&request.output()).unwrap()
     }
 

@@ -65,7 +65,9 @@ fn a_forward_model_is_masked_closed_removed_and_restored() {
 fn bad_settings_and_models_are_refused_with_their_cause() {
     let case = Case::new();
     let refused = |changes: &[&str], words: &str| {
-        let error = execute::<Mascon>(&case.request(changes), &Cluster::solo()).map(drop).unwrap_err();
+        let error = execute::<Mascon>(&case.request(changes), &Cluster::solo(), &crate::run::Log::to_host())
+            .map(drop)
+            .unwrap_err();
         assert!(error.kind == ErrorKind::Input && error.message.contains(words), "{changes:?}: {error}");
         assert!(!case.0.path().join("job.nc").exists());
     };

@@ -146,7 +146,8 @@ fn what_a_rank_sends_in_an_iteration_does_not_grow_with_the_epochs() {
         let request = case
             .request(&[&format!("simulate.epochs={epochs}"), &format!("solver.max_iterations={iterations}")]);
         Cluster::with_ranks(2, |cluster| {
-            crate::run::execute::<crate::mascon::Mascon>(&request, cluster).unwrap();
+            crate::run::execute::<crate::mascon::Mascon>(&request, cluster, &crate::run::Log::to_host())
+                .unwrap();
             cluster.traffic().bytes_sent as f64
         })[1]
     };

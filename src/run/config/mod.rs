@@ -2,9 +2,12 @@
 
 mod common;
 pub mod keys;
-mod source;
+mod normals;
+mod text;
 mod values;
 
 pub use common::Common;
-pub use source::Source;
+pub use normals::NormalsSettings;
+pub(crate) use normals::input_with_normals;
+pub use text::ConfigText;
 pub use values::{Patterns, positive, within};

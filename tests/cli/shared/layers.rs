@@ -6,12 +6,13 @@ use crate::support::repository;
 
 const JOBS: [&str; 5] = ["mascon", "daily", "assimilate", "separate", "sealevel"];
 /// From the top.
-const LAYERS: [&[&str]; 11] = [
-    &["api"],
-    &["cli"],
+const LAYERS: [&[&str]; 12] = [
+    &["api", "cli"],
+    &["jobs"],
     &JOBS,
     &["run"],
     &["report"],
+    &["series"],
     &["formats"],
     &["gravity"],
     &["earth"],

@@ -6,7 +6,6 @@ mod mascons;
 pub mod output;
 mod place;
 mod score;
-mod show;
 mod sites;
 mod summary;
 
@@ -15,7 +14,6 @@ use std::path::Path;
 pub use mascons::of_mascons;
 pub use place::{Place, Shape};
 use score::Score;
-pub use show::{add_to_page, add_to_page_with_truth};
 pub use summary::Summary;
 
 use crate::earth::constants::{KG_PER_GT, WATER_DENSITY};

@@ -1,8 +1,8 @@
-//! What a running job can ask for.
+//! What a run offers its job: progress, stopping, checkpoints, scratch space and the summary's records.
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 use std::time::Instant;
 
 use serde::Serialize;
@@ -10,37 +10,59 @@ use serde_json::{Map, Value};
 
 use super::checkpoints::{Checkpoints, Urgency};
 use super::clock::Clock;
-use super::identity::Identity;
-use super::{Progress, ResultFile, Saved, State, log};
-use crate::cluster::{Cluster, signals};
+use super::lock::lock;
+use super::log::Log;
+use super::progress::Progress;
+use super::state::{Saved, State};
+use crate::cluster::Cluster;
 use crate::error::{InFile, Result};
-use crate::formats::atomic;
 
-pub struct Run<'a> {
+/// One rank's link to its run. It shares nothing with other runs in the same process.
+pub struct Monitor<'a> {
     pub(super) cluster: &'a Cluster,
-    pub(super) output: &'a Path,
-    pub(super) identity: &'a Identity,
-    /// The resolved settings, as TOML.
-    pub(super) config: &'a str,
+    pub(super) log: Log,
+    pub(super) clock: Clock,
     pub(super) scratch: PathBuf,
+    pub(super) kept_folder: PathBuf,
     pub(super) memory_per_rank: u64,
-    pub(super) clock: &'a Clock,
     pub(super) checkpoints: Mutex<Checkpoints>,
     pub(super) resumed: Option<Saved>,
     pub(super) records: Mutex<Map<String, Value>>,
 }
 
-impl<'a> Run<'a> {
-    pub fn cluster(&self) -> &'a Cluster {
-        self.cluster
+impl<'a> Monitor<'a> {
+    /// For a run without a config or a result: it never saves a checkpoint, and has all the memory it wants.
+    #[cfg(test)]
+    pub fn unattended(cluster: &'a Cluster, scratch: &Path) -> Self {
+        Self {
+            cluster,
+            log: Log::to_host(),
+            clock: Clock::start("prepare", cluster),
+            scratch: scratch.into(),
+            kept_folder: scratch.join("kept"),
+            memory_per_rank: u64::MAX,
+            checkpoints: Mutex::new(Checkpoints::none()),
+            resumed: None,
+            records: Mutex::default(),
+        }
+    }
+
+    #[cfg(test)]
+    pub fn with_memory_per_rank(self, bytes: u64) -> Self {
+        Self { memory_per_rank: bytes, ..self }
+    }
+
+    /// Fails once this rank has been asked to stop. For long loops that have nothing to save.
+    pub fn check_stop(&self) -> Result<()> {
+        self.cluster.stop_request().check()
     }
 
     /// Collective: ends the current phase and starts the next; a name that comes again adds up.
     /// After a signal all ranks stop here, unless going on to the next `checkpoint` would save work.
-    /// A long loop with nothing to save calls `cluster::signals::check` as well.
+    /// A long loop with nothing to save calls `check_stop` as well.
     pub fn phase(&self, name: &str) -> Result<()> {
-        log::collect_warnings(self.cluster);
-        let signalled = self.cluster.any(signals::stop_requested());
+        self.log.collect_warnings(self.cluster);
+        let signalled = self.cluster.any(self.cluster.stop_request().is_made());
         lock(&self.checkpoints).stop_if_nothing_is_lost(signalled)?;
         self.clock.start_phase(name, self.cluster);
         Ok(())
@@ -61,10 +83,10 @@ impl<'a> Run<'a> {
 
     /// Shows rank 0's progress until it is dropped. `total` is `None` if the end is not known.
     pub fn progress(&self, label: &str, total: Option<usize>) -> Progress {
-        Progress::new(label, total, self.cluster.is_root())
+        Progress::new(label, total, self.cluster, &self.log)
     }
 
-    /// An existing folder for what does not fit in memory. Use `tempfile::tempfile_in`.
+    /// An existing folder for what does not fit in memory.
     pub fn scratch(&self) -> &Path {
         &self.scratch
     }
@@ -76,24 +98,13 @@ impl<'a> Run<'a> {
             self.remove_kept_folder();
         }
         self.cluster.barrier();
-        let folder = self.kept_path();
-        self.cluster.agree(fs::create_dir_all(&folder).writing(&folder)).map(|()| folder)
+        let folder = &self.kept_folder;
+        self.cluster.agree(fs::create_dir_all(folder).writing(folder)).map(|()| folder.clone())
     }
 
     /// Every rank tries, since each node may have a scratch of its own.
     pub(super) fn remove_kept_folder(&self) {
-        let _ = fs::remove_dir_all(self.kept_path());
-    }
-
-    fn kept_path(&self) -> PathBuf {
-        let name = self.scratch.join(self.output.file_name().unwrap_or_default());
-        if self.scratch == atomic::folder_of(self.output) {
-            return atomic::with_suffix(&name, ".checkpoint.files");
-        }
-        // Results of one name, in different folders, may share a scratch.
-        let output = std::path::absolute(self.output).unwrap_or_default();
-        let mark = crc32fast::hash(output.as_os_str().as_encoded_bytes());
-        atomic::with_suffix(&name, &format!(".{mark:08x}.checkpoint.files"))
+        let _ = fs::remove_dir_all(&self.kept_folder);
     }
 
     /// The bytes that a rank may use in all, beside the plan's shared memory. The same on every rank,
@@ -123,19 +134,7 @@ impl<'a> Run<'a> {
         self.resumed.as_ref()
     }
 
-    /// Collective: starts the result, with the attributes that all results have.
-    pub fn create_result(&self, title: &str) -> Result<ResultFile<'a>> {
-        ResultFile::create(self, title)
-    }
-
     fn offer<'s>(&self, step: usize, urgency: Urgency, state: impl FnOnce() -> State<'s>) -> Result<()> {
-        self.time("checkpoint", || {
-            lock(&self.checkpoints).offer(self.cluster, self.identity, step, urgency, state)
-        })
+        self.time("checkpoint", || lock(&self.checkpoints).offer(self.cluster, step, urgency, state))
     }
-}
-
-/// A panic ends the run, so what a poisoned lock guards is never used for results.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

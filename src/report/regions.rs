@@ -1,8 +1,8 @@
 //! Series on a page.
 
-use super::{Series, Summary, are_adjacent};
 use crate::earth::seasonal::Estimate;
 use crate::report::{Page, Plot, number, with_error};
+use crate::series::{Series, Summary, are_adjacent};
 
 /// The table lists every series, but only this many are plotted.
 const MAX_PLOTS: usize = 40;
@@ -24,12 +24,12 @@ impl Plot {
 }
 
 /// A table of trends and seasons, and a plot of each series: in Gt where it is a mass. All have one unit.
-pub fn add_to_page(page: &mut Page, all: &[Series]) {
-    add_to_page_with_truth(page, all, &[]);
+pub fn add_regions(page: &mut Page, all: &[Series]) {
+    add_regions_with_truth(page, all, &[]);
 }
 
 /// The same, with what a simulation put in drawn beside each series.
-pub fn add_to_page_with_truth(page: &mut Page, all: &[Series], truths: &[Series]) {
+pub fn add_regions_with_truth(page: &mut Page, all: &[Series], truths: &[Series]) {
     let Some(first) = all.first() else { return };
     let shown = |estimate: Option<Estimate>, factor: f64| match estimate {
         Some(Estimate { value, sigma }) => with_error(factor * value, factor * sigma),

@@ -14,13 +14,13 @@ use crate::formats::text;
 const MAX_CONFIG_BYTES: usize = 16 << 20;
 const MAX_KEY_DEPTH: usize = 16;
 
-pub struct Source {
+pub struct ConfigText {
     path: PathBuf,
     text: String,
     overrides: Vec<(String, Value)>,
 }
 
-impl Source {
+impl ConfigText {
     /// Collective: rank 0 reads the file. Each override is `KEY=VALUE`.
     pub fn read(path: &Path, overrides: &[String], cluster: &Cluster) -> Result<Self> {
         let text = cluster.on_root(|| match text::read_to_string(path)? {
