@@ -1,9 +1,14 @@
 //! The Lanczos matrix that conjugate gradients build on their way.
 
-use super::pcg::Record;
+pub struct Step {
+    /// The step length α.
+    pub alpha: f64,
+    /// rᵀ M⁻¹ r before the step.
+    pub residual_energy: f64,
+}
 
 /// The smallest and largest Ritz values of the preconditioned operator after `steps`.
-pub fn extreme_eigenvalues(steps: &[Record]) -> (f64, f64) {
+pub fn extreme_eigenvalues(steps: &[Step]) -> (f64, f64) {
     // T_jj = 1/α_j + β_j/α_(j−1) and T_(j,j−1)² = β_j/α_(j−1)², with β_j the ratio of energies.
     let mut rows = vec![(1.0 / steps[0].alpha, 0.0)];
     for pair in steps.windows(2) {

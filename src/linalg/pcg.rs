@@ -3,11 +3,13 @@
 //! A vector is a run of blocks, and each block holds one piece of every system in turn, so that an
 //! operator finds all the pieces that meet one of its matrices side by side.
 
+use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::dense::{add_scaled, dot};
-use super::{lanczos, memory};
+use super::lanczos::{self, Step};
+use super::memory;
 use crate::error::Result;
 
 /// A symmetric positive definite matrix.
@@ -49,8 +51,9 @@ pub struct Layout {
     pub piece: usize,
 }
 
-/// What one iteration found in one system.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+/// What one iteration found in one system. Checkpoints hold the fields in this order.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C)]
 pub struct Record {
     /// The step length α.
     pub alpha: f64,
@@ -91,8 +94,24 @@ impl Pcg {
         Self { layout, work: memory::zeros(solution.len()), solution, residual, direction, history }
     }
 
+    /// Iterates until there is a reason to stop, calling `between` from each iteration to the next.
+    pub fn iterate(
+        &mut self,
+        operator: &impl Operator,
+        preconditioner: &impl Preconditioner,
+        limits: Limits,
+        mut between: impl FnMut(&Self) -> Result<()>,
+    ) -> Result<Stop> {
+        loop {
+            match self.step(operator, preconditioner, limits)? {
+                Some(stop) => return Ok(stop),
+                None => between(self)?,
+            }
+        }
+    }
+
     /// Takes one iteration, and says why to stop if that is due.
-    pub fn step(
+    fn step(
         &mut self,
         operator: &impl Operator,
         preconditioner: &impl Preconditioner,
@@ -208,7 +227,9 @@ pub struct Accuracy {
 
 impl Accuracy {
     pub fn estimate(records: &[Record]) -> Self {
-        let steps: Vec<Record> = records.iter().copied().take_while(|record| record.alpha > 0.0).collect();
+        let moved = records.iter().take_while(|record| record.alpha > 0.0);
+        let steps: Vec<Step> =
+            moved.map(|&Record { alpha, residual_energy, .. }| Step { alpha, residual_energy }).collect();
         let Some(last) = records.last().filter(|_| !steps.is_empty()) else {
             return Self { condition: 1.0, error: 0.0 };
         };
@@ -248,11 +269,8 @@ mod tests {
     fn run(operator: &Diagonal, preconditioner: f64, right: &[f64], limits: Limits) -> (Pcg, Stop) {
         let layout = Layout { systems: right.len() / operator.0.len(), piece: operator.0.len() };
         let mut pcg = Pcg::start(layout, right.to_vec());
-        loop {
-            if let Some(stop) = pcg.step(operator, &Diagonal(vec![preconditioner]), limits).unwrap() {
-                return (pcg, stop);
-            }
-        }
+        let stop = pcg.iterate(operator, &Diagonal(vec![preconditioner]), limits, |_| Ok(())).unwrap();
+        (pcg, stop)
     }
 
     const TIGHT: Limits = Limits { tolerance: 1e-13, iterations: 100 };

@@ -5,12 +5,9 @@ use std::path::PathBuf;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::earth::grid::RESOLUTIONS_DEG;
-use crate::earth::time::{Date, Span};
+use crate::earth::time::Date;
 use crate::error::{Error, Result};
-use crate::formats::normals::{Ordering, StatedConstants};
-use crate::gravity::corrections::Baseline;
-use crate::gravity::system::Cut;
-use crate::run::config::{Patterns, positive, within};
+use crate::run::config::{Patterns, input_with_normals, positive, within};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -19,7 +16,7 @@ pub struct Config {
     pub simulate: Option<Simulate>,
     pub grid: GridSettings,
     pub constraint: ConstraintSettings,
-    pub solver: Solver,
+    pub solver: SolverSettings,
     pub uncertainty: Uncertainty,
     pub forward: Forward,
     pub hybrid: Option<Hybrid>,
@@ -27,54 +24,14 @@ pub struct Config {
     pub output: Output,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Input {
+input_with_normals! {
+    default max_degree = 60;
     pub fields: Patterns,
-    pub normals: Patterns,
-    pub max_degree: usize,
-    pub start: Option<Date>,
-    pub end: Option<Date>,
-    pub baseline: Baseline,
     pub degree1: Option<PathBuf>,
     pub low_degrees: Option<PathBuf>,
     pub c30_from: Option<Date>,
     pub gia: Option<PathBuf>,
     pub gad: Patterns,
-    pub apriori: Option<PathBuf>,
-    pub spans: Option<PathBuf>,
-    pub cut: Cut,
-    pub ordering: Option<Ordering>,
-    pub constants: StatedConstants,
-}
-
-impl Default for Input {
-    fn default() -> Self {
-        Self {
-            fields: Patterns::default(),
-            normals: Patterns::default(),
-            max_degree: 60,
-            start: None,
-            end: None,
-            baseline: Baseline::default(),
-            degree1: None,
-            low_degrees: None,
-            c30_from: None,
-            gia: None,
-            gad: Patterns::default(),
-            apriori: None,
-            spans: None,
-            cut: Cut::default(),
-            ordering: None,
-            constants: StatedConstants::default(),
-        }
-    }
-}
-
-impl Input {
-    pub fn period(&self) -> Span {
-        Span::between(self.start, self.end)
-    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -180,13 +137,13 @@ impl ConstraintSettings {
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Solver {
+pub struct SolverSettings {
     pub tolerance: f64,
     pub max_iterations: usize,
     pub coarse_correction: bool,
 }
 
-impl Default for Solver {
+impl Default for SolverSettings {
     fn default() -> Self {
         Self { tolerance: 1e-3, max_iterations: 1000, coarse_correction: true }
     }
@@ -260,14 +217,44 @@ pub struct Variant {
     pub forward_model: bool,
 }
 
+/// Something that each inversion of a run has.
+pub enum Inversions<T> {
+    Single(T),
+    Hybrid { land: T, ocean: T },
+}
+
+impl<T> Inversions<T> {
+    pub fn as_ref(&self) -> Inversions<&T> {
+        match self {
+            Self::Single(single) => Inversions::Single(single),
+            Self::Hybrid { land, ocean } => Inversions::Hybrid { land, ocean },
+        }
+    }
+
+    pub fn map<U>(self, mut change: impl FnMut(T) -> U) -> Inversions<U> {
+        match self {
+            Self::Single(single) => Inversions::Single(change(single)),
+            Self::Hybrid { land, ocean } => Inversions::Hybrid { land: change(land), ocean: change(ocean) },
+        }
+    }
+
+    /// In the order in which they are solved.
+    pub fn iter(&self) -> impl Iterator<Item = &T> {
+        match self {
+            Self::Single(single) => vec![single],
+            Self::Hybrid { land, ocean } => vec![land, ocean],
+        }
+        .into_iter()
+    }
+}
+
 impl Config {
     pub fn has_forward_model(&self) -> bool {
         !self.forward.model.is_empty()
             || self.simulate.as_ref().is_some_and(|simulate| simulate.model_error.is_some())
     }
 
-    /// The one inversion, or that of the land and then that of the ocean.
-    pub fn variants(&self) -> Vec<Variant> {
+    pub fn variants(&self) -> Inversions<Variant> {
         let base = self.constraint;
         let variant = |table, changes: Changes| Variant {
             table,
@@ -281,8 +268,11 @@ impl Config {
             forward_model: changes.forward_model.unwrap_or(self.has_forward_model()),
         };
         match &self.hybrid {
-            None => vec![variant("constraint", Changes::default())],
-            Some(hybrid) => vec![variant("hybrid.land", hybrid.land), variant("hybrid.ocean", hybrid.ocean)],
+            None => Inversions::Single(variant("constraint", Changes::default())),
+            Some(hybrid) => Inversions::Hybrid {
+                land: variant("hybrid.land", hybrid.land),
+                ocean: variant("hybrid.ocean", hybrid.ocean),
+            },
         }
     }
 
@@ -290,7 +280,7 @@ impl Config {
         self.check_input()?;
         within("grid.resolution_deg", self.grid.resolution_deg, RESOLUTIONS_DEG)?;
         self.constraint.check("constraint")?;
-        for variant in self.variants() {
+        for variant in self.variants().iter() {
             variant.constraint.check(variant.table)?;
             if variant.forward_model && !self.has_forward_model() {
                 return Err(Error::at_key(

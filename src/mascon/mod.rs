@@ -1,27 +1,22 @@
 //! `geomass mascon`: GRACE fields or normal equations to mascons, after Sabaka et al. (2010).
+//!
+//! `input` or `simulate` makes the `data` of a `problem`. A `prior` turns them into fields on the `cells`, with
+//! the help of the `solver`, and `result` writes the `solution`. docs/architecture.md draws the flow.
 
+mod cells;
 mod config;
-mod constraint;
 mod data;
-mod forward;
-mod inversion;
+mod input;
 mod job;
-mod journal;
-mod lambda;
-mod layout;
-mod leakage;
-mod loading;
-mod memory;
-mod meter;
-mod output;
+mod prior;
+mod problem;
 pub mod report;
-mod sampling;
-mod share;
+mod result;
+mod simulate;
+mod solution;
+mod solve;
 mod solver;
-mod source;
-mod store;
 #[cfg(test)]
 mod tests;
-mod weights;
 
 pub use job::Mascon;

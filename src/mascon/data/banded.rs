@@ -2,6 +2,7 @@
 //!
 //! N = Wᵀ W, where W whitens: (W c)_i = (c_i/σ_i − ρ_i c_p/σ_p) / √(1 − ρ_i²), p two degrees below i.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::NoiseModel;
@@ -22,11 +23,11 @@ pub struct Banded {
     /// ρ of each coefficient with the one that `left` names.
     correlations: Vec<f64>,
     /// For every epoch of the run, the one whose factor it uses.
-    stand_ins: Vec<usize>,
+    factor_epochs: Vec<usize>,
 }
 
 impl Banded {
-    pub fn new(noise: &NoiseModel, stand_ins: &[usize], own: Range<usize>) -> Self {
+    pub fn new(noise: &NoiseModel, factor_epochs: &[usize], own: Range<usize>) -> Self {
         let size = noise.links.len();
         let (mut diagonal, mut left, mut correlations) = (vec![1.0; size], vec![None; size], vec![0.0; size]);
         for (index, link) in noise.links.iter().enumerate() {
@@ -40,7 +41,7 @@ impl Banded {
         }
         let weights =
             noise.sigmas.iter().map(|epoch| epoch.iter().map(|sigma| sigma.recip()).collect()).collect();
-        Self { own, weights, diagonal, left, correlations, stand_ins: stand_ins.to_vec() }
+        Self { own, weights, diagonal, left, correlations, factor_epochs: factor_epochs.to_vec() }
     }
 
     pub fn size(&self) -> usize {
@@ -81,15 +82,13 @@ impl Banded {
         }
     }
 
-    pub fn stand_in(&self, epoch: usize) -> usize {
-        self.stand_ins[self.own.start + epoch]
+    pub fn factor_epoch(&self, epoch: usize) -> usize {
+        self.factor_epochs[self.own.start + epoch]
     }
 
     pub fn factor_of_epochs(&self) -> Vec<usize> {
-        let own = &self.stand_ins[self.own.clone()];
-        let mut distinct = own.to_vec();
-        distinct.sort_unstable();
-        distinct.dedup();
+        let own = &self.factor_epochs[self.own.clone()];
+        let distinct = distinct(own);
         own.iter().map(|epoch| distinct.partition_point(|other| other < epoch)).collect()
     }
 
@@ -109,6 +108,11 @@ impl Banded {
             .map(|(noise, weight)| noise * weight)
             .collect()
     }
+}
+
+/// Each of the epochs once, in order.
+pub fn distinct(epochs: &[usize]) -> Vec<usize> {
+    BTreeSet::from_iter(epochs.iter().copied()).into_iter().collect()
 }
 
 /// For each epoch, the epoch whose preconditioner factor it uses. Starting from the most ordinary epoch,

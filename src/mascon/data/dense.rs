@@ -3,20 +3,20 @@
 use faer::Par;
 use rayon::prelude::*;
 
-use crate::cluster::signals;
 use crate::error::{Error, Result};
 use crate::linalg::dense::{cholesky, columns, columns_mut, lower_product};
 use crate::linalg::memory;
 use crate::linalg::packed::{add_packed_product, triangle};
 use crate::linalg::random::{self, Stream};
-use crate::mascon::store::{Room, Store};
+use crate::mascon::cells::Stokes;
+use crate::run::{ScratchBudget, ScratchStore};
 
 /// Added in turn to the unit diagonal of a matrix that is singular, so that it has a Cholesky factor.
 const RIDGES: [f64; 3] = [1e-12, 1e-9, 1e-7];
 
 pub struct Dense {
     pub size: usize,
-    pub matrices: Store<f64>,
+    pub matrices: ScratchStore<f64>,
     pub diagonals: Vec<Vec<f64>>,
     /// The file and span of each epoch.
     pub names: Vec<String>,
@@ -27,12 +27,11 @@ impl Dense {
     pub fn build(
         size: usize,
         names: Vec<String>,
-        room: &Room,
+        budget: &ScratchBudget,
         fill: impl Fn(usize, &mut [f64]) -> Result<Vec<f64>> + Sync,
-    ) -> Result<(Self, Vec<f64>)> {
-        let matrices = Store::new(names.len(), triangle(size), room)?;
+    ) -> Result<(Self, Stokes)> {
+        let matrices = ScratchStore::new(triangle(size), budget.clone());
         let one = |epoch: usize| {
-            signals::check()?;
             matrices.write(epoch, |matrix| {
                 let right_side = fill(epoch, matrix)?;
                 Ok(((0..size).map(|row| matrix[triangle(row + 1) - 1]).collect(), right_side))
@@ -43,7 +42,7 @@ impl Dense {
         let parts: Vec<Result<Vec<_>>> = runs.into_par_iter().map(|run| run.map(one).collect()).collect();
         let (diagonals, right_sides): (Vec<Vec<f64>>, Vec<Vec<f64>>) =
             parts.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().unzip();
-        Ok((Self { size, matrices, diagonals, names }, right_sides.concat()))
+        Ok((Self { size, matrices, diagonals, names }, Stokes::new(right_sides.concat(), 1, size)))
     }
 
     pub fn add_product(&self, epoch: usize, source: &[f64], target: &mut [f64]) -> Result<()> {

@@ -1,15 +1,9 @@
-//! The normal equations of all mascons at once, Lᵀ N_k L x_k + λ (P X)_k = Lᵀ b_k, and their preconditioner.
-//!
-//! A vector holds this rank's epochs in turn, and each epoch holds one field for every system.
+//! What every prior's solver uses: the ranks' shares of the epochs, the iteration, and a meter of its work.
 
-mod coarse;
-mod factors;
-mod gram;
-mod operator;
-mod panel_factor;
-mod preconditioner;
-mod tile_inverse;
+mod iteration;
+mod meter;
+mod share;
 
-pub use gram::gram_bytes;
-pub use operator::{Problem, System};
-pub use preconditioner::BlockJacobi;
+pub use iteration::{Finished, Solve, Solver, history_from_numbers, history_to_numbers};
+pub use meter::Meter;
+pub use share::{EpochShare, FIELDS_PER_BATCH, batches, epochs_per_pass};

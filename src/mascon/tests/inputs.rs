@@ -14,9 +14,9 @@ use crate::gravity::normals::{Degrees, Normals};
 use crate::linalg::dense::testing::{positive_definite, relative_error};
 use crate::linalg::packed::PackedSymmetric;
 use crate::linalg::random;
-use crate::mascon::share::EpochShare;
-use crate::mascon::source::normals::{NormalsSource, remove_static_field};
-use crate::mascon::store::Room;
+use crate::mascon::input::normals::{NormalsInput, remove_static_field};
+use crate::mascon::solver::EpochShare;
+use crate::run::ScratchBudget;
 
 fn noise(purpose: &str, epoch: usize, count: usize) -> Vec<f64> {
     random::normals(&mut random::stream(1, purpose, 0, epoch as u64), count)
@@ -66,10 +66,10 @@ fn corrected_normal_equations_are_those_of_the_corrected_fields() {
     corrections.apply(&mut fields, Baseline::WholeSpan).unwrap();
 
     let set = NormalsSet::open(&paths, &NormalsOptions::default()).unwrap();
-    let source = NormalsSource::new(set, &corrections, Baseline::WholeSpan).unwrap();
+    let source = NormalsInput::new(set, &corrections, Baseline::WholeSpan).unwrap();
     Cluster::with_ranks(2, |cluster| {
         let share = EpochShare::new(cluster, &partition::even(3, 2));
-        let mut data = source.read(share.own.clone(), &Room::unlimited(), &|| ()).unwrap();
+        let mut data = source.read(share.own.clone(), &ScratchBudget::unlimited(), &|| Ok(())).unwrap();
         remove_static_field(&mut data, &share, &(0..3)).unwrap();
         for (epoch, field) in fields[share.own.clone()].iter().enumerate() {
             let mut expected = vec![0.0; 24];

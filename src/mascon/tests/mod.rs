@@ -1,4 +1,4 @@
-//! Whole runs on a small problem, held against answers that are reached another way.
+//! The solutions of a small problem, held against answers that are reached another way.
 
 mod inputs;
 mod options;
@@ -9,9 +9,14 @@ mod solutions;
 use tempfile::TempDir;
 
 use super::Mascon;
+use super::config::Config;
+use super::problem::Problem;
+use super::solution::Solution;
+use super::solve::solve;
 use crate::cluster::Cluster;
 use crate::formats::result_reader::ResultReader;
-use crate::run::{Request, execute};
+use crate::run::config::ConfigText;
+use crate::run::{Inputs, Job, Log, Monitor, Request, Stages, execute};
 
 /// 1,680 unknowns or so, at a tolerance that leaves rounding alone.
 const SMALL: &str = "
@@ -40,7 +45,7 @@ impl Case {
 
     fn execute(&self, ranks: usize, request: &Request) -> ResultReader {
         Cluster::with_ranks(ranks, |cluster| {
-            drop(execute::<Mascon>(request, cluster, &crate::run::Log::to_host()).unwrap())
+            drop(execute::<Mascon>(request, cluster, &Log::to_host()).unwrap())
         });
         ResultReader::open(&request.output()).unwrap()
     }
@@ -49,9 +54,34 @@ impl Case {
         self.execute(ranks, &self.request(changes))
     }
 
+    fn config(&self, changes: &[&str]) -> Config {
+        let Request { config, overrides, .. } = self.request(changes);
+        ConfigText::read(&config, &overrides, &Cluster::solo()).unwrap().parse().unwrap().0
+    }
+
+    fn job(&self, changes: &[&str], cluster: &Cluster) -> Mascon {
+        Mascon::prepare(self.config(changes), &mut Inputs::new(self.0.path()), cluster).unwrap()
+    }
+
+    fn problem(&self, changes: &[&str], cluster: &Cluster) -> Problem {
+        self.job(changes, cluster).read(cluster, &Monitor::unattended(cluster, self.0.path())).unwrap()
+    }
+
+    /// Each rank's share of the solution.
+    fn solve(&self, ranks: usize, changes: &[&str]) -> Vec<Solution> {
+        let shares = Cluster::with_ranks(ranks, |cluster| {
+            solve(&self.problem(changes, cluster), cluster, &Monitor::unattended(cluster, self.0.path()))
+                .unwrap()
+        });
+        assert_eq!(shares[0].estimate.shortfall, None, "{changes:?}");
+        shares
+    }
+
     fn mascons(&self, ranks: usize, changes: &[&str]) -> Vec<f64> {
-        let result = self.run(ranks, changes);
-        assert_eq!(result.number("converged"), Some(1.0), "{changes:?}");
-        result.values("mascon_lwe").unwrap()
+        self.solve(ranks, changes).iter().flat_map(|share| share.estimate.mascons.to_vec()).collect()
+    }
+
+    fn sigmas(&self, ranks: usize, changes: &[&str]) -> Vec<f64> {
+        self.solve(ranks, changes).iter().flat_map(|share| share.sigmas.as_ref().unwrap().to_vec()).collect()
     }
 }

@@ -11,8 +11,8 @@ use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
 use crate::linalg::dense::testing::relative_error;
 use crate::linalg::dense::{columns, dot};
 use crate::mascon::Mascon;
-use crate::mascon::memory::Needs;
-use crate::run::{Request, execute};
+use crate::mascon::solve::solve;
+use crate::run::{Job, Log, Monitor, Request, Stages, execute};
 
 /// Two stores over the northern hemisphere, which together gain 30 mm every five days from `start`.
 fn write_model(case: &Case, start: f64, units: &str) {
@@ -41,7 +41,7 @@ fn a_forward_model_is_masked_closed_removed_and_restored() {
     let mut reference = Reference::of(&case, &MODEL);
     let result = case.run(3, &MODEL);
     let model = result.values("forward_lwe").unwrap();
-    let (layout, spans, cells) = (&reference.job.layout, &reference.job.source.spans, reference.cells());
+    let (layout, spans, cells) = (&reference.problem.layout, &reference.problem.spans, reference.cells());
     let mean_time = spans.iter().map(|span| span.mid()).sum::<f64>() / 4.0;
     for (field, span) in model.chunks_exact(cells).zip(spans) {
         assert!(field.iter().sum::<f64>().abs() < 1e-9);
@@ -65,7 +65,7 @@ fn a_forward_model_is_masked_closed_removed_and_restored() {
 fn bad_settings_and_models_are_refused_with_their_cause() {
     let case = Case::new();
     let refused = |changes: &[&str], words: &str| {
-        let error = execute::<Mascon>(&case.request(changes), &Cluster::solo(), &crate::run::Log::to_host())
+        let error = execute::<Mascon>(&case.request(changes), &Cluster::solo(), &Log::to_host())
             .map(drop)
             .unwrap_err();
         assert!(error.kind == ErrorKind::Input && error.message.contains(words), "{changes:?}: {error}");
@@ -93,7 +93,7 @@ fn a_hybrid_is_one_run_on_land_and_the_other_at_sea() {
         2,
         &["simulate.model_error=0.3", "hybrid.land.forward_model=false", "hybrid.ocean.time_days=30"],
     );
-    let is_sea = land.job.layout.sea_cells();
+    let is_sea = land.problem.layout.sea_cells();
     let expected: Vec<f64> =
         (0..sea.len()).map(|at| if is_sea[at % is_sea.len()] { sea[at] } else { land.found[at] }).collect();
     assert!(relative_error(&hybrid, &expected) < 1e-8);
@@ -122,13 +122,15 @@ fn the_baseline_has_no_mean_and_the_map_has_the_mascons_mass() {
 #[test]
 fn matrices_that_stream_from_disk_give_the_same_mascons() {
     let case = Case::new();
-    let held = Reference::of(&case, &[]);
-    let share = Needs::of(&held.job, 0..4, Cluster::solo().threads()).share();
-    let budget = (share.least_bytes() + share.spillable_bytes / 5) as f64;
-    let (normals, factors) =
-        Needs::of(&held.job, 0..4, Cluster::solo().threads()).rooms(budget as u64, case.0.path());
-    assert!(normals.held < 4 && (1..4).contains(&factors.held));
-    assert_eq!(case.mascons(1, &[&format!("resources.memory_per_rank_gb={}", budget / 1e9)]), held.found);
+    let cluster = Cluster::solo();
+    let job = case.job(&[], &cluster);
+    let share = job.plan(1, cluster.threads()).shares[0];
+    let monitor = Monitor::unattended(&cluster, case.0.path())
+        .with_memory_per_rank(share.least_bytes() + share.spillable_bytes / 5);
+    let problem = job.read(&cluster, &monitor).unwrap();
+    // The normals get only what the factors leave.
+    assert!((1..4).contains(&problem.factor_budget.records_in_memory));
+    assert_eq!(solve(&problem, &cluster, &monitor).unwrap().estimate.mascons[..], case.mascons(1, &[]));
 }
 
 #[test]

@@ -25,7 +25,7 @@ fn errors_of_cells_regions_and_trends_match_the_dense_inverse() {
     assert!(relative_error(&ratios, &vec![1.0; ratios.len()]) < 0.045);
 
     let draws = result.values("mascon_lwe_error").unwrap();
-    let (cells, regions) = (reference.cells(), &reference.job.layout.regions);
+    let (cells, regions) = (reference.cells(), &reference.problem.layout.regions);
     for (name, in_time) in
         [("africa", [1.0, 0.0, 0.0, 0.0]), ("ocean", [1.0; 4]), ("eurasia", [-3.0, -1.0, 1.0, 3.0])]
     {
@@ -43,8 +43,7 @@ fn errors_cover_a_truth_drawn_from_the_prior_68_times_in_100() {
     const TRUTHS: usize = 20;
     let case = Case::new();
     let reference = Reference::of(&case, &["grid.regions=none"]);
-    let sigmas =
-        case.run(1, &[SAMPLED[0], SAMPLED[1], "grid.regions=none"]).values("mascon_lwe_sigma").unwrap();
+    let sigmas = case.sigmas(1, &[SAMPLED[0], SAMPLED[1], "grid.regions=none"]);
     let draw = |covariance: Mat<f64>, purpose: &str| {
         let white = random::normals(&mut random::stream(1, purpose, 0, 0), covariance.nrows() * TRUTHS);
         covariance.llt(Side::Lower).unwrap().L() * columns(&white, covariance.nrows())
@@ -63,7 +62,7 @@ fn errors_cover_a_truth_drawn_from_the_prior_68_times_in_100() {
 #[test]
 fn draws_do_not_depend_on_the_ranks() {
     let case = Case::new();
-    let sigmas = |ranks| case.run(ranks, &["uncertainty.samples=3"]).values("mascon_lwe_sigma").unwrap();
+    let sigmas = |ranks| case.sigmas(ranks, &["uncertainty.samples=3"]);
     assert!(relative_error(&sigmas(5), &sigmas(1)) < 1e-8);
 }
 
@@ -71,7 +70,7 @@ fn draws_do_not_depend_on_the_ranks() {
 fn leakage_is_the_resolution_matrix_applied_to_the_load() {
     let case = Case::new();
     let reference = Reference::of(&case, &[]);
-    let (cells, regions) = (reference.cells(), &reference.job.layout.regions);
+    let (cells, regions) = (reference.cells(), &reference.problem.layout.regions);
     let inside: Vec<f64> =
         regions.of_cell.iter().map(|&region| f64::from(regions.names[region] == "australia")).collect();
     let is_sea: Vec<f64> = (0..cells).map(|cell| f64::from(regions.kind_of_cell(cell).is_water())).collect();

@@ -9,16 +9,12 @@ use crate::earth::grid::arc_km;
 use crate::earth::time::Date;
 use crate::linalg::dense::columns;
 use crate::linalg::packed::unpack;
-use crate::mascon::Mascon;
-use crate::mascon::config::{Config, Lambda, TimeLinks};
+use crate::mascon::config::{Lambda, TimeLinks};
 use crate::mascon::data::Information;
-use crate::mascon::loading::Loading;
-use crate::mascon::source::simulated;
-use crate::mascon::store::Room;
-use crate::run::{Inputs, Job};
+use crate::mascon::problem::Problem;
 
 pub struct Reference {
-    pub job: Mascon,
+    pub problem: Problem,
     pub lambda: f64,
     pub l: Mat<f64>,
     pub s: Mat<f64>,
@@ -31,19 +27,15 @@ pub struct Reference {
 }
 
 impl Reference {
-    /// Takes from the program's result the truth that it simulated, and the settings that it resolved.
     pub fn of(case: &Case, changes: &[&str]) -> Self {
         assert!(SMALL.contains("baseline = false"), "the dense system has no baseline");
-        let result = case.run(1, changes);
-        let settings = crate::run::config::Common::strip(&result.text("config").unwrap()).unwrap();
-        let config: Config = settings.try_into().unwrap();
-        let job = Mascon::prepare(config, &mut Inputs::new(case.0.path()), &Cluster::solo()).unwrap();
-        let (grid, region, spans) = (&job.layout.grid, &job.layout.regions.of_cell, &job.source.spans);
-        let (cells, loading) = (grid.cell_count(), Loading::new(grid, job.source.degrees));
+        let problem = case.problem(changes, &Cluster::solo());
+        let (grid, region, spans) = (&problem.layout.grid, &problem.layout.regions.of_cell, &problem.spans);
+        let (cells, loads, data) = (grid.cell_count(), &problem.loads, &problem.data);
         let identity: Vec<f64> = (0..cells * cells).map(|at| f64::from(at % (cells + 1) == 0)).collect();
-        let l = columns(&loading.to_stokes(&identity), loading.size()).to_owned();
+        let l = columns(&loads.to_stokes(&identity), loads.size()).to_owned();
 
-        let constraint = job.config.constraint;
+        let constraint = case.config(changes).constraint;
         let s = Mat::from_fn(cells, cells, |i, j| {
             f64::from(region[i] == region[j])
                 * (1.0 - arc_km(grid.centre(i), grid.centre(j)) / constraint.distance_km).exp()
@@ -54,15 +46,13 @@ impl Reference {
             f64::from(tied) * (1.0 - (spans[k].mid() - spans[l].mid()).abs() / constraint.time_days).exp()
         });
 
-        let stokes = loading.to_stokes(&result.values("truth_lwe").unwrap());
-        let data = simulated::observe(spans, job.source.degrees, &stokes, 1, &Room::unlimited()).unwrap();
         let Information::Dense(dense) = &data.information else { panic!("simulated normals are dense") };
         let normals = (0..spans.len())
             .map(|k| dense.matrices.read(k, |values| unpack(values, dense.size)).unwrap())
             .collect();
         let right_sides = columns(&data.right_sides, dense.size).to_owned();
         let Lambda::Fixed(lambda) = constraint.lambda else { panic!("lambda is fixed") };
-        Self { job, lambda, l, s, z, normals, right_sides, found: result.values("mascon_lwe").unwrap() }
+        Self { problem, lambda, l, s, z, normals, right_sides, found: case.mascons(1, changes) }
     }
 
     pub fn cells(&self) -> usize {

@@ -53,7 +53,7 @@ fn the_defaults_do_not_depend_on_the_ranks() {
 #[test]
 fn the_automatic_lambda_is_the_dense_variance_component() {
     let case = Case::new();
-    let lambda = case.run(2, &["constraint.lambda=auto"]).number("lambda").unwrap();
+    let lambda = case.solve(2, &["constraint.lambda=auto"])[0].estimate.figures[0].1;
     let reference = Reference::of(&case, &[&format!("constraint.lambda={lambda:e}")]);
     let (constraint, mascons) = (reference.constraint(), columns(&reference.found, reference.found.len()));
     let undetermined = lambda * solve(&reference.matrix(), &constraint).diagonal().column_vector().sum();

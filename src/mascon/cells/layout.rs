@@ -1,0 +1,32 @@
+//! The grid of the mascons, and its regions.
+
+use super::arrays::Fields;
+use crate::earth::grid::Grid;
+use crate::earth::regions::{BuiltinRegion, Kind, Regions};
+
+pub struct MasconLayout {
+    pub grid: Grid,
+    /// Those of the constraint.
+    pub regions: Regions,
+    /// What tells land, ice and sea apart, whatever the constraint uses.
+    pub builtin: Regions,
+}
+
+impl MasconLayout {
+    /// Whether each cell belongs to the ocean or to a sea that is open to it.
+    pub fn sea_cells(&self) -> Vec<bool> {
+        let Regions { names, of_cell, .. } = &self.builtin;
+        let ocean = BuiltinRegion::named("ocean").expect("the ocean is built in");
+        of_cell.iter().map(|&region| ocean.includes(&names[region])).collect()
+    }
+
+    /// Adds to each field the uniform layer on the ocean that makes its total zero.
+    pub fn close_mass(&self, fields: &mut Fields) {
+        let is_ocean = |&cell: &usize| self.builtin.kind_of_cell(cell) == Kind::Ocean;
+        let ocean: Vec<usize> = (0..self.grid.cell_count()).filter(is_ocean).collect();
+        for field in fields.vectors_mut() {
+            let layer = -field.iter().sum::<f64>() / ocean.len() as f64;
+            ocean.iter().for_each(|&cell| field[cell] += layer);
+        }
+    }
+}

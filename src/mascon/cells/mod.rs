@@ -1,0 +1,11 @@
+//! The mascons: their grid and regions, arrays of values on them, and their Stokes coefficients.
+
+mod arrays;
+mod layout;
+mod leakage;
+mod loading;
+
+pub use arrays::{EpochArray, Fields, Stokes};
+pub use layout::MasconLayout;
+pub use leakage::TestLoad;
+pub use loading::LoadOperator;

@@ -1,0 +1,13 @@
+//! From files to the values of a problem.
+
+mod fields;
+mod forward;
+mod memory;
+pub mod normals;
+mod regions;
+mod series;
+
+pub use forward::{HydrologyModel, as_forward_model, bottom_pressure};
+pub use memory::MemoryNeeds;
+pub use regions::{read_layout, read_test_loads};
+pub use series::{InputSeries, OwnEpochs};

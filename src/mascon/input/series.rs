@@ -1,0 +1,185 @@
+//! Where the data come from: Level-2 fields, files of normal equations, or a simulation.
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use tracing::warn;
+
+use super::fields::Level2Input;
+use super::normals::{self, NormalsInput};
+use crate::cluster::{Cluster, partition};
+use crate::earth::time::Span;
+use crate::error::{Error, Result};
+use crate::formats::level2::{self, CorrectionFiles};
+use crate::gravity::corrections::{Applied, Baseline};
+use crate::gravity::normals::Degrees;
+use crate::linalg::packed::triangle;
+use crate::mascon::cells::{Fields, LoadOperator, MasconLayout, Stokes};
+use crate::mascon::config::{Config, Simulate};
+use crate::mascon::data::{Data, distinct};
+use crate::mascon::simulate::{self, SimulatedEarth};
+use crate::mascon::solver::EpochShare;
+use crate::run::{Inputs, Monitor, ScratchBudget};
+
+/// Parsing this many bytes takes as long as one byte of a matrix takes in all the iterations.
+const READ_COST: f64 = 0.5;
+
+enum Origin {
+    Fields(Level2Input),
+    Normals(NormalsInput),
+    Simulated(Simulate),
+}
+
+pub struct InputSeries {
+    origin: Origin,
+    /// By mid-point; never empty.
+    pub spans: Vec<Span>,
+    pub degrees: Degrees,
+    pub applied: Applied,
+    /// The epochs whose mean is zero. `None` if there is no baseline, or it has epochs outside the run.
+    pub baseline: Option<Range<usize>>,
+}
+
+/// What a rank holds of its own epochs.
+pub struct OwnEpochs {
+    pub data: Data,
+    /// For simulated input, in cm.
+    pub truth: Option<Fields>,
+    pub simulated_model: Option<Fields>,
+}
+
+impl InputSeries {
+    /// Collective: reads everything but normal matrices.
+    pub fn open(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self> {
+        let input = &config.input;
+        let corrections = CorrectionFiles {
+            degree1: inputs.optional_file("input.degree1", input.degree1.as_ref())?,
+            low_degrees: inputs.optional_file("input.low_degrees", input.low_degrees.as_ref())?,
+            gia: inputs.optional_file("input.gia", input.gia.as_ref())?,
+            c30_from: input.c30_from,
+        };
+        let (spans, degrees, applied, origin) = if let Some(settings) = &config.simulate {
+            let mut spans = simulate::spans(settings);
+            spans.retain(|span| input.period().contains(span.mid()));
+            if spans.is_empty() {
+                return Err(Error::input("no simulated epoch lies between input.start and input.end"));
+            }
+            let baseline = Span::covering(input.baseline.members(&spans)?.iter().map(|&epoch| spans[epoch]));
+            let degrees = Degrees { min: 1, max: input.max_degree };
+            (spans, degrees, Applied { baseline, ..Applied::default() }, Origin::Simulated(settings.clone()))
+        } else if input.fields.is_empty() {
+            let files = open_normals(config, &corrections, inputs)?;
+            (files.spans.clone(), files.degrees, files.applied.clone(), Origin::Normals(files))
+        } else {
+            let settings = level2::Settings {
+                fields: inputs.files("input.fields", &input.fields)?,
+                max_degree: Some(input.max_degree),
+                start: input.start,
+                end: input.end,
+                baseline: input.baseline,
+                corrections,
+            };
+            let files = Level2Input::new(level2::load(&settings, cluster)?, &settings.corrections);
+            (files.series.spans.clone(), files.degrees, files.series.applied.clone(), Origin::Fields(files))
+        };
+        let members = input.baseline.members(&spans).unwrap_or_default();
+        let is_inside = applied.baseline == Span::covering(members.iter().map(|&epoch| spans[epoch]));
+        let baseline = members.first().filter(|_| is_inside).map(|&first| first..first + members.len());
+        if spans.len() == 1 && baseline.is_some() && !matches!(origin, Origin::Fields(_)) {
+            warn!("the only epoch is its own baseline, so the result is zero; set input.baseline = false");
+        }
+        Ok(Self { origin, spans, degrees, applied, baseline })
+    }
+
+    /// The epochs of each rank. Every epoch costs the same in an iteration, but a file costs its size to read.
+    pub fn partition(&self, ranks: usize) -> Vec<Range<usize>> {
+        let Origin::Normals(files) = &self.origin else { return partition::even(self.spans.len(), ranks) };
+        let matrix = 4.0 * (self.degrees.count() as f64).powi(2);
+        let bytes = |path: &PathBuf| path.metadata().map_or(0.0, |facts| facts.len() as f64);
+        let costs = files
+            .set
+            .epochs
+            .iter()
+            .map(|epoch| matrix + epoch.file.files().iter().map(bytes).sum::<f64>() / READ_COST);
+        partition::by_cost(&costs.collect::<Vec<_>>(), ranks)
+    }
+
+    /// How many of the `own` epochs have a full normal matrix.
+    pub fn full_matrices(&self, own: &Range<usize>) -> usize {
+        if matches!(self.origin, Origin::Fields(_)) { 0 } else { own.len() }
+    }
+
+    /// How many of the `own` epochs cannot share a factor of the preconditioner.
+    pub fn unlike_epochs(&self, own: &Range<usize>) -> usize {
+        let Origin::Fields(files) = &self.origin else { return own.len() };
+        distinct(&files.factor_epochs[own.clone()]).len()
+    }
+
+    /// What reading holds beside the matrices that it keeps, when it reads so many files at once.
+    pub fn bytes_to_read(&self, at_once: usize) -> usize {
+        let matrix = 8 * triangle(self.degrees.count());
+        match &self.origin {
+            Origin::Fields(_) => 4 * 8 * self.degrees.count() * self.spans.len(),
+            Origin::Normals(files) => at_once * files.set.bytes_to_read() as usize + 3 * matrix,
+            Origin::Simulated(_) => matrix,
+        }
+    }
+
+    /// Collective.
+    pub fn read(
+        &self,
+        share: &EpochShare,
+        layout: &MasconLayout,
+        loads: &LoadOperator,
+        budget: &ScratchBudget,
+        monitor: &Monitor,
+    ) -> Result<OwnEpochs> {
+        let own = share.own.clone();
+        let observed = |data| OwnEpochs { data, truth: None, simulated_model: None };
+        match &self.origin {
+            Origin::Fields(files) => Ok(observed(files.data(own))),
+            Origin::Normals(files) => {
+                monitor.phase("read")?;
+                let progress = monitor.progress("reading normal equations", Some(own.len()));
+                let advance = || {
+                    progress.advance(1);
+                    share.check_stop()
+                };
+                let mut data = share.cluster.agree(files.read(own, budget, &advance))?;
+                if let Some(baseline) = &self.baseline {
+                    normals::remove_static_field(&mut data, share, baseline)?;
+                }
+                Ok(observed(data))
+            }
+            Origin::Simulated(settings) => {
+                monitor.phase("simulate")?;
+                let earth = SimulatedEarth::new(layout, &self.spans, own.clone(), settings.seed);
+                let mut truth = earth.truth();
+                if let Some(baseline) = &self.baseline {
+                    share.remove_mean(&mut truth, baseline);
+                }
+                let stokes = Stokes::new(loads.to_stokes(&truth), 1, loads.size());
+                let data = simulate::observe(
+                    &self.spans[own],
+                    self.degrees,
+                    &stokes,
+                    settings.seed,
+                    budget,
+                    monitor,
+                );
+                let simulated_model = settings.model_error.map(|error| earth.imperfect_hydrology(error));
+                Ok(OwnEpochs { data: share.cluster.agree(data)?, truth: Some(truth), simulated_model })
+            }
+        }
+    }
+}
+
+fn open_normals(config: &Config, corrections: &CorrectionFiles, inputs: &mut Inputs) -> Result<NormalsInput> {
+    let input = &config.input;
+    let set = inputs.normals(&input.normals_settings())?;
+    if let Some(warning) = set.reference_warning().filter(|_| input.baseline == Baseline::None) {
+        warn!("{warning}");
+    }
+    let corrections = corrections.read(set.degrees.max)?;
+    NormalsInput::new(set, &corrections, input.baseline)
+}

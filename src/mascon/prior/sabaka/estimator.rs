@@ -1,0 +1,111 @@
+//! One inversion under the constraint, or the two halves of a hybrid and their join.
+
+use super::block_jacobi::gram_bytes;
+use super::constraint::{Pattern, Tiles, root_bytes};
+use super::inversion::Inversion;
+use super::sampling::batches;
+use super::state::{InversionState, RunState};
+use crate::error::Result;
+use crate::linalg::dense::add_scaled;
+use crate::linalg::packed::triangle;
+use crate::linalg::single_factor::{Workspace, factor_length};
+use crate::mascon::cells::MasconLayout;
+use crate::mascon::config::{Config, Inversions, SolverSettings, Variant};
+use crate::mascon::prior::{Estimate, Matrices, Prior, PriorMemory, Question, Sizes};
+use crate::mascon::solver::{FIELDS_PER_BATCH, Solver};
+use crate::run::Monitor;
+
+pub struct SabakaPrior {
+    /// Each inversion's settings, and the blocks of its spatial constraint.
+    variants: Inversions<(Variant, Pattern)>,
+    solver: SolverSettings,
+}
+
+impl SabakaPrior {
+    pub fn new(config: &Config, layout: &MasconLayout) -> Self {
+        let with_pattern = |variant: Variant| {
+            (
+                variant,
+                Pattern::new(
+                    Tiles::new(&layout.grid, &layout.regions.of_cell),
+                    variant.constraint.distance_km,
+                ),
+            )
+        };
+        Self { variants: config.variants().map(with_pattern), solver: config.solver }
+    }
+}
+
+impl Prior for SabakaPrior {
+    fn memory(&self, sizes: &Sizes) -> PriorMemory {
+        let Sizes { cells, coefficients: size, threads, samples, .. } = *sizes;
+        let patterns = || self.variants.iter().map(|(_, pattern)| pattern);
+        let matrix = 8 * triangle(size);
+        let factors = Matrices { count: sizes.unlike_epochs, bytes_each: 4 * factor_length(size) };
+        let together = |count: usize| batches(count).first().map_or(0, |batch| batch.len());
+        // The solver has four vectors for each system, and each inversion leaves its mascons and draws.
+        let fields =
+            4 * together(samples).max(together(sizes.test_loads)).max(2) + patterns().count() * (samples + 1);
+        let temporaries = 8 * FIELDS_PER_BATCH * threads * 8 * (cells + size);
+        let factoring = threads.min(factors.count)
+            * (Workspace::bytes(size) + factors.bytes_each + sizes.full_matrices.min(1) * matrix);
+        let roots = patterns().map(|pattern| root_bytes(&pattern.tiles));
+        let drawing = samples.min(1) * roots.fold(threads.min(sizes.full_matrices) * 2 * matrix, usize::max);
+        let gram = gram_bytes(size);
+        PriorMemory {
+            held: 8 * cells * sizes.own_epochs * fields + temporaries,
+            set_up: gram.each_rank.max(factoring).max(drawing),
+            factors,
+            shared: 8 * patterns().map(Pattern::stored_values).max().unwrap_or(0) + gram.each_node,
+        }
+    }
+
+    fn estimate(&self, question: &Question, monitor: &Monitor) -> Result<Estimate> {
+        let (data, cells) = (question.data, question.layout.grid.cell_count());
+        let tables = self.variants.as_ref().map(|(variant, _)| variant.table);
+        let mut state = data.share.cluster.agree(RunState::open(tables, question, monitor.resumed()))?;
+        let mut solver = data.share.cluster.agree(Solver::open(data.share, cells, monitor))?;
+        let model_of = |variant: &Variant| question.forward_model.filter(|_| variant.forward_model);
+        for (variant, pattern) in self.variants.iter() {
+            let rest = model_of(variant).map(|model| data.without(question.right_sides, model));
+            let rest = data.share.cluster.agree(rest.transpose())?;
+            let right_sides = rest.as_ref().unwrap_or(question.right_sides);
+            let inversion =
+                Inversion { question, right_sides, variant, pattern, settings: self.solver, monitor };
+            inversion.solve(&mut solver, &mut state)?;
+        }
+
+        let restored = |(variant, _): &(Variant, Pattern)| {
+            let InversionState { solved, errors, leakage, .. } = std::mem::take(state.of(variant.table));
+            let mut solved = solved.expect("every inversion has been solved");
+            model_of(variant).inspect(|model| add_scaled(&mut solved.mascons, 1.0, model));
+            Estimate {
+                mascons: solved.mascons,
+                errors,
+                leakage: leakage.concat().chunks_exact(cells).map(<[f64]>::to_vec).collect(),
+                figures: vec![("lambda", solved.lambda)],
+                histories: vec![solved.history],
+                total_iterations: solver.total_iterations(),
+                shortfall: solver.shortfall(),
+            }
+        };
+        Ok(match self.variants.as_ref().map(restored) {
+            Inversions::Single(estimate) => estimate,
+            Inversions::Hybrid { land, ocean } => join(land, ocean, &question.layout.sea_cells()),
+        })
+    }
+}
+
+/// The cells at sea from `ocean`, and all others from `land`.
+fn join(mut land: Estimate, ocean: Estimate, is_sea: &[bool]) -> Estimate {
+    let take_sea = |land: &mut [f64], ocean: &[f64]| {
+        let at_sea = land.iter_mut().zip(ocean).zip(is_sea.iter().cycle()).filter(|(_, sea)| **sea);
+        at_sea.for_each(|((land, ocean), _)| *land = *ocean);
+    };
+    take_sea(&mut land.mascons, &ocean.mascons);
+    land.errors.iter_mut().zip(&ocean.errors).for_each(|(land, ocean)| take_sea(land, ocean));
+    land.leakage.iter_mut().zip(&ocean.leakage).for_each(|(land, ocean)| take_sea(land, ocean));
+    land.figures.extend(ocean.figures.iter().map(|&(_, lambda)| ("lambda_ocean", lambda)));
+    land.histories.extend(ocean.histories);
+    land
+}

@@ -1,0 +1,40 @@
+//! The product with the full normal matrix, in double precision.
+
+use super::constraint::Constraint;
+use crate::error::Result;
+use crate::linalg::dense::add_scaled;
+use crate::linalg::pcg::Operator;
+use crate::mascon::cells::Stokes;
+use crate::mascon::data::DataTerm;
+use crate::mascon::solver::epochs_per_pass;
+
+pub struct System<'a> {
+    pub data: DataTerm<'a>,
+    pub constraint: &'a Constraint<'a>,
+    pub lambda: f64,
+}
+
+impl Operator for System<'_> {
+    fn apply(&self, systems: usize, source: &[f64], target: &mut [f64]) -> Result<()> {
+        let Self { data, constraint, lambda } = *self;
+        let DataTerm { share, meter, .. } = data;
+        meter.measure("time_recursion", 0.0, 0.0, || constraint.temporal.multiply(share, source, target));
+        let flops = (share.own.len() * systems) as f64 * constraint.spatial.flops_per_field();
+        meter.measure("constraint_product", flops, 0.0, || {
+            constraint.finish(share, lambda, systems, source, target)
+        });
+
+        let epochs = epochs_per_pass(share.own.len(), systems);
+        let pass = epochs * systems * constraint.cell_count();
+        for (index, (source, target)) in source.chunks(pass).zip(target.chunks_mut(pass)).enumerate() {
+            let weighed =
+                data.weigh(index * epochs, &Stokes::new(data.stokes(source), systems, data.loads.size()))?;
+            add_scaled(target, 1.0, &data.cells(&weighed));
+        }
+        Ok(())
+    }
+
+    fn sum_over_parts(&self, partial: &mut [f64]) {
+        self.data.share.cluster.sum(partial);
+    }
+}

@@ -1,0 +1,7 @@
+//! The result file, and the figures of the summary.
+
+mod layout;
+mod maps;
+mod write;
+
+pub use write::write;

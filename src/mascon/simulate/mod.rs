@@ -1,0 +1,7 @@
+//! Simulated input: a known truth, and the normal equations of GRACE-like orbits over it.
+
+mod orbits;
+mod truth;
+
+pub use orbits::{observe, spans};
+pub use truth::SimulatedEarth;

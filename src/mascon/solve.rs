@@ -1,0 +1,61 @@
+//! From the problem to its solution: the prior's estimate, and what is added to it afterwards.
+
+use super::cells::Fields;
+use super::data::DataTerm;
+use super::prior::Question;
+use super::problem::Problem;
+use super::solution::Solution;
+use super::solver::{EpochShare, Meter};
+use crate::cluster::Cluster;
+use crate::error::Result;
+use crate::linalg::dense::add_scaled;
+use crate::run::Monitor;
+
+/// Collective.
+pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<Solution> {
+    let (share, meter) = (EpochShare::new(cluster, &problem.shares), Meter::default());
+    let question = Question {
+        data: DataTerm {
+            share: &share,
+            loads: &problem.loads,
+            information: &problem.data.information,
+            meter: &meter,
+        },
+        right_sides: &problem.data.right_sides,
+        spans: &problem.spans,
+        layout: &problem.layout,
+        forward_model: problem.forward_model.as_ref(),
+        uncertainty: problem.uncertainty,
+        test_loads: &problem.test_loads,
+        factor_budget: &problem.factor_budget,
+    };
+    let mut estimate = problem.prior.estimate(&question, monitor)?;
+    if let Some(pressure) = &problem.bottom_pressure {
+        add_scaled(&mut estimate.mascons, 1.0, pressure);
+    }
+    // The data have no mean over the baseline, but the prior leaves a small one.
+    if let Some(baseline) = &problem.baseline {
+        share.remove_mean(&mut estimate.mascons, baseline);
+        estimate.errors.iter_mut().for_each(|draws| share.remove_mean(draws, baseline));
+    }
+    monitor.record("work", meter.totals(cluster));
+    monitor.record("total_iterations", estimate.total_iterations);
+    let sigmas = (!estimate.errors.is_empty())
+        .then(|| rms(&estimate.errors, share.own.len(), problem.loads.cell_count()));
+    Ok(Solution { estimate, sigmas })
+}
+
+/// The rms over the draws of each cell in each epoch.
+fn rms(batches: &[Fields], epochs: usize, cells: usize) -> Fields {
+    let mut squares = Fields::zeros(epochs, 1, cells);
+    for batch in batches {
+        for (squares, draws) in squares.epochs_mut().zip(batch.epochs()) {
+            for draw in draws.chunks_exact(cells) {
+                squares.iter_mut().zip(draw).for_each(|(sum, error)| *sum += error * error);
+            }
+        }
+    }
+    let count = batches.iter().map(Fields::systems).sum::<usize>() as f64;
+    squares.iter_mut().for_each(|sum| *sum = (*sum / count).sqrt());
+    squares
+}
