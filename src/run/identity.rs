@@ -5,47 +5,77 @@ use std::collections::BTreeMap;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+use toml::{Table, Value};
 
-use super::config::keys;
+use super::config::{Common, keys};
 use super::inputs::InputFile;
+
+/// Values as TOML, by dotted key.
+type Settings = BTreeMap<String, String>;
 
 #[derive(Serialize, Deserialize)]
 pub struct Identity {
     pub job: String,
-    /// Values as TOML, by dotted key.
-    settings: BTreeMap<String, String>,
+    settings: Settings,
     pub inputs: Vec<InputFile>,
+    /// The keys and tables that do not count.
     #[serde(skip)]
-    with_defaults: Option<fn(&str) -> Option<toml::Table>>,
+    free: &'static [&'static str],
+    #[serde(skip)]
+    with_defaults: Option<fn(Table) -> Option<Table>>,
 }
 
-/// The settings of a config with today's defaults for the keys that it lacks.
-fn with_defaults<C: Serialize + DeserializeOwned>(config: &str) -> Option<toml::Table> {
-    toml::Table::try_from(toml::from_str::<C>(config).ok()?).ok()
+/// A config with today's defaults for the keys that it lacks. A key that is newer than a checkpoint or a result
+/// is thus taken to have had its default then.
+fn with_defaults<C: Serialize + DeserializeOwned>(config: Table) -> Option<Table> {
+    Table::try_from(config.try_into::<C>().ok()?).ok()
+}
+
+/// The inverse of `keys::flatten`.
+fn nested(settings: &Settings) -> Option<Table> {
+    let line = |(key, value): (&String, &String)| {
+        let names: Vec<String> = key.split('.').map(|name| Value::from(name).to_string()).collect();
+        format!("{} = {value}\n", names.join("."))
+    };
+    settings.iter().map(line).collect::<String>().parse().ok()
+}
+
+fn without(mut settings: Settings, free: &[&str]) -> Settings {
+    settings.retain(|key, _| !free.iter().any(|free| keys::is_within(key, free)));
+    settings
 }
 
 impl Identity {
-    /// `free` lists the keys and tables that do not count.
     pub fn new<C: Serialize + DeserializeOwned>(
         job: &str,
-        settings: &toml::Table,
-        free: &[&str],
+        settings: &Table,
+        free: &'static [&'static str],
         inputs: Vec<InputFile>,
     ) -> Self {
-        let mut settings = keys::flatten(settings);
-        settings.retain(|key, _| !free.iter().any(|free| keys::is_within(key, free)));
-        Self { job: job.into(), settings, inputs, with_defaults: Some(with_defaults::<C>) }
+        let settings = without(keys::flatten(settings), free);
+        Self { job: job.into(), settings, inputs, free, with_defaults: Some(with_defaults::<C>) }
     }
 
     pub fn to_text(&self) -> String {
         serde_json::to_string(self).expect("an identity is plain data")
     }
 
-    /// Leaves out where the inputs are, so that a folder can be moved between runs.
+    /// Leaves out where the inputs are, so that a folder can be moved between runs. It covers the defaults too,
+    /// so it changes when a version adds a key, and runs are never compared by it.
     pub fn digest(&self) -> String {
         let checksums: Vec<&String> = self.inputs.iter().map(|input| &input.sha256).collect();
         let text = serde_json::json!([self.job, self.settings, checksums]).to_string();
         format!("{:x}", Sha256::digest(text))
+    }
+
+    /// Takes the attributes of a result. If this same run wrote it, gives its config as it would be written today.
+    pub fn recognise_result(&self, job: &str, config: &str, inputs: &str) -> Option<String> {
+        let config = self.with_defaults?(Common::strip(config)?)?;
+        let checksums = inputs.lines().filter_map(|line| Some(line.split_once("  ")?.0));
+        let is_same = job == self.job
+            && without(keys::flatten(&config), self.free) == self.settings
+            && checksums.eq(self.inputs.iter().map(|input| input.sha256.as_str()));
+        is_same.then(|| config.to_string())
     }
 
     /// Names the first difference from the identity that a checkpoint holds.
@@ -55,14 +85,8 @@ impl Identity {
         if saved.job != self.job {
             return Err(format!("the checkpoint is from the job {}", saved.job));
         }
-        // A key that is newer than the checkpoint had its default then.
-        let config: String = saved.settings.iter().map(|(key, value)| format!("{key} = {value}\n")).collect();
-        let completed = self.with_defaults.and_then(|complete| complete(&config)).unwrap_or_default();
-        for (key, value) in
-            keys::flatten(&completed).into_iter().filter(|(key, _)| self.settings.contains_key(key))
-        {
-            saved.settings.entry(key).or_insert(value);
-        }
+        let completed = nested(&saved.settings).and_then(|config| self.with_defaults?(config));
+        saved.settings = without(completed.as_ref().map_or(saved.settings, keys::flatten), self.free);
         let mut keys = self.settings.keys().chain(saved.settings.keys());
         if let Some(key) = keys.find(|&key| self.settings.get(key) != saved.settings.get(key)) {
             let [then, now] =
@@ -89,14 +113,38 @@ mod tests {
     struct Config {
         old: i32,
         added: i32,
+        free: i32,
+        list: Vec<Config>,
+        named: BTreeMap<String, Config>,
+    }
+
+    /// What a version without the key `added` had, wherever a key can stand.
+    const OLD: &str = "old = 3\nlist = [{ old = 4 }]\nnamed.'a b'.old = 5\n";
+
+    fn identity(config: Table) -> Identity {
+        let input = serde_json::from_str(r#"{"path": "a  b", "sha256": "12ab", "bytes": 1}"#).unwrap();
+        Identity::new::<Config>("job", &config, &["free"], vec![input])
+    }
+
+    fn today(more: &str) -> Identity {
+        identity(with_defaults::<Config>(format!("{OLD}{more}").parse().unwrap()).unwrap())
     }
 
     #[test]
     fn a_checkpoint_from_before_a_key_was_added_serves_its_default_alone() {
-        let identity = |text: &str| Identity::new::<Config>("job", &text.parse().unwrap(), &[], Vec::new());
-        let saved = identity("old = 3").to_text();
-        assert_eq!(identity("old = 3\nadded = 0").check_same_run(&saved), Ok(()));
-        let refusal = identity("old = 3\nadded = 1").check_same_run(&saved).unwrap_err();
+        let saved = identity(OLD.parse().unwrap()).to_text();
+        assert_eq!(today("free = 1").check_same_run(&saved), Ok(()));
+        let refusal = today("added = 1").check_same_run(&saved).unwrap_err();
         assert!(refusal.ends_with("added was 0 and is 1"), "{refusal}");
+    }
+
+    #[test]
+    fn so_does_a_result_if_its_job_and_inputs_are_the_same() {
+        let config = today("free = 1").recognise_result("job", OLD, "12ab  moved\n").unwrap();
+        assert!(config.contains("added = 0") && config.contains("free = 0"), "{config}");
+        assert_eq!(today("added = 1").recognise_result("job", OLD, "12ab  a\n"), None);
+        for (job, inputs) in [("other", "12ab  a\n"), ("job", "34cd  a\n"), ("job", "")] {
+            assert_eq!(today("").recognise_result(job, OLD, inputs), None);
+        }
     }
 }

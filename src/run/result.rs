@@ -11,8 +11,6 @@ use crate::error::Result;
 use crate::formats::netcdf_writer::NetcdfWriter;
 use crate::formats::result_reader::ResultReader;
 
-const RUN_ID: &str = "run_id";
-
 /// Where a job's result goes, and what every result says of its run.
 pub struct ResultTarget<'a> {
     pub cluster: &'a Cluster,
@@ -33,7 +31,7 @@ impl<'a> ResultTarget<'a> {
             writer.attribute("job", identity.job.as_str())?;
             writer.attribute("config", config)?;
             writer.attribute("inputs", inputs.collect::<String>())?;
-            writer.attribute(RUN_ID, identity.digest())?;
+            writer.attribute("run_id", identity.digest())?;
             writer.attribute("ranks", cluster.size() as i32)?;
             writer.attribute("threads", cluster.threads() as i32)?;
             Ok(writer)
@@ -103,13 +101,14 @@ impl DerefMut for ResultFile<'_> {
 
 /// The settings and the outcome of the result at `path`, if this same run wrote it.
 pub(super) fn earlier_result(path: &Path, identity: &Identity) -> Option<(String, Outcome)> {
-    let result =
-        ResultReader::open(path).ok().filter(|result| result.text(RUN_ID) == Some(identity.digest()))?;
+    let result = ResultReader::open(path).ok()?;
+    let inputs = result.text("inputs").unwrap_or_default();
+    let config = identity.recognise_result(&result.text("job")?, &result.text("config")?, &inputs)?;
     let outcome = match (result.number("iterations"), result.number("converged")) {
         (Some(iterations), Some(converged)) => {
             Outcome::Solved { iterations: iterations as usize, converged: converged > 0.0 }
         }
         _ => Outcome::Done,
     };
-    Some((result.text("config")?, outcome))
+    Some((config, outcome))
 }
