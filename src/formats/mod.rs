@@ -14,6 +14,7 @@ pub mod gauge_tables;
 pub mod gia;
 pub mod gnss;
 pub mod hdf5_file;
+mod hdf5_locking;
 pub mod level2;
 pub mod mascon_result;
 pub mod netcdf_writer;
