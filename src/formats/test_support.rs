@@ -10,9 +10,11 @@ use rand::RngExt;
 use crate::linalg::random::stream;
 
 /// The path of a published file under `../shared/data`, or `None` with a note that the test is skipped.
+/// In CI the data must be there.
 pub fn real_data(relative: &str) -> Option<PathBuf> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(relative);
     if !path.exists() {
+        assert!(std::env::var_os("CI").is_none(), "CI must run this test, which needs {}", path.display());
         // Straight to the stream, because the test harness hides what a passing test prints.
         let _ = writeln!(std::io::stderr(), "skipped: the real data {} is absent", path.display());
     }

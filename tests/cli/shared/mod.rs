@@ -1,9 +1,10 @@
-//! What all jobs share: the command line, ranks, signals, failures, Slurm, file versions and the manual.
+//! What all jobs share: the command line, ranks, signals, failures, Slurm, releases, the library and the manual.
 
 mod bad_input;
 mod every_job;
 mod failures;
 mod layers;
+mod library;
 mod manual;
 mod ranks;
 mod slurm;
@@ -103,8 +104,7 @@ impl Problem {
 fn is_allowed(probe: &str, need: &str) -> bool {
     let allowed = Workspace::new().program("sh").args(["-c", probe]).run().code == 0;
     if !allowed {
-        assert!(std::env::var_os("CI").is_none(), "CI must run this test, which needs {need}");
-        skip(&format!("it needs {need}"));
+        skip(need);
     }
     allowed
 }

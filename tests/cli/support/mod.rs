@@ -20,15 +20,17 @@ pub fn repository(relative: &str) -> PathBuf {
 pub fn real_data(relative: &str) -> Option<PathBuf> {
     let path = repository("../shared/data").join(relative);
     if !path.exists() {
-        skip(&format!("the real data {} is absent", path.display()));
+        skip(&format!("the real data {}", path.display()));
     }
     path.exists().then_some(path)
 }
 
-/// Writes straight to the stream, because the harness hides what a passing test prints.
-pub fn skip(reason: &str) {
+/// Notes that the test is skipped for want of `need`. In CI, where every test must run, it fails the test.
+pub fn skip(need: &str) {
+    assert!(std::env::var_os("CI").is_none(), "CI must run this test, which needs {need}");
     let test = std::thread::current();
-    let _ = writeln!(std::io::stderr(), "skipped {}: {reason}", test.name().unwrap_or("a test"));
+    // Straight to the stream, because the harness hides what a passing test prints.
+    let _ = writeln!(std::io::stderr(), "skipped {}: it needs {need}", test.name().unwrap_or("a test"));
 }
 
 /// A temporary folder in which commands run.
