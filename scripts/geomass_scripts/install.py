@@ -1,8 +1,9 @@
-"""Installs what a script lacks. Python packages go into the checkout's own .venv."""
+"""Installs what a script lacks. Python packages go into the checkout's own .venv, at pinned versions."""
 
 import importlib
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from pathlib import Path
 from . import ROOT, ScriptError
 
 VENV = ROOT / ".venv"
+_CONSTRAINTS = ROOT / "scripts/constraints.txt"
 _VENV_PACKAGES = sysconfig.get_path("purelib", "venv", {"base": str(VENV)})
 
 
@@ -31,29 +33,24 @@ def python_packages(**requirement_by_module: str) -> None:
     missing = [name for module, name in requirement_by_module.items() if not importlib.util.find_spec(module)]
     if not missing:
         return
+    pinned = re.findall(r"^([\w.-]+)==", _CONSTRAINTS.read_text().lower(), re.MULTILINE)
+    for requirement in missing:
+        if re.split("[<>=]", requirement.lower())[0] not in pinned:
+            raise ScriptError(f"{_CONSTRAINTS} gives no version for {requirement}")
     if not (VENV / "bin/pip").exists() or not Path(_VENV_PACKAGES).exists():
         if not importlib.util.find_spec("ensurepip"):
             system_packages("python3-venv")
         run_step(sys.executable, "-m", "venv", "--system-site-packages", VENV)
-    run_step(VENV / "bin/python", "-m", "pip", "install", "--quiet", *missing)
+    run_step(VENV / "bin/python", "-m", "pip", "install", "--quiet", "--constraint", _CONSTRAINTS, *missing)
     _use_venv()
 
 
 def system_packages(*names: str) -> None:
-    """Installs the Debian packages that are absent, through sudo if need be."""
+    """Installs the Debian packages that are absent. It asks before it uses sudo."""
     if not shutil.which("dpkg-query"):
         print(f"not a Debian system: assuming the equivalent of {' '.join(names)}", file=sys.stderr)
         return
-    missing = [name for name in names if not _is_installed(name)]
-    if missing:
-        apt = [*([] if os.geteuid() == 0 else ["sudo"]), "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
-        run_step(*apt, "update")
-        run_step(*apt, "install", "--yes", "--no-install-recommends", *missing)
-
-
-def _is_installed(name: str) -> bool:
-    query = ["dpkg-query", "--show", "--showformat=${db:Status-Status}", name]
-    return subprocess.run(query, capture_output=True, text=True, check=False).stdout == "installed"
+    run_step(ROOT / "scripts/setup", "packages", *names)
 
 
 def _use_venv() -> None:

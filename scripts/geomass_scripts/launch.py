@@ -45,7 +45,7 @@ def main(kind: str) -> int:
         work = Path(arguments.keep or scratch).resolve()
         work.mkdir(parents=True, exist_ok=True)
         stream = sys.stderr if arguments.json else sys.stdout
-        session = Session(arguments.data.resolve(), work, arguments.quick, arguments.result, stream)
+        session = Session(arguments.data.resolve(), work, arguments.quick, arguments.result, arguments.program, stream)
         failed, skipped = _run(parts, session, needs_data=kind == "validate" or bool(arguments.part))
     verdicts = [figure.met for figure in session.figures]
     endings = [f"{label}: {', '.join(names)}" for label, names in [("failed", failed), ("skipped", skipped)] if names]
@@ -70,6 +70,7 @@ def _parser(kind: str) -> argparse.ArgumentParser:
     add("--list", action="store_true", help="list the parts and stop")
     add("--quick", action="store_true", help="use small sizes; targets that need the full size are not judged")
     add("--result", type=Path, metavar="FILE", help="an existing result, for the parts that score one")
+    add("--program", type=Path, metavar="FILE", help="another build of geomass, for `release` to compare with")
     add("--keep", type=Path, metavar="DIR", help="write configs and results here, and leave them")
     add("--json", action="store_true", help="print the figures as one JSON object, and the text on stderr")
     return parser

@@ -18,7 +18,7 @@ from . import ROOT, ScriptError, install
 Settings = Mapping[str, object]
 
 # Open MPI otherwise refuses to run in a container, or with more ranks than cores.
-_MPI_ENVIRONMENT = {
+MPI_ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
@@ -74,17 +74,21 @@ def _build(kind: str, name: str) -> Path:
     return release / "examples" / name if kind == "--example" else release / name
 
 
-def execute(command: Sequence[object], ranks: int = 1, environment: Mapping[str, str] | None = None) -> str:
-    """The stdout of any command, under mpirun if `ranks` is above 1. Its stderr is shown if it fails."""
+def launch_words(command: Sequence[object], ranks: int) -> list[str]:
     # Bound ranks would each get one core, whatever their number of threads.
     launcher = ["mpirun", "--bind-to", "none", "-n", ranks] if ranks > 1 else []
-    words = [str(word) for word in [*launcher, *command]]
+    return [str(word) for word in [*launcher, *command]]
+
+
+def execute(command: Sequence[object], ranks: int = 1, environment: Mapping[str, str] | None = None) -> str:
+    """The stdout of any command, under mpirun if `ranks` is above 1. Its stderr is shown if it fails."""
+    words = launch_words(command, ranks)
     verbose = bool(os.environ.get("GEOMASS_VERBOSE"))
     if verbose:
         print("+", *words, file=sys.stderr)
     done = subprocess.run(
         words,
-        env={**_MPI_ENVIRONMENT, **os.environ, **(environment or {})},
+        env={**MPI_ENVIRONMENT, **os.environ, **(environment or {})},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=None if verbose else subprocess.PIPE,
@@ -103,8 +107,11 @@ def tool(*arguments: object) -> str:
     return execute([binary(), *arguments])
 
 
-def run_job(job: str, config: Path, output: Path, settings: Settings, ranks: int, threads: int | None) -> Summary:
-    command: list[object] = [binary(), job, config, "-o", output, "--json", "--force"]
+def run_job(
+    job: str, config: Path, output: Path, settings: Settings, ranks: int, threads: int | None, other: Path | None = None
+) -> Summary:
+    """Runs our program, or the `other` build."""
+    command: list[object] = [other or binary(), job, config, "-o", output, "--json", "--force"]
     for key, value in settings.items():
         command += ["--set", f"{key}={toml_value(value)}"]
     if threads is not None:

@@ -38,6 +38,8 @@ class Session:
     quick: bool
     # An existing result for the parts that score one.
     result: Path | None
+    # Another build of geomass, for the parts that compare with one.
+    other_program: Path | None
     stream: TextIO
     part: str = ""
     figures: list[Figure] = field(default_factory=list)
@@ -60,13 +62,14 @@ class Session:
         name: str = "result",
         ranks: int = 1,
         threads: int | None = None,
+        other: Path | None = None,
     ) -> Summary:
         """Runs a job on a config file, or on dotted keys, with `settings` on top. It writes `name`.nc."""
         if not isinstance(config, Path):
             lines = [f"{key} = {program.toml_value(value)}\n" for key, value in config.items()]
             config = self.work / f"{name}.toml"
             config.write_text("".join(lines))
-        return program.run_job(job, config, self.work / f"{name}.nc", settings or {}, ranks, threads)
+        return program.run_job(job, config, self.work / f"{name}.nc", settings or {}, ranks, threads, other)
 
     def template(self, job: str) -> Path:
         """The config that `geomass init` prints."""

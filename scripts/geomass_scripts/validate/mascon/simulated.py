@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from ...mascon.result import Array, Mask, Result, fit, rms
+from ... import ROOT
+from ...mascon.result import Array, Result, fit, rms
 from ...program import Settings, Summary
 from ...session import CORES, Session
 from .geography import open_ocean
 
+_PAPER_CONFIG = ROOT / "configs/paper.toml"
 _PAPER: Settings = {"constraint.weights": "uniform", "constraint.lambda": 1e-4}
 
 
@@ -48,11 +50,19 @@ def forward_model(session: Session) -> None:
 
 def time_constraints(session: Session) -> None:
     """Simulated: the paper's table 1, for continuous (C) and intramonthly (IM) constraints in time."""
-    # The paper compares them at T = 20 days, where these two lambdas damp a constant field alike.
-    settings = {**_PAPER, "constraint.time_days": 20}
-    continuous, _ = _solve(session, "continuous", settings)
-    monthly, _ = _solve(session, "monthly", {**settings, "constraint.time": "intramonthly", "constraint.lambda": 2e-4})
-    lat, lon = continuous.lat, continuous.lon % 360
+    # The table is of the solution without a forward model, which has T = 10 days (paragraphs 56 and 57). Each
+    # constraint has its own lambda (paragraph 30), and the lambdas hold for the paper's cells and degree alone.
+    small = {"input.max_degree": 18, "grid.resolution_deg": 8, "simulate.epochs": 40, "constraint.distance_km": 800}
+    shared: Settings = {"output.grid": False, **(small if session.quick else {})}
+    variants: dict[str, Settings] = {
+        "continuous": {},
+        "monthly": {"constraint.time": "intramonthly", "constraint.lambda": 2e-4},
+    }
+    continuous, monthly = (
+        Result(session.run("mascon", _PAPER_CONFIG, {**shared, **own}, name=name, ranks=min(CORES, 2)).output)
+        for name, own in variants.items()
+    )
+    lat, lon, truth = continuous.lat, continuous.lon % 360, continuous.variable("truth_lwe")
     regions = {
         "all land": ~continuous.ocean,
         "Amazon": ~continuous.ocean & (lat > -20) & (lat < 5) & (lon > 280) & (lon < 310),
@@ -60,26 +70,28 @@ def time_constraints(session: Session) -> None:
         "ocean": continuous.ocean,
     }
     columns = ["trend, cm/yr", "annual, cm", "jump, cm", "fit, cm", "error, cm"]
-    session.say(f"{'rms over':10}{'cells':>6}" + "".join(f"{column:>16}" for column in columns))
-    session.say(" " * 16 + f"{'C':>9}{'IM':>7}" * len(columns))
+    session.say(f"{'rms over':10}{'cells':>6}" + "".join(f"{column:>23}" for column in columns))
+    session.say(" " * 16 + f"{'C':>9}{'IM':>7}{'truth':>7}" * len(columns))
+    fields = (continuous.heights, monthly.heights, truth)
     tables = {
-        name: list(zip(_row(continuous, cells), _row(monthly, cells), strict=True)) for name, cells in regions.items()
+        name: np.transpose([_row(continuous.years, field[:, cells], truth[:, cells]) for field in fields])
+        for name, cells in regions.items()
     }
-    for name, pairs in tables.items():
-        session.say(f"{name:10}{regions[name].sum():6}" + "".join(f"{ours:9.2f}{other:7.2f}" for ours, other in pairs))
-    for name, (_, _, jumps, _, errors) in tables.items():
+    for name, table in tables.items():
+        figures = "".join("{:9.2f}{:7.2f}{:7.2f}".format(*column) for column in table)
+        session.say(f"{name:10}{regions[name].sum():6}{figures}")
+    for name, (_, annual, jumps, _, errors) in tables.items():
+        if name != "ocean":
+            session.target(f"{name}: annual amplitude, C over IM", annual[0] / annual[1], at_least=1)
         session.target(f"{name}: jump, C over IM", jumps[0] / jumps[1], at_most=1)
         session.target(f"{name}: error against the truth, C over IM", errors[0] / errors[1], at_most=1)
 
 
-def _row(result: Result, cells: Mask) -> list[float]:
-    """As the paper defines them: the fit has no semi-annual term, and a cell's jump is its largest."""
-    heights = result.heights[:, cells]
-    fitted = fit(result.years, heights, cycles=1)
+def _row(years: Array, heights: Array, truth: Array) -> list[float]:
+    """As paragraph 50 defines them: the fit has no semi-annual term, and a cell's jump is its largest."""
+    fitted = fit(years, heights, cycles=1)
     jumps = np.abs(np.diff(heights, axis=0)).max(axis=0)
-    return [
-        rms(part) for part in (fitted.trend, np.abs(fitted.annual), jumps, fitted.residuals, _errors(result)[:, cells])
-    ]
+    return [rms(part) for part in (fitted.trend, np.abs(fitted.annual), jumps, fitted.residuals, heights - truth)]
 
 
 def auto_lambda(session: Session) -> None:
