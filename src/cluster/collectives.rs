@@ -1,4 +1,4 @@
-//! Messages between ranks. Each is cut into pieces that 32-bit counts can hold.
+//! Messages between ranks. Each is cut into pieces whose length fits the 32-bit counts of MPI.
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use serde::Serialize;
@@ -12,19 +12,21 @@ use crate::error::{Error, ErrorKind, Result};
 const STREAM_VALUES: usize = if cfg!(test) { 100 } else { 1 << 20 };
 
 impl Cluster {
-    /// Collective.
+    /// Collective: waits until every rank has come here.
     pub fn barrier(&self) {
-        self.any(false);
+        self.reduce("barrier", &mut [0.0], Reduction::Max);
     }
 
     /// Collective: gives every rank the values of rank `from`.
     pub fn broadcast(&self, values: &mut [f64], from: usize) {
+        self.transport.enter("broadcast");
         self.broadcast_plain(values, from);
     }
 
     /// Collective: gives every rank the record of rank 0, which alone must pass one.
     /// Records travel as JSON: send floating-point numbers that must arrive exactly as slices.
     pub fn broadcast_record<T: Serialize + DeserializeOwned>(&self, record: Option<T>) -> T {
+        self.transport.enter("broadcast_record");
         let record = record.filter(|_| self.is_root());
         let mut bytes = record.as_ref().filter(|_| self.size() > 1).map(encode).unwrap_or_default();
         let mut length = [bytes.len()];
@@ -36,28 +38,30 @@ impl Cluster {
 
     /// Collective: sums each element over the ranks.
     pub fn sum(&self, values: &mut [f64]) {
-        self.reduce(values, Reduction::Sum);
+        self.reduce("sum", values, Reduction::Sum);
     }
 
     /// Collective: takes each element's maximum over the ranks.
     pub fn max(&self, values: &mut [f64]) {
-        self.reduce(values, Reduction::Max);
+        self.reduce("max", values, Reduction::Max);
     }
 
     /// Collective: whether the condition holds on any rank.
     pub fn any(&self, condition: bool) -> bool {
         let mut flag = [f64::from(condition)];
-        self.max(&mut flag);
+        self.reduce("any", &mut flag, Reduction::Max);
         flag[0] > 0.0
     }
 
     /// Collective: every rank's values, of any length, end to end in rank order.
     pub fn all_gather(&self, own: &[f64]) -> Vec<f64> {
+        self.transport.enter("all_gather");
         self.all_gather_plain(own, &self.all_gather_equal(&[own.len()]))
     }
 
     /// Collective: every rank's record, in rank order. Records travel as JSON.
     pub fn all_gather_records<T: Serialize + DeserializeOwned>(&self, own: &T) -> Vec<T> {
+        self.transport.enter("all_gather_records");
         let own = encode(own);
         let lengths = self.all_gather_equal(&[own.len()]);
         let all = self.all_gather_plain(&own, &lengths);
@@ -74,7 +78,7 @@ impl Cluster {
         self.send_receive(None, &[], Some(from))
     }
 
-    /// Sends and receives at once, so neighbours cannot deadlock. With no sender the answer is empty.
+    /// Sends and receives at once, so neighbours cannot deadlock. Without `from`, the result is empty.
     pub fn send_receive(&self, to: Option<usize>, values: &[f64], from: Option<usize>) -> Vec<f64> {
         let mut length = [0usize];
         self.transfer(to, &[values.len()], from, &mut length);
@@ -85,6 +89,7 @@ impl Cluster {
 
     /// Collective: sends `outgoing[r]` to each rank r and returns what each rank sent here.
     pub fn exchange(&self, mut outgoing: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+        self.transport.enter("exchange");
         let (rank, size) = (self.rank, self.size());
         assert_eq!(outgoing.len(), size, "one message for each rank");
         let mut incoming = vec![Vec::new(); size];
@@ -104,6 +109,7 @@ impl Cluster {
         row_length: usize,
         mut consume: impl FnMut(usize, &[f64]) -> Result<()>,
     ) -> Result<()> {
+        self.transport.enter("stream_to_root");
         let row_length = row_length.max(1);
         assert_eq!(own.len() % row_length, 0, "whole rows only");
         let piece_length = (STREAM_VALUES / row_length).max(1) * row_length;
@@ -128,8 +134,9 @@ impl Cluster {
     }
 
     /// Collective: if any rank failed, all return the error of the lowest such rank.
-    /// A real fault counts before a request to stop.
+    /// Any other error takes precedence over a request to stop.
     pub fn agree<T>(&self, outcome: Result<T>) -> Result<T> {
+        self.transport.enter("agree");
         if !self.any(outcome.is_err()) {
             return outcome;
         }
@@ -140,10 +147,12 @@ impl Cluster {
 
     /// Collective: runs `task` on rank 0 and gives every rank its outcome, as `broadcast_record` does.
     pub fn on_root<T: Serialize + DeserializeOwned>(&self, task: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.transport.enter("on_root");
         self.broadcast_record(self.is_root().then(task))
     }
 
-    fn reduce(&self, values: &mut [f64], reduction: Reduction) {
+    fn reduce(&self, collective: &'static str, values: &mut [f64], reduction: Reduction) {
+        self.transport.enter(collective);
         for piece in values.chunks_mut(MESSAGE_BYTES / size_of::<f64>()) {
             self.communicate(size_of_val(piece), |transport| transport.reduce(piece, reduction));
         }

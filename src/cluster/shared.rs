@@ -32,8 +32,9 @@ impl Deref for SharedValues {
 }
 
 impl Cluster {
-    /// Collective: as `all_gather`, but stored once a node where shared memory has room.
+    /// Collective: as `all_gather`, but each node keeps a single copy if its shared memory has room.
     pub fn all_gather_shared(&self, own: Vec<f64>) -> SharedValues {
+        self.transport.enter("all_gather_shared");
         if self.size() == 1 {
             return SharedValues(Storage::Private(own));
         }
@@ -68,7 +69,7 @@ impl Cluster {
         SharedValues(Storage::Mapped(mapping))
     }
 
-    /// Collective: a mapping on every rank, or on none.
+    /// Collective: maps one shared file on each node. If that fails on any rank, all ranks get `None`.
     fn map_on_each_node(&self, bytes: usize) -> Option<MmapMut> {
         if bytes == 0 || self.leaders().len() == self.size() {
             return None;

@@ -6,7 +6,7 @@ use std::time::Duration;
 /// elements is legal. Unit tests use a tiny limit, so that they exercise the splitting.
 pub const MESSAGE_BYTES: usize = if cfg!(test) { 1 << 12 } else { 1 << 28 };
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum Reduction {
     Sum,
     Max,
@@ -14,6 +14,9 @@ pub enum Reduction {
 
 /// Both ends know the length of every message, which is at most `MESSAGE_BYTES`.
 pub trait Transport: Send + Sync {
+    /// Names the collective that this rank begins. Many collectives are made of the same messages, so the
+    /// transport of the unit tests compares these names between the ranks. The others send nothing.
+    fn enter(&self, _collective: &'static str) {}
     fn broadcast(&self, bytes: &mut [u8], from: usize);
     fn reduce(&self, values: &mut [f64], reduction: Reduction);
     /// Fills `all` with every rank's `own`, whose lengths are `lengths`.
