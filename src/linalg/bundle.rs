@@ -2,20 +2,20 @@
 
 use std::ops::Range;
 
-use super::kernel::{self, Block, Lines};
+use super::kernel::{self, Block, CacheLines};
 
 const LANES: usize = 8;
 
 pub struct Bundle {
     length: usize,
     /// The first eight vectors, entry by entry, then the next eight.
-    lines: Lines<f64>,
+    lines: CacheLines<f64>,
 }
 
 impl Bundle {
-    /// Takes vectors of `length` laid end to end. Entry i of each comes from its place `order(i)`.
+    /// Takes vectors of `length` laid end to end. Entry i of each is read from its place `order(i)`.
     pub fn gather(vectors: &[f64], length: usize, order: impl Fn(usize) -> usize) -> Self {
-        let mut lines = Lines::<f64>::zeros((vectors.len() / length).div_ceil(LANES) * length);
+        let mut lines = CacheLines::<f64>::zeros((vectors.len() / length).div_ceil(LANES) * length);
         for (lines, vectors) in lines.chunks_exact_mut(length).zip(vectors.chunks(LANES * length)) {
             // Spare lanes repeat the last vector.
             let last = vectors.len() / length - 1;
@@ -29,12 +29,12 @@ impl Bundle {
         Self { length, lines }
     }
 
-    /// As many vectors of zeros, of another length.
+    /// The same number of vectors, filled with zeros and of another length.
     pub fn zeros(&self, length: usize) -> Self {
-        Self { length, lines: Lines::zeros(self.lines.len() / self.length * length) }
+        Self { length, lines: CacheLines::zeros(self.lines.len() / self.length * length) }
     }
 
-    /// Takes each vector for a table with rows of `width`, and sorts it by columns.
+    /// Reads each vector as a table with rows of `width`, and stores that table column by column.
     pub fn transposed(&self, width: usize) -> Self {
         let mut sorted = self.zeros(self.length);
         for (sorted, table) in
@@ -61,7 +61,7 @@ impl Bundle {
         }
     }
 
-    /// Adds to the entries `rows` of each vector `block` times the entries `columns` of its like in `source`.
+    /// `self[rows] += block · source[columns]`, for each vector and its counterpart in `source`.
     pub fn add_product(
         &mut self,
         rows: Range<usize>,

@@ -1,10 +1,11 @@
-//! Dense products and factorisations on faer. Symmetric matrices live in their lower triangle.
+//! Dense products and factorisations on faer. Of a symmetric matrix only the lower triangle is read.
 
 use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt;
 use faer::linalg::evd::{self, ComputeEigenvectors};
-use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::matmul::triangular;
+use faer::linalg::matmul::triangular::BlockStructure::{Rectangular as Full, TriangularLower as Lower};
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::traits::RealField;
@@ -52,34 +53,12 @@ pub fn add_product_lower<T: RealField>(
     right: MatRef<T>,
     par: Par,
 ) {
-    use BlockStructure::{Rectangular, TriangularLower};
-    triangular::matmul(
-        target,
-        TriangularLower,
-        Accum::Add,
-        left,
-        Rectangular,
-        right,
-        Rectangular,
-        scale,
-        par,
-    );
+    triangular::matmul(target, Lower, Accum::Add, left, Full, right, Full, scale, par);
 }
 
 /// `target = lower triangle of factor · right`.
 pub fn lower_product(target: MatMut<f64>, factor: MatRef<f64>, right: MatRef<f64>, par: Par) {
-    use BlockStructure::{Rectangular, TriangularLower};
-    triangular::matmul(
-        target,
-        Rectangular,
-        Accum::Replace,
-        factor,
-        TriangularLower,
-        right,
-        Rectangular,
-        1.0,
-        par,
-    );
+    triangular::matmul(target, Full, Accum::Replace, factor, Lower, right, Full, 1.0, par);
 }
 
 /// Replaces the lower triangle by its Cholesky factor. The upper triangle is left undefined.

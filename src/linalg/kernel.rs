@@ -1,22 +1,24 @@
-//! The register kernel behind products whose operands can stay in the layout that it wants.
+//! A matrix product that reads its operands where they are, without copying them first.
 //!
 //! A general product copies both operands into panels on every call, which costs as much as the sums when
 //! the blocks are small or the matrix is a packed triangle. Here one operand is kept as cache lines, and
-//! the other is read where it lies, one number at a time.
+//! the other is read where it lies, one number at a time. `packed` and `single_factor` say what that gains
+//! over faer.
 
 use std::hint::black_box;
 use std::ops::{Deref, DerefMut};
 
 use bytemuck::{Pod, Zeroable};
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use super::memory;
+use super::simd::{instruction_set, prefetch};
 
-/// The sums that one pass keeps in registers are this many lines, or half as many.
+/// With AVX-512 one pass keeps this many lines of sums in registers. With AVX2 it keeps half as many.
 pub const TALLEST: usize = 12;
 
 pub trait Real: Pod + Default {
-    /// 64 bytes of them.
+    /// As many of these numbers as fill a cache line of 64 bytes.
     type Line: Pod;
     type Vector<S: Simd>: Pod;
 
@@ -51,13 +53,13 @@ macro_rules! real {
 real!(f32, 16, f32s, splat_f32s, mul_add_e_f32s);
 real!(f64, 8, f64s, splat_f64s, mul_add_e_f64s);
 
-/// Lines that start on the boundaries of cache lines.
-pub struct Lines<T> {
+/// An array whose elements each fill one cache line, and are aligned to it.
+pub struct CacheLines<T> {
     values: Vec<T>,
     first: usize,
 }
 
-impl<T: Real> Lines<T> {
+impl<T: Real> CacheLines<T> {
     const LANES: usize = 64 / size_of::<T>();
 
     pub fn zeros(count: usize) -> Self {
@@ -68,7 +70,7 @@ impl<T: Real> Lines<T> {
     }
 }
 
-impl<T: Real> Deref for Lines<T> {
+impl<T: Real> Deref for CacheLines<T> {
     type Target = [T::Line];
 
     fn deref(&self) -> &[T::Line] {
@@ -76,13 +78,14 @@ impl<T: Real> Deref for Lines<T> {
     }
 }
 
-impl<T: Real> DerefMut for Lines<T> {
+impl<T: Real> DerefMut for CacheLines<T> {
     fn deref_mut(&mut self) -> &mut [T::Line] {
         bytemuck::cast_slice_mut(&mut self.values[self.first..])
     }
 }
 
-/// Places that start at 0 and lie `step` apart, with each gap `growth` longer than the one before.
+/// Offsets that start at 0. The first gap is `step`, and each later gap is `growth` longer than the one
+/// before, as between the rows of a packed triangle.
 #[derive(Clone, Copy)]
 pub struct Stride {
     pub step: usize,
@@ -133,27 +136,17 @@ pub fn add_product_fetching<T: Real>(
 ) {
     if let (Some(row), Some(column)) = (target.len().checked_sub(1), source.len().checked_sub(1)) {
         assert!(block.rows.at(row) + block.columns.at(column) < block.values.len());
-        Arch::new().dispatch(Product { target, block, source, ahead });
+        instruction_set().dispatch(Product { target, block, source, ahead });
     }
 }
 
 /// The lines that one pass sums on this processor.
 pub fn rows_per_pass() -> usize {
     #[cfg(target_arch = "x86_64")]
-    if matches!(Arch::new(), Arch::V4(_)) {
+    if matches!(instruction_set(), pulp::Arch::V4(_)) {
         return TALLEST;
     }
     TALLEST / 2
-}
-
-#[inline(always)]
-#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-pub fn prefetch<T>(place: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has the instruction, which is a hint and reads nothing.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(place.cast());
-    }
 }
 
 /// Made by [`add_product_fetching`] alone, which has checked that the block holds every entry.
@@ -230,6 +223,7 @@ impl<T: Real> Product<'_, T> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::linalg::simd::on_each_instruction_set;
 
     #[test]
     fn every_width_of_vector_sums_a_block_of_a_packed_triangle_exactly() {
@@ -246,10 +240,11 @@ mod tests {
                 std::array::from_fn(|lane| 1.0 + (0..13).map(|k| entry(i, k) * source[k][lane]).sum::<f64>())
             };
             let expected: Vec<[f64; 8]> = (0..19).map(line).collect();
-            let (mut fastest, mut scalar) = (vec![[1.0; 8]; 19], vec![[1.0; 8]; 19]);
-            add_product(&mut fastest, block, &source);
-            Arch::Scalar.dispatch(Product { target: &mut scalar, block, source: &source, ahead: &values });
-            assert_eq!((&fastest, &scalar), (&expected, &expected));
+            on_each_instruction_set(|| {
+                let mut found = vec![[1.0; 8]; 19];
+                add_product_fetching(&mut found, block, &source, &values);
+                assert_eq!(found, expected);
+            });
         }
     }
 }

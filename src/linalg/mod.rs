@@ -9,6 +9,7 @@ pub mod memory;
 pub mod packed;
 pub mod pcg;
 pub mod random;
+pub mod simd;
 pub mod single_factor;
 pub mod statistics;
 pub mod tiled;

@@ -1,11 +1,12 @@
 //! Symmetric matrices stored as their lower triangle, row after row.
 
 use faer::{Mat, MatRef};
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use super::bundle::Bundle;
 use super::kernel::{Block, Stride};
 use super::memory;
+use super::simd::instruction_set;
 
 /// The number of values in the first `rows` rows, which is where row `rows` starts.
 pub const fn triangle(rows: usize) -> usize {
@@ -109,13 +110,16 @@ fn for_each_in_blocks(size: usize, mut visit: impl FnMut(usize, usize)) {
 }
 
 /// `target += matrix · source` for vectors of `size` laid end to end. Reads `matrix` from memory once.
+///
+/// faer has no packed product. For 3,717 unknowns and 1 or 16 vectors, on one core with AVX-512, this runs
+/// about twice as fast as faer's product with the full square.
 pub fn add_packed_product(matrix: &[f64], size: usize, source: &[f64], target: &mut [f64]) {
     assert_eq!(matrix.len(), triangle(size));
     assert_eq!(source.len(), target.len());
     if source.len() > FEW_VECTORS * size {
         add_product_by_blocks(matrix, size, source, target);
     } else if size > 0 {
-        Arch::new().dispatch(FusedProduct { matrix, size, source, target });
+        instruction_set().dispatch(FusedProduct { matrix, size, source, target });
     }
 }
 
@@ -217,6 +221,7 @@ mod tests {
     use crate::linalg::dense::testing::{positive_definite, relative_error};
     use crate::linalg::dense::{add_product, columns, columns_mut};
     use crate::linalg::random;
+    use crate::linalg::simd::on_each_instruction_set;
 
     #[test]
     fn products_equal_the_dense_ones() {
@@ -225,8 +230,7 @@ mod tests {
             let packed = PackedSymmetric::from_lower(dense.as_ref());
             assert!((packed.to_dense() - &dense).norm_max() < 1e-14);
             let source = random::normals(&mut random::stream(1, "source", 0, 0), size * vectors);
-            let (mut found, mut expected) = (source.clone(), source.clone());
-            packed.add_product(&source, &mut found);
+            let mut expected = source.clone();
             add_product(
                 columns_mut(&mut expected, size),
                 1.0,
@@ -234,7 +238,11 @@ mod tests {
                 columns(&source, size),
                 Par::Seq,
             );
-            assert!(relative_error(&found, &expected) < 1e-14, "{size} x {vectors}");
+            on_each_instruction_set(|| {
+                let mut found = source.clone();
+                packed.add_product(&source, &mut found);
+                assert!(relative_error(&found, &expected) < 1e-14, "{size} x {vectors}");
+            });
         }
     }
 }

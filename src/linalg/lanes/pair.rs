@@ -2,7 +2,8 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::{Lanes, Pack};
+use super::arithmetic::Lanes;
+use super::pack::Pack;
 
 /// Interleaves two independent computations, so that one runs while the other waits for a result.
 /// `load` fills both halves, and `pack` keeps the first.

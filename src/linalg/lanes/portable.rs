@@ -3,7 +3,8 @@
 use std::array::from_fn;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::{Lanes, Pack, WIDTH, derived_operators};
+use super::arithmetic::{Lanes, derived_operators};
+use super::pack::{Pack, WIDTH};
 
 #[derive(Clone, Copy)]
 pub struct Portable([f64; WIDTH]);

@@ -3,18 +3,25 @@
 //! A block is a run of panels of eight rows, and a panel is its columns one after another. A tile of sums,
 //! six columns of one panel (three with AVX-512), stays in the registers for the whole depth of a product.
 
-use crate::linalg::kernel::prefetch;
 use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH};
+use crate::linalg::simd::prefetch;
 
 const COLUMNS: usize = 6;
 const WIDE_PANELS: usize = 3;
 /// Any multiple of this many rows and columns is whole tiles.
 pub const TILE: usize = WIDE_PANELS * WIDTH;
 
+/// The part of a target that a product must update.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Part {
+    Whole,
+    LowerTriangle,
+}
+
 #[derive(Clone, Copy)]
 pub enum Operation<'a> {
-    /// `target += scale · left · rightᵀ` over `depth` columns. `lower` skips the tiles above the diagonal.
-    AddProduct { scale: f64, left: &'a [Pack], right: &'a [Pack], depth: usize, lower: bool },
+    /// `target += scale · left · rightᵀ` over `depth` columns.
+    AddProduct { scale: f64, left: &'a [Pack], right: &'a [Pack], depth: usize, part: Part },
     /// `target = target · factor⁻ᵀ`, for a lower triangle.
     Solve { factor: &'a [Pack] },
 }
@@ -47,7 +54,8 @@ impl BlockTask<'_> {
             for tile in 0..rows / (PANELS * WIDTH) {
                 let top = tile * PANELS * stride;
                 match operation {
-                    Operation::AddProduct { lower: true, .. } if (tile + 1) * PANELS * WIDTH <= first => {}
+                    Operation::AddProduct { part: Part::LowerTriangle, .. }
+                        if (tile + 1) * PANELS * WIDTH <= first => {}
                     Operation::AddProduct { scale, left, right, depth, .. } => {
                         // Tiles lie too far apart for the processor to foresee, and are seldom in cache.
                         for panel in 0..PANELS {
