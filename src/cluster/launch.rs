@@ -85,7 +85,8 @@ impl Cluster {
     }
 
     /// Ends the run on this rank and returns the exit code. If all ranks get here, rank 0 reports the
-    /// first error. A failed rank for which the others do not come reports its own and aborts the job.
+    /// first error. If a rank has failed and the others do not arrive in time, it reports its own error and
+    /// aborts the job.
     pub fn conclude(self, outcome: Result<i32>, report: impl Fn(&Error)) -> i32 {
         let patience = outcome.as_ref().err().map(|error| match error.kind {
             ErrorKind::Stopped => Duration::from_secs(10),

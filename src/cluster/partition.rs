@@ -1,4 +1,4 @@
-//! Deals consecutive items to ranks. With more ranks than items, the last ranks get none.
+//! Divides consecutive items among ranks. With more ranks than items, the last ranks get none.
 
 use std::ops::Range;
 
@@ -8,7 +8,7 @@ pub fn even(count: usize, parts: usize) -> Vec<Range<usize>> {
     (0..parts).map(|part| start(part)..start(part + 1)).collect()
 }
 
-/// Blocks of which the costliest is as cheap as it can be.
+/// Blocks that make the largest sum of costs in any block as small as possible.
 pub fn by_cost(costs: &[f64], parts: usize) -> Vec<Range<usize>> {
     let total: f64 = costs.iter().sum();
     if total <= 0.0 || costs.iter().all(|&cost| cost == costs[0]) {

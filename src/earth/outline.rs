@@ -7,7 +7,7 @@ use super::surface::{Arcs, Surface};
 
 /// Edges are sorted into rows of latitude, so that a parallel meets only a few of them.
 const MAX_ROWS: usize = 1024;
-/// Beyond this many corners, evenly spread latitudes integrate as well and much sooner.
+/// Beyond this many corners, evenly spread latitudes give as good an integral in far less time.
 const MAX_CORNERS: usize = 20_000;
 
 /// A closed ring of `[longitude, latitude]` in degrees; the first vertex need not be repeated.

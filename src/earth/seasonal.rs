@@ -2,8 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use faer::linalg::solvers::DenseSolveCore;
-use faer::{Mat, Side};
+use nalgebra::{Matrix6, Vector6};
 
 use super::constants::DAYS_PER_YEAR;
 
@@ -32,9 +31,10 @@ const WORST_INFLATION: f64 = 25.0;
 /// The fit's design for one set of times, made once for any number of series.
 pub struct SeasonalModel {
     terms: Terms,
-    rows: Vec<[f64; MAX_TERMS]>,
+    /// The rows of the design matrix A, one for each time.
+    rows: Vec<Vector6<f64>>,
     /// (AᵀA)⁻¹, padded with zeros.
-    cofactors: [[f64; MAX_TERMS]; MAX_TERMS],
+    cofactors: Matrix6<f64>,
 }
 
 impl SeasonalModel {
@@ -43,7 +43,7 @@ impl SeasonalModel {
         let mean_time = times.iter().sum::<f64>() / times.len() as f64;
         let extent =
             times.iter().copied().fold(f64::MIN, f64::max) - times.iter().copied().fold(f64::MAX, f64::min);
-        let rows: Vec<_> = times.iter().map(|&time| design_row(time, mean_time)).collect();
+        let rows: Vec<_> = times.iter().map(|&time| design_row(time, mean_time).into()).collect();
         let is_long_enough = |terms: Terms| match terms {
             Terms::Bias => true,
             Terms::Trend => extent > 0.0,
@@ -55,7 +55,7 @@ impl SeasonalModel {
             .into_iter()
             .filter(|&terms| terms <= wanted && is_long_enough(terms))
             .find_map(|terms| Some((terms, cofactors(&rows, terms.count())?)))
-            .unwrap_or((Terms::Bias, [[f64::NAN; MAX_TERMS]; MAX_TERMS]));
+            .unwrap_or((Terms::Bias, Matrix6::repeat(f64::NAN)));
         Self { terms, rows, cofactors }
     }
 
@@ -67,37 +67,34 @@ impl SeasonalModel {
     /// The parameters are Σ_k weights(k) · values\[k\], in the order of [`SeasonalFit::parameters`].
     /// This lets a caller fit many series while it reads one epoch at a time.
     pub fn weights(&self, epoch: usize) -> [f64; MAX_TERMS] {
-        self.cofactors.map(|row| dot(&row, &self.rows[epoch]))
+        (self.cofactors * self.rows[epoch]).into()
     }
 
     /// What `parameters` give at one of the model's times.
     pub fn predict(&self, parameters: &[f64; MAX_TERMS], epoch: usize) -> f64 {
-        dot(parameters, &self.rows[epoch])
+        self.rows[epoch].dot(&Vector6::from(*parameters))
     }
 
     pub fn fit(&self, values: &[f64]) -> SeasonalFit {
         assert_eq!(values.len(), self.rows.len());
-        let mut projections = [0.0; MAX_TERMS];
-        for (row, value) in self.rows.iter().zip(values) {
-            projections.iter_mut().zip(row).for_each(|(sum, entry)| *sum += entry * value);
-        }
-        let parameters = self.cofactors.map(|row| dot(&row, &projections));
+        let projections: Vector6<f64> = self.rows.iter().zip(values).map(|(row, &value)| row * value).sum();
+        let parameters = self.cofactors * projections;
         let squares: f64 =
-            self.rows.iter().zip(values).map(|(row, value)| (value - dot(row, &parameters)).powi(2)).sum();
+            self.rows.iter().zip(values).map(|(row, value)| (value - row.dot(&parameters)).powi(2)).sum();
         let freedom = values.len().saturating_sub(self.terms.count());
         let variance = if freedom > 0 { squares / freedom as f64 } else { f64::NAN };
         SeasonalFit {
             terms: self.terms,
-            parameters,
-            covariance: self.cofactors.map(|row| row.map(|cofactor| cofactor * variance)),
+            parameters: parameters.into(),
+            covariance: (self.cofactors * variance).into(),
             residual_rms: (squares / values.len() as f64).sqrt(),
         }
     }
 
-    /// What the fit leaves of `values`.
+    /// `values` minus the fitted curve.
     pub fn residuals(&self, values: &[f64]) -> Vec<f64> {
-        let parameters = self.fit(values).parameters;
-        self.rows.iter().zip(values).map(|(row, value)| value - dot(row, &parameters)).collect()
+        let parameters = Vector6::from(self.fit(values).parameters);
+        self.rows.iter().zip(values).map(|(row, value)| value - row.dot(&parameters)).collect()
     }
 }
 
@@ -114,7 +111,7 @@ pub struct SeasonalFit {
     /// Bias at the mean time, trend per year, annual cosine and sine, semi-annual cosine and sine.
     /// Phases count from 1 January. Dropped terms are zero.
     pub parameters: [f64; MAX_TERMS],
-    /// Formal: it takes the residuals for white noise. NaN when nothing is left over.
+    /// The formal covariance, which assumes white residuals. It is NaN if no degree of freedom is left.
     pub covariance: [[f64; MAX_TERMS]; MAX_TERMS],
     pub residual_rms: f64,
 }
@@ -134,7 +131,7 @@ pub struct Cycle {
 }
 
 impl SeasonalFit {
-    /// Per year.
+    /// The change per year.
     pub fn trend(&self) -> Option<Estimate> {
         (self.terms >= Terms::Trend)
             .then(|| Estimate { value: self.parameters[1], sigma: self.covariance[1][1].sqrt() })
@@ -174,19 +171,15 @@ pub fn design_row(time: f64, mean_time: f64) -> [f64; MAX_TERMS] {
     [1.0, (time - mean_time) / DAYS_PER_YEAR, cos, sin, cos * cos - sin * sin, 2.0 * sin * cos]
 }
 
-fn dot(a: &[f64; MAX_TERMS], b: &[f64; MAX_TERMS]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
 /// (AᵀA)⁻¹ of the first `size` columns, if the times determine them.
-fn cofactors(rows: &[[f64; MAX_TERMS]], size: usize) -> Option<[[f64; MAX_TERMS]; MAX_TERMS]> {
-    let normal = Mat::from_fn(size, size, |i, j| rows.iter().map(|row| row[i] * row[j]).sum::<f64>());
-    let inverse = normal.llt(Side::Lower).ok()?.inverse();
+fn cofactors(rows: &[Vector6<f64>], size: usize) -> Option<Matrix6<f64>> {
+    let normal: Matrix6<f64> = rows.iter().map(|row| row * row.transpose()).sum();
+    // Unit rows and columns take the place of the dropped terms, and leave the inverse of the rest as it is.
+    let padded = Matrix6::from_fn(|i, j| if i.max(j) < size { normal[(i, j)] } else { f64::from(i == j) });
+    let inverse = padded.cholesky()?.inverse();
     // Even sampling of whole years gives each cosine and sine a cofactor of 2 / count.
     let is_resolved = (2..size).all(|i| inverse[(i, i)] * rows.len() as f64 / 2.0 < WORST_INFLATION);
-    is_resolved.then(|| {
-        std::array::from_fn(|i| std::array::from_fn(|j| if i.max(j) < size { inverse[(i, j)] } else { 0.0 }))
-    })
+    is_resolved.then(|| inverse.map_with_location(|i, j, value| if i.max(j) < size { value } else { 0.0 }))
 }
 
 #[cfg(test)]

@@ -5,7 +5,7 @@
 
 use super::grid::{Bounds, Grid};
 
-/// The tallest slab that one parallel stands for, in degrees.
+/// Areas are summed over slabs of latitude no taller than this, in degrees. Each is sampled on one parallel.
 const SLAB_DEG: f64 = 0.05;
 
 /// Disjoint ranges of longitude within 0 to 360, from west to east.

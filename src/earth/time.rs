@@ -45,17 +45,17 @@ impl Date {
         self.0.year()
     }
 
-    /// From 1.
+    /// January is 1.
     pub fn month(self) -> u32 {
         self.0.month()
     }
 
-    /// From 1.
+    /// The first day of the month is 1.
     pub fn day(self) -> u32 {
         self.0.day()
     }
 
-    /// From 1.
+    /// 1 January is 1.
     pub fn day_of_year(self) -> u32 {
         self.0.ordinal()
     }
@@ -119,7 +119,7 @@ impl Span {
         Self::new(start.days(), end.days())
     }
 
-    /// Open at an end that has no date.
+    /// An end without a date is left open.
     pub fn between(start: Option<Date>, end: Option<Date>) -> Self {
         Self::new(start.map_or(f64::NEG_INFINITY, Date::days), end.map_or(f64::INFINITY, Date::days))
     }
@@ -133,7 +133,7 @@ impl Span {
         0.5 * (self.start + self.end)
     }
 
-    /// In days.
+    /// The length in days.
     pub fn length(self) -> f64 {
         self.end - self.start
     }

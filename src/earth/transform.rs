@@ -22,9 +22,9 @@ const BATCH: usize = 16;
 pub struct CellTransform {
     rings: Vec<Ring>,
     max_degree: usize,
-    /// For each count of cells in a ring, ∫ cos mλ and ∫ sin mλ over each cell: wave by cell.
+    /// For each count of cells in a ring, ∫ cos mλ and ∫ sin mλ: a row for each wave, a column for each cell.
     fourier: BTreeMap<usize, Vec<f64>>,
-    /// For each order, ∫ P_nm cos φ dφ / 4π over each ring: degree by ring.
+    /// For each order, ∫ P_nm cos φ dφ / 4π: a row for each degree, a column for each ring.
     legendre: Vec<Vec<f64>>,
     /// The usual place of each coefficient, when they are sorted by wave and then by degree.
     places: Vec<usize>,
@@ -221,7 +221,9 @@ mod tests {
         let cells = random::normals(&mut stream, 37 * transform.cell_count());
         let coefficients = random::normals(&mut stream, 37 * transform.coefficient_count());
         let forward = dot(&transform.analyse(&cells), &coefficients);
-        assert!((forward / dot(&cells, &transform.adjoint(&coefficients)) - 1.0).abs() < 1e-11);
+        for adjoint in crate::linalg::simd::on_each_instruction_set(|| transform.adjoint(&coefficients)) {
+            assert!((forward / dot(&cells, &adjoint) - 1.0).abs() < 1e-11);
+        }
         let mut constant = vec![0.0; transform.coefficient_count()];
         constant[0] = 2.5;
         assert!(transform.cell_means(&constant).iter().all(|mean| (mean - 2.5).abs() < 1e-12));

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::text::limits::MAX_DEGREE;
 use super::text::{quoted, read_bytes};
 use crate::error::{InFile, Result};
-use crate::gravity::filter::{Block, Filter};
+use crate::gravity::filter::{Filter, OrderBlock};
 
 const NAME_BYTES: usize = 24;
 const LINE_BYTES: usize = 80;
@@ -103,7 +103,7 @@ fn parse(bytes: &[u8]) -> Result<Filter, String> {
         if !weights.iter().all(|weight| weight.abs() < 1e3) {
             return Err(format!("its block for order {order} holds values that are no filter's weights"));
         }
-        blocks.push(Block { order, sine, first_degree, weights });
+        blocks.push(OrderBlock { order, sine, first_degree, weights });
     }
     if !reader.rest.is_empty() {
         return Err(format!("has {} bytes after its last block", reader.rest.len()));
@@ -151,9 +151,9 @@ mod tests {
         let Filter::ByOrder { max_degree: 3, blocks } = &first else { panic!("{first:?}") };
         assert_eq!(
             blocks[2],
-            Block { order: 1, sine: true, first_degree: 2, weights: vec![0.08, 0.09, 0.1, 0.11] }
+            OrderBlock { order: 1, sine: true, first_degree: 2, weights: vec![0.08, 0.09, 0.1, 0.11] }
         );
-        assert_eq!(blocks[5], Block { order: 3, sine: false, first_degree: 3, weights: vec![0.2] });
+        assert_eq!(blocks[5], OrderBlock { order: 3, sine: false, first_degree: 3, weights: vec![0.2] });
         for version in 1..=5 {
             assert_eq!(parse(&sample(version, version % 2 == 1)).unwrap(), first);
         }

@@ -101,7 +101,7 @@ impl TideSystem {
         }
     }
 
-    /// The system that a whole field's C20 betrays. The systems lie at least 4.2e-9 apart, and
+    /// The system that a whole field's C20 points to. The systems lie at least 4.2e-9 apart, and
     /// the Earth's own C20 has stayed within 1e-9 of one value since it was first measured from orbit.
     pub fn shown_by(c20: f64) -> Option<Self> {
         const ZERO_TIDE_C20: f64 = -4.841_695e-4;
@@ -113,7 +113,7 @@ impl TideSystem {
 /// What a file's coefficients refer to.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Conventions {
-    /// m³/s².
+    /// In m³/s².
     pub gm: f64,
     pub radius_m: f64,
     pub tide_system: TideSystem,

@@ -6,7 +6,7 @@ use crate::earth::harmonics::{count, index};
 
 /// The part of a filter that mixes the degrees of one order's cosine, or sine, coefficients.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Block {
+pub struct OrderBlock {
     pub order: usize,
     pub sine: bool,
     pub first_degree: usize,
@@ -19,7 +19,7 @@ pub enum Filter {
     /// The kernel of Jekeli (1981), which falls to half at this distance.
     Gaussian { radius_km: f64 },
     /// Block diagonal, as the DDK filters of Kusche et al. (2009). Degrees below the blocks pass through.
-    ByOrder { max_degree: usize, blocks: Vec<Block> },
+    ByOrder { max_degree: usize, blocks: Vec<OrderBlock> },
 }
 
 impl Filter {
@@ -43,7 +43,7 @@ impl Filter {
     }
 }
 
-impl Block {
+impl OrderBlock {
     /// A field of lower degree meets the block's leading corner.
     fn apply(&self, side: usize, field: &mut Field) {
         let places: Vec<usize> = (self.first_degree..=field.max_degree)
@@ -107,7 +107,7 @@ mod tests {
     #[test]
     fn a_block_is_not_symmetric_and_is_cut_to_the_field() {
         let weights = vec![1.0, 2.0, 9.0, 3.0, 4.0, 9.0, 9.0, 9.0, 9.0];
-        let blocks = vec![Block { order: 1, sine: true, first_degree: 2, weights }];
+        let blocks = vec![OrderBlock { order: 1, sine: true, first_degree: 2, weights }];
         let mut field = Field::zeros(1, 3, None);
         let places = [1, 2, 3].map(|degree| index(degree, 1, true));
         for (place, value) in places.into_iter().zip([7.0, 10.0, 100.0]) {

@@ -1,4 +1,5 @@
 //! Gravity fields, normal equations, corrections and the orbit simulator.
+
 pub mod climatology;
 pub mod corrections;
 pub mod field;

@@ -96,27 +96,11 @@ pub(super) fn move_right_side(matrix: &PackedSymmetric, from: &[f64], to: &[f64]
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::gravity::simulator::OrbitSimulator;
 
     #[test]
     fn places_count_from_the_lowest_degree() {
         let degrees = Degrees { min: 2, max: 60 };
         assert_eq!((degrees.count(), degrees.index(2, 1, true), degrees.range_of(3)), (3717, 2, 5..12));
         assert_eq!(degrees.harmonic(3716).to_string(), "S(60,60)");
-    }
-
-    #[test]
-    fn moving_the_apriori_field_keeps_the_solution() {
-        let degrees = Degrees { min: 2, max: 6 };
-        let field =
-            |phase: f64| (0..degrees.count()).map(|i| 1e-9 * (i as f64 + phase).sin()).collect::<Vec<_>>();
-        let mut noise = crate::linalg::random::stream(2, "test noise", 0, 0);
-        let mut normals = OrbitSimulator::new(degrees).normals(Span::new(0.0, 10.0), &field(0.0), &mut noise);
-        let before = normals.solve().unwrap();
-        normals.move_to(&field(2.0));
-        assert_eq!(normals.apriori, field(2.0));
-        for (after, before) in normals.solve().unwrap().iter().zip(before) {
-            assert!((after - before).abs() < 1e-18);
-        }
     }
 }

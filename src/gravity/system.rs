@@ -190,7 +190,7 @@ impl System {
             .map_err(|NotPositive { pivot }| self.indefinite(order[pivot], "its factorisation fails there"))
     }
 
-    /// The roots of the diagonal entries.
+    /// The square roots of the diagonal entries in `order`. It also checks those parameters for bad values.
     fn sizes(&self, order: &[usize]) -> Result<Vec<f64>> {
         let size = |&index: &usize| {
             let (diagonal, parameter) = (self.matrix.get(index, index), &self.parameters[index]);

@@ -2,8 +2,7 @@
 
 use std::sync::LazyLock;
 
-use super::Kind;
-use super::zones::{ZONES, Zone};
+use super::zones::{Kind, ZONES, Zone};
 use crate::earth::coastline::Land;
 use crate::earth::grid::Grid;
 use crate::earth::outline::Outline;
@@ -67,7 +66,7 @@ impl Surface for BuiltinRegion {
     }
 }
 
-/// What each zone holds of a parallel.
+/// The arcs of a parallel that belong to each zone.
 fn zone_arcs(lat_deg: f64) -> Vec<Arcs> {
     let mut land = Land.arcs(lat_deg);
     let mut water = Arcs::whole().without(&land);

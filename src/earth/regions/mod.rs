@@ -4,6 +4,7 @@ mod builtin;
 mod zones;
 
 pub use builtin::BuiltinRegion;
+pub use zones::Kind;
 use zones::ZONES;
 
 use super::grid::Grid;
@@ -12,24 +13,6 @@ use super::surface::Surface;
 
 /// Ice is lost at the coast, so this share of ice is enough to claim a cell from the ocean.
 const ICE_SHARE: f64 = 0.1;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    Ocean,
-    /// An enclosed sea.
-    Sea,
-    Land,
-    IceSheet,
-    Glacier,
-}
-
-impl Kind {
-    const ALL: [Kind; 5] = [Kind::Ocean, Kind::Sea, Kind::Land, Kind::IceSheet, Kind::Glacier];
-
-    pub fn is_water(self) -> bool {
-        matches!(self, Kind::Ocean | Kind::Sea)
-    }
-}
 
 /// Every cell belongs to one region, and every region has a cell.
 #[derive(Clone, Debug, PartialEq)]

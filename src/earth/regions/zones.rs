@@ -2,7 +2,23 @@
 //!
 //! They are model-labelled. The ice sheets' were compared with the drainage basins of GFZ's GravIS.
 
-use super::Kind;
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Ocean,
+    /// An enclosed sea.
+    Sea,
+    Land,
+    IceSheet,
+    Glacier,
+}
+
+impl Kind {
+    pub(super) const ALL: [Kind; 5] = [Kind::Ocean, Kind::Sea, Kind::Land, Kind::IceSheet, Kind::Glacier];
+
+    pub fn is_water(self) -> bool {
+        matches!(self, Kind::Ocean | Kind::Sea)
+    }
+}
 
 pub struct Zone {
     pub name: &'static str,

@@ -29,9 +29,9 @@ const ARC_PARAMETERS: usize = 3;
 
 pub struct OrbitSimulator {
     degrees: Degrees,
-    /// The weighted design matrix of the revolution whose node is at longitude 0, a column a sample.
+    /// The weighted design matrix of the revolution whose node is at longitude 0. Each sample is a column.
     design: Mat<f64>,
-    /// That revolution's normals. For each degree, its columns down to the degree's last row.
+    /// That revolution's normals, in one block of columns for each degree, cut off below that degree's rows.
     revolution: Vec<Mat<f64>>,
     /// The arc parameters' partials at the samples, orthonormal over a revolution.
     arc_shapes: Mat<f64>,
@@ -117,7 +117,7 @@ impl OrbitSimulator {
         right_side
     }
 
-    /// Takes from one day's observations, a column a revolution, what its arc parameters can explain.
+    /// Subtracts from one day's observations what its arc parameters can explain. Each revolution is a column.
     fn remove_arc_fit(&self, observed: &mut Mat<f64>) {
         let revolutions = observed.ncols();
         for shape in 0..ARC_PARAMETERS {

@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use faer::Mat;
+use nalgebra::{Rotation3, Vector3};
 
 use crate::earth::constants::{REFERENCE_GM, REFERENCE_RADIUS_M, SECONDS_PER_DAY};
 use crate::earth::harmonics::{Legendre, legendre_count, legendre_index};
@@ -16,7 +17,7 @@ const RANGE_RATE_NOISE: f64 = 1e-6;
 const NOISE_INTERVAL_S: f64 = 5.0;
 /// Turns of the Earth under the orbital plane in a day: its rotation, plus the node's westward drift.
 const TURNS_PER_DAY: f64 = 1.0031;
-/// At the origin of time. It puts the pair 471 km up.
+/// Revolutions for each turn of the Earth, at the origin of time. This puts the pair at a height of 471 km.
 const REVOLUTIONS_PER_TURN: f64 = 15.27;
 /// The yearly gain in revolutions per turn as drag lowers the orbit. It changes the track pattern from
 /// span to span; its effect on the height is left out.
@@ -54,7 +55,8 @@ pub(super) fn samples_per_revolution(max_degree: usize) -> usize {
     (5 * max_degree / 2 + 8).next_multiple_of(8)
 }
 
-/// Partials of range rate over its noise, a column a sample, for the revolution with its node at `node`.
+/// The partial derivatives of range rate, divided by its noise, with one column for each sample of the
+/// revolution whose ascending node is at longitude `node`.
 pub(super) fn design_of_revolution(degrees: Degrees, node: f64, samples: usize) -> Mat<f64> {
     let period = SECONDS_PER_DAY / (REVOLUTIONS_PER_TURN * TURNS_PER_DAY);
     let radius = (REFERENCE_GM * (period / TAU).powi(2)).cbrt();
@@ -62,7 +64,8 @@ pub(super) fn design_of_revolution(degrees: Degrees, node: f64, samples: usize) 
     let observations_per_sample = period / NOISE_INTERVAL_S / samples as f64;
     let scale = REFERENCE_GM / radius / speed * observations_per_sample.sqrt() / RANGE_RATE_NOISE;
     let half_separation = (0.5 * SEPARATION_M / radius).asin();
-    let (sin_inclination, cos_inclination) = INCLINATION_DEG.to_radians().sin_cos();
+    // This turns the orbital plane about the line of nodes, which is the x axis.
+    let inclination = Rotation3::from_axis_angle(&Vector3::x_axis(), INCLINATION_DEG.to_radians());
 
     let legendre = Legendre::new(degrees.max);
     let mut functions = vec![0.0; legendre_count(degrees.max)];
@@ -72,8 +75,9 @@ pub(super) fn design_of_revolution(degrees: Degrees, node: f64, samples: usize) 
         let partials = design.col_as_slice_mut(sample);
         for side in [1.0, -1.0] {
             let (sin, cos) = (argument + side * half_separation).sin_cos();
-            let longitude = node + (cos_inclination * sin).atan2(cos) - argument / REVOLUTIONS_PER_TURN;
-            legendre.fill(sin_inclination * sin, cos.hypot(cos_inclination * sin), &mut functions);
+            let direction = inclination * Vector3::new(cos, sin, 0.0);
+            let longitude = node + direction.y.atan2(direction.x) - argument / REVOLUTIONS_PER_TURN;
+            legendre.fill(direction.z, direction.x.hypot(direction.y), &mut functions);
             let waves: Vec<_> = (0..=degrees.max).map(|order| (order as f64 * longitude).sin_cos()).collect();
             // The pair orbits the centre of mass, about which degree 1 vanishes.
             for degree in degrees.min.max(2)..=degrees.max {

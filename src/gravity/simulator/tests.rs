@@ -113,3 +113,18 @@ fn the_weight_of_a_zonal_term_is_of_the_expected_size() {
     let expected = 172_800.0 * (slope / 1e-6).powi(2) * 2.0;
     assert!((0.6..1.4).contains(&(found / expected)), "{}", found / expected);
 }
+
+#[test]
+fn moving_the_apriori_field_keeps_the_solution() {
+    let degrees = Degrees { min: 2, max: 6 };
+    let field =
+        |phase: f64| (0..degrees.count()).map(|i| 1e-9 * (i as f64 + phase).sin()).collect::<Vec<_>>();
+    let mut noise = random::stream(2, "test noise", 0, 0);
+    let mut normals = OrbitSimulator::new(degrees).normals(Span::new(0.0, 10.0), &field(0.0), &mut noise);
+    let before = normals.solve().unwrap();
+    normals.move_to(&field(2.0));
+    assert_eq!(normals.apriori, field(2.0));
+    for (after, before) in normals.solve().unwrap().iter().zip(before) {
+        assert!((after - before).abs() < 1e-18);
+    }
+}
