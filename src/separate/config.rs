@@ -5,8 +5,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::model::MAX_FACTORS;
-use super::sampler::{Constraint, CovarianceUpdate};
+use super::sampler::{Constraint, MAX_FACTORS, Sampling};
 use crate::earth::time::Date;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::units::Speed;
@@ -20,7 +19,7 @@ const MAX_ITERATIONS: usize = 1_000_000_000;
 pub struct Config {
     pub input: Input,
     /// Stores beyond the usual six, and usual ones that go by other names.
-    pub stores: BTreeMap<String, StoreSource>,
+    pub stores: BTreeMap<String, StoreSettings>,
     pub errors: Errors,
     pub rebound: Rebound,
     pub gnss: Gnss,
@@ -60,7 +59,7 @@ pub enum StorageRebound {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct StoreSource {
+pub struct StoreSettings {
     pub file: Patterns,
     /// A variable of a grid, or a column of a table.
     pub variable: Option<String>,
@@ -116,7 +115,7 @@ pub struct Gnss {
     pub length_km: Option<f64>,
     pub signal: Option<f64>,
     pub site_noise: Option<f64>,
-    /// Of water height.
+    /// The sigma of the monthly term γ in the GNSS observation, as water height.
     pub monthly_sigma_mm: f64,
 }
 
@@ -169,49 +168,6 @@ impl Default for Priors {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Sampling {
-    pub constraint: Constraint,
-    pub covariance_update: CovarianceUpdate,
-    /// The iterations from one Hamiltonian trajectory to the next.
-    pub trajectory_every: usize,
-    pub chains: usize,
-    /// With the burn-in.
-    pub iterations: usize,
-    pub burn_in: usize,
-    pub seed: u64,
-    pub stored_draws: usize,
-    /// Whether a finished run leaves its checkpoint.
-    pub extendable: bool,
-    pub until_mixed: bool,
-    pub max_iterations: usize,
-    pub target_r_hat: f64,
-    pub target_ess: f64,
-    pub target_share: f64,
-}
-
-impl Default for Sampling {
-    fn default() -> Self {
-        Self {
-            constraint: Constraint::Joint,
-            covariance_update: CovarianceUpdate::Hamiltonian,
-            trajectory_every: 8,
-            chains: 4,
-            iterations: 20_000,
-            burn_in: 500,
-            seed: 1,
-            stored_draws: 1000,
-            extendable: true,
-            until_mixed: false,
-            max_iterations: 320_000,
-            target_r_hat: 1.05,
-            target_ess: 100.0,
-            target_share: 0.95,
-        }
-    }
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
 pub struct Simulate {
     pub rows: usize,
     pub columns: usize,
@@ -233,7 +189,7 @@ fn within_if_given(key: &str, value: Option<f64>, low: f64, high: f64) -> Result
 
 impl Config {
     pub fn check(&self) -> Result<()> {
-        self.check_sources()?;
+        self.check_input()?;
         self.sampler.check()?;
         let Self { errors, rebound, gnss, model, .. } = self;
         within_if_given("errors.storage_mm", errors.storage_mm, 1e-2, 1e5)?;
@@ -260,7 +216,7 @@ impl Config {
         Ok(())
     }
 
-    fn check_sources(&self) -> Result<()> {
+    fn check_input(&self) -> Result<()> {
         let input = &self.input;
         let needs_gnss = self.sampler.constraint != Constraint::None;
         let files = [

@@ -2,9 +2,8 @@
 
 use serde_json::Value;
 
-use super::diagnostics::mean;
-use super::problem::of_cell;
-use super::rebound::Role;
+use super::posterior::mean;
+use super::problem::{Role, of_cell};
 use crate::error::Result;
 use crate::formats::cf_grid::{GridAxes, GridVariable};
 use crate::formats::result_reader::ResultReader;
@@ -168,7 +167,7 @@ impl Report<'_> {
         };
         let series: Vec<f64> =
             self.values(name, &[epochs])?.chunks(self.axes.cells()).map(regional).collect();
-        let level = mean(&series.iter().copied().filter(|value| value.is_finite()).collect::<Vec<_>>());
+        let level = mean(series.iter().filter(|value| value.is_finite()));
         Ok(series.into_iter().map(|value| value - level).collect())
     }
 

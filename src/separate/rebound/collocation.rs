@@ -8,11 +8,10 @@ use std::f64::consts::PI;
 use faer::{Mat, Par};
 use serde::Serialize;
 
-use super::{local_water_per_uplift, water_per_uplift};
+use super::conversion::{local_water_per_uplift, water_per_uplift};
 use crate::earth::constants::MEAN_RADIUS_KM;
 use crate::earth::grid::{arc_between_km, unit_vector};
 use crate::error::{Error, Result};
-use crate::formats::gnss::Site;
 use crate::linalg::dense;
 
 const LENGTHS_KM: [f64; 9] = [50.0, 70.0, 100.0, 140.0, 200.0, 280.0, 400.0, 560.0, 800.0];
@@ -25,13 +24,22 @@ const SEARCH_SITES: usize = 600;
 /// Table nodes, evenly spaced in the square root of the distance.
 const NODES: usize = 4096;
 
-/// Rates in mm/yr.
+/// A site's uplift less that of the prior, and its error, in mm/yr.
+#[derive(Clone, Copy)]
+pub struct SiteResidual {
+    pub lat: f64,
+    pub lon: f64,
+    pub rate: f64,
+    pub sigma: f64,
+}
+
+/// Rates are in mm/yr.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Hyperparameters<T = f64> {
     /// The length in a Matérn covariance of smoothness 5/2, which has fallen to a half at 2.3 lengths.
     pub length_km: T,
     pub signal: T,
-    /// What a site does on its own, beyond its sigma.
+    /// The sigma of a site's local motion, which adds to its measurement error.
     pub site_noise: T,
 }
 
@@ -69,7 +77,7 @@ impl Covariances {
         std::array::from_fn(|i| near[i] + position.fract() * (far[i] - near[i]))
     }
 
-    fn among(&self, sites: &[Site]) -> Mat<f64> {
+    fn among(&self, sites: &[SiteResidual]) -> Mat<f64> {
         let points: Vec<_> = sites.iter().map(|site| unit_vector(site.lat, site.lon)).collect();
         let entry = |i: usize, j: usize| if j <= i { self.between(points[i], points[j])[0] } else { 0.0 };
         Mat::from_fn(points.len(), points.len(), entry)
@@ -109,17 +117,18 @@ pub struct Collocation {
     pub hyperparameters: Hyperparameters,
     covariances: Covariances,
     points: Vec<[f64; 3]>,
-    factor: Mat<f64>,
-    /// The inverse of the sites' covariance, times their rates.
-    weights: Mat<f64>,
+    fit: SiteFit,
 }
 
-/// The Cholesky factor of the sites' covariance, their weights, and their log-likelihood.
-fn solve(
-    sites: &[Site],
-    correlations: &Mat<f64>,
-    chosen: Hyperparameters,
-) -> Option<(Mat<f64>, Mat<f64>, f64)> {
+struct SiteFit {
+    /// The Cholesky factor of the sites' covariance.
+    factor: Mat<f64>,
+    /// The inverse of that covariance, times their rates.
+    weights: Mat<f64>,
+    log_likelihood: f64,
+}
+
+fn solve(sites: &[SiteResidual], correlations: &Mat<f64>, chosen: Hyperparameters) -> Option<SiteFit> {
     // The small share of the signal covers the table's interpolation.
     let own = |i: usize| sites[i].sigma.powi(2) + chosen.site_noise.powi(2) + 1e-4 * chosen.signal.powi(2);
     let entry =
@@ -128,13 +137,14 @@ fn solve(
     dense::cholesky(factor.as_mut(), Par::Seq).ok()?;
     let mut weights = Mat::from_fn(sites.len(), 1, |i, _| sites[i].rate);
     dense::cholesky_solve(factor.as_ref(), weights.as_mut(), Par::Seq);
-    let likelihood =
+    let log_likelihood =
         (0..sites.len()).map(|i| -0.5 * sites[i].rate * weights[(i, 0)] - factor[(i, i)].ln()).sum();
-    Some((factor, weights, likelihood))
+    Some(SiteFit { factor, weights, log_likelihood })
 }
 
-fn most_likely(sites: &[Site], given: Hyperparameters<Option<f64>>) -> Option<Hyperparameters> {
-    let sample: Vec<Site> = sites.iter().step_by(sites.len().div_ceil(SEARCH_SITES)).cloned().collect();
+fn most_likely(sites: &[SiteResidual], given: Hyperparameters<Option<f64>>) -> Option<Hyperparameters> {
+    let sample: Vec<SiteResidual> =
+        sites.iter().step_by(sites.len().div_ceil(SEARCH_SITES)).copied().collect();
     let choices = |given: Option<f64>, usual: &[f64]| given.map_or(usual.to_vec(), |value| vec![value]);
     let mut tried = Vec::new();
     for length_km in choices(given.length_km, &LENGTHS_KM) {
@@ -142,9 +152,7 @@ fn most_likely(sites: &[Site], given: Hyperparameters<Option<f64>>) -> Option<Hy
         for signal in choices(given.signal, &SIGNALS) {
             for site_noise in choices(given.site_noise, &SITE_NOISES) {
                 let chosen = Hyperparameters { length_km, signal, site_noise };
-                tried.extend(
-                    solve(&sample, &correlations, chosen).map(|(.., likelihood)| (likelihood, chosen)),
-                );
+                tried.extend(solve(&sample, &correlations, chosen).map(|fit| (fit.log_likelihood, chosen)));
             }
         }
     }
@@ -152,17 +160,15 @@ fn most_likely(sites: &[Site], given: Hyperparameters<Option<f64>>) -> Option<Hy
 }
 
 impl Collocation {
-    /// The rates of `sites` are residuals from the prior. Hyperparameters that are not given are chosen
-    /// by their marginal likelihood.
-    pub fn fit(sites: &[Site], given: Hyperparameters<Option<f64>>) -> Result<Self> {
+    /// Hyperparameters that are not given are chosen by their marginal likelihood.
+    pub fn fit(sites: &[SiteResidual], given: Hyperparameters<Option<f64>>) -> Result<Self> {
         let singular =
             || Error::at_key("gnss.site_noise", "the covariance of the sites is singular; raise it");
         let hyperparameters = most_likely(sites, given).ok_or_else(singular)?;
         let covariances = Covariances::new(hyperparameters.length_km);
-        let (factor, weights, _) =
-            solve(sites, &covariances.among(sites), hyperparameters).ok_or_else(singular)?;
+        let fit = solve(sites, &covariances.among(sites), hyperparameters).ok_or_else(singular)?;
         let points = sites.iter().map(|site| unit_vector(site.lat, site.lon)).collect();
-        Ok(Self { hyperparameters, covariances, points, factor, weights })
+        Ok(Self { hyperparameters, covariances, points, fit })
     }
 
     pub fn predict(&self, places: &[(f64, f64)]) -> Vec<Gridded> {
@@ -182,8 +188,9 @@ impl Collocation {
             }
         }
         let mut solved = cross.clone();
-        dense::cholesky_solve(self.factor.as_ref(), solved.as_mut(), Par::Seq);
-        let estimate = |column: usize| dense::dot(cross.col_as_slice(column), self.weights.col_as_slice(0));
+        dense::cholesky_solve(self.fit.factor.as_ref(), solved.as_mut(), Par::Seq);
+        let estimate =
+            |column: usize| dense::dot(cross.col_as_slice(column), self.fit.weights.col_as_slice(0));
         let left = |column: usize, prior: f64| {
             (prior - dense::dot(cross.col_as_slice(column), solved.col_as_slice(column))).max(1e-6 * prior)
         };
@@ -212,8 +219,8 @@ mod tests {
     use super::*;
     use crate::earth::harmonics::{Legendre, legendre_index};
 
-    fn site(lat: f64, lon: f64, rate: f64, sigma: f64) -> Site {
-        Site { name: String::new(), lat, lon, rate, sigma, years: None }
+    fn site(lat: f64, lon: f64, rate: f64, sigma: f64) -> SiteResidual {
+        SiteResidual { lat, lon, rate, sigma }
     }
 
     fn given(length_km: f64) -> Hyperparameters<Option<f64>> {
@@ -233,7 +240,7 @@ mod tests {
         let (rate, sigma) = found[0].observation;
         assert!((rate / sigma - 3.0).abs() < 0.05 && (3.2..3.4).contains(&sigma), "{rate} {sigma}");
         assert!(found[2].observation.1 > 100.0);
-        // A field of short waves has nearly one ratio, so its water all but fixes its uplift.
+        // A field of short waves has nearly one ratio, so its uplift follows closely from its water.
         assert!((found[2].uplift_per_water * local_water_per_uplift() - 1.0).abs() < 0.03);
         assert!(found[2].own_variance < 0.02 * 4.0);
     }

@@ -1,7 +1,7 @@
 //! The two ways in which GNSS judges a path that was drawn from GRACE alone.
 
+use super::model::{Cell, Model};
 use crate::linalg::lanes::Pack;
-use crate::separate::model::{Cell, Model};
 
 /// The rebound of one lane's path at epoch `t`, less what GNSS says it should be.
 fn misfit(model: &Model, cell: &Cell, path: &[Pack], lane: usize, t: usize) -> f64 {

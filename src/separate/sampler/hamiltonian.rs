@@ -1,8 +1,8 @@
 //! Hamiltonian Monte Carlo for Q, on the likelihood that the Kalman filter gives with the path integrated
 //! out.
 //!
-//! A path fixes the directions in which Q is large almost exactly, and Q fixes them for the next path, so
-//! plain Gibbs turns them by tiny steps. Here Q moves as A Q Aᵀ with A near the identity, which turns and
+//! Given a path, the directions in which Q is large can hardly change, and the next path follows them again,
+//! so plain Gibbs turns them by tiny steps. Here Q moves as A Q Aᵀ with A near the identity, which turns and
 //! stretches it by relative amounts whatever its size. Against the measure that such moves preserve, the
 //! log-density is ℓ(Q) − ν/2 ln|Q| − s/2 tr Q⁻¹, and its gradient in A is 2 (∂ℓ/∂Q) Q − ν I + s Q⁻¹.
 //! A is the Cayley transform of the velocity, so reversing the velocity undoes the move exactly.
@@ -11,11 +11,11 @@ use rand::RngExt;
 
 use super::kalman::Filter;
 use super::lane::packs;
+use super::model::{MAX_FACTORS, Model};
 use super::series::Series;
 use super::square::Square;
 use crate::linalg::lanes::Pack;
 use crate::linalg::random::{Stream, normal};
-use crate::separate::model::{MAX_FACTORS, Model};
 
 const LEAPFROG_STEPS: usize = 8;
 const TARGET_ACCEPTANCE: f64 = 0.75;
@@ -32,7 +32,7 @@ pub struct Tuning {
 impl Tuning {
     pub const LENGTH: usize = 2 + MAX_FACTORS;
 
-    /// Suits the prior alone.
+    /// These values would suit the prior without any data.
     pub fn initial(model: &Model) -> Self {
         Self { step_size: 0.2, acceptance: f64::NAN, masses: [model.degrees_of_freedom; MAX_FACTORS] }
     }
@@ -78,7 +78,7 @@ struct Particle {
 }
 
 impl Particle {
-    fn feel(&mut self, model: &Model, score: &Square) {
+    fn update_force(&mut self, model: &Model, score: &Square) {
         let size = score.size;
         let inverse;
         (self.log_prior, inverse) = log_prior(model, &self.covariance);
@@ -112,7 +112,7 @@ impl Particle {
     }
 }
 
-fn feel_all(
+fn update_forces(
     model: &Model,
     series: &Series,
     filter: &mut Filter,
@@ -124,7 +124,7 @@ fn feel_all(
     }
     filter.score(series, score);
     for (lane, particle) in particles.iter_mut().enumerate() {
-        particle.feel(model, &Square::from_lane(model.factors, score, lane));
+        particle.update_force(model, &Square::from_lane(model.factors, score, lane));
     }
 }
 
@@ -149,7 +149,7 @@ pub fn update(
             step_size: tuning.step_size * stream.random_range(0.3..1.5),
         })
         .collect();
-    feel_all(model, series, filter, &mut particles, &mut score);
+    update_forces(model, series, filter, &mut particles, &mut score);
     let likelihoods = filter.log_likelihood();
     let starts: Vec<(f64, Square)> = (particles.iter().enumerate())
         .map(|(lane, start)| (start.energy(&tunings[lane].masses, likelihoods[lane]), start.force.clone()))
@@ -160,7 +160,7 @@ pub fn update(
             particle.kick(if step == 0 { 0.5 } else { 1.0 });
             particle.drift(&tuning.masses);
         }
-        feel_all(model, series, filter, &mut particles, &mut score);
+        update_forces(model, series, filter, &mut particles, &mut score);
     }
 
     let likelihoods = filter.log_likelihood();

@@ -8,10 +8,10 @@ use rand::RngExt;
 
 use super::hamiltonian::log_prior;
 use super::kalman::Filter;
+use super::model::{MAX_FACTORS, Model};
 use super::series::Series;
 use super::square::Square;
 use crate::linalg::random::{Stream, normal};
-use crate::separate::model::{MAX_FACTORS, Model};
 
 /// The share of the jumps that stretch alone, and their largest step in ln D: a factor of nine million.
 const STRETCHES: f64 = 0.25;
@@ -109,14 +109,17 @@ pub fn update(
 mod tests {
     use super::*;
     use crate::linalg::random::stream;
-    use crate::separate::sampler::tests::small_model;
+    use crate::separate::posterior::{mean, variance};
+    use crate::separate::sampler::Constraint;
+    use crate::separate::sampler::model::small_model;
     use crate::separate::sampler::wishart::InverseWishart;
 
     /// Without data, draws from the prior must stay draws from the prior.
     #[test]
     fn jumps_keep_the_inverse_wishart_distribution() {
-        let model = small_model(4, true);
-        let (series, prior) = (Series::new(&model, false), InverseWishart::new(4, model.degrees_of_freedom));
+        let model = small_model(4);
+        let (series, prior) =
+            (Series::new(&model, Constraint::None), InverseWishart::new(4, model.degrees_of_freedom));
         let (mut filter, scale) = (Filter::new(&series), Square::scaled_identity(4, model.innovation_scale));
         let log_determinant = |root: &Square| (0..4).map(|i| 2.0 * root[(i, i)].ln()).sum::<f64>();
         let mut changes = Vec::new();
@@ -128,8 +131,7 @@ mod tests {
             update(&model, &series, &mut filter, &mut roots, &mut streams, 60);
             changes.extend(roots.iter().zip(before).map(|(root, before)| log_determinant(root) - before));
         }
-        let (mean, variance) =
-            (crate::separate::diagnostics::mean(&changes), crate::separate::diagnostics::variance(&changes));
+        let (mean, variance) = (mean(&changes), variance(&changes));
         assert!(variance > 0.5 && mean.abs() < 4.0 * (variance / 3200.0).sqrt(), "{mean} {variance}");
     }
 }

@@ -6,10 +6,10 @@
 //! covariance is symmetric by construction.
 
 use super::lane::{Fused, packs};
+use super::model::{MAX_FACTORS, OFFSET_SIGMA_MM};
 use super::series::{Series, Shape};
 use super::square::packed;
 use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
-use crate::separate::model::{MAX_FACTORS, OFFSET_SIGMA_MM};
 
 const MAX_STATES: usize = MAX_FACTORS + 2;
 

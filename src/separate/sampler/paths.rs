@@ -1,10 +1,10 @@
 //! What is computed from the drawn paths of eight cells.
 
 use super::lane::Fused;
+use super::model::MAX_FACTORS;
 use super::series::Series;
 use super::square::packed;
 use crate::linalg::lanes::{Kernel, Lanes, Pack, dispatch};
-use crate::separate::model::MAX_FACTORS;
 
 /// Σ δ δᵀ over the steps of each path, packed.
 pub fn scatter(factors: usize, path: &[Pack], scatter: &mut [Pack]) {

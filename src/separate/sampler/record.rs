@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use super::hamiltonian::Tuning;
+use super::model::Model;
 use super::paths::sums_per_epoch;
 use super::series::path_packs;
-use crate::separate::model::Model;
 
 /// The numbers of one stored draw.
 pub mod draw {
@@ -101,12 +101,12 @@ impl Layout {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::separate::sampler::tests::small_model;
+    use crate::separate::sampler::model::small_model;
 
     #[test]
     fn stored_draws_are_evenly_spaced_after_any_number_of_iterations() {
         for max_draws in [8, 9] {
-            let layout = Layout::new(&small_model(3, true), max_draws);
+            let layout = Layout::new(&small_model(3), max_draws);
             let mut record = vec![0.0; layout.length()];
             for index in 0..300 {
                 if let Some(slot) = layout.slot(&mut record, index) {

@@ -1,9 +1,10 @@
 //! The data of eight cells as the filter reads them, and the sizes of its arrays.
 
 use super::lane::{packs, set_lane};
+use super::model::{Cell, Model, OFFSET_SIGMA_MM};
+use super::settings::Constraint;
 use super::square::packed;
 use crate::linalg::lanes::Pack;
-use crate::separate::model::{Cell, Model, OFFSET_SIGMA_MM};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shape {
@@ -65,8 +66,9 @@ pub struct Series {
 }
 
 impl Series {
-    pub fn new(model: &Model, gnss: bool) -> Self {
-        let shape = Shape { factors: model.factors, offset: model.offset, gnss };
+    pub fn new(model: &Model, constraint: Constraint) -> Self {
+        let shape =
+            Shape { factors: model.factors, offset: model.offset, gnss: constraint == Constraint::Joint };
         Self {
             shape,
             epochs: packs(model.epochs() * shape.series_packs()),

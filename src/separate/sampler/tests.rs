@@ -5,29 +5,16 @@ use rand::RngExt;
 
 use super::kalman::Filter;
 use super::lane::packs;
-use super::record::{Layout, draw};
+use super::model::{OFFSET_SIGMA_MM, SMALL_EPOCHS as EPOCHS, small_model};
+use super::record::Layout;
 use super::series::{Series, path_packs};
 use super::square::{Square, packed};
 use super::wishart::InverseWishart;
 use super::*;
+use crate::cluster::Cluster;
 use crate::linalg::dense;
 use crate::linalg::random::{Stream, normal, normals, stream};
-use crate::separate::diagnostics::{mean, variance};
-use crate::separate::model::OFFSET_SIGMA_MM;
-
-const EPOCHS: usize = 9;
-
-pub fn small_model(factors: usize, offset: bool) -> Model {
-    Model {
-        factors,
-        years: (0..EPOCHS).map(|t| 0.25 * (t as f64 - 4.0)).collect(),
-        offset,
-        groundwater: Some(0),
-        innovation_scale: 0.3,
-        degrees_of_freedom: factors as f64 + 1.0,
-        gnss_monthly_sigma: 0.8,
-    }
-}
+use crate::separate::posterior::{mean, variance};
 
 /// Arbitrary data, with the fourth month missing.
 fn some_cell(model: &Model, stream: &mut Stream) -> Cell {
@@ -61,7 +48,8 @@ struct Regression {
 }
 
 impl Regression {
-    fn new(model: &Model, cell: &Cell, q: &Square, gnss: bool) -> Self {
+    fn new(model: &Model, cell: &Cell, q: &Square, constraint: Constraint) -> Self {
+        let gnss = constraint == Constraint::Joint;
         let (k, walk) = (model.factors, (EPOCHS + 1) * model.factors);
         let prior = Mat::from_fn(walk + 2, walk + 2, |a, b| {
             let steps = if a.max(b) < walk { (a / k).min(b / k) as f64 } else { 0.0 };
@@ -102,31 +90,33 @@ impl Regression {
 }
 
 /// Every shape with code of its own, and some without.
-fn cases() -> impl Iterator<Item = (Model, Cell, Square, Series, bool)> {
+fn cases() -> impl Iterator<Item = (Model, Cell, Square, Series, Constraint)> {
+    use Constraint::{Joint, None};
     let shapes = [
-        (7, false, false),
-        (7, true, false),
-        (7, true, true),
-        (7, false, true),
-        (2, true, true),
-        (12, true, true),
+        (7, false, None),
+        (7, true, None),
+        (7, true, Joint),
+        (7, false, Joint),
+        (2, true, Joint),
+        (12, true, Joint),
     ];
-    shapes.into_iter().map(|(factors, offset, gnss)| {
-        let (model, mut stream) = (small_model(factors, offset), stream(1, "test", factors as u64, 0));
+    shapes.into_iter().map(|(factors, offset, constraint)| {
+        let (model, mut stream) =
+            (Model { offset, ..small_model(factors) }, stream(1, "test", factors as u64, 0));
         let cell = some_cell(&model, &mut stream);
         let root =
             InverseWishart::new(factors, 20.0).draw_root(&Square::scaled_identity(factors, 3.0), &mut stream);
-        let mut series = Series::new(&model, gnss);
+        let mut series = Series::new(&model, constraint);
         series.set_cell(5, &cell, &[0.0; EPOCHS], 1.0);
-        (model, cell, root, series, gnss)
+        (model, cell, root, series, constraint)
     })
 }
 
 /// A draw is linear in its normals, so zeros give the mean and unit vectors a root of the covariance.
 #[test]
 fn draws_have_the_exact_smoothers_mean_and_covariance() {
-    for (model, cell, root, series, gnss) in cases() {
-        let (mean, covariance, _) = Regression::new(&model, &cell, &root.squared(), gnss).solve();
+    for (model, cell, root, series, constraint) in cases() {
+        let (mean, covariance, _) = Regression::new(&model, &cell, &root.squared(), constraint).solve();
         let mut filter = Filter::new(&series);
         root.to_lane(&mut filter.root, 5);
         let (walk, normals) = (path_packs(&model) - 1, filter.noise.len());
@@ -156,9 +146,9 @@ fn draws_have_the_exact_smoothers_mean_and_covariance() {
 
 #[test]
 fn the_likelihood_and_its_gradient_are_those_of_the_dense_model() {
-    for (model, cell, root, series, gnss) in cases() {
+    for (model, cell, root, series, constraint) in cases() {
         let (q, last) = (root.squared(), model.rebound());
-        let dense = |q: &Square| Regression::new(&model, &cell, q, gnss).solve().2;
+        let dense = |q: &Square| Regression::new(&model, &cell, q, constraint).solve().2;
         let (mut filter, mut score) = (Filter::new(&series), packs(series.shape.triangle()));
         q.to_lane(&mut filter.covariance, 5);
         filter.score(&series, &mut score);
@@ -176,20 +166,22 @@ fn the_likelihood_and_its_gradient_are_those_of_the_dense_model() {
 }
 
 fn sampler(model: Model, cells: Vec<Cell>, constraint: Constraint, update: CovarianceUpdate) -> Sampler {
-    let settings = Settings {
+    let settings = Sampling {
         constraint,
         covariance_update: update,
         trajectory_every: 4,
         chains: 1,
         burn_in: 60,
         seed: 5,
+        stored_draws: 16,
+        ..Sampling::default()
     };
-    Sampler { layout: Layout::new(&model, 16), model, cells, settings, shared_errors: None }
+    Sampler::new(model, cells, settings)
 }
 
 fn run(sampler: &Sampler, iterations: usize) -> Vec<f64> {
     let mut records = sampler.start(0..sampler.units());
-    sampler.advance(&Cluster::solo(), 0, &mut records, 0..iterations);
+    sampler.advance(&Cluster::solo(), &mut records, 0..iterations);
     records
 }
 
@@ -197,7 +189,7 @@ fn run(sampler: &Sampler, iterations: usize) -> Vec<f64> {
 ///
 /// GNSS says that the rebound is straight but for the monthly term, so a truth is kept with the
 /// likelihood of that.
-fn cell_from_the_prior(model: &Model, gnss: bool, stream: &mut Stream) -> (Cell, [f64; 4]) {
+fn cell_from_the_prior(model: &Model, constraint: Constraint, stream: &mut Stream) -> (Cell, [f64; 4]) {
     let k = model.factors;
     loop {
         let scale = Square::scaled_identity(k, model.innovation_scale);
@@ -215,7 +207,7 @@ fn cell_from_the_prior(model: &Model, gnss: bool, stream: &mut Stream) -> (Cell,
         let rate = model.trend(|t| signal(t, k - 1));
         let bend: f64 = (0..EPOCHS).map(|t| (signal(t, k - 1) - rate * model.years[t]).powi(2)).sum();
         let monthly = model.gnss_monthly_sigma.powi(2);
-        if gnss && stream.random::<f64>() > (-0.5 * bend / monthly).exp() {
+        if constraint != Constraint::None && stream.random::<f64>() > (-0.5 * bend / monthly).exp() {
             continue;
         }
         cell.gnss_rate =
@@ -232,10 +224,10 @@ fn cell_from_the_prior(model: &Model, gnss: bool, stream: &mut Stream) -> (Cell,
 /// Simulation-based calibration (Talts et al. 2018): the largest chi-square, with 3 degrees of freedom, of
 /// the truths' ranks among the draws. `distort` spoils the sampler after the truths are drawn.
 fn calibration(constraint: Constraint, update: CovarianceUpdate, distort: fn(&mut Model)) -> f64 {
-    let (mut model, count, kept) = (small_model(3, true), 1600, 15 * 16);
+    let (mut model, count, kept) = (small_model(3), 1600, 15 * 16);
     let mut stream = stream(2, "test", 0, 0);
     let (cells, truths): (Vec<_>, Vec<_>) =
-        (0..count).map(|_| cell_from_the_prior(&model, constraint != Constraint::None, &mut stream)).unzip();
+        (0..count).map(|_| cell_from_the_prior(&model, constraint, &mut stream)).unzip();
     distort(&mut model);
     let sampler = sampler(model, cells, constraint, update);
     let records = run(&sampler, 60 + kept);
@@ -281,7 +273,7 @@ fn calibration_notices_one_degree_of_freedom_too_many() {
 #[test]
 fn every_chain_leaves_the_priors_mode_when_the_data_want_far_larger_steps() {
     let years = (0..100).map(|t| (f64::from(t) - 49.5) / 12.0).collect();
-    let model = Model { years, innovation_scale: 1e-4, ..small_model(7, true) };
+    let model = Model { years, innovation_scale: 1e-4, ..small_model(7) };
     let mut stream = stream(7, "test", 0, 0);
     let mut cell = some_cell(&model, &mut stream);
     cell.sigmas.fill(30.0);
@@ -298,7 +290,7 @@ fn every_chain_leaves_the_priors_mode_when_the_data_want_far_larger_steps() {
 
 #[test]
 fn greedy_only_ever_moves_towards_gnss() {
-    let model = small_model(3, true);
+    let model = small_model(3);
     let cell = some_cell(&model, &mut stream(3, "test", 0, 0));
     let sampler =
         sampler(model.clone(), vec![cell.clone()], Constraint::Greedy, CovarianceUpdate::Hamiltonian);
@@ -313,12 +305,12 @@ fn greedy_only_ever_moves_towards_gnss() {
 
 #[test]
 fn correlated_errors_give_the_posterior_of_the_dense_model() {
-    let (model, mut stream) = (small_model(2, true), stream(4, "test", 0, 0));
+    let (model, mut stream) = (small_model(2), stream(4, "test", 0, 0));
     let mut cells = vec![some_cell(&model, &mut stream), some_cell(&model, &mut stream)];
     cells[1].sigmas.swap(3, 6);
     cells.iter_mut().flat_map(|cell| &mut cell.sigmas).for_each(|sigma| *sigma *= 3.0);
     let q = Square::scaled_identity(2, model.innovation_scale);
-    let parts = [0, 1].map(|cell| Regression::new(&model, &cells[cell], &q, false));
+    let parts = [0, 1].map(|cell| Regression::new(&model, &cells[cell], &q, Constraint::None));
     let join = |part: fn(&Regression) -> &Mat<f64>| {
         let (rows, columns) = part(&parts[0]).shape();
         let entry = |a: usize, b: usize| part(&parts[a / rows])[(a % rows, b % columns)];
@@ -351,7 +343,7 @@ fn correlated_errors_give_the_posterior_of_the_dense_model() {
 
     let mut sampler = sampler(model.clone(), cells, Constraint::None, CovarianceUpdate::Fixed);
     sampler.layout = Layout::new(&model, 8000);
-    sampler.shared_errors = Some(SharedErrors::new(&[(45.0, 0.0), (45.5, 0.0)], 200.0, 0.9).unwrap());
+    sampler.error_patterns = Some(ErrorPatterns::new(&[(45.0, 0.0), (45.5, 0.0)], 200.0, 0.9).unwrap());
     let draws: Vec<f64> =
         sampler.layout.trace(&run(&sampler, 128_060), draw::REBOUND_RATE, 128_000).collect();
     let gap = |(found_mean, found_variance): (f64, f64)| {
@@ -371,20 +363,19 @@ fn neither_the_ranks_nor_the_pauses_change_a_bit() {
     for (constraint, correlated) in
         [(Constraint::Joint, true), (Constraint::Metropolis, false), (Constraint::Greedy, false)]
     {
-        let (model, mut stream) = (small_model(7, true), stream(5, "test", 0, 0));
+        let (model, mut stream) = (small_model(7), stream(5, "test", 0, 0));
         let cells = (0..11).map(|_| some_cell(&model, &mut stream)).collect();
         let mut sampler = sampler(model, cells, constraint, CovarianceUpdate::Hamiltonian);
         sampler.settings.chains = 2;
         let centres: Vec<_> = (0..11).map(|cell| (45.0, f64::from(cell))).collect();
-        sampler.shared_errors = correlated.then(|| SharedErrors::new(&centres, 200.0, 0.8).unwrap());
+        sampler.error_patterns = correlated.then(|| ErrorPatterns::new(&centres, 200.0, 0.8).unwrap());
         let bits = |values: Vec<f64>| values.into_iter().map(f64::to_bits).collect::<Vec<_>>();
         let expected = bits(run(&sampler, 100));
         for ranks in [2, 5, 23] {
             let found = Cluster::with_ranks(ranks, |cluster| {
-                let units = cluster.share(sampler.units());
-                let mut records = sampler.start(units.clone());
+                let mut records = sampler.start(cluster.share(sampler.units()));
                 for iterations in [0..37, 37..64, 64..100] {
-                    sampler.advance(cluster, units.start, &mut records, iterations);
+                    sampler.advance(cluster, &mut records, iterations);
                 }
                 records
             });
@@ -396,7 +387,7 @@ fn neither_the_ranks_nor_the_pauses_change_a_bit() {
 #[test]
 fn thousands_of_epochs_with_gaps_and_an_empty_store_stay_finite() {
     let years = (0..3000).map(|t| (f64::from(t) - 1499.5) / 12.0).collect();
-    let model = Model { years, innovation_scale: 1e-4, ..small_model(7, true) };
+    let model = Model { years, innovation_scale: 1e-4, ..small_model(7) };
     let mut cell = some_cell(&model, &mut stream(6, "test", 0, 0));
     cell.sigmas[1000..1900].fill(f64::INFINITY);
     cell.loadings.iter_mut().step_by(7).for_each(|snow| *snow = 0.0);

@@ -4,8 +4,11 @@ use std::f64::consts::TAU;
 
 use rand::RngExt;
 
-use super::stores::USUAL;
-use super::{Sources, Storage, Store};
+use super::config::Simulate;
+use super::input::{Dataset, Domain, GnssRates, ReboundModel, Storage, USUAL_STORES};
+use super::problem::{Rates, Store, Truth, of_cell};
+use super::rebound::uplift_per_stokes;
+use super::sampler::years_from_middle;
 use crate::earth::constants::{DAYS_PER_YEAR, MEAN_RADIUS_KM};
 use crate::earth::harmonics::{Harmonic, Legendre, count, legendre_index};
 use crate::earth::time::{Date, Span};
@@ -13,10 +16,6 @@ use crate::formats::cf_grid::{Axis, GridAxes};
 use crate::formats::gnss::Site;
 use crate::formats::wells::Well;
 use crate::linalg::random::{Stream, normal, stream};
-use crate::separate::config::Simulate;
-use crate::separate::domain::Domain;
-use crate::separate::model::years_from_middle;
-use crate::separate::rebound::{GnssRates, Prior, uplift_per_stokes};
 
 const LATITUDES: [f64; 2] = [40.0, 50.0];
 const LONGITUDES: [f64; 2] = [-92.5, -75.0];
@@ -42,16 +41,8 @@ const RELATIVE_SPREAD: f64 = 0.3;
 const CENTRE_SIGMAS_MM: [f64; 3] = [15.0, 18.0, 20.0];
 const STORAGE_COEFFICIENT: f64 = 0.1;
 
-pub struct Truth {
-    /// By cell, in mm/yr.
-    pub uplift: Vec<f64>,
-    pub water: Vec<f64>,
-    /// By epoch and cell, in mm.
-    pub groundwater: Vec<f64>,
-}
-
 /// Each dome is zonal about its centre, and turned there by the addition theorem.
-fn rebound_of(domes: &[Dome]) -> Prior {
+fn rebound_of(domes: &[Dome]) -> ReboundModel {
     let (legendre, mut stokes) = (Legendre::new(DEGREE), vec![0.0; count(DEGREE)]);
     for &[lat, lon, width_km, peak] in domes {
         let spectrum = |n: usize| (-0.5 * (n * (n + 1)) as f64 * (width_km / MEAN_RADIUS_KM).powi(2)).exp();
@@ -64,7 +55,7 @@ fn rebound_of(domes: &[Dome]) -> Prior {
             *rate += peak * spectrum(degree) / at_centre * harmonic / uplift_per_stokes(degree);
         }
     }
-    Prior::from_stokes(stokes)
+    ReboundModel::from_stokes(stokes)
 }
 
 /// One store of one cell, as the model has it and as it is.
@@ -84,10 +75,10 @@ fn somewhere(stream: &mut Stream) -> (f64, f64) {
     (stream.random_range(LATITUDES[0]..LATITUDES[1]), stream.random_range(LONGITUDES[0]..LONGITUDES[1]))
 }
 
-fn sites(settings: &Simulate, truth: &Prior) -> Vec<Site> {
+fn sites(settings: &Simulate, truth: &ReboundModel) -> Vec<Site> {
     let mut stream = stream(settings.seed, "separate simulated sites", 0, 0);
     let places: Vec<_> = (0..settings.sites).map(|_| somewhere(&mut stream)).collect();
-    let site = |(index, rates): (usize, crate::separate::rebound::Rates)| {
+    let site = |(index, rates): (usize, Rates)| {
         let ((lat, lon), sigma) = (places[index], stream.random_range(0.4..1.2));
         // One monument in forty is sinking.
         let rate = rates.uplift + sigma * normal(&mut stream) - if index % 40 == 39 { 8.0 } else { 0.0 };
@@ -101,8 +92,8 @@ fn wells(settings: &Simulate, domain: &Domain, spans: &[Span], groundwater: &[f6
     let well = |index: usize| {
         let (lat, lon) = somewhere(&mut stream);
         let cell = domain.index_at(lat, lon).expect("the grid fills the region");
-        let water = groundwater[cell..].iter().step_by(domain.cells.len());
-        let level = |(span, water): (&Span, &f64)| {
+        let water = of_cell(groundwater, cell, domain.cells.len());
+        let level = |(span, water): (&Span, f64)| {
             (span.mid(), (water + 5.0 * normal(&mut stream)) / STORAGE_COEFFICIENT)
         };
         let levels = spans.iter().zip(water).map(level).collect();
@@ -117,7 +108,7 @@ fn wells(settings: &Simulate, domain: &Domain, spans: &[Span], groundwater: &[f6
     (0..settings.wells).map(well).collect()
 }
 
-pub fn sources(settings: &Simulate) -> Sources {
+pub fn dataset(settings: &Simulate) -> Dataset {
     let axis = |[low, high]: [f64; 2], cells: usize| {
         let edge = |index: usize| low + (high - low) * index as f64 / cells as f64;
         let edges: Vec<[f64; 2]> = (0..cells).map(|index| [edge(index), edge(index + 1)]).collect();
@@ -137,7 +128,7 @@ pub fn sources(settings: &Simulate) -> Sources {
 
     let zeros = vec![0.0; spans.len() * cells];
     let (mut modelled, mut centres) =
-        (USUAL.map(|_| zeros.clone()), vec![zeros.clone(); CENTRE_SIGMAS_MM.len()]);
+        (USUAL_STORES.map(|_| zeros.clone()), vec![zeros.clone(); CENTRE_SIGMAS_MM.len()]);
     let mut groundwater = zeros;
     for cell in 0..cells {
         let mut stream = stream(settings.seed, "separate simulated stores", cell as u64, 0);
@@ -145,7 +136,7 @@ pub fn sources(settings: &Simulate) -> Sources {
         for t in 0..spans.len() {
             let at = t * cells + cell;
             modelled.iter_mut().zip(&series).for_each(|(values, series)| values[at] = series[t].0);
-            groundwater[at] = series[USUAL.len() - 1][t].1;
+            groundwater[at] = series[USUAL_STORES.len() - 1][t].1;
             let total = series.iter().map(|series| series[t].1).sum::<f64>() + rates[cell].water * years[t];
             for (centre, sigma) in centres.iter_mut().zip(CENTRE_SIGMAS_MM) {
                 centre[at] = if t % 17 == 11 { f64::NAN } else { total + sigma * normal(&mut stream) };
@@ -159,9 +150,9 @@ pub fn sources(settings: &Simulate) -> Sources {
         relative_sigma: None,
     };
     let (uplift, water) = rates.iter().map(|rates| (rates.uplift, rates.water)).unzip();
-    Sources {
+    Dataset {
         storage: Storage { centres, sigmas: None },
-        stores: USUAL.into_iter().zip(modelled).map(store).collect(),
+        stores: USUAL_STORES.into_iter().zip(modelled).map(store).collect(),
         prior: rebound_of(&PRIOR_DOMES),
         gnss: (settings.sites > 0).then(|| GnssRates::Sites(sites(settings, &rebound))),
         wells: wells(settings, &domain, &spans, &groundwater),

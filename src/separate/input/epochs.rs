@@ -1,14 +1,14 @@
 //! The epochs of the random walk: GRACE's spans, and the months that it missed.
 
 use crate::earth::time::{Date, Span};
-use crate::separate::diagnostics::median;
+use crate::linalg::statistics::median;
 
 /// A gap gets an epoch if it is this share of a usual span.
 const LEAST_GAP: f64 = 0.6;
 
 /// Each epoch's span, and its step unless it fills a gap. The `observed` steps are in time order.
 pub fn with_gaps_filled(observed: &[(Span, usize)]) -> (Vec<Span>, Vec<Option<usize>>) {
-    let usual = median(observed.iter().map(|(span, _)| span.length()).collect());
+    let usual = median(observed.iter().map(|(span, _)| span.length())).unwrap_or(f64::NAN);
     let (mut epochs, mut reached) = (Vec::new(), observed[0].0.start);
     for &(span, step) in observed {
         let gap = Span::new(reached, span.start.max(reached));

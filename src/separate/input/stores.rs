@@ -4,6 +4,8 @@ use std::path::{Path, PathBuf};
 
 use tracing::{info, warn};
 
+use super::domain::Domain;
+use super::regrid::{Missing, Regridder};
 use crate::cluster::Cluster;
 use crate::earth::outline::NamedOutline;
 use crate::earth::surface::Surface;
@@ -13,28 +15,20 @@ use crate::formats::cf_grid::{GridAxes, Step, StorageGrid, is_netcdf, list_varia
 use crate::formats::table::Table;
 use crate::formats::{outlines, wells};
 use crate::run::Inputs;
-use crate::separate::config::{Config, StoreSource};
-use crate::separate::domain::{Domain, Regridder};
-use crate::separate::model::MAX_FACTORS;
-use crate::separate::output::is_reserved;
+use crate::separate::config::{Config, StoreSettings};
+use crate::separate::posterior::mean;
+use crate::separate::problem::Store;
+use crate::separate::result::is_reserved;
+use crate::separate::sampler::MAX_FACTORS;
 
-pub const USUAL: [&str; 6] = ["snow", "surface_water", "top_soil", "shallow_soil", "deep_soil", GROUNDWATER];
+pub const USUAL_STORES: [&str; 6] =
+    ["snow", "surface_water", "top_soil", "shallow_soil", "deep_soil", GROUNDWATER];
 pub const GROUNDWATER: &str = "groundwater";
 
 /// The share of a span that a store's record must cover.
 const COVERAGE: f64 = 0.9;
 
-/// Values are in mm by epoch and cell.
-pub struct Store {
-    pub name: String,
-    pub values: Vec<f64>,
-    /// The spread of the model's ensemble.
-    pub sigmas: Option<Vec<f64>>,
-    /// From the config, in place of the spread.
-    pub relative_sigma: Option<f64>,
-}
-
-enum Record {
+enum StoreSeries {
     Grid(Box<StorageGrid>),
     /// A lake: its levels in mm, by step.
     Levels {
@@ -47,10 +41,10 @@ enum Record {
 
 pub struct StoreFile {
     name: String,
-    record: Record,
+    series: StoreSeries,
     relative_sigma: Option<f64>,
     /// An extra store from a file of its own is zero where that file has nothing.
-    zero_elsewhere: bool,
+    missing: Missing,
 }
 
 /// The usual stores that the model has, then the extra ones; and the model's grid.
@@ -63,13 +57,13 @@ pub fn open_all(config: &Config, inputs: &mut Inputs) -> Result<(Vec<StoreFile>,
     let is_there = |name: &&str| {
         config.stores.contains_key(*name) || held.iter().any(|own| own.eq_ignore_ascii_case(name))
     };
-    let (usual, absent): (Vec<&str>, Vec<&str>) = USUAL.into_iter().partition(is_there);
-    let extra = config.stores.keys().map(String::as_str).filter(|name| !USUAL.contains(name));
+    let (usual, absent): (Vec<&str>, Vec<&str>) = USUAL_STORES.into_iter().partition(is_there);
+    let extra = config.stores.keys().map(String::as_str).filter(|name| !USUAL_STORES.contains(name));
     let (mut stores, mut axes) = (Vec::new(), None);
     for name in usual.into_iter().chain(extra) {
-        let source = config.stores.get(name).cloned().unwrap_or_default();
-        let store = StoreFile::open(name, &source, &paths, inputs)?;
-        if let (Record::Grid(grid), true) = (&store.record, source.file.is_empty()) {
+        let settings = config.stores.get(name).cloned().unwrap_or_default();
+        let store = StoreFile::open(name, &settings, &paths, inputs)?;
+        if let (StoreSeries::Grid(grid), true) = (&store.series, settings.file.is_empty()) {
             axes.get_or_insert_with(|| grid.axes().clone());
         }
         stores.push(store);
@@ -77,7 +71,7 @@ pub fn open_all(config: &Config, inputs: &mut Inputs) -> Result<(Vec<StoreFile>,
     let Some(axes) = axes else {
         let problem = format!(
             "has none of the stores {}, but [{}]; name each with `variable` in a [stores.NAME] table",
-            USUAL.join(", "),
+            USUAL_STORES.join(", "),
             held.join(", ")
         );
         return Err(Error::in_file(&paths[0], problem));
@@ -95,7 +89,7 @@ pub fn open_all(config: &Config, inputs: &mut Inputs) -> Result<(Vec<StoreFile>,
 }
 
 impl StoreFile {
-    fn open(name: &str, source: &StoreSource, model: &[PathBuf], inputs: &mut Inputs) -> Result<Self> {
+    fn open(name: &str, settings: &StoreSettings, model: &[PathBuf], inputs: &mut Inputs) -> Result<Self> {
         let key = format!("stores.{name}");
         let is_plain = name.starts_with(|first: char| first.is_ascii_alphabetic())
             && name.len() <= 40
@@ -105,41 +99,45 @@ impl StoreFile {
                 "needs another name: letters, digits and underscores, and none that the result uses";
             return Err(Error::at_key(&key, problem));
         }
-        let paths = if source.file.is_empty() {
+        let paths = if settings.file.is_empty() {
             model.to_vec()
         } else {
-            inputs.files(&format!("{key}.file"), &source.file)?
+            inputs.files(&format!("{key}.file"), &settings.file)?
         };
-        let variable = source.variable.as_deref().unwrap_or(name);
-        let record = match (&source.outline, is_netcdf(&paths[0])) {
-            (None, true) => Record::Grid(Box::new(StorageGrid::open(&paths, Some(variable))?)),
+        let variable = settings.variable.as_deref().unwrap_or(name);
+        let series = match (&settings.outline, is_netcdf(&paths[0])) {
+            (None, true) => StoreSeries::Grid(Box::new(StorageGrid::open(&paths, Some(variable))?)),
             (Some(outline), false) if paths.len() == 1 => {
                 let outline = inputs.file(&format!("{key}.outline"), outline)?;
                 read_levels(
                     &paths[0],
                     variable,
-                    outlines::read_with(&outline, source.feature.as_deref(), Default::default())?,
+                    outlines::read_with(&outline, settings.feature.as_deref(), Default::default())?,
                 )?
             }
             _ => {
                 return Err(Error::at_key(&key, "takes netCDF grids, or one table of levels and an outline"));
             }
         };
-        let zero_elsewhere = !USUAL.contains(&name) && !source.file.is_empty();
-        Ok(Self { name: name.into(), record, relative_sigma: source.relative_sigma, zero_elsewhere })
+        let missing = if USUAL_STORES.contains(&name) || settings.file.is_empty() {
+            Missing::Unknown
+        } else {
+            Missing::Zero
+        };
+        Ok(Self { name: name.into(), series, relative_sigma: settings.relative_sigma, missing })
     }
 
     pub fn spans(&self) -> &[Span] {
-        match &self.record {
-            Record::Grid(grid) => &grid.spans,
-            Record::Levels { spans, .. } => spans,
+        match &self.series {
+            StoreSeries::Grid(grid) => &grid.spans,
+            StoreSeries::Levels { spans, .. } => spans,
         }
     }
 
     pub fn path(&self) -> &Path {
-        match &self.record {
-            Record::Grid(grid) => grid.variable.path(0),
-            Record::Levels { path, .. } => path,
+        match &self.series {
+            StoreSeries::Grid(grid) => grid.variable.path(0),
+            StoreSeries::Levels { path, .. } => path,
         }
     }
 
@@ -160,8 +158,8 @@ impl StoreFile {
                 format!("{} has a gap in {span}; stores must have none", self.name),
             ));
         }
-        let (values, sigmas) = match &self.record {
-            Record::Grid(grid) => {
+        let (values, sigmas) = match &self.series {
+            StoreSeries::Grid(grid) => {
                 let [values, sigmas] =
                     cluster.agree(self.average(grid, domain, &spans[cluster.share(spans.len())]))?;
                 (
@@ -169,11 +167,11 @@ impl StoreFile {
                     Some(cluster.all_gather(&sigmas)).filter(|sigmas| !sigmas.is_empty()),
                 )
             }
-            Record::Levels { levels, outlines, .. } => {
+            StoreSeries::Levels { levels, outlines, .. } => {
                 (self.spread_levels(levels, outlines, domain, spans), None)
             }
         };
-        let is_lake = matches!(self.record, Record::Levels { .. });
+        let is_lake = matches!(self.series, StoreSeries::Levels { .. });
         if values.iter().all(|value| value.is_nan() || (is_lake && *value == 0.0)) {
             return Err(Error::in_file(
                 self.path(),
@@ -206,9 +204,7 @@ impl StoreFile {
                 let mean = |cell: usize| {
                     weighted_mean(&weights, |step| values[(step - steps.start) * cells.len() + cell])
                 };
-                maps.extend(
-                    regridder.apply(&(0..cells.len()).map(mean).collect::<Vec<_>>(), self.zero_elsewhere),
-                );
+                maps.extend(regridder.apply(&(0..cells.len()).map(mean).collect::<Vec<_>>(), self.missing));
             }
         }
         Ok(maps)
@@ -224,7 +220,7 @@ impl StoreFile {
     ) -> Vec<f64> {
         let means: Vec<f64> =
             spans.iter().map(|&span| weighted_mean(&self.weights(span), |step| levels[step])).collect();
-        let datum = crate::separate::diagnostics::mean(&means);
+        let datum = mean(&means);
         let covered = |index: usize| {
             let bounds = domain.bounds(index);
             let share = |lake: &NamedOutline| {
@@ -243,7 +239,7 @@ fn weighted_mean(weights: &[(usize, f64)], value: impl Fn(usize) -> f64) -> f64 
 }
 
 /// A table with a `date`, or a `year` and a `month`, and a column of levels.
-fn read_levels(path: &Path, column: &str, outlines: Vec<NamedOutline>) -> Result<Record> {
+fn read_levels(path: &Path, column: &str, outlines: Vec<NamedOutline>) -> Result<StoreSeries> {
     let table = Table::read(path, &["date", "month", column])?;
     let column = table.column(&[column, "level"])?;
     let times = match (table.find(&["date"]), table.find(&["year"]).zip(table.find(&["month"]))) {
@@ -270,5 +266,5 @@ fn read_levels(path: &Path, column: &str, outlines: Vec<NamedOutline>) -> Result
     }
     let spans = spans_of(&readings.iter().map(|&(time, _)| Step { time, bounds: None }).collect::<Vec<_>>());
     let levels = readings.iter().map(|(_, level)| level * to_mm).collect();
-    Ok(Record::Levels { path: path.into(), spans, levels, outlines })
+    Ok(StoreSeries::Levels { path: path.into(), spans, levels, outlines })
 }

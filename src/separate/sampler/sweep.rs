@@ -1,20 +1,22 @@
-//! Iterations of up to eight records side by side. No lane ever reads another.
+//! The Gibbs sweeps of up to eight chains, side by side in vector lanes. No lane ever reads another.
 
 use std::ops::Range;
 
 use rand::RngExt;
 
+use super::chains::{CYCLE, Sampler};
 use super::hamiltonian::{self, Tuning};
 use super::kalman::Filter;
 use super::lane::{fill_normals, get_lane, packs, set_lane};
+use super::model::Cell;
 use super::record::draw;
 use super::series::{Series, path_packs};
+use super::settings::{Constraint, CovarianceUpdate};
 use super::square::Square;
 use super::wishart::InverseWishart;
-use super::{CYCLE, Constraint, CovarianceUpdate, Sampler, constraint, jump, paths};
+use super::{constraint, jump, paths};
 use crate::linalg::lanes::Pack;
 use crate::linalg::random::{Stream, stream};
-use crate::separate::model::Cell;
 
 /// Chains start with Q between one and this many times a draw from its prior.
 const DISPERSION: f64 = 1e4;
@@ -44,7 +46,7 @@ fn write_root(root: &Square, values: &mut [f64]) {
 }
 
 /// Working memory, used for one set of records after another.
-pub struct Block<'a> {
+pub struct Sweeper<'a> {
     sampler: &'a Sampler,
     conditional: InverseWishart,
     series: Series,
@@ -61,10 +63,10 @@ pub struct Block<'a> {
     accepted: Vec<f64>,
 }
 
-impl<'a> Block<'a> {
+impl<'a> Sweeper<'a> {
     pub fn new(sampler: &'a Sampler) -> Self {
         let model = &sampler.model;
-        let series = Series::new(model, sampler.settings.constraint == Constraint::Joint);
+        let series = Series::new(model, sampler.settings.constraint);
         Self {
             sampler,
             conditional: InverseWishart::new(model.factors, model.degrees_of_freedom + model.epochs() as f64),
@@ -100,7 +102,7 @@ impl<'a> Block<'a> {
                 paths::add_to_sums(&self.series, &self.path, &mut self.sums);
                 for (lane, record) in records.chunks_exact_mut(layout.length()).enumerate() {
                     if let Some(slot) = layout.slot(record, index) {
-                        self.describe(lane, slot);
+                        self.store_draw(lane, slot);
                     }
                 }
             }
@@ -109,7 +111,8 @@ impl<'a> Block<'a> {
     }
 
     fn load(&mut self, first_unit: usize, records: &[f64]) {
-        let Sampler { model, layout, cells, .. } = self.sampler;
+        let Sampler { model, layout, cells, error_patterns, .. } = self.sampler;
+        let own_share = error_patterns.as_ref().map_or(1.0, |patterns| patterns.own_share);
         let size = model.factors;
         let records = records.chunks_exact(layout.length());
         self.cells = (0..records.len()).map(|lane| &cells[(first_unit + lane) % cells.len()]).collect();
@@ -118,7 +121,7 @@ impl<'a> Block<'a> {
         self.tunings.clear();
         for (lane, record) in records.enumerate() {
             let shared_errors = &record[layout.shared_errors.clone()];
-            self.series.set_cell(lane, self.cells[lane], shared_errors, self.sampler.own_share());
+            self.series.set_cell(lane, self.cells[lane], shared_errors, own_share);
             self.roots.push(Square::from_fn(size, |i, j| record[layout.root.start + i * size + j]));
             self.tunings.push(Tuning::read(&record[layout.tuning.clone()]));
             set_lane(&mut self.path, lane, &record[layout.path.clone()]);
@@ -143,8 +146,7 @@ impl<'a> Block<'a> {
     /// a refusal, because it is drawn afresh from the path that stands.
     fn update_path(&mut self, iteration: usize) {
         let Sampler { model, settings, .. } = self.sampler;
-        let moves = settings.covariance_update == CovarianceUpdate::Hamiltonian
-            && settings.constraint != Constraint::Greedy;
+        let moves = settings.has_trajectories();
         let every = if iteration < settings.burn_in { CYCLE } else { settings.trajectory_every };
         if moves && (iteration + 1).is_multiple_of(every) {
             let adapting = (iteration < settings.burn_in).then_some(iteration / CYCLE);
@@ -204,7 +206,7 @@ impl<'a> Block<'a> {
         }
     }
 
-    fn describe(&self, lane: usize, slot: &mut [f64]) {
+    fn store_draw(&self, lane: usize, slot: &mut [f64]) {
         let (model, cell) = (&self.sampler.model, self.cells[lane]);
         let state = |at: usize| self.path[at].0[lane];
         let signal = |t: usize, k: usize| {

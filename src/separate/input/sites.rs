@@ -7,34 +7,15 @@ use rand::RngExt;
 use crate::earth::grid::{arc_between_km, unit_vector};
 use crate::formats::gnss::Site;
 use crate::linalg::random::stream;
+use crate::linalg::statistics::median;
 use crate::separate::config::Gnss;
-use crate::separate::diagnostics::median;
+use crate::separate::problem::Role;
 
 /// A site is compared with this many neighbours.
 const NEIGHBOURS: usize = 12;
 
 /// Sites within one box of this size are withheld together, since several antennas often share a place.
 const PLACE_DEG: f64 = 0.1;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Role {
-    Used,
-    Withheld,
-    /// Its sigma is too large or its record too short.
-    Poor,
-    /// It disagrees with its neighbours.
-    Outlier,
-}
-
-impl Role {
-    /// In the order of the variants.
-    pub const ALL: [(Self, &str); 4] = [
-        (Self::Used, "used"),
-        (Self::Withheld, "withheld"),
-        (Self::Poor, "poor"),
-        (Self::Outlier, "outlier"),
-    ];
-}
 
 /// Only sites for which `on_grid` holds can be withheld, and a handful of sites is neither screened
 /// against itself nor thinned.
@@ -55,8 +36,8 @@ pub fn assign_roles(sites: &[Site], settings: &Gnss, on_grid: impl Fn(&Site) -> 
             .collect();
         near.select_nth_unstable_by(NEIGHBOURS - 1, |a, b| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1)));
         let rates = near[..NEIGHBOURS].iter().map(|&(_, rate)| rate);
-        let centre = median(rates.clone().collect());
-        let spread = 1.4826 * median(rates.map(|rate| (rate - centre).abs()).collect());
+        let centre = median(rates.clone()).unwrap_or(f64::NAN);
+        let spread = 1.4826 * median(rates.map(|rate| (rate - centre).abs())).unwrap_or(f64::NAN);
         (site.rate - centre).abs() > settings.outlier_sigmas * site.sigma.hypot(spread)
     };
     let is_drawn = |site: &Site| {

@@ -1,21 +1,15 @@
-//! The input of a run on one grid and one set of spans, from files or simulated.
+//! Reads the input files of a run onto one grid and one set of spans.
 
-mod epochs;
-mod simulate;
-mod storage;
-mod stores;
-
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tracing::{info, warn};
 
-pub use self::simulate::Truth;
-pub use self::storage::Storage;
-use self::stores::StoreFile;
-pub use self::stores::{GROUNDWATER, Store};
-use super::config::{Config, Input, Rebound};
 use super::domain::Domain;
-use super::rebound::{GnssRates, Prior};
+use super::epochs;
+use super::rebound_model::ReboundModel;
+use super::storage::{self, Storage};
+use super::stores::{self, StoreFile};
+use super::survey::GnssRates;
 use crate::cluster::Cluster;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
@@ -24,8 +18,10 @@ use crate::formats::rate_grid::{self, Quantity};
 use crate::formats::wells::{self, Well};
 use crate::formats::{gia, gnss};
 use crate::run::Inputs;
+use crate::separate::config::{Config, Input, Rebound};
+use crate::separate::problem::{Store, Truth, of_cell};
 
-/// A trend and a level take two.
+/// A trend and a level take two epochs, and a third leaves a residual.
 const MIN_EPOCHS: usize = 3;
 /// Cells times epochs: the land of the globe at 0.5° for forty years.
 const MAX_VALUES: usize = 32_000_000;
@@ -33,61 +29,58 @@ const MAX_VALUES: usize = 32_000_000;
 const LARGEST_STORE: f64 = 1e7;
 const MAX_REBOUND_DEGREE: usize = 256;
 
-pub struct Sources {
+/// The input of a run, from files or simulated.
+pub struct Dataset {
     pub domain: Domain,
     pub spans: Vec<Span>,
     pub storage: Storage,
     pub stores: Vec<Store>,
-    pub prior: Prior,
+    pub prior: ReboundModel,
     pub gnss: Option<GnssRates>,
     pub wells: Vec<Well>,
     pub truth: Option<Truth>,
 }
 
-impl Sources {
-    /// Collective.
-    pub fn load(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self> {
-        if let Some(settings) = &config.simulate {
-            return Ok(simulate::sources(settings));
-        }
-        let (mut sources, files) = cluster.agree(Self::open(config, inputs))?;
-        for file in files {
-            sources.stores.push(file.read(&sources.domain, &sources.spans, cluster)?);
-        }
-        sources.keep_complete_cells()?;
-        Ok(sources)
+/// Collective.
+pub fn load(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Dataset> {
+    let (mut dataset, files) = cluster.agree(open(config, inputs))?;
+    for file in files {
+        dataset.stores.push(file.read(&dataset.domain, &dataset.spans, cluster)?);
     }
+    dataset.keep_complete_cells()?;
+    Ok(dataset)
+}
 
-    /// Everything but the values of the stores.
-    fn open(config: &Config, inputs: &mut Inputs) -> Result<(Self, Vec<StoreFile>)> {
-        let input = &config.input;
-        let centres = storage::open_centres(&inputs.files("input.storage", &input.storage)?, input)?;
-        let (files, axes) = stores::open_all(config, inputs)?;
-        let mut file =
-            |key: &str, path: &Option<std::path::PathBuf>| inputs.optional_file(key, path.as_ref());
-        let rebound = file("input.rebound", &input.rebound)?.expect("the config was checked");
-        let gnss = file("input.gnss", &input.gnss)?.map(|path| read_gnss(&path, config)).transpose()?;
-        let wells = file("input.wells", &input.wells)?.map(|path| wells::read(&path)).transpose()?;
+/// Reads everything but the values of the stores.
+fn open(config: &Config, inputs: &mut Inputs) -> Result<(Dataset, Vec<StoreFile>)> {
+    let input = &config.input;
+    let centres = storage::open_centres(&inputs.files("input.storage", &input.storage)?, input)?;
+    let (files, axes) = stores::open_all(config, inputs)?;
+    let mut file = |key: &str, path: &Option<PathBuf>| inputs.optional_file(key, path.as_ref());
+    let rebound = file("input.rebound", &input.rebound)?.expect("the config was checked");
+    let gnss = file("input.gnss", &input.gnss)?.map(|path| read_gnss(&path, config)).transpose()?;
+    let wells = file("input.wells", &input.wells)?.map(|path| wells::read(&path)).transpose()?;
 
-        let outside =
-            || Error::at_key("input.bounds", format!("holds no cell of the grid of the stores ({axes})"));
-        let domain = match input.bounds {
-            Some(bounds) => Domain::cropped(&axes, bounds).ok_or_else(outside)?,
-            None => Domain::whole(axes),
-        };
-        let (spans, steps) = epochs::with_gaps_filled(&shared_steps(&centres[0], &files, input)?);
-        if domain.cells.len().saturating_mul(spans.len()) > MAX_VALUES {
-            let size = format!("{} cells in {} epochs", domain.cells.len(), spans.len());
-            return Err(Error::at_key(
-                "input.bounds",
-                format!("must crop the grid: {size} pass {MAX_VALUES} values"),
-            ));
-        }
-        let storage = Storage::read(&centres, &domain, &spans, &steps)?;
-        let (prior, wells) = (read_prior(&rebound, &config.rebound)?, wells.unwrap_or_default());
-        Ok((Self { domain, spans, storage, stores: Vec::new(), prior, gnss, wells, truth: None }, files))
+    let outside =
+        || Error::at_key("input.bounds", format!("holds no cell of the grid of the stores ({axes})"));
+    let domain = match input.bounds {
+        Some(bounds) => Domain::cropped(&axes, bounds).ok_or_else(outside)?,
+        None => Domain::whole(axes),
+    };
+    let (spans, steps) = epochs::with_gaps_filled(&shared_steps(&centres[0], &files, input)?);
+    if domain.cells.len().saturating_mul(spans.len()) > MAX_VALUES {
+        let size = format!("{} cells in {} epochs", domain.cells.len(), spans.len());
+        return Err(Error::at_key(
+            "input.bounds",
+            format!("must crop the grid: {size} pass {MAX_VALUES} values"),
+        ));
     }
+    let storage = Storage::read(&centres, &domain, &spans, &steps)?;
+    let (prior, wells) = (read_prior(&rebound, &config.rebound)?, wells.unwrap_or_default());
+    Ok((Dataset { domain, spans, storage, stores: Vec::new(), prior, gnss, wells, truth: None }, files))
+}
 
+impl Dataset {
     /// Leaves out the cells in which a store is ever missing, or which GRACE hardly sees.
     fn keep_complete_cells(&mut self) -> Result<()> {
         let count = self.domain.cells.len();
@@ -101,7 +94,7 @@ impl Sources {
             }
         }
         let known = |values: &[f64], cell: usize| {
-            values[cell..].iter().step_by(count).filter(|value| value.is_finite()).count()
+            of_cell(values, cell, count).filter(|value| value.is_finite()).count()
         };
         let is_modelled =
             |&cell: &usize| self.stores.iter().all(|store| known(&store.values, cell) == self.spans.len());
@@ -166,14 +159,14 @@ fn shared_steps(storage: &StorageGrid, stores: &[StoreFile], input: &Input) -> R
     Ok(steps)
 }
 
-fn read_prior(path: &Path, settings: &Rebound) -> Result<Prior> {
+fn read_prior(path: &Path, settings: &Rebound) -> Result<ReboundModel> {
     if !rate_grid::is_map(path)? {
-        return Ok(Prior::from_stokes(gia::read_rates(path, Some(MAX_REBOUND_DEGREE))?.coefficients));
+        return Ok(ReboundModel::from_stokes(gia::read_rates(path, Some(MAX_REBOUND_DEGREE))?.coefficients));
     }
     let map = rate_grid::read(path, settings.units)?;
     let untold = "does not say whether it holds uplift or water height; set rebound.quantity to \"uplift\" or \"water\"";
     let quantity = settings.quantity.or(map.quantity).ok_or_else(|| Error::in_file(path, untold))?;
-    let prior = Prior::from_map(map, quantity);
+    let prior = ReboundModel::from_map(map, quantity);
     if !prior.is_global() {
         info!("{} is regional, so one ratio converts between its uplift and water height", path.display());
     }

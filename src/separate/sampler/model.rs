@@ -26,13 +26,13 @@ pub struct Model {
     pub factors: usize,
     /// τ: the middle of each epoch, in years from the mean of them all.
     pub years: Vec<f64>,
-    /// Whether GRACE sees the stores but for an unknown constant.
+    /// Whether GRACE differs from the sum of the stores by an unknown constant.
     pub offset: bool,
     /// The factor whose trend is stored with each draw.
     pub groundwater: Option<usize>,
-    /// K_Q².
+    /// K_Q², the scale of the prior of Q.
     pub innovation_scale: f64,
-    /// ν.
+    /// ν, of the prior of Q.
     pub degrees_of_freedom: f64,
     /// The sigma of γ, in mm of water.
     pub gnss_monthly_sigma: f64,
@@ -70,7 +70,7 @@ pub struct Cell {
     pub sigmas: Vec<f64>,
     /// g: the GNSS rate less the prior's, per year.
     pub gnss_rate: f64,
-    /// The sigma of b.
+    /// The sigma of b, which is the error of g.
     pub gnss_sigma: f64,
 }
 
@@ -91,4 +91,20 @@ impl Cell {
 pub fn years_from_middle(spans: &[Span]) -> Vec<f64> {
     let middle = spans.iter().map(|span| span.mid()).sum::<f64>() / spans.len() as f64;
     spans.iter().map(|span| (span.mid() - middle) / DAYS_PER_YEAR).collect()
+}
+
+#[cfg(test)]
+pub const SMALL_EPOCHS: usize = 9;
+
+#[cfg(test)]
+pub fn small_model(factors: usize) -> Model {
+    Model {
+        factors,
+        years: (0..SMALL_EPOCHS).map(|t| 0.25 * (t as f64 - 4.0)).collect(),
+        offset: true,
+        groundwater: Some(0),
+        innovation_scale: 0.3,
+        degrees_of_freedom: factors as f64 + 1.0,
+        gnss_monthly_sigma: 0.8,
+    }
 }

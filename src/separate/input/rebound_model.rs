@@ -2,34 +2,28 @@
 
 use rayon::prelude::*;
 
-use super::{local_water_per_uplift, uplift_per_stokes, water_per_stokes, water_per_uplift};
+use super::domain::interpolate;
 use crate::earth::grid::Grid;
 use crate::earth::harmonics::{Legendre, index, legendre_index};
 use crate::earth::transform::CellTransform;
 use crate::formats::rate_grid::{Quantity, RateGrid};
-use crate::separate::domain::interpolate;
+use crate::separate::problem::Rates;
+use crate::separate::rebound::{
+    local_water_per_uplift, uplift_per_stokes, water_per_stokes, water_per_uplift,
+};
 
 /// Above this degree the ratio of water to uplift is the local one to within 2 %.
 const CONVERTED_DEGREE: usize = 60;
 
-/// In mm/yr; NaN where the model does not reach.
-#[derive(Clone, Copy, Debug)]
-pub struct Rates {
-    pub uplift: f64,
-    pub water: f64,
-    /// Of the uplift; zero if the model gives none.
-    pub sigma: f64,
-}
-
 /// The sum of a map, converted by the local ratio, and a series of harmonics.
-pub struct Prior {
+pub struct ReboundModel {
     map: Option<(RateGrid, Quantity)>,
     coefficients: Vec<f64>,
     /// For each degree, the uplift and the water that a unit coefficient makes.
     weights: Vec<[f64; 2]>,
 }
 
-impl Prior {
+impl ReboundModel {
     /// Degrees 0 and 1 are left out: they depend on the frame, and GRACE does not measure them.
     pub fn from_stokes(coefficients: Vec<f64>) -> Self {
         let weight = |n: usize| if n < 2 { [0.0; 2] } else { [uplift_per_stokes(n), water_per_stokes(n)] };
@@ -109,7 +103,7 @@ mod tests {
     fn one_stokes_rate_gives_the_closed_forms() {
         let mut coefficients = vec![0.0; 9];
         coefficients[index(2, 2, true)] = 1e-11;
-        let rates = Prior::from_stokes(coefficients).at(&[(0.0, 45.0)])[0];
+        let rates = ReboundModel::from_stokes(coefficients).at(&[(0.0, 45.0)])[0];
         let geoid_mm = 6_378_136.3e3 * 1e-11 * 15_f64.sqrt() / 2.0;
         assert!((rates.uplift / geoid_mm - 1.8121).abs() < 1e-6);
         assert!((rates.water / geoid_mm / (5.517 / 3.0 * 5.0 / (1.0 - 0.305)) - 1.0).abs() < 0.005);
@@ -124,7 +118,7 @@ mod tests {
         let [from_uplift, from_water] = ["uplift", "mass"].map(|name| {
             let map = rate_grid::read(&folder.join(format!("GIA_n100_{name}_0km.txt.gz")), None).unwrap();
             let quantity = map.quantity.unwrap();
-            Prior::from_map(map, quantity).at(&places)
+            ReboundModel::from_map(map, quantity).at(&places)
         });
         let rms = |gap: fn(&Rates, &Rates) -> f64| {
             (from_uplift.iter().zip(&from_water).map(|(a, b)| gap(a, b).powi(2)).sum::<f64>() / 170.0).sqrt()

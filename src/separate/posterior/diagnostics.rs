@@ -1,6 +1,7 @@
 //! Rank-normalised split R-hat and bulk and tail effective sample sizes (Vehtari et al. 2021), with the
 //! conventions of Stan and ArviZ.
 
+use super::statistics::{mean, variance};
 use crate::linalg::dense::dot;
 use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
 
@@ -107,29 +108,15 @@ impl Kernel for Quantiles<'_> {
 }
 
 /// Interpolates linearly between order statistics.
-pub fn quantile(sorted: &[f64], probability: f64) -> f64 {
+fn quantile(sorted: &[f64], probability: f64) -> f64 {
     let position = probability * (sorted.len() - 1) as f64;
     let (low, high) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
     low + position.fract() * (high - low)
 }
 
-pub fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_unstable_by(f64::total_cmp);
-    if values.is_empty() { f64::NAN } else { quantile(&values, 0.5) }
-}
-
-pub fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
-}
-
-pub fn variance(values: &[f64]) -> f64 {
-    let mean = mean(values);
-    values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / (values.len() - 1) as f64
-}
-
 /// The mean variance within chains, and the estimate of the posterior's that adds the one between them.
 fn variances(values: &[f64], length: usize) -> (f64, f64) {
-    let within = mean(&values.chunks(length).map(variance).collect::<Vec<_>>());
+    let within = mean(values.chunks(length).map(variance));
     let between = variance(&values.chunks(length).map(mean).collect::<Vec<_>>());
     (within, within * (length - 1) as f64 / length as f64 + between)
 }
@@ -145,7 +132,7 @@ fn effective_size(mut values: Vec<f64>, length: usize) -> f64 {
     let count = values.len() as f64;
     let (within, pooled) = variances(&values, length);
     for chain in values.chunks_mut(length) {
-        let mean = mean(chain);
+        let mean = mean(&*chain);
         chain.iter_mut().for_each(|value| *value -= mean);
     }
     let correlation = |lag: usize| {
