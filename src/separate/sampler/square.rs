@@ -2,7 +2,7 @@
 //!
 //! They are written by hand because their size is known only at run time. With 7 factors, the algebra of one
 //! leapfrog step takes 0.85 µs here, 1.7 µs with nalgebra's `DMatrix` and 2.8 µs with its `SMatrix` padded to
-//! 12 (AMD Zen 3). A 7 × 7 `SMatrix` takes 0.6 µs, but would need a copy of the sampler for each of eleven
+//! 12 (AMD Zen 5). A 7 × 7 `SMatrix` takes 0.6 µs, but would need a copy of the sampler for each of eleven
 //! sizes, to gain about 1 % of an iteration.
 
 use std::ops::{Index, IndexMut};
