@@ -47,7 +47,8 @@ fn save_figures(page: &Page, folder: &Path, force: bool) -> Result<()> {
         return Err(Error::in_file(folder, "--figures takes a folder"));
     }
     std::fs::create_dir_all(folder).in_file(folder)?;
-    let figures: Vec<_> = page.pngs().map(|(name, bytes)| (folder.join(name), bytes)).collect();
+    let figures = page.pngs().map(|png| png.map(|(name, bytes)| (folder.join(name), bytes)));
+    let figures = figures.collect::<Result<Vec<_>>>()?;
     figures.iter().try_for_each(|(path, _)| atomic::check_writable(path, force))?;
     figures.iter().try_for_each(|(path, bytes)| atomic::write(path, bytes))?;
     tracing::info!("wrote {} figures in {}", figures.len(), folder.display());

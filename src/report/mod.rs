@@ -25,6 +25,6 @@ pub use seasonal_maps::SeasonalMaps;
 
 /// What the user asked a page to show.
 pub struct Options {
-    /// Empty if the page is to choose.
+    /// The regions and points to show. If there are none, the page chooses its own.
     pub places: Vec<crate::series::Place>,
 }

@@ -14,17 +14,18 @@ const POLICY: &str =
 pub struct Page {
     title: String,
     sections: Vec<String>,
-    blocks: Vec<Block>,
+    elements: Vec<Element>,
 }
 
-enum Block {
+/// A figure is kept as a drawing until the page is written, so that it can also be saved as PNG.
+enum Element {
     Html(String),
     Figure { drawing: Drawing, caption: String },
 }
 
 impl Page {
     pub fn new(title: &str) -> Self {
-        Self { title: title.into(), sections: Vec::new(), blocks: Vec::new() }
+        Self { title: title.into(), sections: Vec::new(), elements: Vec::new() }
     }
 
     pub fn section(&mut self, heading: &str) {
@@ -42,7 +43,7 @@ impl Page {
 
     pub(super) fn warning_at_top(&mut self, text: &str) {
         self.warning(text);
-        self.blocks.rotate_right(1);
+        self.elements.rotate_right(1);
     }
 
     /// Labels and their values.
@@ -87,7 +88,7 @@ impl Page {
     }
 
     pub fn figure(&mut self, figure: impl Figure, caption: &str) {
-        self.blocks.push(Block::Figure { drawing: figure.draw(), caption: caption.into() });
+        self.elements.push(Element::Figure { drawing: figure.draw(), caption: caption.into() });
     }
 
     /// A map with a frame for each label. `read` gives a frame's values in the map's cells.
@@ -106,12 +107,12 @@ impl Page {
             1 => String::new(),
             stride => format!(" One in {stride} of the {} steps is shown.", labels.len()),
         };
-        self.push(figure_element(&slider.html(), slider.drawing.width, &format!("{caption}{thinning}")));
+        self.push(figure_markup(&slider.html(), slider.drawing.width, &format!("{caption}{thinning}")));
         Ok(())
     }
 
     fn push(&mut self, html: String) {
-        self.blocks.push(Block::Html(html));
+        self.elements.push(Element::Html(html));
     }
 
     pub fn html(&self) -> String {
@@ -119,16 +120,20 @@ impl Page {
             format!(r##"<a href="#section-{}">{}</a>"##, at + 1, escaped(heading))
         };
         let links: String = self.sections.iter().enumerate().map(link).collect();
-        let is_figure = |block: &Block| matches!(block, Block::Figure { .. });
-        let element = |block: &Block| match block {
-            Block::Html(html) => html.clone(),
-            Block::Figure { drawing, caption } => figure_element(&drawing.svg(), drawing.width, caption),
+        let is_figure = |element: &Element| matches!(element, Element::Figure { .. });
+        let markup = |element: &Element| match element {
+            Element::Html(html) => html.clone(),
+            Element::Figure { drawing, caption } => figure_markup(&drawing.svg(), drawing.width, caption),
         };
-        let group = |blocks: &[Block]| {
-            let html: String = blocks.iter().map(element).collect();
-            if is_figure(&blocks[0]) { format!("<div class=\"figures\">{html}</div>\n") } else { html + "\n" }
+        let group = |elements: &[Element]| {
+            let html: String = elements.iter().map(markup).collect();
+            if is_figure(&elements[0]) {
+                format!("<div class=\"figures\">{html}</div>\n")
+            } else {
+                html + "\n"
+            }
         };
-        let body: String = self.blocks.chunk_by(|a, b| is_figure(a) && is_figure(b)).map(group).collect();
+        let body: String = self.elements.chunk_by(|a, b| is_figure(a) && is_figure(b)).map(group).collect();
         let (title, version) = (escaped(&self.title), env!("CARGO_PKG_VERSION"));
         let (style, script) = (include_str!("page.css"), include_str!("slider.js"));
         format!(
@@ -146,19 +151,20 @@ impl Page {
     }
 
     /// Each figure as PNG, with a distinct file name made from its title.
-    pub fn pngs(&self) -> impl Iterator<Item = (String, Vec<u8>)> {
+    pub fn pngs(&self) -> impl Iterator<Item = Result<(String, Vec<u8>)>> {
         let mut taken = HashSet::new();
-        self.blocks.iter().filter_map(move |block| {
-            let Block::Figure { drawing, .. } = block else { return None };
+        self.elements.iter().filter_map(move |element| {
+            let Element::Figure { drawing, .. } = element else { return None };
             let stem = file_stem(&drawing.title);
             let mut names = (1..)
                 .map(|copy| if copy == 1 { format!("{stem}.png") } else { format!("{stem}-{copy}.png") });
-            Some((names.find(|name| taken.insert(name.clone()))?, drawing.png()))
+            let name = names.find(|name| taken.insert(name.clone()))?;
+            Some(drawing.png().map(|bytes| (name, bytes)))
         })
     }
 }
 
-fn figure_element(content: &str, width: f64, caption: &str) -> String {
+fn figure_markup(content: &str, width: f64, caption: &str) -> String {
     format!(
         "<figure style=\"width:{width}px\">{content}<figcaption>{}</figcaption></figure>\n",
         escaped(caption)

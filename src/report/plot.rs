@@ -23,7 +23,7 @@ const SWATCH: f64 = 18.0;
 /// A NaN leaves a gap, and a curve with an empty label stays out of the legend.
 pub struct Plot {
     title: String,
-    /// `None` for dates.
+    /// `None` if the horizontal axis shows dates.
     x_label: Option<String>,
     y_label: String,
     curves: Vec<Curve>,
@@ -35,7 +35,13 @@ struct Curve {
     label: String,
     /// x, y and the half-width of the band.
     samples: Vec<[f64; 3]>,
-    is_joined: bool,
+    style: Style,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Style {
+    Line,
+    Dots,
 }
 
 impl Plot {
@@ -56,16 +62,16 @@ impl Plot {
     }
 
     pub fn line(self, label: &str, x: &[f64], y: &[f64]) -> Self {
-        self.with_curve(label, x, y, &[], true)
+        self.band(label, x, y, &[])
     }
 
     /// A line within a band of ± `sigma`, which may be empty.
     pub fn band(self, label: &str, x: &[f64], y: &[f64], sigma: &[f64]) -> Self {
-        self.with_curve(label, x, y, sigma, true)
+        self.with_curve(label, x, y, sigma, Style::Line)
     }
 
     pub fn dots(self, label: &str, x: &[f64], y: &[f64]) -> Self {
-        self.with_curve(label, x, y, &[], false)
+        self.with_curve(label, x, y, &[], Style::Dots)
     }
 
     pub fn log_y(self) -> Self {
@@ -77,11 +83,11 @@ impl Plot {
         Self { width: HALF_WIDTH, ..self }
     }
 
-    fn with_curve(mut self, label: &str, x: &[f64], y: &[f64], sigma: &[f64], is_joined: bool) -> Self {
+    fn with_curve(mut self, label: &str, x: &[f64], y: &[f64], sigma: &[f64], style: Style) -> Self {
         let sample =
             |(at, (&x, &y)): (usize, (&f64, &f64))| [x, y, sigma.get(at).copied().unwrap_or(f64::NAN)];
         let samples = x.iter().zip(y).enumerate().map(sample).collect();
-        self.curves.push(Curve { label: label.into(), samples, is_joined });
+        self.curves.push(Curve { label: label.into(), samples, style });
         self
     }
 
@@ -106,7 +112,7 @@ impl Plot {
             if x + width > self.width {
                 (x, y) = (left, y + LEGEND_ROW);
             }
-            if curve.is_joined {
+            if curve.style == Style::Line {
                 drawing.stroke(vec![vec![[x, y - 4.0], [x + SWATCH, y - 4.0]]], colour, 2.5);
             } else {
                 drawing.dots(vec![[x + 0.5 * SWATCH, y - 4.0]], colour, 3.0);
@@ -159,7 +165,8 @@ impl Plot {
             let runs = curve.samples.split(|sample| !self.is_shown(sample));
             let runs =
                 runs.map(|run| run.iter().map(|sample| place(sample[0], sample[1])).collect::<Vec<_>>());
-            let (lines, lone): (Vec<_>, Vec<_>) = runs.partition(|run| curve.is_joined && run.len() > 1);
+            let (lines, lone): (Vec<_>, Vec<_>) =
+                runs.partition(|run| curve.style == Style::Line && run.len() > 1);
             let is_crowded = curve.samples.len() as f64 > 0.5 * self.width;
             drawing.stroke(lines, colour, if is_crowded { 1.0 } else { 1.5 });
             drawing.dots(lone.concat(), colour, if is_crowded { 1.3 } else { 2.2 });

@@ -30,12 +30,12 @@ impl SeasonalMaps {
         Ok(Self { model, parameters })
     }
 
-    /// Per year.
+    /// The trend of each cell, in the map's unit per year.
     pub fn trend(&self) -> Option<Vec<f64>> {
         self.map(Terms::Trend, |parameters| parameters[1])
     }
 
-    /// Of the annual cycle.
+    /// The amplitude of each cell's annual cycle.
     pub fn amplitude(&self) -> Option<Vec<f64>> {
         self.map(Terms::Annual, |parameters| parameters[2].hypot(parameters[3]))
     }

@@ -1,11 +1,12 @@
-//! A figure as a list of shapes, which becomes SVG in the page and PNG on disk.
+//! A figure as a list of shapes, which is written as SVG for the page and rendered from that as PNG.
 
-mod raster;
+mod png_file;
+mod render;
 mod svg;
 
 use std::sync::LazyLock;
 
-use ab_glyph::{Font, FontRef, PxScale, ScaleFont};
+use ab_glyph::{Font, FontRef};
 
 pub use svg::escaped;
 
@@ -23,6 +24,7 @@ pub const HALF_WIDTH: f64 = 440.0;
 pub const LABEL_SIZE: f64 = 11.5;
 const TITLE_SIZE: f64 = 14.5;
 
+/// Labels are measured in this font when a figure is laid out.
 static FONT: LazyLock<FontRef<'static>> =
     LazyLock::new(|| FontRef::try_from_slice(dejavu::sans::regular()).expect("the built-in font is sound"));
 
@@ -118,14 +120,10 @@ impl Drawing {
     }
 }
 
-/// The font's scale at which an em is `size` pixels, as in SVG.
-fn font_scale(size: f64) -> PxScale {
-    PxScale::from(size as f32 * FONT.height_unscaled() / FONT.units_per_em().unwrap_or(2048.0))
-}
-
+/// The width in pixels of `text`, where `size` is the pixels to an em, as in SVG.
 pub fn text_width(text: &str, size: f64) -> f64 {
-    let font = FONT.as_scaled(font_scale(size));
-    text.chars().map(|letter| f64::from(font.h_advance(font.glyph_id(letter)))).sum()
+    let advances = text.chars().map(|letter| f64::from(FONT.h_advance_unscaled(FONT.glyph_id(letter))));
+    advances.sum::<f64>() * size / f64::from(FONT.units_per_em().unwrap_or(2048.0))
 }
 
 /// `text` on one line, cut with an ellipsis if it is wider than `room`.

@@ -2,7 +2,7 @@
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-use super::raster::indexed_png;
+use super::png_file::indexed_png;
 use super::{Anchor, Colour, Drawing, Point, Shape};
 
 /// `text` as the content of an element or of a quoted attribute.
@@ -15,6 +15,8 @@ pub fn escaped(text: &str) -> String {
             '>' => safe.push_str("&gt;"),
             '"' => safe.push_str("&quot;"),
             '\'' => safe.push_str("&#39;"),
+            // XML allows neither these two nor most control characters.
+            '\u{fffe}' | '\u{ffff}' => safe.push(' '),
             _ if letter.is_control() && letter != '\n' => safe.push(' '),
             _ => safe.push(letter),
         }
@@ -26,7 +28,10 @@ impl Drawing {
     pub fn svg(&self) -> String {
         let (width, height, title) = (self.width, self.height, escaped(&self.title));
         let shapes: String = self.shapes.iter().map(element).collect();
-        format!(r#"<svg viewBox="0 0 {width} {height:.1}" role="img" aria-label="{title}">{shapes}</svg>"#)
+        let pen = r#"stroke-linecap="round" stroke-linejoin="round""#;
+        format!(
+            r#"<svg viewBox="0 0 {width} {height:.1}" {pen} role="img" aria-label="{title}">{shapes}</svg>"#
+        )
     }
 }
 

@@ -96,7 +96,7 @@ impl Classes {
         value.is_finite().then(|| inner.partition_point(|&edge| edge <= value))
     }
 
-    /// Takes 50 pixels from `top` down.
+    /// Draws the colour bar and its labels in the 50 pixels below `top`.
     pub fn draw_bar(&self, drawing: &mut Drawing, top: f64, unit: &str) {
         let (count, length) = (self.colours.len(), (drawing.width - 60.0).min(620.0));
         let left = 0.5 * (drawing.width - length);

@@ -54,7 +54,7 @@ impl Cells for GridAxes {
     }
 }
 
-/// Cells and points share one colour bar. NaN is missing.
+/// A map whose cells and points share one colour bar. A missing value is NaN.
 pub struct Map<'a> {
     title: String,
     unit: String,
@@ -185,7 +185,7 @@ impl Figure for Map<'_> {
 }
 
 impl Pixels {
-    /// In rising order.
+    /// The cells that lie under some pixel, in rising order.
     fn visible_cells(&self) -> Vec<u32> {
         let mut cells: Vec<u32> = self.under.iter().filter_map(|pixel| pixel.1).collect();
         cells.dedup();

@@ -22,7 +22,7 @@ const SAMPLED_FRAMES: usize = 12;
 pub struct Slider {
     /// The first frame, which also shows where scripts are off.
     pub drawing: Drawing,
-    /// Every how-manyth frame is kept.
+    /// One frame in this many is kept.
     pub stride: usize,
     first_label: String,
     frames: usize,
