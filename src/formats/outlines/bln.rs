@@ -5,7 +5,7 @@
 
 use std::path::Path;
 
-use super::Feature;
+use super::feature::Feature;
 use crate::earth::outline::Boundary;
 use crate::error::{Error, Result};
 use crate::formats::text::{Line, Lines, is_comment, quoted};

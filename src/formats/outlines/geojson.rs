@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::Feature;
+use super::feature::Feature;
 use crate::earth::outline::Boundary;
 use crate::error::{Error, Result};
 use crate::formats::text::quoted;

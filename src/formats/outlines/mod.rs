@@ -1,6 +1,8 @@
 //! Outlines of regions: GeoJSON, shapefiles and Surfer's blanking files, told apart by content.
 
 mod bln;
+mod dbase;
+mod feature;
 mod geojson;
 mod shapefile;
 #[cfg(test)]
@@ -9,18 +11,11 @@ mod tests;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+use self::feature::Feature;
 use super::text::{self, quoted};
 use crate::earth::outline::{Boundary, NamedOutline, Outline};
 use crate::earth::surface::Surface;
 use crate::error::{Error, Result};
-
-/// One polygon, or several that belong together, as a file gives them.
-#[derive(Default)]
-struct Feature {
-    /// Names and values, in the file's order.
-    properties: Vec<(String, String)>,
-    boundaries: Vec<Boundary>,
-}
 
 /// How a file's features become regions.
 #[derive(Clone, Copy, Default)]

@@ -1,18 +1,16 @@
-//! ESRI shapefiles of polygons, loose or zipped, with their attributes from the dBase table.
-//!
-//! Every count is checked against the bytes that are there, so a damaged file cannot ask for memory.
+//! ESRI shapefiles of polygons, loose or zipped. The shapes are read in order, so no `.shx` index is needed.
 
+use std::io::{Cursor, Read, Seek};
 use std::path::Path;
 
-use super::Feature;
+use shapefile::record::ConcreteReadableShape;
+use shapefile::{Polygon, PolygonRing, ReadableShape, ShapeReader, ShapeType};
+
+use super::dbase;
+use super::feature::Feature;
 use crate::earth::outline::Boundary;
 use crate::error::{Error, Result};
 use crate::formats::text::{self, Archive};
-
-const HEADER_BYTES: usize = 100;
-const NULL_SHAPE: usize = 0;
-/// Plain, with heights and with measures; all three start alike.
-const POLYGON_SHAPES: [usize; 3] = [5, 15, 25];
 
 pub(super) fn is_shapefile(bytes: &[u8]) -> bool {
     bytes.starts_with(&9994u32.to_be_bytes())
@@ -75,7 +73,7 @@ fn assemble(
             .map(|boundaries| Feature { boundaries, ..Feature::default() })
             .collect());
     };
-    let records = records(&table).ok_or("its .dbf table is cut short or damaged")?;
+    let records = dbase::records(&table).ok_or("its .dbf table is cut short or damaged")?;
     if records.len() != polygons.len() {
         return Err(format!(
             "has {} shapes, but its .dbf table has {} records",
@@ -87,50 +85,59 @@ fn assemble(
     Ok(records.into_iter().zip(polygons).filter_map(feature).collect())
 }
 
-fn bytes_at<const N: usize>(bytes: &[u8], at: usize) -> Option<[u8; N]> {
-    bytes.get(at..)?.first_chunk().copied()
-}
-
-fn little_endian(bytes: &[u8], at: usize) -> Option<usize> {
-    bytes_at(bytes, at).map(|word| u32::from_le_bytes(word) as usize)
-}
-
-/// Lengths are big-endian and count 16-bit words.
-fn length_in_bytes(bytes: &[u8], at: usize) -> Option<usize> {
-    bytes_at(bytes, at).map(|word| 2 * u32::from_be_bytes(word) as usize)
-}
-
 fn polygons(file: &[u8]) -> Result<Vec<Vec<Boundary>>, String> {
-    let mut rest =
-        length_in_bytes(file, 24).and_then(|length| file.get(HEADER_BYTES..length)).ok_or("is cut short")?;
-    let mut polygons = Vec::new();
-    while !rest.is_empty() {
-        let damaged = || format!("shape {} is damaged", polygons.len() + 1);
-        let record =
-            length_in_bytes(rest, 4).and_then(|length| rest.get(8..8 + length)).ok_or_else(damaged)?;
-        let boundaries = match little_endian(record, 0).ok_or_else(damaged)? {
-            NULL_SHAPE => Vec::new(),
-            shape if POLYGON_SHAPES.contains(&shape) => with_holes(rings(record).ok_or_else(damaged)?),
-            shape => return Err(format!("holds shapes of type {shape}, not polygons")),
-        };
-        polygons.push(boundaries);
-        rest = &rest[8 + record.len()..];
-    }
-    Ok(polygons)
+    let mut reader = match ShapeReader::new(Cursor::new(file)) {
+        // The header gives the file's length in words of two bytes.
+        Ok(reader) if 2 * reader.header().file_length as usize <= file.len() => reader,
+        Ok(_) | Err(shapefile::Error::IoError(_)) => return Err("is cut short".into()),
+        Err(_) => return Err("its header is damaged".into()),
+    };
+    let boundaries = |(index, shape)| match shape {
+        Ok(Rings(rings)) => Ok(with_holes(rings)),
+        Err(shapefile::Error::MismatchShapeType { actual, .. }) => {
+            Err(format!("holds shapes of type {} ({actual}), not polygons", actual as i32))
+        }
+        Err(_) => Err(format!("shape {} is damaged", index + 1)),
+    };
+    reader.iter_shapes_as::<Rings>().enumerate().map(boundaries).collect()
 }
 
-fn rings(record: &[u8]) -> Option<Vec<Vec<[f64; 2]>>> {
-    let (parts, points) = (little_endian(record, 36)?, little_endian(record, 40)?);
-    let coordinates = record.get(44 + 4 * parts..44 + 4 * parts + 16 * points)?;
-    let start = |part: usize| if part < parts { little_endian(record, 44 + 4 * part) } else { Some(points) };
-    let vertex = |bytes: &[u8]| {
-        Some([f64::from_le_bytes(bytes_at(bytes, 0)?), f64::from_le_bytes(bytes_at(bytes, 8)?)])
-    };
-    (0..parts)
-        .map(|part| {
-            coordinates.get(16 * start(part)?..16 * start(part + 1)?)?.chunks(16).map(vertex).collect()
-        })
-        .collect()
+/// The longitudes and latitudes of a polygon's rings. A null shape has no rings.
+struct Rings(Vec<Vec<[f64; 2]>>);
+
+impl ReadableShape for Rings {
+    fn read_from<T: Read + Seek>(file: &mut T, record_bytes: i32) -> Result<Self, shapefile::Error> {
+        let mut record = Vec::new();
+        file.take(record_bytes.max(0) as u64).read_to_end(&mut record)?;
+        let (code, content) = record.split_first_chunk().ok_or(shapefile::Error::InvalidShapeRecordSize)?;
+        let polygon = match ShapeType::from(i32::from_le_bytes(*code)) {
+            Some(ShapeType::NullShape) => return Ok(Self(Vec::new())),
+            // Heights and measures follow the coordinates, so all three kinds read as plain polygons.
+            Some(ShapeType::Polygon | ShapeType::PolygonZ | ShapeType::PolygonM) if counts_fit(content) => {
+                Polygon::read_shape_content(&mut Cursor::new(content), content.len() as i32)?
+            }
+            Some(ShapeType::Polygon | ShapeType::PolygonZ | ShapeType::PolygonM) | None => {
+                return Err(shapefile::Error::InvalidShapeRecordSize);
+            }
+            Some(actual) => {
+                return Err(shapefile::Error::MismatchShapeType { requested: ShapeType::Polygon, actual });
+            }
+        };
+        let vertices = |ring: &PolygonRing<shapefile::Point>| {
+            ring.points().iter().map(|point| [point.x, point.y]).collect()
+        };
+        Ok(Self(polygon.rings().iter().map(vertices).collect()))
+    }
+}
+
+/// Whether a polygon's bytes can hold the rings and points that it claims. The crate reserves memory
+/// for these counts before it checks them, so a damaged file could otherwise ask for gigabytes.
+fn counts_fit(polygon: &[u8]) -> bool {
+    // The bounding box takes 8 words. The two counts follow, and then the first point of each ring.
+    let words = polygon.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word) as usize);
+    let mut words = words.skip(8);
+    let (Some(rings), Some(points)) = (words.next(), words.next()) else { return false };
+    40 + 4 * rings + 16 * points <= polygon.len() && words.take(rings).all(|first| first <= points)
 }
 
 /// Holes run against the largest ring. By the standard that one runs clockwise, but not every writer obeys.
@@ -143,32 +150,4 @@ fn with_holes(rings: Vec<Vec<[f64; 2]>>) -> Vec<Boundary> {
         .into_iter()
         .map(|vertices| Boundary { is_hole: signed_area(&vertices) * largest < 0.0, vertices })
         .collect()
-}
-
-type Record = Vec<(String, String)>;
-
-/// Each record's fields by name; `None` for a record that is marked as deleted.
-fn records(table: &[u8]) -> Option<Vec<Option<Record>>> {
-    let short = |at: usize| bytes_at(table, at).map(|word| usize::from(u16::from_le_bytes(word)));
-    let (count, header_bytes, record_bytes) = (little_endian(table, 4)?, short(8)?, short(10)?.max(1));
-    let descriptors =
-        table.get(32..header_bytes)?.chunks_exact(32).take_while(|descriptor| descriptor[0] != b'\r');
-    let fields: Vec<_> =
-        descriptors.map(|descriptor| (cell_text(&descriptor[..11]), usize::from(descriptor[16]))).collect();
-    let record = |bytes: &[u8]| {
-        let mut rest = &bytes[1..];
-        let values =
-            fields.iter().map(|(name, width)| Some((name.clone(), cell_text(rest.split_off(..*width)?))));
-        values.collect::<Option<Record>>().map(|record| (bytes[0] != b'*').then_some(record))
-    };
-    table.get(header_bytes..header_bytes + count * record_bytes)?.chunks(record_bytes).map(record).collect()
-}
-
-/// UTF-8, or else the Windows-1252 of older writers.
-fn cell_text(bytes: &[u8]) -> String {
-    let bytes = bytes.split(|&byte| byte == 0).next().unwrap_or_default();
-    str::from_utf8(bytes)
-        .map_or_else(|_| encoding_rs::WINDOWS_1252.decode(bytes).0, Into::into)
-        .trim()
-        .to_owned()
 }

@@ -133,15 +133,42 @@ fn shapefiles_read_loose_or_zipped() {
 }
 
 #[test]
+fn heights_and_measures_of_shapes_are_ignored() {
+    use ::shapefile::record::EsriShape;
+    use ::shapefile::{PointM, PointZ, PolygonM, PolygonRing, PolygonZ, ShapeWriter};
+
+    fn twice(shape: impl EsriShape) -> Vec<u8> {
+        let mut file = std::io::Cursor::new(Vec::new());
+        ShapeWriter::new(&mut file).write_shapes([&shape, &shape]).unwrap();
+        file.into_inner()
+    }
+    let corners = [[0.0, 0.0], [0.0, 1.0], [3.0, 1.0], [3.0, 0.0]];
+    let heights =
+        PolygonZ::new(PolygonRing::Outer(corners.map(|[x, y]| PointZ::new(x, y, 70.0, 8.0)).into()));
+    let measures = PolygonM::new(PolygonRing::Outer(corners.map(|[x, y]| PointM::new(x, y, 8.0)).into()));
+    for file in [twice(heights), twice(measures)] {
+        assert_eq!(read_files(&[("a.shp", &file)]).unwrap(), [named("a 1", 3.0), named("a 2", 3.0)]);
+    }
+}
+
+#[test]
 fn damaged_or_projected_shapefiles_are_refused() {
     let (shapes, table) = shapefile();
     let fault = |files: &[(&str, &[u8])]| read_files(files).unwrap_err().message;
     assert!(fault(&[("a.shp", &shapes), ("a.prj", b"PROJCS[\"UTM\"]")]).contains("map projection"));
     assert!(fault(&[("a.shp", &shapes[..200])]).contains("cut short"));
     assert!(fault(&[("a.shp", &shapes), ("a.dbf", &table[..70])]).contains(".dbf table is cut short"));
-    let mut greedy = shapes.clone();
-    greedy[148..152].fill(0xff);
-    assert!(fault(&[("a.shp", &greedy)]).contains("shape 1 is damaged"));
+    // The number of rings, the number of points, and the first point of each ring.
+    for (at, claim) in
+        [144, 148, 152, 156].into_iter().flat_map(|at| [(at, -1), (at, i32::MAX), (at, 1 << 28)])
+    {
+        let mut greedy = shapes.clone();
+        greedy[at..at + 4].copy_from_slice(&claim.to_le_bytes());
+        assert!(fault(&[("a.shp", &greedy)]).contains("shape 1 is damaged"));
+    }
+    let mut lines = shapes.clone();
+    lines[108] = 3;
+    assert!(fault(&[("a.shp", &lines)]).contains("not polygons"));
 }
 
 #[test]
