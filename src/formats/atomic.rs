@@ -46,7 +46,7 @@ impl PendingFile {
         Ok(Self { temporary: file.into_temp_path(), destination, waiting_bytes: 0 })
     }
 
-    /// Where to write.
+    /// The temporary path to write to, until `commit` gives the file its name.
     pub fn path(&self) -> &Path {
         &self.temporary
     }

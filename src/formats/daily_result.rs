@@ -11,7 +11,7 @@ pub struct DailyResult {
     file: ResultReader,
     pub spans: Vec<Span>,
     pub max_degree: usize,
-    /// What water heights are relative to.
+    /// The field to which the water heights are relative.
     reference: Field,
 }
 

@@ -24,7 +24,7 @@ pub type Rates = HashMap<i32, f64>;
 /// mm by year, for each gauge id; NaN where the model has none.
 #[derive(Debug)]
 pub struct Series {
-    /// Rising.
+    /// The years are in rising order.
     pub years: Vec<i32>,
     pub heights: HashMap<i32, Vec<f64>>,
 }

@@ -15,7 +15,7 @@ const YEARS: [&str; 2] = ["years", "duration"];
 const RATE: [&str; 8] = ["rate", "up", "uplift", "uplift_rate", "vertical_rate", "vu", "vlm", "velocity"];
 const SIGMA: [&str; 8] = ["sigma", "rate_sigma", "up_sigma", "sigma_up", "su", "uncertainty", "error", "std"];
 
-/// Units as the end of a column's name.
+/// The endings by which a column's name gives its unit, each with the factor to mm/yr.
 const SUFFIXES: [(&str, f64); 5] =
     [("_mm_yr", 1.0), ("_mm_per_year", 1.0), ("_cm_yr", 10.0), ("_m_yr", 1e3), ("_m_per_year", 1e3)];
 
@@ -31,7 +31,7 @@ const MIDAS_FIELDS: usize = 27;
 pub struct Site {
     pub name: String,
     pub lat: f64,
-    /// From −180 to 180.
+    /// The longitude in degrees, from −180 to 180.
     pub lon: f64,
     pub rate: f64,
     pub sigma: f64,

@@ -13,7 +13,7 @@ const ERROR_DRAWS: &str = "mascon_lwe_error";
 
 /// Water heights are in cm, in the order of the grid's cells.
 pub struct MasconResult {
-    /// For whatever else the file holds.
+    /// The open file, for reading the variables that have no method here.
     pub file: ResultReader,
     pub grid: Grid,
     pub spans: Vec<Span>,

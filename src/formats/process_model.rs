@@ -19,7 +19,7 @@ const EPOCH: &str = "climatology_epoch";
 const FITTED_DAYS: &str = "climatology_days";
 /// Mirrored entries of a covariance may differ by this share of their sigmas, as single precision does.
 const ASYMMETRY: f64 = 1e-6;
-/// Rows that share a checksum in the file.
+/// The file stores this many rows of a matrix in a chunk, under one checksum.
 const CHUNK_ROWS: usize = 64;
 
 /// Rows and columns run C20, C21, S21, C22, ...

@@ -17,7 +17,7 @@ const LARGEST_HEIGHT_MM: f64 = 1e6;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Value {
     pub year: i32,
-    /// From 0, in a monthly record.
+    /// January is 0. An annual record has no months.
     pub month: Option<usize>,
     pub height_mm: f64,
     /// PSMSL's flag for attention. The flag for mean tide level is no reason to doubt a value.

@@ -15,10 +15,10 @@ const YEARS: std::ops::Range<f64> = 1700.0..2300.0;
 #[derive(Debug, PartialEq)]
 pub struct Record {
     pub path: PathBuf,
-    /// Of no length where the file gives moments.
+    /// A span has zero length where the file gives an instant and not a period.
     pub spans: Vec<Span>,
     pub values: Vec<f64>,
-    /// What the header gives in brackets.
+    /// The unit that the header gives in brackets.
     pub unit: Option<String>,
 }
 
@@ -108,7 +108,7 @@ fn value_column(table: &Table, time_columns: &[usize]) -> Result<usize> {
     let problem = match candidates[..] {
         [] => "needs a column of times and one of values".into(),
         [only] => return Ok(only),
-        // A time, a value and its error.
+        // Three columns without a header are taken as a time, a value and its error.
         [first, _] if table.names().is_empty() => return Ok(first),
         _ => {
             let name = |&column: &usize| {

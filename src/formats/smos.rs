@@ -15,7 +15,7 @@ const ORIGIN: f64 = -731.0;
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Pass {
-    /// At 6 in the morning.
+    /// The satellite passes northwards at 6 in the morning, local time.
     Ascending,
     Descending,
     Both,
@@ -24,7 +24,7 @@ pub enum Pass {
 /// Which retrievals to keep.
 pub struct Screen {
     pub pass: Pass,
-    /// In m³/m³.
+    /// The largest quality index (DQX) that is accepted, in m³/m³.
     pub max_dqx: f64,
     pub max_rfi_probability: f64,
 }
@@ -33,7 +33,7 @@ pub struct Screen {
 pub struct Retrieval {
     /// Days since 2002-01-01, in UTC.
     pub day: i64,
-    /// In m³/m³.
+    /// The soil moisture in m³/m³.
     pub value: f64,
     /// The quality index, if the file has it.
     pub sigma: Option<f64>,
@@ -43,7 +43,7 @@ pub struct SmosMap {
     moisture: GridVariable,
     /// The day, the second of the day, the quality index and the probability of interference.
     companions: [Option<GridVariable>; 4],
-    /// What the file's name tells.
+    /// The day and the pass are those in the file's name, if it gives them.
     day: Option<f64>,
     pub pass: Option<Pass>,
 }

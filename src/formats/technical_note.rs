@@ -21,7 +21,7 @@ pub enum Note {
 }
 
 impl Note {
-    /// From the start of a file's text.
+    /// Tells which note a file is from the start of its text.
     pub fn recognise(head: &str) -> Option<Self> {
         let lines: Vec<_> = head.lines().map(with_blanks).collect();
         let rows = || lines.iter().map(|line| Words::of(line));
@@ -76,7 +76,7 @@ fn record_degree(words: &[&str]) -> Option<u32> {
     key.eq_ignore_ascii_case("GRCOF2").then(|| degree.parse().ok())?
 }
 
-/// A date, a year and the Earth's flattening.
+/// A row of TN-11 or TN-14 starts with a modified Julian date, a decimal year and a value of C20.
 fn is_low_degree_row(words: &[&str]) -> bool {
     let within = |word: &str, low, high| parse_number(word).is_some_and(|value| (low..high).contains(&value));
     matches!(words, [mjd, year, c20, ..] if within(mjd, 3e4, 1e5) && within(year, 1950.0, 2200.0) && within(c20, -5e-4, -4e-4))

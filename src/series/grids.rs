@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::{Footprint, Place, Series, Shape, WATER_UNIT};
+use super::footprint::Footprint;
+use super::{Place, Series, Shape, WATER_UNIT};
 use crate::earth::grid::Bounds;
 use crate::earth::surface::Surface;
 use crate::error::{Error, Result};
@@ -12,7 +13,7 @@ use crate::formats::text::quoted;
 /// A step at which less than this share of a region's cells has values is missing, and a region of
 /// which less than this share ever has values draws a warning.
 const ENOUGH: f64 = 0.9;
-/// Values read at a time.
+/// At most this many values are read at a time, which bounds the memory.
 const BATCH: usize = 1 << 22;
 
 /// The errors of neighbouring cells are taken as fully correlated, which can only overstate a sum's.
@@ -78,7 +79,7 @@ fn cell_bounds(axes: &GridAxes) -> Vec<Bounds> {
     axes.lat.edges.iter().flat_map(row).collect()
 }
 
-/// With the place's own area, which is NaN for a point.
+/// Also returns the place's own area in m², which is NaN for a point.
 fn footprint(axes: &GridAxes, boxes: &[Bounds], place: &Place) -> Result<(Footprint, f64)> {
     let of_surface = |surface: &dyn Surface| {
         (

@@ -3,7 +3,8 @@
 use std::cell::LazyCell;
 
 use super::coast::Coast;
-use super::{Footprint, Place, Series, Shape};
+use super::footprint::Footprint;
+use super::{Place, Series, Shape};
 use crate::earth::surface::Surface;
 use crate::error::Result;
 use crate::formats::mascon_result::{MasconResult, SOLUTION};
@@ -19,7 +20,7 @@ pub fn of_mascons(result: &MasconResult, variable: &str, places: &[Place]) -> Re
     let coast = LazyCell::new(|| Coast::new(&result.grid));
     let (footprints, areas): (Vec<Footprint>, Vec<f64>) =
         places.iter().map(|place| footprint(result, place, &coast)).collect::<Result<_>>()?;
-    // By place and then epoch.
+    // The means are indexed by place and then by epoch.
     let means = |read: &dyn Fn(usize) -> Result<Vec<f64>>| -> Result<Vec<Vec<f64>>> {
         let mut means = vec![Vec::new(); places.len()];
         for epoch in 0..result.spans.len() {
@@ -55,7 +56,7 @@ pub fn of_mascons(result: &MasconResult, variable: &str, places: &[Place]) -> Re
     Ok(values.into_iter().enumerate().map(series).collect())
 }
 
-/// With the place's area, which is NaN for a point.
+/// Also returns the place's area in m², which is NaN for a point.
 fn footprint<'a>(
     result: &'a MasconResult,
     place: &Place,

@@ -2,7 +2,8 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{Score, Series, Summary};
+use super::score::Score;
+use super::{Series, Summary};
 use crate::earth::constants::{KG_PER_GT, OCEAN_AREA_M2, WATER_DENSITY};
 use crate::earth::seasonal::Estimate;
 use crate::earth::time::{Date, decimal_year};
@@ -155,7 +156,7 @@ fn csv(header: &[&str], fill: impl FnOnce(&mut CsvWriter<&mut Vec<u8>>) -> std::
     bytes
 }
 
-/// More figures than these would show only rounding.
+/// Rounds to ten significant figures, since further ones would show only rounding error.
 fn ten_figures(value: f64) -> f64 {
     format!("{value:.9e}").parse().unwrap_or(value)
 }

@@ -10,7 +10,7 @@ use crate::formats::cf_grid::units::{canonical, water_height_to_mm};
 use crate::formats::record::Record;
 use crate::formats::text::quoted;
 
-/// In m/s².
+/// Converts a pressure to a height of water; in m/s².
 const STANDARD_GRAVITY: f64 = 9.80665;
 const FEWEST_PAIRS: usize = 3;
 
@@ -23,7 +23,7 @@ pub struct Score {
     pub mean_difference: f64,
     /// About the mean difference, since anomalies have no common zero.
     pub rms_difference: f64,
-    /// Per year.
+    /// The trend of the series minus the record, in the record's unit per year.
     pub trend_difference: f64,
 }
 

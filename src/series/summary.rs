@@ -1,12 +1,13 @@
 //! A series' trend and seasons, with errors that allow for its correlation in time.
 
+use nalgebra::{Matrix6, Vector6};
+
 use super::Series;
 use crate::earth::seasonal::{SeasonalFit, SeasonalModel, Terms};
-
-type Covariance = [[f64; 6]; 6];
+use crate::linalg::statistics::median;
 
 pub struct Summary {
-    /// With the covariance of the posterior draws if there are any, and else that of `from_residuals`.
+    /// The fit's covariance comes from the posterior draws, or from `from_residuals` if there are none.
     pub fit: SeasonalFit,
     /// The same fit, with what it leaves taken as first-order autoregressive noise. These errors
     /// include the real variation from year to year.
@@ -22,49 +23,43 @@ impl Summary {
         let model = SeasonalModel::new(&times, Terms::SemiAnnual);
         let mut from_residuals = model.fit(&values);
         if times.len() > model.terms().count() {
-            from_residuals.covariance = autoregressive_covariance(&model, &times, &model.residuals(&values));
+            from_residuals.covariance =
+                autoregressive_covariance(&model, &times, &model.residuals(&values)).into();
         }
         let mut fit = from_residuals.clone();
         if !series.draws.is_empty() {
-            fit.covariance = [[0.0; 6]; 6];
-            for errors in series.draws.iter().map(|draw| model.fit(&kept(draw)).parameters) {
-                add_product(&mut fit.covariance, 1.0 / series.draws.len() as f64, &errors, &errors);
-            }
+            let errors = series.draws.iter().map(|draw| Vector6::from(model.fit(&kept(draw)).parameters));
+            let squares: Matrix6<f64> = errors.map(|error| error * error.transpose()).sum();
+            fit.covariance = (squares / series.draws.len() as f64).into();
         }
         Self { fit, from_residuals }
     }
 }
 
-/// The middle one of the steps between rising `times`; NaN if there is none.
+/// The median of the steps between rising `times`; NaN if there is none. Of two in the middle it is the
+/// shorter, because the longer may be a gap in the record.
 pub(super) fn median_step(times: &[f64]) -> f64 {
-    let mut steps: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    steps.sort_unstable_by(f64::total_cmp);
-    steps.get(steps.len().saturating_sub(1) / 2).copied().unwrap_or(f64::NAN)
+    let steps = times.windows(2).map(|pair| pair[1] - pair[0]);
+    let tie_breaker = (steps.len() > 0 && steps.len().is_multiple_of(2)).then_some(f64::NEG_INFINITY);
+    median(steps.chain(tie_breaker)).unwrap_or(f64::NAN)
 }
 
-/// W C Wᵀ for the fit's weights W and C_kl = σ² r^(|t_k − t_l| / step), summed by recursion.
-fn autoregressive_covariance(model: &SeasonalModel, times: &[f64], residuals: &[f64]) -> Covariance {
+/// The covariance W C Wᵀ of the parameters, for the fit's weights W and the noise covariance
+/// C_kl = σ² r^(|t_k − t_l| / step). A running sum over the earlier epochs spares forming C.
+fn autoregressive_covariance(model: &SeasonalModel, times: &[f64], residuals: &[f64]) -> Matrix6<f64> {
     let squares: f64 = residuals.iter().map(|residual| residual * residual).sum();
     let variance = squares / (times.len() - model.terms().count()) as f64;
     let lagged: f64 = residuals.windows(2).map(|pair| pair[0] * pair[1]).sum();
     let correlation = if lagged > 0.0 { lagged / squares } else { 0.0 };
     let step = median_step(times);
-    let (mut covariance, mut earlier) = ([[0.0; 6]; 6], [0.0; 6]);
+    let (mut covariance, mut earlier) = (Matrix6::<f64>::zeros(), Vector6::<f64>::zeros());
     for epoch in 0..times.len() {
-        let weights = model.weights(epoch);
-        for (a, b) in [(&weights, &weights), (&weights, &earlier), (&earlier, &weights)] {
-            add_product(&mut covariance, variance, a, b);
-        }
+        let weights = Vector6::from(model.weights(epoch));
+        covariance += weights * (weights + earlier).transpose() + earlier * weights.transpose();
         let decay = times.get(epoch + 1).map_or(0.0, |next| correlation.powf((next - times[epoch]) / step));
-        earlier = std::array::from_fn(|term| decay * (earlier[term] + weights[term]));
+        earlier = (earlier + weights) * decay;
     }
-    covariance
-}
-
-fn add_product(sum: &mut Covariance, factor: f64, a: &[f64; 6], b: &[f64; 6]) {
-    for (row, a) in sum.iter_mut().zip(a) {
-        row.iter_mut().zip(b).for_each(|(entry, b)| *entry += factor * a * b);
-    }
+    covariance * variance
 }
 
 #[cfg(test)]

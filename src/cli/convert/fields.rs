@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
+use super::arguments::{Arguments, FieldOptions, Target, expand};
 use super::output::{check_output, write_icgem};
-use super::{Arguments, Target, expand};
 use crate::cluster::Cluster;
 use crate::earth::coastline::land_fraction;
 use crate::earth::grid::Grid;
@@ -23,42 +23,8 @@ use crate::run::{Inputs, Log};
 
 const DEFAULT_RADIUS_KM: f64 = 300.0;
 const DEFAULT_RESOLUTION_DEG: f64 = 1.0;
-/// Maps held at a time.
+/// This many maps are computed at a time, which bounds the memory.
 const BATCH: usize = 8;
-
-#[derive(clap::Args, Default, PartialEq)]
-pub struct FieldOptions {
-    /// The half-width of a Gaussian filter, or 0 for no smoothing [default: 300]
-    #[arg(long, value_name = "KM", conflicts_with = "ddk")]
-    gaussian: Option<f64>,
-    /// A DDK filter file, in place of the Gaussian
-    #[arg(long, value_name = "FILE")]
-    ddk: Option<PathBuf>,
-    /// The side of the grid's cells, which must divide 180 [default: 1]
-    #[arg(long, value_name = "DEGREES")]
-    resolution_deg: Option<f64>,
-    /// Remove the mean of the epochs between these dates [default: of all epochs]
-    #[arg(long, num_args = 2, value_names = ["START", "END"], action = clap::ArgAction::Set)]
-    baseline: Vec<Date>,
-    /// Remove no mean, for fields that are anomalies already
-    #[arg(long, conflicts_with = "baseline")]
-    no_baseline: bool,
-    /// A table of degree 1 (TN-13)
-    #[arg(long, value_name = "FILE")]
-    degree1: Option<PathBuf>,
-    /// A table of C20 and C30 (TN-14 or TN-11)
-    #[arg(long, value_name = "FILE")]
-    low_degrees: Option<PathBuf>,
-    /// Replace C30 from this date on [default: 2016-09-01]
-    #[arg(long, value_name = "DATE", requires = "low_degrees")]
-    c30_from: Option<Date>,
-    /// Rates of glacial rebound, to be removed
-    #[arg(long, value_name = "FILE")]
-    gia: Option<PathBuf>,
-    /// GAD files, to be restored over the ocean of a grid; quote a glob, or repeat the option
-    #[arg(long, value_name = "FILES")]
-    gad: Vec<PathBuf>,
-}
 
 impl FieldOptions {
     fn baseline(&self) -> Result<Baseline> {
@@ -151,7 +117,7 @@ pub fn convert(arguments: &Arguments, paths: Vec<PathBuf>, inputs: &mut Inputs, 
             applied.iter().take(3).map(|(key, value)| format!("{key}: {value}")).collect();
         let description =
             format!("Level-2 field processed by geomass; smoothing: {smoothing}; {}", notes.join("; "));
-        write_icgem(arguments, inputs, ("field", &description), &series.spans, |k| {
+        write_icgem(arguments, inputs, "field", &description, &series.spans, |k| {
             Ok(series.fields[k].clone())
         })?;
     }

@@ -1,68 +1,22 @@
 //! `geomass convert`. What the first file holds decides what is made of them all.
 
+mod arguments;
 mod fields;
 mod normals;
 mod output;
 mod results;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use clap::ValueEnum;
+pub use arguments::Arguments;
+use arguments::{FieldOptions, SetOptions, Target, expand};
 
-use crate::earth::time::{Date, Span};
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::is_netcdf;
 use crate::formats::normals::is_normals;
 use crate::formats::text::limits::MAX_DEGREE;
-use crate::run::config::{Patterns, within};
+use crate::run::config::within;
 use crate::run::{Inputs, Log};
-
-const EXAMPLE: &str = "Example:
-  geomass convert CSR/GSM-2_* --degree1 TN-13.txt --low-degrees TN-14.txt --gaussian 300 -o grid.nc
-  geomass convert CSR/GSM-2_* --ddk Wbd_2-120.a_1d12p_4 --to icgem -o filtered/
-  geomass convert mascons.nc -o stokes/
-  geomass convert normals/*.snx.gz --max-degree 60 -o packed/";
-
-/// Turn Level-2 fields into a smoothed grid, results into ICGEM fields, or text normals into HDF5
-#[derive(clap::Args)]
-#[command(after_help = EXAMPLE)]
-pub struct Arguments {
-    /// Level-2 fields, normal equations, or one result of mascon or daily; globs may be quoted
-    #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
-    /// The netCDF file of a grid, or else a folder for one file an epoch
-    #[arg(short, long, value_name = "PATH")]
-    output: PathBuf,
-    /// What to write [default: grid for fields, icgem for a result, hdf5 for normals]
-    #[arg(long, value_name = "FORMAT")]
-    to: Option<Target>,
-    /// The highest degree [default: that of the input; 120 for mascons]
-    #[arg(long, value_name = "N")]
-    max_degree: Option<usize>,
-    /// Keep the epochs whose mid-point is on or after this date
-    #[arg(long, value_name = "DATE")]
-    start: Option<Date>,
-    /// Keep the epochs whose mid-point is before this date
-    #[arg(long, value_name = "DATE")]
-    end: Option<Date>,
-    /// Overwrite files that exist
-    #[arg(long)]
-    force: bool,
-    /// Print the output and the number of epochs as JSON
-    #[arg(long)]
-    json: bool,
-    #[command(flatten, next_help_heading = "Level-2 fields")]
-    fields: fields::FieldOptions,
-    #[command(flatten, next_help_heading = "Normal equations")]
-    normals: normals::SetOptions,
-}
-
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Target {
-    Grid,
-    Icgem,
-    Hdf5,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum InputKind {
@@ -84,10 +38,6 @@ impl InputKind {
 }
 
 impl Arguments {
-    fn period(&self) -> Span {
-        Span::between(self.start, self.end)
-    }
-
     /// An option that would have no effect on this input is an error, lest the user believe in it.
     fn check(&self, source: InputKind, first: &Path) -> Result<()> {
         let (name, targets, choice): (_, &[Target], _) = match source {
@@ -97,9 +47,9 @@ impl Arguments {
         };
         let fault = if self.to.is_some_and(|target| !targets.contains(&target)) {
             format!("--to must be {choice}")
-        } else if source != InputKind::Fields && self.fields != fields::FieldOptions::default() {
+        } else if source != InputKind::Fields && self.fields != FieldOptions::default() {
             "the options for Level-2 fields do not apply".to_owned()
-        } else if source != InputKind::Normals && self.normals != normals::SetOptions::default() {
+        } else if source != InputKind::Normals && self.normals != SetOptions::default() {
             "the options for normal equations do not apply".to_owned()
         } else {
             return self
@@ -108,18 +58,6 @@ impl Arguments {
         };
         Err(Error::in_file(first, format!("is taken as {name}, so {fault}")))
     }
-}
-
-/// The files that names and globs stand for. `key` names them in errors.
-fn expand(names: &[PathBuf], key: &str, inputs: &mut Inputs) -> Result<Vec<PathBuf>> {
-    let mut paths = Vec::new();
-    for name in names {
-        match name.to_str() {
-            Some(pattern) => paths.extend(inputs.files(key, &Patterns::from([pattern]))?),
-            None => paths.push(inputs.file(key, name)?),
-        }
-    }
-    Ok(paths)
 }
 
 pub fn run(arguments: Arguments, log: &Log) -> Result<()> {

@@ -3,45 +3,13 @@
 use std::path::PathBuf;
 
 use rayon::prelude::*;
-use serde::de::{DeserializeOwned, IntoDeserializer, value};
 
-use super::Arguments;
+use super::arguments::Arguments;
 use super::output::write_folder;
 use crate::cluster::resources::memory_limit;
 use crate::error::{Error, Result};
-use crate::formats::normals::{NormalsOptions, NormalsSet, Ordering, StatedConstants};
-use crate::gravity::field::TideSystem;
-use crate::gravity::system::Cut;
+use crate::formats::normals::{NormalsOptions, NormalsSet, StatedConstants};
 use crate::run::{Inputs, format_bytes};
-
-#[derive(clap::Args, Default, PartialEq)]
-pub struct SetOptions {
-    /// The field to which GROOPS sets hold increments
-    #[arg(long, value_name = "FILE")]
-    apriori: Option<PathBuf>,
-    /// A CSV of file, start and end, where the names do not tell
-    #[arg(long, value_name = "FILE")]
-    spans: Option<PathBuf>,
-    /// What becomes of degrees above --max-degree: eliminate or drop [default: eliminate]
-    #[arg(long, value_name = "HOW", value_parser = as_in_config::<Cut>)]
-    cut: Option<Cut>,
-    /// The order of the coefficients in a GROOPS set without a names file
-    #[arg(long, value_name = "ORDER")]
-    ordering: Option<Ordering>,
-    /// GM in m³/s², for files that state none
-    #[arg(long)]
-    gm: Option<f64>,
-    /// The reference radius in m, for files that state none
-    #[arg(long, value_name = "METRES")]
-    radius_m: Option<f64>,
-    /// zero_tide, tide_free or mean_tide, for files that state none
-    #[arg(long, value_name = "SYSTEM", value_parser = as_in_config::<TideSystem>)]
-    tide_system: Option<TideSystem>,
-}
-
-fn as_in_config<T: DeserializeOwned>(word: &str) -> Result<T, value::Error> {
-    T::deserialize(word.into_deserializer())
-}
 
 pub fn convert(arguments: &Arguments, paths: &[PathBuf], inputs: &mut Inputs) -> Result<usize> {
     let given = &arguments.normals;

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::Arguments;
+use super::arguments::Arguments;
 use crate::earth::time::{Date, Span};
 use crate::error::{Error, InFile, Result};
 use crate::formats::atomic::{PendingFile, check_writable};
@@ -62,7 +62,8 @@ pub fn write_folder(
 pub fn write_icgem(
     arguments: &Arguments,
     inputs: &Inputs,
-    (stem, description): (&str, &str),
+    stem: &str,
+    description: &str,
     spans: &[Span],
     field: impl Fn(usize) -> Result<Field>,
 ) -> Result<()> {

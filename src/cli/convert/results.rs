@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Arguments;
+use super::arguments::Arguments;
 use super::output::write_icgem;
 use crate::earth::harmonics::Harmonic;
 use crate::earth::love;
@@ -63,7 +63,7 @@ fn write(
         return Err(Error::in_file(path, "has no epoch between --start and --end"));
     }
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    write_icgem(arguments, inputs, (&stem, description), &kept, |k| field(epochs[k]))?;
+    write_icgem(arguments, inputs, &stem, description, &kept, |k| field(epochs[k]))?;
     Ok(kept.len())
 }
 

@@ -1,6 +1,7 @@
 //! Our results, and other people's netCDF files.
 
-use super::{Facts, Probe};
+use super::facts::Facts;
+use super::probe::Probe;
 use crate::earth::time::Span;
 use crate::error::Result;
 use crate::formats::cf_grid::{Axis, GridVariable, VariableInfo, is_netcdf, list_variables, open_netcdf};

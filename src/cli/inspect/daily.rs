@@ -1,6 +1,7 @@
 //! Process models of `geomass daily`.
 
-use super::{Facts, Probe};
+use super::facts::Facts;
+use super::probe::Probe;
 use crate::error::Result;
 use crate::formats::process_model::{describe, is_process_model};
 

@@ -1,6 +1,7 @@
 //! Tide-gauge records, and rebound and ocean models at the gauges.
 
-use super::{Facts, Probe};
+use super::facts::Facts;
+use super::probe::Probe;
 use crate::error::Result;
 use crate::formats::gauge_tables;
 use crate::formats::psmsl::{self, Value};

@@ -1,6 +1,7 @@
 //! Checkpoints, outlines and tables.
 
-use super::{Facts, Probe};
+use super::facts::Facts;
+use super::probe::Probe;
 use crate::earth::time::Date;
 use crate::error::{Error, Result};
 use crate::formats::checkpoint::Checkpoint;
@@ -52,7 +53,7 @@ pub fn table(probe: &Probe) -> Result<Option<Facts>> {
             }
             Err(_) if first.is_some_and(Table::is_date) => dates.extend(table.dates(column)?),
             Err(fault) if is_mostly_numbers(&table, column) => doubts.push(fault.message),
-            // Names and codes.
+            // A column that is mostly not numbers holds names or codes, which is no fault.
             Err(_) => {}
         }
     }

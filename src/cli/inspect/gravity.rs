@@ -1,6 +1,7 @@
 //! Fields, normal equations, technical notes and filters.
 
-use super::{Facts, Probe};
+use super::facts::Facts;
+use super::probe::Probe;
 use crate::error::Result;
 use crate::formats::field_file::{FieldFile, Format};
 use crate::formats::normals::{NormalsOptions, describe, is_normals};

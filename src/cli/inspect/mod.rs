@@ -7,6 +7,7 @@ mod facts;
 mod gauges;
 mod general;
 mod gravity;
+mod probe;
 mod rates;
 mod soil_moisture;
 
@@ -14,6 +15,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use facts::Facts;
+use probe::Probe;
 
 use crate::error::{Error, Result};
 use crate::formats::text;
@@ -29,15 +31,6 @@ pub struct Arguments {
     /// Print one JSON object a file, a line each
     #[arg(long)]
     json: bool,
-}
-
-/// What a file is recognised by.
-struct Probe<'a> {
-    path: &'a Path,
-    /// The first bytes, unpacked; empty for a folder or an archive of several files.
-    start: Vec<u8>,
-    /// The first 64 KiB as text; empty if the file is not text.
-    head: String,
 }
 
 /// `None` for a file of another format, and an error for a faulty file of its own.

@@ -1,6 +1,7 @@
 //! GNSS rates and maps of rebound.
 
-use super::{Facts, Probe};
+use super::facts::Facts;
+use super::probe::Probe;
 use crate::error::Result;
 use crate::formats::gnss;
 use crate::formats::rate_grid::{self, Quantity};

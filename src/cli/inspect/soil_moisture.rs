@@ -1,6 +1,7 @@
 //! Maps of soil moisture.
 
-use super::{Facts, Probe};
+use super::facts::Facts;
+use super::probe::Probe;
 use crate::earth::time::Span;
 use crate::error::Result;
 use crate::formats::cf_grid::is_netcdf;

@@ -144,7 +144,7 @@ impl FileAxis {
         }
         let turns = |from: f64, to: f64| 360.0 * ((to - from) / 360.0).round();
         if !centres.is_sorted() && !centres.iter().rev().is_sorted() {
-            // The axis crosses its convention's seam.
+            // The longitudes wrap round at 180° or 360°, so whole turns are added to make them run on.
             (1..centres.len()).for_each(|i| centres[i] += turns(centres[i], centres[i - 1]));
         }
         for (pair, centre) in bounds.iter_mut().flat_map(|bounds| bounds.chunks_mut(2)).zip(&centres) {

@@ -2,10 +2,10 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::contents::{Contents, Header};
 use super::records::{Collector, Record, Words, packed_time};
 use super::shm::{check_normalisation, stated_degree};
 use super::variation::{Shape, Term, Variation};
-use super::{Contents, Header};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::file_name::span_in_name;

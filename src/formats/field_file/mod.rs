@@ -1,5 +1,6 @@
 //! Files of Stokes coefficients: GRACE Level-2 (SHM), ICGEM and plain tables, recognised by content.
 
+mod contents;
 mod icgem;
 mod icgem_writer;
 mod plain;
@@ -11,6 +12,7 @@ mod variation;
 
 use std::path::{Path, PathBuf};
 
+use contents::Contents;
 pub use icgem_writer::icgem_text;
 pub(super) use records::{Record, Words, packed_time};
 use variation::Variation;
@@ -32,7 +34,7 @@ pub enum Format {
 }
 
 impl Format {
-    /// From the start of a file's text.
+    /// Tells the format from the start of a file's text.
     pub fn recognise(head: &str) -> Option<Self> {
         let first_words = || head.lines().filter_map(|line| line.split_ascii_whitespace().next());
         if first_words().any(icgem::is_mark) {
@@ -43,26 +45,6 @@ impl Format {
             plain::is_table(head).then_some(Self::Plain)
         }
     }
-}
-
-/// What a header says, as far as it does.
-#[derive(Debug, Default)]
-struct Header {
-    name: Option<String>,
-    degree: Option<usize>,
-    order: Option<usize>,
-    gm: Option<f64>,
-    radius_m: Option<f64>,
-    tide_system: Option<TideSystem>,
-    span: Option<Span>,
-}
-
-/// A reader's yield, still in the file's own conventions.
-struct Contents {
-    header: Header,
-    degree: usize,
-    field: Field,
-    variation: Variation,
 }
 
 #[derive(Debug)]

@@ -1,9 +1,9 @@
 //! Rows of degree, order, C, S and perhaps two sigmas, as rebound models and filter programs use them.
 
+use super::contents::{Contents, Header};
 use super::records::{Collector, Record};
 use super::shm::stated_degree;
 use super::variation::Variation;
-use super::{Contents, Header};
 use crate::earth::time::{Span, days_from_decimal_year};
 use crate::error::Result;
 use crate::formats::text::{Line, Lines, is_comment, parse_number, quoted, with_blanks};

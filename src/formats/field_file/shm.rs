@@ -1,9 +1,9 @@
 //! GRACE Level-2 files in the SHM layout, with the keyed header of RL05 or the YAML header of RL06.
 //! The YAML is scanned line by line, since published headers are not all valid YAML.
 
+use super::contents::{Contents, Header};
 use super::records::{Collector, Record, Words, packed_time};
 use super::variation::{Shape, Term, Variation};
-use super::{Contents, Header};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::text::limits::MAX_DEGREE;

@@ -12,9 +12,9 @@ use crate::gravity::field::Field;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shape {
     Value,
-    /// Per year.
+    /// A rate of change per year.
     Trend,
-    /// With its period in years.
+    /// A periodic term, with its period in years.
     Cosine(f64),
     Sine(f64),
 }

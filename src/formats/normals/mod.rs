@@ -1,7 +1,9 @@
 //! Files of normal equations, whatever their format: a cheap description, and the equations themselves.
 
 mod groops;
+mod header;
 mod packed;
+mod parameters;
 mod series;
 mod sinex;
 mod spans;
@@ -14,8 +16,8 @@ use std::sync::Arc;
 
 pub use self::groops::Ordering;
 pub use self::packed::write as write_packed;
+use self::parameters::{MIN_DEGREE, coefficients};
 pub use self::series::NormalsSet;
-use self::spans::SpanTable;
 pub use self::stated::StatedConstants;
 use super::file_name::span_in_file_name;
 use super::hdf5_file::is_hdf5;
@@ -26,13 +28,6 @@ use crate::error::{Error, InFile, Result};
 use crate::gravity::field::{C20, Conventions, is_whole_c20};
 use crate::gravity::normals::{Degrees, Normals};
 use crate::gravity::system::{Cut, Parameter};
-
-/// At this degree one packed matrix takes 4 GiB.
-const MAX_DEGREE: usize = 180;
-/// Room for that degree and some thousands of other parameters.
-const MAX_PARAMETERS: usize = 40_000;
-/// Degrees 0 and 1 of the load are not seen from orbit, so a file's are treated like any degree that is cut.
-const MIN_DEGREE: usize = 2;
 
 /// What the files do not say, and what is wanted of them.
 #[derive(Clone, Debug, Default)]
@@ -47,7 +42,7 @@ pub struct NormalsOptions {
     /// Keeps the epochs whose mid-point is inside.
     pub period: Option<Span>,
     pub ordering: Option<Ordering>,
-    /// For files that state none.
+    /// These apply to files that state no constants of their own.
     pub constants: StatedConstants,
 }
 
@@ -87,17 +82,6 @@ pub fn is_normals(path: &Path) -> bool {
         return packed::has_datasets(path);
     }
     text::head(path).is_ok_and(|head| sinex::recognise(&head)) || groops::recognise(path)
-}
-
-/// What a format says before its matrix.
-struct Header {
-    span: Option<Span>,
-    parameters: Vec<Parameter>,
-    /// A field near the solution, by parameter. `None` where the file holds increments to an unknown one.
-    reference: Option<Vec<f64>>,
-    /// The file is linearised about zero, so that `reference` is its own estimate.
-    reference_is_estimate: bool,
-    constants: StatedConstants,
 }
 
 /// What can be known of a file without reading its matrix.
@@ -192,29 +176,6 @@ impl Description {
         }
         stated::convert(&mut system, self.conventions);
         system.reduce(span, degrees, cut).map_err(|error| error.context(self.path.display()))
-    }
-}
-
-/// The Stokes coefficients among `parameters`, each with its index.
-fn coefficients(parameters: &[Parameter]) -> impl Iterator<Item = (usize, Harmonic)> {
-    parameters.iter().enumerate().filter_map(|(index, parameter)| match parameter {
-        Parameter::Coefficient(harmonic) => Some((index, *harmonic)),
-        Parameter::Other(_) => None,
-    })
-}
-
-/// The parameter for a degree and order that a file names, or what is wrong with them.
-fn coefficient(harmonic: Harmonic) -> Result<Parameter, String> {
-    match harmonic {
-        Harmonic { degree, order, .. } if order > degree => {
-            Err(format!("the order of {harmonic} exceeds its degree"))
-        }
-        Harmonic { degree, .. } if degree > MAX_DEGREE => {
-            Err(format!("{harmonic} is above the limit of degree {MAX_DEGREE}"))
-        }
-        // Some producers list these, though they multiply sin 0.
-        Harmonic { order: 0, sine: true, .. } => Ok(Parameter::Other(harmonic.to_string())),
-        _ => Ok(Parameter::Coefficient(harmonic)),
     }
 }
 

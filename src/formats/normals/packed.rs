@@ -7,7 +7,9 @@ use std::path::Path;
 use hdf5::H5Type;
 use hdf5::types::VarLenAscii;
 
-use super::{Header, MAX_DEGREE, StatedConstants};
+use super::header::Header;
+use super::parameters::MAX_DEGREE;
+use super::stated::StatedConstants;
 use crate::earth::time::{Span, TIME_UNITS};
 use crate::error::{Error, InFile, Result};
 use crate::formats::atomic::PendingFile;
@@ -32,7 +34,7 @@ pub struct Layout {
     /// Where the matrix starts, if it is stored as this machine's doubles, contiguous and uncompressed.
     matrix_offset: Option<u64>,
     checksum: Option<u32>,
-    /// Files of ours are in our constants.
+    /// Whether geomass wrote the file, which then has our GM, radius and tide system.
     ours: bool,
 }
 

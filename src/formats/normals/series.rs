@@ -4,7 +4,9 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Description, Format, MIN_DEGREE, NormalsOptions, SpanTable, describe, groops, packed};
+use super::parameters::MIN_DEGREE;
+use super::spans::SpanTable;
+use super::{Description, Format, NormalsOptions, describe, groops, packed};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::field_file::FieldFile;
@@ -23,7 +25,7 @@ pub struct Epoch {
 
 #[derive(Clone, Debug)]
 pub struct NormalsSet {
-    /// By mid-point.
+    /// The epochs are sorted by their mid-points.
     pub epochs: Vec<Epoch>,
     /// From 2 to the degree asked for, or to the files' highest if that is lower.
     pub degrees: Degrees,

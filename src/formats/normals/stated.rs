@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::coefficients;
+use super::parameters::coefficients;
 use crate::earth::harmonics::Harmonic;
 use crate::error::Result;
 use crate::formats::text::{Line, quoted};
@@ -11,11 +11,11 @@ use crate::gravity::system::{Parameter, System};
 
 const FLATTENING: Parameter = Parameter::Coefficient(Harmonic { degree: 2, order: 0, sine: false });
 
-/// What a file's comments, or the user, say.
+/// The constants that a file's comments or the user's settings state.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct StatedConstants {
-    /// m³/s².
+    /// The Earth's gravitational constant in m³/s².
     pub gm: Option<f64>,
     pub radius_m: Option<f64>,
     pub tide_system: Option<TideSystem>,
@@ -70,7 +70,7 @@ impl StatedConstants {
     }
 }
 
-/// The place of C20.
+/// The index of C20 among `parameters`.
 pub(super) fn flattening(parameters: &[Parameter]) -> Option<usize> {
     parameters.iter().position(|parameter| *parameter == FLATTENING)
 }

@@ -15,7 +15,8 @@ const GROUPING: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '\u{2019}'];
 
 impl Marks {
     /// A column that proves nothing follows the rest of the table.
-    pub fn of_columns(rows: &Rows, width: usize, semicolons: bool) -> Vec<Self> {
+    pub fn of_columns(rows: &Rows, width: usize, delimiter: Option<u8>) -> Vec<Self> {
+        let semicolons = delimiter == Some(b';');
         let mut columns = vec![Self::default(); width];
         for row in 0..rows.len() {
             for (marks, cell) in columns.iter_mut().zip(rows.cells(row)) {

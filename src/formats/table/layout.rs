@@ -3,11 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::Table;
 use super::decimal::looks_numeric;
 use super::rows::Rows;
 use crate::error::{Error, Result};
-use crate::formats::text::is_missing;
+use crate::formats::text::{DateOrder, is_missing, parse_date_in_order};
 
 /// The comma comes last, as it is also a decimal mark.
 const DELIMITERS: [u8; 4] = *b"\t;|,";
@@ -33,6 +32,12 @@ pub(super) fn key(name: &str) -> String {
 pub(super) fn split_unit(name: &str) -> (&str, Option<&str>) {
     let split = name.strip_suffix([')', ']']).and_then(|rest| rest.split_once(['(', '[']));
     split.map_or((name, None), |(name, unit)| (name, Some(unit.trim())))
+}
+
+pub(super) fn looks_like_date(cell: &str) -> bool {
+    [DateOrder::DayFirst, DateOrder::MonthFirst]
+        .iter()
+        .any(|&order| parse_date_in_order(cell, Some(order)).is_ok())
 }
 
 pub(super) fn arrange(path: &Path, text: &str, expected: &[&str]) -> Result<Layout> {
@@ -95,7 +100,7 @@ fn find_delimiter(path: &Path, text: &str) -> Result<Option<u8>> {
 }
 
 fn is_value(cell: &str) -> bool {
-    looks_numeric(cell) || Table::is_date(cell)
+    looks_numeric(cell) || looks_like_date(cell)
 }
 
 fn has_values(rows: &Rows, row: usize) -> bool {
@@ -155,7 +160,7 @@ fn find_header(rows: &Rows, expected: &[&str]) -> (Option<usize>, usize) {
         (Some(above), _) if (is_full(above) && heads(above, first)) && !rows.is_comment(above) => {
             (Some(above), first)
         }
-        // Station numbers as column names.
+        // A header can look like data, as when station numbers name the columns.
         (_, Some(&second)) if heads(first, second) => (Some(first), second),
         (Some(above), _) if rows.is_comment(above) && header_names(rows, above).len() == width => {
             (Some(above), first)

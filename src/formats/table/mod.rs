@@ -37,7 +37,7 @@ impl Table {
 
     pub fn parse(path: &Path, text: &str, expected: &[&str]) -> Result<Self> {
         let layout = layout::arrange(path, text, expected)?;
-        let marks = Marks::of_columns(&layout.rows, layout.width, layout.delimiter == Some(b';'));
+        let marks = Marks::of_columns(&layout.rows, layout.width, layout.delimiter);
         Ok(Self { path: path.to_owned(), names: layout.names, rows: layout.rows, marks })
     }
 
@@ -142,9 +142,7 @@ impl Table {
 
     /// Whether a cell is a date, with the day or the month first.
     pub fn is_date(cell: &str) -> bool {
-        [DateOrder::DayFirst, DateOrder::MonthFirst]
-            .iter()
-            .any(|&order| parse_date_in_order(cell, Some(order)).is_ok())
+        layout::looks_like_date(cell)
     }
 
     /// Days since 2002-01-01. One date such as 25/04/2010 settles the order for its whole column.

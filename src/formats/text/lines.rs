@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::{Cursor, Read};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
@@ -65,7 +66,7 @@ fn utf8_or_latin1(bytes: &[u8]) -> Cow<'_, str> {
 #[derive(Clone, Copy, Debug)]
 pub struct Line<'a> {
     pub text: &'a str,
-    /// Counts from 1.
+    /// The first line of a file is number 1.
     pub number: usize,
     /// False for a last line that has no line end, and so may have been cut.
     pub terminated: bool,
@@ -92,6 +93,12 @@ impl Line<'_> {
     fn expected(&self, kind: &str, what: &str, field: &str) -> Error {
         self.error(format!("expected {kind} for {what}, found {}", quoted(field.trim())))
     }
+}
+
+/// Where a line lies in the buffer, and whether a line end follows it.
+struct Extent {
+    bytes: Range<usize>,
+    terminated: bool,
 }
 
 /// Streams a file in bounded memory.
@@ -160,22 +167,22 @@ impl Lines {
 
     #[inline]
     pub fn next_line(&mut self) -> Result<Option<Line<'_>>> {
-        Ok(self.advance()?.map(|(first, last, terminated)| self.line(first, last, terminated)))
+        Ok(self.advance()?.map(|extent| self.line(extent)))
     }
 
     /// The next line that is not blank.
     pub fn next_filled(&mut self) -> Result<Option<Line<'_>>> {
-        while let Some((first, last, terminated)) = self.advance()? {
-            if !self.buffer[first..last].iter().all(u8::is_ascii_whitespace) {
-                return Ok(Some(self.line(first, last, terminated)));
+        while let Some(extent) = self.advance()? {
+            if !self.buffer[extent.bytes.clone()].iter().all(u8::is_ascii_whitespace) {
+                return Ok(Some(self.line(extent)));
             }
         }
         Ok(None)
     }
 
     #[inline]
-    fn line(&mut self, first: usize, last: usize, terminated: bool) -> Line<'_> {
-        let bytes = &self.buffer[first..last];
+    fn line(&mut self, extent: Extent) -> Line<'_> {
+        let bytes = &self.buffer[extent.bytes];
         let text = if bytes.is_ascii() {
             // SAFETY: ASCII is valid UTF-8.
             unsafe { str::from_utf8_unchecked(bytes) }
@@ -188,12 +195,12 @@ impl Lines {
             self.decoded = utf8_or_latin1(bytes).trim_start_matches('\u{feff}').replace('\u{a0}', " ");
             &self.decoded
         };
-        Line { text, number: self.number, terminated, path: &self.path }
+        Line { text, number: self.number, terminated: extent.terminated, path: &self.path }
     }
 
-    /// The next line's place in the buffer, and whether a line end follows it.
+    /// Moves past the next line, and says where it lies.
     #[inline]
-    fn advance(&mut self) -> Result<Option<(usize, usize, bool)>> {
+    fn advance(&mut self) -> Result<Option<Extent>> {
         let mut searched = 0;
         loop {
             if self.after_cr && self.start < self.end {
@@ -206,14 +213,14 @@ impl Lines {
                 self.after_cr = self.buffer[last] == b'\r';
                 self.start = last + 1;
                 self.number += 1;
-                return Ok(Some((first, last, true)));
+                return Ok(Some(Extent { bytes: first..last, terminated: true }));
             }
             if self.at_end {
                 self.start = self.end;
                 let last =
                     self.end - usize::from(self.buffer[first..self.end].ends_with(&[DOS_END_OF_FILE as u8]));
                 self.number += usize::from(first < last);
-                return Ok((first < last).then_some((first, last, false)));
+                return Ok((first < last).then_some(Extent { bytes: first..last, terminated: false }));
             }
             searched = self.end - first;
             self.refill()?;

@@ -152,7 +152,7 @@ impl Archive {
     }
 }
 
-/// Words a decompressor's errors for the user.
+/// A decompressor whose errors are reworded so that a user can understand them.
 struct Unpacked<R>(R);
 
 impl<R: Read> Read for Unpacked<R> {

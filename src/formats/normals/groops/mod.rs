@@ -9,7 +9,9 @@ use std::path::{Path, PathBuf};
 
 use self::matrix::Part;
 pub use self::names::Ordering;
-use super::{Header, MAX_PARAMETERS, StatedConstants};
+use super::header::Header;
+use super::parameters::MAX_PARAMETERS;
+use super::stated::StatedConstants;
 use crate::error::{Error, Result};
 use crate::formats::text;
 use crate::gravity::system::{Parameter, System};
@@ -27,11 +29,12 @@ pub struct Set {
     right_side: PathBuf,
     right_sides: usize,
     size: usize,
-    blocks: Vec<Block>,
+    blocks: Vec<MatrixBlockFile>,
 }
 
+/// A file that holds some rows and columns of the normal matrix.
 #[derive(Clone, Debug)]
-struct Block {
+struct MatrixBlockFile {
     path: PathBuf,
     rows: Range<usize>,
     columns: Range<usize>,
@@ -128,7 +131,11 @@ impl Set {
         }
         let block = |(row, column): (usize, usize)| {
             let part = if ranges.len() == 1 { String::new() } else { format!(".{row:02}-{column:02}") };
-            Ok(Block { path: locate(&part)?, rows: ranges[row].clone(), columns: ranges[column].clone() })
+            Ok(MatrixBlockFile {
+                path: locate(&part)?,
+                rows: ranges[row].clone(),
+                columns: ranges[column].clone(),
+            })
         };
         let blocks = used.into_iter().map(block).collect::<Result<_>>()?;
         let (names, right_side) = (find(&stem, ".parameterNames", &["txt"]), locate(".rightHandSide")?);
@@ -192,7 +199,7 @@ impl Set {
     }
 }
 
-impl Block {
+impl MatrixBlockFile {
     fn read_into(&self, matrix: &mut PackedSymmetric, parameters: &[Parameter]) -> Result<()> {
         let (top, left) = (self.rows.start, self.columns.start);
         let name = |row: usize, column: usize| {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::earth::harmonics::Harmonic;
 use crate::error::{Error, Result};
-use crate::formats::normals::coefficient;
+use crate::formats::normals::parameters::coefficient;
 use crate::formats::text::Lines;
 use crate::gravity::normals::Degrees;
 use crate::gravity::system::Parameter;

@@ -39,7 +39,7 @@ impl Matrix {
         Ok(Self { values: PackedSymmetric::zeros(size), upper, form })
     }
 
-    /// Returns the row's parameter.
+    /// Stores one line of the matrix, and returns the parameter of its row.
     #[inline]
     pub fn read_record<'a>(&mut self, line: Line, parameters: &'a [Parameter]) -> Result<&'a Parameter> {
         let [row, first, values @ ..] = match by_columns(line.text) {

@@ -8,7 +8,8 @@ use std::path::Path;
 
 use self::matrix::{Form, Matrix};
 use self::vector::{Column, Roster};
-use super::{Header, StatedConstants};
+use super::header::Header;
+use super::stated::StatedConstants;
 use crate::earth::constants::SECONDS_PER_DAY;
 use crate::earth::time::{Date, Span};
 use crate::error::{Error, Result};

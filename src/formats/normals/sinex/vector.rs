@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::earth::harmonics::Harmonic;
 use crate::error::{Error, Result};
-use crate::formats::normals::{MAX_PARAMETERS, coefficient};
+use crate::formats::normals::parameters::{MAX_PARAMETERS, coefficient};
 use crate::formats::text::{Line, parse_number};
 use crate::gravity::system::Parameter;
 
@@ -39,7 +39,7 @@ impl Roster {
 
 pub(super) struct Column {
     block: String,
-    /// Value and sigma.
+    /// The value and sigma of each parameter, or `None` if the block has not listed it.
     records: Vec<Option<(f64, f64)>>,
 }
 

@@ -1,0 +1,87 @@
+//! One quantity at one place through time, with its errors.
+
+use crate::earth::constants::{KG_PER_GT, WATER_DENSITY};
+use crate::earth::time::Span;
+use crate::formats::cf_grid::units::water_height_to_mm;
+
+/// The unit of every series that is a height of water.
+pub const WATER_UNIT: &str = "mm";
+
+/// A missing value is NaN.
+#[derive(Clone, Debug)]
+pub struct Series {
+    pub name: String,
+    pub variable: String,
+    pub unit: String,
+    /// What the values are the mean over; NaN for a point.
+    pub area_m2: f64,
+    pub spans: Vec<Span>,
+    pub values: Vec<f64>,
+    /// The standard deviation of each value; empty if the errors are unknown.
+    pub sigmas: Vec<f64>,
+    /// Posterior draws of the series' error, whose mean is zero.
+    pub draws: Vec<Vec<f64>>,
+}
+
+impl Series {
+    /// A series at a point, which has no area and no errors.
+    pub fn new(name: &str, variable: &str, unit: &str, spans: &[Span], values: Vec<f64>) -> Self {
+        Self {
+            name: name.into(),
+            variable: variable.into(),
+            unit: unit.into(),
+            area_m2: f64::NAN,
+            spans: spans.into(),
+            values,
+            sigmas: Vec::new(),
+            draws: Vec::new(),
+        }
+    }
+
+    pub fn times(&self) -> Vec<f64> {
+        self.spans.iter().map(|span| span.mid()).collect()
+    }
+
+    /// The span from the first epoch to the last. The series must have at least one.
+    pub fn whole_span(&self) -> Span {
+        Span::covering(self.spans.iter().copied()).expect("a series has an epoch")
+    }
+
+    pub fn is_water(&self) -> bool {
+        self.unit == WATER_UNIT
+    }
+
+    /// The mass of a millimetre of water on the region; NaN for a point, or for what is not water.
+    pub fn gt_per_mm(&self) -> f64 {
+        if self.is_water() { 1e-3 * self.area_m2 * WATER_DENSITY / KG_PER_GT } else { f64::NAN }
+    }
+
+    /// Multiplied by a positive `factor`, which puts it in `unit`.
+    pub fn scaled(mut self, factor: f64, unit: &str) -> Self {
+        let draws = self.draws.iter_mut().flatten();
+        self.values.iter_mut().chain(&mut self.sigmas).chain(draws).for_each(|value| *value *= factor);
+        Self { unit: unit.into(), ..self }
+    }
+
+    /// In mm if it is a height of water, and else as it is.
+    pub(super) fn in_usual_unit(self) -> Self {
+        match water_height_to_mm(&self.unit) {
+            Some(factor) => self.scaled(factor, WATER_UNIT),
+            None => self,
+        }
+    }
+
+    /// Keeps the epochs whose mid-point is in `period`.
+    pub fn keep(&mut self, period: Span) {
+        for column in [&mut self.values, &mut self.sigmas].into_iter().chain(&mut self.draws) {
+            let mut spans = self.spans.iter();
+            column.retain(|_| spans.next().is_some_and(|span| period.contains(span.mid())));
+        }
+        self.spans.retain(|span| period.contains(span.mid()));
+    }
+}
+
+/// Whether no epoch is missing between two spans.
+pub fn are_adjacent(earlier: Span, later: Span) -> bool {
+    later.start - earlier.end < 0.5 * earlier.length().max(later.length())
+}
