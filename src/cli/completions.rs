@@ -11,8 +11,8 @@ pub struct Arguments {
     shell: Shell,
 }
 
-pub fn run(arguments: Arguments) -> Result<()> {
+pub fn run(arguments: Arguments, mut program: clap::Command) -> Result<()> {
     let mut script = Vec::new();
-    clap_complete::generate(arguments.shell, &mut super::command(), "geomass", &mut script);
+    clap_complete::generate(arguments.shell, &mut program, "geomass", &mut script);
     super::print(script)
 }

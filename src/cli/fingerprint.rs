@@ -144,7 +144,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
     if let Some(output) = &output {
         let mut inputs = sources.iter().filter_map(Source::path).chain(arguments.gauges.as_deref());
         inputs.try_for_each(|input| super::check_output(output, input, arguments.force))?;
-        atomic::check_writable(output, arguments.force)?;
+        atomic::check_writable(output, arguments.force.into())?;
     }
 
     let fingerprints = Fingerprints::compute(&sources, settings)?;

@@ -47,7 +47,7 @@ impl Tool {
             Self::Report(arguments) => report::run(arguments),
             Self::Fingerprint(arguments) => fingerprint::run(arguments),
             Self::Submit(arguments) => submit::run(*arguments),
-            Self::Completions(arguments) => completions::run(arguments),
+            Self::Completions(arguments) => completions::run(arguments, command()),
         }
     }
 }
@@ -120,7 +120,7 @@ fn check_output(output: &Path, input: &Path, force: bool) -> Result<()> {
     if output.canonicalize().is_ok_and(|output| input.canonicalize().is_ok_and(|input| input == output)) {
         return Err(Error::in_file(output, "the output would replace the input"));
     }
-    atomic::check_writable(output, force)
+    atomic::check_writable(output, force.into())
 }
 
 /// Writes to stdout. A reader that has had enough, such as `head`, is no error.

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::places::Places;
 use crate::error::{Error, InFile, Result};
-use crate::formats::atomic;
+use crate::formats::atomic::{self, Overwrite};
 use crate::formats::result_reader::ResultReader;
 use crate::jobs;
 use crate::report::{Options, Page, add_run_details};
@@ -35,21 +35,21 @@ pub fn run(arguments: Arguments) -> Result<()> {
     let mut page = jobs::report_page(&file, &Options { places: arguments.places.read(&arguments.result)? })?;
     add_run_details(&mut page, &file);
     if let Some(folder) = &arguments.figures {
-        save_figures(&page, folder, arguments.force)?;
+        save_figures(&page, folder, arguments.force.into())?;
     }
     atomic::write(&output, page.html())?;
     tracing::info!("wrote {}", output.display());
     Ok(())
 }
 
-fn save_figures(page: &Page, folder: &Path, force: bool) -> Result<()> {
+fn save_figures(page: &Page, folder: &Path, overwrite: Overwrite) -> Result<()> {
     if folder.is_file() {
         return Err(Error::in_file(folder, "--figures takes a folder"));
     }
     std::fs::create_dir_all(folder).in_file(folder)?;
     let figures = page.pngs().map(|png| png.map(|(name, bytes)| (folder.join(name), bytes)));
     let figures = figures.collect::<Result<Vec<_>>>()?;
-    figures.iter().try_for_each(|(path, _)| atomic::check_writable(path, force))?;
+    figures.iter().try_for_each(|(path, _)| atomic::check_writable(path, overwrite))?;
     figures.iter().try_for_each(|(path, bytes)| atomic::write(path, bytes))?;
     tracing::info!("wrote {} figures in {}", figures.len(), folder.display());
     Ok(())

@@ -99,10 +99,24 @@ pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<()> {
     pending.commit()
 }
 
-/// Tries the path before the work that would fill it.
-pub fn check_writable(path: &Path, overwrite: bool) -> Result<()> {
+/// Whether an output may replace a file that exists.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Overwrite {
+    Allowed,
+    Refused,
+}
+
+impl From<bool> for Overwrite {
+    /// Reads a flag such as `--force`.
+    fn from(force: bool) -> Self {
+        if force { Self::Allowed } else { Self::Refused }
+    }
+}
+
+/// Checks that `path` can be written, so that a run fails before its work and not after it.
+pub fn check_writable(path: &Path, overwrite: Overwrite) -> Result<()> {
     PendingFile::new(path)?;
-    if path.exists() && !overwrite {
+    if path.exists() && overwrite == Overwrite::Refused {
         return Err(Error::in_file(path, "the file exists; pass --force to overwrite it"));
     }
     Ok(())
@@ -166,10 +180,15 @@ mod tests {
         let (link, target) = (folder.path().join("link"), folder.path().join("target"));
         write(&target, "old").unwrap();
         std::os::unix::fs::symlink(&target, &link).unwrap();
-        assert!(check_writable(&link, false).unwrap_err().message.contains("--force"));
+        assert!(check_writable(&link, Overwrite::Refused).unwrap_err().message.contains("--force"));
         write(&link, "new").unwrap();
         assert_eq!(fs::read_to_string(&target).unwrap(), "new");
-        assert!(check_writable(folder.path(), true).unwrap_err().message.contains("ordinary file"));
-        assert_eq!(check_writable(&folder.path().join("no/such"), true).unwrap_err().exit_code(), 2);
+        assert!(
+            check_writable(folder.path(), Overwrite::Allowed).unwrap_err().message.contains("ordinary file")
+        );
+        assert_eq!(
+            check_writable(&folder.path().join("no/such"), Overwrite::Allowed).unwrap_err().exit_code(),
+            2
+        );
     }
 }

@@ -41,7 +41,7 @@ impl Request {
     /// known only from the checksums, and is checked later.
     fn check_output(&self) -> Result<()> {
         let output = self.output();
-        atomic::check_writable(&output, self.force || self.resume || self.dry_run)?;
+        atomic::check_writable(&output, (self.force || self.resume || self.dry_run).into())?;
         match CheckpointFiles::beside(&output).existing().next() {
             Some(path) if !(self.force || self.resume || self.dry_run) => Err(Error::in_file(
                 path,
@@ -236,7 +236,7 @@ fn clear_the_way(
         files.remove()?;
     } else if output.exists() && !request.force {
         match earlier_result(&output, identity) {
-            None => atomic::check_writable(&output, false)?,
+            None => atomic::check_writable(&output, atomic::Overwrite::Refused)?,
             Some((_, Outcome::Solved { converged: false, .. })) => {}
             Some((earlier, outcome)) if Common::strip(&earlier) == Common::strip(config) => {
                 return Ok(Some(outcome));

@@ -130,9 +130,9 @@ impl Inputs {
             if self.contains(path) || std::path::absolute(path).ok() == std::path::absolute(result).ok() {
                 refuse("is also an input or the result; choose another name")
             } else if !is_folder {
-                atomic::check_writable(path, overwrite)
+                atomic::check_writable(path, overwrite.into())
             } else if !path.exists() {
-                atomic::check_writable(path.components().as_path(), overwrite)
+                atomic::check_writable(path.components().as_path(), overwrite.into())
             } else if fs::read_dir(path).in_file(path)?.next().is_some() && !overwrite {
                 refuse("the folder is not empty; pass --force to overwrite files in it")
             } else {

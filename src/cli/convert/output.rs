@@ -17,7 +17,7 @@ pub fn check_output(path: &Path, arguments: &Arguments, inputs: &Inputs) -> Resu
     if inputs.contains(path) {
         return Err(Error::in_file(path, "is an input, and would be overwritten"));
     }
-    check_writable(path, arguments.force)
+    check_writable(path, arguments.force.into())
 }
 
 /// `fill` gets a temporary file for each of `names`.
