@@ -6,7 +6,7 @@ use crate::earth::time::Date;
 use crate::error::{Error, Result};
 use crate::formats::checkpoint::Checkpoint;
 use crate::formats::outlines;
-use crate::formats::table::Table;
+use crate::formats::table::{Table, looks_like_date};
 
 pub fn checkpoint(probe: &Probe) -> Result<Option<Facts>> {
     if !Checkpoint::is_start(&probe.start) {
@@ -51,7 +51,7 @@ pub fn table(probe: &Probe) -> Result<Option<Facts>> {
                 numeric += 1;
                 missing += values.iter().filter(|value| value.is_nan()).count();
             }
-            Err(_) if first.is_some_and(Table::is_date) => dates.extend(table.dates(column)?),
+            Err(_) if first.is_some_and(looks_like_date) => dates.extend(table.dates(column)?),
             Err(fault) if is_mostly_numbers(&table, column) => doubts.push(fault.message),
             // A column that is mostly not numbers holds names or codes, which is no fault.
             Err(_) => {}

@@ -34,7 +34,8 @@ pub(super) fn split_unit(name: &str) -> (&str, Option<&str>) {
     split.map_or((name, None), |(name, unit)| (name, Some(unit.trim())))
 }
 
-pub(super) fn looks_like_date(cell: &str) -> bool {
+/// Whether a cell is a date, with the day or the month first.
+pub fn looks_like_date(cell: &str) -> bool {
     [DateOrder::DayFirst, DateOrder::MonthFirst]
         .iter()
         .any(|&order| parse_date_in_order(cell, Some(order)).is_ok())

@@ -11,6 +11,7 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use decimal::Marks;
+pub use layout::looks_like_date;
 use rows::Rows;
 pub use writer::{Cell, CsvWriter};
 
@@ -138,11 +139,6 @@ impl Table {
     /// A column with NaN for missing values.
     pub fn optional_numbers(&self, column: usize) -> Result<Vec<f64>> {
         (0..self.len()).map(|row| Ok(self.optional_number(row, column)?.unwrap_or(f64::NAN))).collect()
-    }
-
-    /// Whether a cell is a date, with the day or the month first.
-    pub fn is_date(cell: &str) -> bool {
-        layout::looks_like_date(cell)
     }
 
     /// Days since 2002-01-01. One date such as 25/04/2010 settles the order for its whole column.
