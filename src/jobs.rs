@@ -23,7 +23,7 @@ pub fn named(name: &str) -> Option<&'static JobKind> {
 pub fn report_page(file: &ResultReader, options: &Options) -> Result<Page> {
     let page = match file.job().as_deref() {
         Some("convert") => report::smoothed_grid::page,
-        Some("fingerprint") => sealevel::fingerprint::report::page,
+        Some("fingerprint") => sealevel::report::fingerprint_page,
         Some(job) => {
             let unknown = || file.error(format!("was written by {}, which has no report", quoted(job)));
             named(job).ok_or_else(unknown)?.report

@@ -12,9 +12,9 @@ use crate::formats::gauge_sites::{self, Site};
 use crate::formats::netcdf_writer::NetcdfWriter;
 use crate::formats::table::{Cell, CsvWriter};
 use crate::run::config::within;
-use crate::sealevel::fingerprint::result::{write_maps, write_sites};
-use crate::sealevel::fingerprint::{
-    DEFAULT_RESOLUTION_DEG, Fingerprints, Pattern, RESOLUTIONS_DEG, Settings, Source, builtin_names,
+use crate::sealevel::{
+    DEFAULT_RESOLUTION_DEG, FingerprintSettings, Fingerprints, MeltSource, Pattern, PolarMotion,
+    RESOLUTIONS_DEG, builtin_names, write_maps, write_sites,
 };
 
 const DEFAULT_OUTPUT: &str = "fingerprint.nc";
@@ -101,11 +101,11 @@ fn json_lines(fingerprints: &Fingerprints, sites: &[Site], values: &[Vec<f64>]) 
 }
 
 impl Arguments {
-    fn settings(&self) -> Result<Settings> {
+    fn settings(&self) -> Result<FingerprintSettings> {
         let resolution_deg = within("--resolution", self.resolution, RESOLUTIONS_DEG)?;
-        Ok(Settings {
+        Ok(FingerprintSettings {
             resolution_deg,
-            rotation: !self.no_rotation,
+            polar_motion: if self.no_rotation { PolarMotion::Ignored } else { PolarMotion::Included },
             period: Span::between(self.start, self.end),
         })
     }
@@ -137,17 +137,17 @@ impl Arguments {
 
 pub fn run(arguments: Arguments) -> Result<()> {
     let settings = arguments.settings()?;
-    let sources = arguments.sources.iter().map(|text| Source::parse(text, Path::new("")));
+    let sources = arguments.sources.iter().map(|text| MeltSource::parse(text, Path::new("")));
     let sources = sources.collect::<Result<Vec<_>>>()?;
     let sites = arguments.gauges.as_deref().map(gauge_sites::read).transpose()?.unwrap_or_default();
     let output = arguments.output.clone().or_else(|| sites.is_empty().then(|| DEFAULT_OUTPUT.into()));
     if let Some(output) = &output {
-        let mut inputs = sources.iter().filter_map(Source::path).chain(arguments.gauges.as_deref());
+        let mut inputs = sources.iter().filter_map(MeltSource::path).chain(arguments.gauges.as_deref());
         inputs.try_for_each(|input| super::check_output(output, input, arguments.force))?;
         atomic::check_writable(output, arguments.force.into())?;
     }
 
-    let fingerprints = Fingerprints::compute(&sources, settings)?;
+    let fingerprints = settings.compute(&sources)?;
     let has_trend = fingerprints.patterns.iter().any(|pattern| pattern.rate_mm_per_year.is_some());
     if !has_trend && arguments.start.or(arguments.end).is_some() {
         return Err(Error::input("--start and --end apply to a mascon result, and no source is one"));

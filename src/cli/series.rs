@@ -70,7 +70,9 @@ pub fn run(arguments: Arguments) -> Result<()> {
                 file.error("holds the global mean: --region, --point, --variable and --against do not apply")
             );
         }
-        return deliver(crate::sealevel::series::text(&file, period, arguments.json)?);
+        let text =
+            if arguments.json { crate::sealevel::series::json_line } else { crate::sealevel::series::csv };
+        return deliver(text(&file, period)?);
     }
     let mut record = against.map(|path| record::read(&path, column.as_deref())).transpose()?;
     let mut all = series::read(&result, variable.as_deref(), &places)?;

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::calibration::Search;
-use super::fingerprint::RESOLUTIONS_DEG;
-use super::global_mean::Years;
-use super::network::REGION_COUNT;
-use super::noise::{Correlation, Levels, Structure, Term};
-use super::screening::Thresholds;
+use super::calibration::screening::Thresholds;
+use super::calibration::search::Search;
+use super::fingerprint::patterns::{DEFAULT_RESOLUTION_DEG, RESOLUTIONS_DEG};
+use super::model::network::REGION_COUNT;
+use super::model::noise::{Correlation, FixedLevels, Levels, Structure, Term};
+use super::model::years::Years;
 use crate::error::{Error, Result};
 use crate::formats::psmsl::YEARS;
 use crate::run::config::{Patterns, positive, within};
@@ -105,7 +105,7 @@ impl Default for Model {
             sources: ["uniform", "greenland", "west_antarctica"].map(String::from).to_vec(),
             ocean: OceanUse::Trend,
             rotation: true,
-            resolution_deg: super::fingerprint::DEFAULT_RESOLUTION_DEG,
+            resolution_deg: DEFAULT_RESOLUTION_DEG,
         }
     }
 }
@@ -192,9 +192,8 @@ impl Noise {
         level.0
     }
 
-    /// The levels that are set, and `others` for the rest.
-    pub fn levels(&self, others: Levels) -> Levels {
-        Levels(Term::ALL.map(|term| self.fixed(term).unwrap_or(others[term])))
+    pub fn levels(&self) -> FixedLevels {
+        FixedLevels(Term::ALL.map(|term| self.fixed(term)))
     }
 
     pub fn structure(&self, solver: &Solver) -> Structure {
@@ -211,7 +210,7 @@ impl Noise {
     /// `table` is the place of these keys in the config.
     fn check(&self, table: &str) -> Result<()> {
         let key = |name: &str| format!("{table}.{name}");
-        let levels = self.levels(Levels::typical());
+        let levels = self.levels().or(Levels::typical());
         for term in Term::ALL {
             within(&key(term.key()), levels[term], 0.0..=1000.0)?;
         }
@@ -311,7 +310,7 @@ impl Config {
     pub fn search(&self) -> Search {
         Search {
             structure: self.noise.structure(&self.solver),
-            start: self.noise.levels(Levels::typical()),
+            start: self.noise.levels().or(Levels::typical()),
             free: Term::ALL.into_iter().filter(|&term| self.noise.fixed(term).is_none()).collect(),
             thresholds: Thresholds {
                 sigmas: self.screening.sigmas,

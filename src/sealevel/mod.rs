@@ -2,30 +2,25 @@
 
 mod calibration;
 mod config;
-mod filter;
-pub mod fingerprint;
-mod global_mean;
+mod exchange;
+mod fingerprint;
+mod input;
 mod job;
-mod mixture;
-mod models;
-mod network;
-mod noise;
+mod kalman;
+mod model;
 mod problem;
 pub mod report;
 mod result;
-mod runs;
-mod scoring;
-mod screening;
-mod selection;
-pub mod series;
 mod simulate;
-mod smoother;
+mod smoothing;
 mod solution;
-mod state;
-mod terms;
+mod solve;
 #[cfg(test)]
 mod tests;
-mod variability;
-mod whitening;
 
+pub use fingerprint::equation::PolarMotion;
+pub use fingerprint::patterns::{DEFAULT_RESOLUTION_DEG, Fingerprints, Pattern, RESOLUTIONS_DEG};
+pub use input::melt::{FingerprintSettings, MeltSource, builtin_names};
 pub use job::SeaLevel;
+pub use report::series;
+pub use result::fingerprints::{write_maps, write_sites};

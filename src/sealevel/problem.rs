@@ -1,97 +1,49 @@
-//! Everything that a run starts from: the gauges with their models and fingerprints, read or simulated.
+//! Everything that a run starts from, as values.
 
-use std::path::{Path, PathBuf};
-
-use super::config::{Config, Model, Simulate};
-use super::fingerprint::{Fingerprints, Settings, Source};
-use super::models::{self, ModelFiles};
-use super::network::{Gauge, Network};
-use super::selection::{self, Dropped};
-use super::simulate;
-use crate::earth::time::Span;
-use crate::error::{Error, Result};
-use crate::formats::psmsl::Station;
+use super::calibration::search::Search;
+use super::fingerprint::patterns::Fingerprints;
+use super::model::network::Network;
+use super::model::noise::{FixedLevels, Structure};
+use super::model::years::Spans;
 
 pub struct Problem {
     pub network: Network,
+    pub search: Search,
+    pub spans: Spans,
+    pub variants: Vec<Variant>,
+    pub description: Description,
+}
+
+/// A further run, which shows how much the estimate depends on the gauges or on the noise settings. It
+/// takes the main run's screening, and those of its noise levels that it does not set itself.
+pub struct Variant {
+    pub name: String,
+    /// Whether the run uses each gauge of the network.
+    pub kept: Vec<bool>,
+    pub structure: Structure,
+    pub levels: FixedLevels,
+}
+
+impl Variant {
+    pub fn gauge_count(&self) -> usize {
+        self.kept.iter().filter(|&&kept| kept).count()
+    }
+}
+
+/// What the result says of where the network came from. No estimate depends on it.
+pub struct Description {
     pub fingerprints: Fingerprints,
     pub gia_names: Vec<String>,
     pub ocean_names: Vec<String>,
     pub dropped: Vec<Dropped>,
+    /// The constant rate of each source in mm/yr, if the gauges are simulated.
+    pub true_rates: Option<Vec<f64>>,
 }
 
-/// The config's sources, with files relative to `folder`.
-pub fn sources(config: &Config, folder: &Path) -> Result<Vec<Source>> {
-    let mut sources: Vec<Source> = Vec::new();
-    for text in &config.model.sources {
-        let source = Source::parse(text, folder).map_err(|error| error.context("model.sources"))?;
-        if sources.contains(&source) {
-            return Err(Error::at_key("model.sources", format!("{} is given twice", source.name())));
-        }
-        sources.push(source);
-    }
-    Ok(sources)
-}
-
-fn fingerprints(config: &Config, sources: &[Source]) -> Result<Fingerprints> {
-    let Model { resolution_deg, rotation, .. } = config.model;
-    Fingerprints::compute(sources, Settings { resolution_deg, rotation, period: Span::between(None, None) })
-}
-
-impl Problem {
-    fn new(
-        config: &Config,
-        mut gauges: Vec<Gauge>,
-        fingerprints: Fingerprints,
-        names: [Vec<String>; 2],
-    ) -> Self {
-        let values = fingerprints.at_sites(&models::sites(&gauges));
-        gauges.iter_mut().zip(values).for_each(|(gauge, values)| gauge.fingerprints = values);
-        let [gia_names, ocean_names] = names;
-        let network = Network {
-            first_year: config.input.first_year,
-            steps: config.years().count(),
-            source_count: fingerprints.patterns.len(),
-            gia_count: gia_names.len(),
-            ocean_count: ocean_names.len(),
-            gauges,
-        };
-        Self { network, fingerprints, gia_names, ocean_names, dropped: Vec::new() }
-    }
-
-    pub fn observed(
-        config: &Config,
-        sources: &[Source],
-        stations: &[Station],
-        gia: &[PathBuf],
-        ocean: &[PathBuf],
-    ) -> Result<Self> {
-        if let Some(id) =
-            config.selection.exclude.iter().find(|&&id| stations.iter().all(|station| station.id != id))
-        {
-            return Err(Error::at_key("selection.exclude", format!("there is no station {id}")));
-        }
-        let (mut gauges, mut dropped) = selection::select(stations, config.years(), &config.selection);
-        if !gauges.is_empty() {
-            let files = ModelFiles { gia, ocean, ocean_use: config.model.ocean };
-            gauges = files.attach(gauges, config.years(), &mut dropped)?;
-        }
-        if gauges.is_empty() {
-            let message = format!("no gauge is left for {}: {}", config.years(), selection::tally(&dropped));
-            return Err(Error::at_key("input.gauges", message));
-        }
-        let names = [models::names(gia), models::names(ocean)];
-        Ok(Self { dropped, ..Self::new(config, gauges, fingerprints(config, sources)?, names) })
-    }
-
-    pub fn simulated(config: &Config, sources: &[Source], settings: &Simulate) -> Result<Self> {
-        let fingerprints = fingerprints(config, sources)?;
-        let (grid, land) = (&fingerprints.equation.grid, &fingerprints.land);
-        let gauges = simulate::coastal_gauges(grid, land, settings.gauges, settings.seed);
-        let names = |kind: &str, count: usize| (1..=count).map(|k| format!("simulated {kind} {k}")).collect();
-        let names = [names("rebound", settings.gia_models), names("ocean", settings.ocean_models)];
-        let mut problem = Self::new(config, gauges, fingerprints, names);
-        simulate::fill(&mut problem.network, &settings.rates, settings.seed)?;
-        Ok(problem)
-    }
+/// A station that is not used, and why.
+#[derive(Clone, Debug)]
+pub struct Dropped {
+    pub id: i32,
+    pub name: String,
+    pub reason: String,
 }

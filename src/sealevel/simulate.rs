@@ -4,7 +4,7 @@ use faer::Par;
 use faer::prelude::*;
 use rand::RngExt;
 
-use super::network::{Gauge, Network};
+use super::model::network::{Gauge, Network};
 use crate::earth::grid::Grid;
 use crate::error::{Error, Result};
 use crate::linalg::{dense, random};

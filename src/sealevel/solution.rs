@@ -1,33 +1,45 @@
-//! What is kept of the main run once its filter, which is large, has been dropped.
+//! Every number of the result.
 
 use faer::Mat;
 
-use super::calibration::Pass;
-use super::global_mean::derivative_weights;
-use super::runs::{Estimate, Spans};
-use super::smoother;
-use super::variability::Variability;
+use super::calibration::search::Calibration;
+use super::kalman::pass::FilterPass;
+use super::model::variability::Variability;
+use super::model::years::Spans;
+use super::smoothing::estimate::{Estimate, Summary};
+use super::smoothing::smoother;
 
 /// A source counts as not told apart if the gauges never halve its rate's prior variance: the prior then
 /// weighs more than they do.
 const UNRESOLVED_SHARE: f64 = 0.5;
 
 pub struct Solution {
+    pub calibration: Calibration,
+    /// Only rank 0 has it.
+    pub main_run: Option<MainRun>,
+    /// One for each of the problem's variants.
+    pub further_runs: Vec<Summary>,
+}
+
+/// What is kept of the main run once its filter, which is large, has been dropped.
+pub struct MainRun {
     pub estimate: Estimate,
-    /// Pairs by spans.
-    pub model_trends: Mat<f64>,
-    /// By year and gauge.
+    /// The covariance of global mean sea level between years, in mm².
+    pub gmsl_covariance: Mat<f64>,
+    /// Its standard deviation over the pairs of models, by year.
+    pub gmsl_model_spread: Vec<f64>,
+    /// The smoothed records in mm, by year and gauge.
     pub slow_heights: Vec<f64>,
     pub records: Vec<Variability>,
     pub truncated_years: usize,
 }
 
-impl Solution {
-    pub fn new(pass: Pass, spans: &Spans) -> Self {
+impl MainRun {
+    pub fn new(pass: FilterPass, spans: &Spans) -> Self {
         let estimate = Estimate::new(&pass, spans);
         Self {
-            model_trends: &estimate.global_mean.curves
-                * derivative_weights(pass.network.steps, &spans.trends, 1),
+            gmsl_covariance: estimate.global_mean.covariance(),
+            gmsl_model_spread: estimate.global_mean.model_spread(),
             slow_heights: smoother::slow_heights(&pass.terms(), &pass.mixture, estimate.smoothed.weights()),
             truncated_years: pass.filter.truncated_years(),
             records: pass.shapes.records,

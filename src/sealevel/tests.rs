@@ -4,14 +4,29 @@
 use faer::Side;
 use faer::prelude::*;
 
-use super::calibration::{Calibration, Pass, Search};
+use super::calibration::scoring;
+use super::calibration::screening::{self, Fault};
+use super::calibration::search::{Calibration, Search};
 use super::config::Config;
-use super::network::{Gauge, Network, Observation};
-use super::noise::{Correlation, Levels, Structure, Term};
-use super::runs::{Estimate, Spans};
-use super::screening::Fault;
-use super::{mixture, scoring, simulate, smoother};
+use super::exchange::floats::Floats;
+use super::fingerprint::equation::PolarMotion;
+use super::fingerprint::patterns::Fingerprints;
+use super::kalman::mixture;
+use super::kalman::pass::FilterPass;
+use super::model::network::{Gauge, Network, Observation};
+use super::model::noise::{Correlation, FixedLevels, Levels, Structure, Term};
+use super::model::years::{Spans, Years};
+use super::problem::{Description, Problem, Variant};
+use super::simulate;
+use super::smoothing::estimate::{Estimate, Summary};
+use super::smoothing::global_mean::derivative_weights;
+use super::smoothing::smoother;
+use super::solution::{MainRun, Solution};
+use super::solve::solve;
+use crate::cluster::Cluster;
+use crate::earth::grid::Grid;
 use crate::linalg::random;
+use crate::run::Monitor;
 
 const RATES: [f64; 2] = [1.2, 0.4];
 
@@ -47,28 +62,44 @@ fn search() -> Search {
     Config::default().search()
 }
 
-fn calibrate(network: &Network, search: &Search) -> (Calibration, Pass) {
-    let mut calibration = Calibration::start(network, search).unwrap();
-    loop {
-        let pass = calibration.advance(network, search).unwrap();
-        if calibration.finished {
-            return (calibration, pass);
-        }
-    }
+/// The default noise structure at the given levels, without screening.
+fn fixed(levels: Levels) -> Search {
+    Search { start: levels, free: Vec::new(), screening_rounds: 0, ..search() }
 }
 
-fn estimate(pass: &Pass) -> Estimate {
-    let steps = pass.network.steps;
-    Estimate::new(pass, &Spans { trends: vec![0..steps, 5..20], baseline: 0..1 })
+fn problem(network: Network, search: Search) -> Problem {
+    let all = Years { first: 1900, last: network.year(network.steps - 1) };
+    let spans = Spans {
+        trends: vec![all, Years { first: 1905, last: 1919 }],
+        baseline: Years { first: 1900, last: 1900 },
+    };
+    let description = Description {
+        fingerprints: Fingerprints::new(Grid::global(30.0), Vec::new(), Vec::new(), PolarMotion::Ignored),
+        gia_names: Vec::new(),
+        ocean_names: Vec::new(),
+        dropped: Vec::new(),
+        true_rates: None,
+    };
+    Problem { network, search, spans, variants: Vec::new(), description }
 }
 
-fn rate_prior(pass: &Pass, j: usize, k: usize) -> f64 {
+fn solve_on(problem: &Problem, cluster: &Cluster) -> Solution {
+    let scratch = tempfile::tempdir().unwrap();
+    solve(problem, cluster, &Monitor::unattended(cluster, scratch.path())).unwrap()
+}
+
+fn solved(network: &Network, search: Search) -> (Calibration, MainRun) {
+    let solution = solve_on(&problem(network.clone(), search), &Cluster::solo());
+    (solution.calibration, solution.main_run.unwrap())
+}
+
+fn rate_prior(pass: &FilterPass, j: usize, k: usize) -> f64 {
     pass.shapes.structure.initial_rate_mm_per_year.powi(2)
         + pass.filter.levels.variance(Term::Rate) * j.min(k) as f64
 }
 
 /// The covariance between two observations of their autoregressive and white noise.
-fn fast_covariance(pass: &Pass, responses: &[Vec<f64>], a: Observation, b: Observation) -> f64 {
+fn fast_covariance(pass: &FilterPass, responses: &[Vec<f64>], a: Observation, b: Observation) -> f64 {
     let (a, b) = if a.step <= b.step { (a, b) } else { (b, a) };
     let variance = |term| pass.filter.levels.variance(term);
     let (one, other) = (&pass.shapes.records[a.gauge], &pass.shapes.records[b.gauge]);
@@ -81,7 +112,7 @@ fn fast_covariance(pass: &Pass, responses: &[Vec<f64>], a: Observation, b: Obser
         + f64::from(a.step == b.step) * one.sigma_mm * other.sigma_mm * white
 }
 
-fn slow_covariance(pass: &Pass, a: Observation, b: Observation) -> f64 {
+fn slow_covariance(pass: &FilterPass, a: Observation, b: Observation) -> f64 {
     let (levels, gauges) = (&pass.filter.levels, &pass.network.gauges);
     let (one, other, same) = (&gauges[a.gauge], &gauges[b.gauge], f64::from(a.gauge == b.gauge));
     let contributions: f64 = (0..a.step).flat_map(|j| (0..b.step).map(move |k| rate_prior(pass, j, k))).sum();
@@ -94,7 +125,7 @@ fn slow_covariance(pass: &Pass, a: Observation, b: Observation) -> f64 {
 
 /// Conditions on the differences of each value from the first on its datum, which are free of datums.
 fn check_against_dense(structure: Structure, levels: Levels) {
-    let pass = Pass::new(awkward_network(), structure, levels).unwrap();
+    let pass = FilterPass::new(awkward_network(), structure, levels).unwrap();
     let (network, list) = (&pass.network, &pass.filter.observations.list);
     let column = |gauge, step| list.iter().position(|at| (at.gauge, at.step) == (gauge, step)).unwrap();
     let mut contrasts = Vec::new();
@@ -119,14 +150,15 @@ fn check_against_dense(structure: Structure, levels: Levels) {
             - gauge.gia_rates[pair / 2] * step as f64
             - gauge.ocean_heights[pair % 2][step]
     });
-    let solved = &precision * &data;
+    let weighted = &precision * &data;
     let normaliser: f64 =
         (0..contrasts.len()).map(|i| (cholesky.L()[(i, i)].powi(2) * std::f64::consts::TAU).ln()).sum();
     let likelihoods: Vec<f64> =
-        (0..6).map(|j| -0.5 * (normaliser + data.col(j).transpose() * solved.col(j))).collect();
+        (0..6).map(|j| -0.5 * (normaliser + data.col(j).transpose() * weighted.col(j))).collect();
     let weights = mixture::probabilities(&likelihoods).0;
 
-    let Estimate { smoothed, summary, .. } = estimate(&pass);
+    let MainRun { estimate: Estimate { smoothed, summary, .. }, slow_heights, .. } =
+        solved(network, Search { structure, ..fixed(levels) }).1;
     let assert_close = |what: &str, found: &[f64], expected: &[f64]| {
         assert_eq!(found.len(), expected.len());
         for (found, expected) in found.iter().zip(expected) {
@@ -145,9 +177,10 @@ fn check_against_dense(structure: Structure, levels: Levels) {
         f64::from(k / 2 < list[at].step) * network.gauges[list[at].gauge].fingerprints[k % 2]
     });
     let cross = &design * &prior;
-    let (means, covariance) = (solved.transpose() * &cross, &prior - cross.transpose() * &precision * &cross);
+    let (means, covariance) =
+        (weighted.transpose() * &cross, &prior - cross.transpose() * &precision * &cross);
     let sum = Mat::from_fn(unknowns, network.steps, |k, step| f64::from(k / 2 < step));
-    let slopes = &sum * super::global_mean::derivative_weights(network.steps, &[0..network.steps, 5..20], 1);
+    let slopes = &sum * derivative_weights(network.steps, &[0..network.steps, 5..20], 1);
     let identity = Mat::identity(unknowns, unknowns);
     for (what, found, map) in
         [("rate", &summary.rates, identity), ("gmsl", &summary.gmsl, sum), ("trend", &summary.trends, slopes)]
@@ -163,17 +196,16 @@ fn check_against_dense(structure: Structure, levels: Levels) {
         f64::from(list[at].gauge == gauge) * list[at].step as f64 * land_variance(gauge)
     });
     let explained = land.transpose() * &precision * &land;
-    let expected = smoother::mix((solved.transpose() * &land).as_ref(), &weights, |i| {
+    let expected = smoother::mix((weighted.transpose() * &land).as_ref(), &weights, |i| {
         land_variance(i) - explained[(i, i)]
     });
     assert_close("land motion", &smoothed.land_motion.mean, &expected.mean);
     assert_close("land motion", &smoothed.land_motion.sigma, &expected.sigma);
 
-    let noise = smoother::mix((solved.transpose() * &fast).as_ref(), &weights, |_| 0.0).mean;
-    let heights = smoother::slow_heights(&pass.terms(), &pass.mixture, &weights);
+    let noise = smoother::mix((weighted.transpose() * &fast).as_ref(), &weights, |_| 0.0).mean;
     let found: Vec<f64> = list
         .iter()
-        .map(|at| network.gauges[at.gauge].heights[at.step] - heights[at.step * 6 + at.gauge])
+        .map(|at| network.gauges[at.gauge].heights[at.step] - slow_heights[at.step * 6 + at.gauge])
         .collect();
     assert_close("smoothed noise", &found, &noise);
 }
@@ -206,21 +238,20 @@ fn a_constant_added_to_any_record_changes_no_rate() {
     for (index, gauge) in shifted.gauges.iter_mut().enumerate() {
         gauge.heights.iter_mut().for_each(|height| *height += 9000.0 * (index % 7) as f64 - 20_000.0);
     }
-    let [before, after] =
-        [plain, shifted].map(|network| estimate(&calibrate(&network, &search()).1).summary.rates);
+    let [before, after] = [plain, shifted].map(|network| solved(&network, search()).1.estimate.summary.rates);
     assert!(before.mean.iter().zip(&after.mean).all(|(a, b)| (a - b).abs() < 1e-7));
 }
 
 #[test]
 fn the_score_is_the_slope_of_the_likelihood() {
     let (network, structure) = (network(30, 50, 3), search().structure);
-    let pass = Pass::new(network.clone(), structure, Levels::typical()).unwrap();
+    let pass = FilterPass::new(network.clone(), structure, Levels::typical()).unwrap();
     let (score, information) = scoring::score(&pass.terms(), &pass.mixture.most_probable().1, &Term::ALL);
     for (index, term) in Term::ALL.into_iter().enumerate() {
         let likelihood = |log_factor: f64| {
             let mut levels = Levels::typical();
             levels[term] *= (0.5 * log_factor).exp();
-            Pass::new(network.clone(), structure, levels).unwrap().mixture.most_probable().0
+            FilterPass::new(network.clone(), structure, levels).unwrap().mixture.most_probable().0
         };
         let slope = (likelihood(1e-4) - likelihood(-1e-4)) / 2e-4;
         // The probes' standard error is an eighth of the root of the information.
@@ -231,17 +262,21 @@ fn the_score_is_the_slope_of_the_likelihood() {
 
 #[test]
 fn the_search_ends_at_the_maximum_and_finds_the_truth() {
-    let (calibration, pass) = calibrate(&network(60, 70, 4), &search());
+    let network = network(60, 70, 4);
+    let (calibration, main_run) = solved(&network, search());
     assert!(calibration.converged && calibration.passes < 15, "{calibration:?}");
-    let best = pass.mixture.most_probable().0;
+    let screened = screening::corrected(&network, &calibration.findings);
+    let likelihood = |levels| {
+        FilterPass::new(screened.clone(), search().structure, levels).unwrap().mixture.most_probable().0
+    };
+    let best = likelihood(calibration.levels);
     for (term, factor) in Term::ALL.into_iter().flat_map(|term| [(term, 0.8), (term, 1.25)]) {
         let mut levels = calibration.levels;
         levels[term] *= factor;
-        let other =
-            Pass::new(pass.network.clone(), search().structure, levels).unwrap().mixture.most_probable().0;
+        let other = likelihood(levels);
         assert!(other < best + 0.3, "{term:?} times {factor} gains {}", other - best);
     }
-    let summary = estimate(&pass).summary;
+    let summary = main_run.estimate.summary;
     assert!(summary.model_probabilities[0] > 0.5);
     assert!((summary.trends.mean[0] - RATES.iter().sum::<f64>()).abs() < 2.5 * summary.trends.sigma[0]);
 }
@@ -256,8 +291,8 @@ fn screening_finds_jumps_outliers_and_sinking_land_without_flags() {
     spoiled.gauges[40].heights[wild] += 300.0;
     spoiled.gauges[7].heights.iter_mut().enumerate().for_each(|(step, height)| *height += 12.0 * step as f64);
 
-    let (unspoiled, clean) = calibrate(&clean, &search());
-    let (calibration, pass) = calibrate(&spoiled, &search());
+    let (unspoiled, clean) = solved(&clean, search());
+    let (calibration, screened) = solved(&spoiled, search());
     let next =
         |gauge: usize, from| spoiled.gauges[gauge].observed_steps().find(|&step| step >= from).unwrap();
     let mut found: Vec<(usize, Fault)> = calibration.findings.iter().map(|f| (f.gauge, f.fault)).collect();
@@ -269,7 +304,7 @@ fn screening_finds_jumps_outliers_and_sinking_land_without_flags() {
         (40, Fault::Outlier(wild)),
     ];
     assert_eq!((unspoiled.findings.len(), found.as_slice()), (0, planted.as_slice()));
-    let [before, after] = [clean, pass].map(|pass| estimate(&pass).summary.trends);
+    let [before, after] = [clean, screened].map(|run| run.estimate.summary.trends);
     assert!((before.mean[0] - after.mean[0]).abs() < before.sigma[0]);
 }
 
@@ -279,10 +314,9 @@ fn a_gauge_given_twice_is_truncated_away_under_the_papers_noise() {
     let mut twice = single.clone();
     twice.gauges.push(single.gauges[0].clone());
     let levels = Levels([0.05, 2.0, 0.0, 0.0, 1.0, 0.0, 1.0, 0.0]);
-    let [single, twice] =
-        [single, twice].map(|network| Pass::new(network, search().structure, levels).unwrap());
-    assert!(single.filter.truncated_years() == 0 && twice.filter.truncated_years() > 30);
-    let [once, twice] = [single, twice].map(|pass| estimate(&pass).summary.trends);
+    let [single, twice] = [single, twice].map(|network| solved(&network, fixed(levels)).1);
+    assert!(single.truncated_years == 0 && twice.truncated_years > 30);
+    let [once, twice] = [single, twice].map(|run| run.estimate.summary.trends);
     assert!((once.mean[0] - twice.mean[0]).abs() < 0.2 * once.sigma[0]);
     assert!((once.sigma[0] / twice.sigma[0] - 1.0).abs() < 0.05);
 }
@@ -291,9 +325,63 @@ fn a_gauge_given_twice_is_truncated_away_under_the_papers_noise() {
 fn covariances_stay_sound_over_thousands_of_years_with_gaps() {
     let mut network = network(5, 3000, 7);
     network.gauges.iter_mut().for_each(|gauge| gauge.heights[2000..2300].fill(f64::NAN));
-    let pass = Pass::new(network, search().structure, Levels::typical()).unwrap();
+    let pass = FilterPass::new(network, search().structure, Levels::typical()).unwrap();
     assert!(
         pass.filter.truncated_years() == 0 && pass.filter.final_variances.iter().all(|&value| value > 0.0)
     );
     assert!(pass.mixture.most_probable().0.is_finite());
+}
+
+/// A gauge with a datum jump, and three further runs that are not listed by size.
+fn problem_with_further_runs() -> Problem {
+    let mut problem = problem(network(24, 40, 8), search());
+    problem.network.gauges[0].heights[20..].iter_mut().for_each(|height| *height += 20_000.0);
+    let (structure, levels) = (problem.search.structure, FixedLevels([None; 8]));
+    let variant = |count| Variant {
+        name: String::new(),
+        kept: (0..24).map(|i| i < count).collect(),
+        structure,
+        levels,
+    };
+    problem.variants = [10, 24, 17].map(variant).into();
+    problem
+}
+
+fn bits(mut record: impl Floats) -> Vec<u64> {
+    record.floats().map(|value| value.to_bits()).collect()
+}
+
+#[test]
+fn one_two_and_three_ranks_agree_to_the_last_bit() {
+    let problem = problem_with_further_runs();
+    let Solution { calibration, main_run, further_runs } = solve_on(&problem, &Cluster::solo());
+    let main: Summary = main_run.unwrap().estimate.summary;
+    // The second run has all the gauges, so it repeats the main run, which never left rank 0.
+    assert_eq!(bits(further_runs[1].clone()), bits(main.clone()));
+    for ranks in [2, 3] {
+        Cluster::with_ranks(ranks, |cluster| {
+            let solution = solve_on(&problem, cluster);
+            assert_eq!(bits(solution.calibration), bits(calibration.clone()));
+            assert_eq!(bits(solution.further_runs), bits(further_runs.clone()));
+            let found = solution.main_run.map(|run| bits(run.estimate.summary));
+            assert_eq!(found, cluster.is_root().then(|| bits(main.clone())));
+        });
+    }
+}
+
+#[test]
+fn no_floating_point_number_is_left_to_travel_as_json() {
+    fn has_floats(value: &serde_json::Value) -> bool {
+        match value {
+            serde_json::Value::Array(items) => items.iter().any(has_floats),
+            serde_json::Value::Object(fields) => fields.values().any(has_floats),
+            _ => value.is_f64() && value.as_f64() != Some(0.0),
+        }
+    }
+    let Solution { mut calibration, mut further_runs, .. } =
+        solve_on(&problem_with_further_runs(), &Cluster::solo());
+    assert!(!calibration.findings.is_empty() && has_floats(&serde_json::json!([calibration, further_runs])));
+    calibration.take_floats();
+    further_runs.take_floats();
+    assert!(!has_floats(&serde_json::json!([calibration, further_runs])));
 }

@@ -76,8 +76,18 @@ fn solve(workspace: &Workspace, output: &str) -> Invocation {
 }
 
 fn small_simulation(workspace: &Workspace, output: &str) -> Invocation {
-    let command = workspace.geomass(&format!("sealevel job.toml -o {output}"));
+    // The number of threads decides the order of the sums, and so the last bits.
+    let command = workspace.geomass(&format!("sealevel job.toml --threads 1 -o {output}"));
     command.set("simulate.gauges", 40).set("input.first_year", 1950).set("model.resolution_deg", 5)
+}
+
+fn assert_same_bits(workspace: &Workspace, file: &str, other: &str) {
+    for name in
+        ["noise_level", "gmsl", "rate_sigma", "run_gmsl", "run_trend", "run_rate_sigma", "run_log_likelihood"]
+    {
+        let bits = |file| workspace.result(file).values(name).into_iter().map(f64::to_bits);
+        assert!(bits(file).eq(bits(other)), "{name} differs between {file} and {other}");
+    }
 }
 
 fn labels(workspace: &Workspace, file: &str, name: &str) -> Vec<String> {
@@ -125,17 +135,16 @@ fn write_grid(
 #[test]
 fn a_simulation_finds_its_truth_on_any_number_of_ranks() {
     let workspace = Workspace::with_template("sealevel");
-    for (output, ranks) in [("one.nc", 1), ("three.nc", 3)] {
+    for (output, ranks) in [("one.nc", 1), ("two.nc", 2), ("three.nc", 3)] {
         let command = small_simulation(&workspace, output).set("runs.leave_out_sectors", 2);
         command.set("runs.noise", "[{ white = 1.5 }]").ranks(ranks).succeeds();
     }
-    let (one, three) = (workspace.result("one.nc"), workspace.result("three.nc"));
+    let one = workspace.result("one.nc");
     assert_eq!((one.shape("rate"), one.shape("model_probability")), (vec![61, 3], vec![4, 3]));
     assert!(one.values("model_probability")[0] > 0.5);
     assert!((one.values("trend")[0] - 1.6).abs() < 2.5 * one.values("trend_sigma")[0]);
-    for name in ["gmsl", "rate_sigma", "run_trend", "run_rate_sigma"] {
-        assert_close(&three.values(name), &one.values(name), 1e-8);
-    }
+    assert_same_bits(&workspace, "two.nc", "one.nc");
+    assert_same_bits(&workspace, "three.nc", "one.nc");
     assert_eq!(labels(&workspace, "three.nc", "run_name").last().unwrap(), "white = 1.5");
 
     let span = workspace.geomass("series one.nc --start 1993-01-01").summary();
@@ -154,13 +163,7 @@ fn a_search_that_ran_out_of_passes_resumes_to_the_same_answer() {
     command.clone().set("solver.max_iterations", 2).fails(3, &[]);
     assert_eq!(workspace.result("parts.nc").number("converged"), 0.0);
     assert_eq!(command.arg("--resume").summary()["resumed_from_step"], 1);
-    for name in ["gmsl", "run_trend"] {
-        assert_close(
-            &workspace.result("parts.nc").values(name),
-            &workspace.result("whole.nc").values(name),
-            1e-8,
-        );
-    }
+    assert_same_bits(&workspace, "parts.nc", "whole.nc");
 }
 
 #[test]

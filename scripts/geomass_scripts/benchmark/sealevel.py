@@ -39,7 +39,7 @@ def statsmodels_seconds(result: xr.Dataset) -> float:
 
 
 def all_models(session: Session) -> None:
-    """216 models against one, and against statsmodels. Both sides have the paper's state and the same noise."""
+    """One model against statsmodels' one, and 216 against one. All have the paper's state and the same noise."""
     levels = LEVELS | {"land_motion_mm_per_year": 0.0}
     noise: dict[str, object] = {"screening.rounds": 0, **{f"noise.{key}": level for key, level in levels.items()}}
     rounds = [
@@ -50,8 +50,10 @@ def all_models(session: Session) -> None:
     session.note("geomass, one model, whole run", one.seconds(), "s")
     session.note("geomass, 216 models, whole run", every.seconds(), "s")
     session.note("statsmodels, one model", peer, "s")
+    session.ratio("one_model", "statsmodels over ours, one model each", peer / one.seconds())
+    # This overstates our lead, since a user of statsmodels could share the gains between the models too.
     speed_up = GIA_MODELS * OCEAN_MODELS * peer / every.seconds()
-    session.ratio("all_models", "statsmodels, timed for one model and scaled to 216, over ours", speed_up, at_least=100)
+    session.ratio("all_models", "216 times one statsmodels run, sharing no gains, over ours", speed_up, at_least=100)
     session.ratio("models_over_one", "our 216 models over our one", every.seconds() / one.seconds(), at_most=1.5)
     one_solve, every_solve = (summary.seconds("filter") + summary.seconds("smooth") for summary in [one, every])
     session.note("the same for the filter and smoother alone", every_solve / one_solve)

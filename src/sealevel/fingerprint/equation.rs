@@ -20,19 +20,26 @@ const INERTIA_DIFFERENCE: f64 = 2.63e35;
 const TIDAL_K: f64 = 0.299;
 const TIDAL_H: f64 = 0.605;
 const FLUID_K: f64 = 0.942;
-/// On the change of the fingerprint in a round, which shrinks about fourfold each time.
+/// The iteration ends when a round changes the fingerprint by less. The change shrinks about fourfold a round.
 const TOLERANCE: f64 = 1e-6;
 const MOST_ROUNDS: usize = 100;
 
+/// Whether the load moves the Earth's axis, and with it the sea.
+#[derive(Clone, Copy, PartialEq)]
+pub enum PolarMotion {
+    Included,
+    Ignored,
+}
+
 /// Relative sea level for each unit of water height in the load, at one harmonic.
-fn response(harmonic: Harmonic, rotation: bool) -> f64 {
+fn response(harmonic: Harmonic, polar_motion: PolarMotion) -> f64 {
     let Harmonic { degree, order, .. } = harmonic;
     if degree == 0 {
         return 0.0;
     }
     let attraction = 3.0 * WATER_DENSITY / EARTH_DENSITY / (2 * degree + 1) as f64;
     let direct = attraction * (1.0 + love::k(degree) - love::h(degree));
-    if !rotation || (degree, order) != (2, 1) {
+    if polar_motion == PolarMotion::Ignored || (degree, order) != (2, 1) {
         return direct;
     }
     // The load moves the pole, and the centrifugal potential moves with it.
@@ -66,12 +73,14 @@ pub struct Equation {
 }
 
 impl Equation {
-    pub fn new(grid: Grid, ocean: Vec<f64>, rotation: bool) -> Self {
+    pub fn new(grid: Grid, ocean: Vec<f64>, polar_motion: PolarMotion) -> Self {
         // Degree 256 on half-degree cells.
         let max_degree = grid.rings.len() * 32 / 45;
         let responses = (0..harmonics::count(max_degree)).map(Harmonic::at);
         Self {
-            responses: responses.map(|at| response(at, rotation) * taper(at.degree, max_degree)).collect(),
+            responses: responses
+                .map(|at| response(at, polar_motion) * taper(at.degree, max_degree))
+                .collect(),
             transform: CellTransform::new(&grid, max_degree),
             areas_m2: grid.cells().map(|cell| cell.area_m2()).collect(),
             grid,
@@ -159,7 +168,8 @@ mod tests {
         let direct = 3.0 / 5.517 / 5.0 * (1.0 - 0.306 + 0.991);
         // (1 + kT − hT)(1 + k₂) 4π a⁶ Ω² ρ / (15 g (C − A)(1 − kT / kf)), worked out by hand.
         let polar_motion = 0.0815;
-        for (rotation, r) in [(false, direct), (true, direct + polar_motion)] {
+        for (rotation, r) in [(PolarMotion::Ignored, direct), (PolarMotion::Included, direct + polar_motion)]
+        {
             let equation = Equation::new(grid.clone(), vec![1.0; grid.cell_count()], rotation);
             let found = equation.at_sites(&[&equation.solve(&melt)], &[(40.0, 20.0)])[0][0];
             let expected = 1.0 - r / (1.0 - r) * shape((40.0, 20.0));
@@ -173,7 +183,7 @@ mod tests {
         let north = patch(&grid, |lat, lon| (60.0..80.0).contains(&lat) && (300.0..330.0).contains(&lon));
         let south = patch(&grid, |lat, lon| lat < -70.0 && lon > 200.0);
         let ocean = patch(&grid, |lat, lon| (-65.0..55.0).contains(&lat) && lon > 100.0);
-        let equation = Equation::new(grid, ocean, true);
+        let equation = Equation::new(grid, ocean, PolarMotion::Included);
         let fingerprints = [equation.solve(&north), equation.solve(&south)];
         let mean_over = |cover: &[f64], map: &[f64]| {
             let areas: Vec<f64> =

@@ -31,6 +31,7 @@ OTHER_CHANGES: dict[str, dict[str, object]] = {
     "ocean models year by year": {"model.ocean": "annual"},
     "no screening": {"screening.rounds": 0},
     "five sources": {"model.sources": ["uniform", "greenland", "west_antarctica", "east_antarctica", "alaska"]},
+    "data to 2022": {"input.last_year": 2022},
 }
 
 
@@ -102,14 +103,17 @@ def sensitivity(session: Session) -> None:
     """The real trends with one setting changed at a time, and the other noise levels held at their estimates."""
     main = main_result(session)
     levels = zip(main["noise_name"].values, main["noise_level"].values.tolist(), strict=True)
-    settings = inputs(session) | {f"noise.{name}": level for name, level in levels}
+    spans = [f"{first}-{last}" for first, last in spans_of(main)]
+    # The spans are named, so that a run over other years fills the same columns.
+    defaults = inputs(session) | {"trends.spans": spans}
+    settings = defaults | {f"noise.{name}": level for name, level in levels}
 
     def row(name: object, result: xr.Dataset, prefix: str = "") -> None:
         pairs = zip(result[f"{prefix}trend"].values, result[f"{prefix}trend_sigma"].values, strict=True)
         cells = " | ".join(f"{trend:.2f} ± {sigma:.2f}" for trend, sigma in pairs)
         session.say(f"| {name} | {cells} |")
 
-    session.say(f"| | {' | '.join(f'{first}-{last}' for first, last in spans_of(main))} |")
+    session.say(f"| | {' | '.join(spans)} |")
     row("defaults", main)
     more = {"runs.noise": NOISE_CHANGES, "runs.leave_out_sectors": 4}
     runs = xr.load_dataset(session.run("sealevel", settings, more, name="sensitivity").output)
@@ -118,3 +122,5 @@ def sensitivity(session: Session) -> None:
     grids: dict[str, object] = {"input.gia": [session.data("sealevel/gia") / "*.nc"]}
     for name, change in {**OTHER_CHANGES, "rebound from the grids": grids}.items():
         row(name, xr.load_dataset(session.run("sealevel", settings, change, name="changed").output))
+    longer = session.run("sealevel", defaults, OTHER_CHANGES["data to 2022"], name="changed")
+    row("data to 2022, with the noise levels estimated again", xr.load_dataset(longer.output))

@@ -82,6 +82,17 @@ impl Levels {
     }
 }
 
+/// The level of each term that is set in advance.
+#[derive(Clone, Copy, Debug)]
+pub struct FixedLevels(pub [Option<f64>; Term::ALL.len()]);
+
+impl FixedLevels {
+    /// The levels that are set, and `others` for the rest.
+    pub fn or(&self, others: Levels) -> Levels {
+        Levels(Term::ALL.map(|term| self.0[term as usize].unwrap_or(others[term])))
+    }
+}
+
 impl Index<Term> for Levels {
     type Output = f64;
 
@@ -120,7 +131,7 @@ pub struct Structure {
     pub max_condition: f64,
 }
 
-/// A structure worked out on a network.
+/// What the levels scale on one network: the variability of each record, and the correlations between gauges.
 pub struct NoiseShapes {
     pub structure: Structure,
     pub records: Vec<Variability>,

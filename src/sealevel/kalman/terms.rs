@@ -5,9 +5,9 @@
 use faer::prelude::*;
 
 use super::filter::Filter;
-use super::network::Network;
-use super::noise::{NoiseShapes, Term};
 use super::state::add_column;
+use crate::sealevel::model::network::Network;
+use crate::sealevel::model::noise::{NoiseShapes, Term};
 
 /// The autoregressions start this long before the first year, which makes them as good as stationary.
 const LEAD_IN_YEARS: usize = 30;
@@ -31,13 +31,13 @@ fn scale_columns(matrix: &mut Mat<f64>, scale: impl Fn(usize) -> f64) {
     }
 }
 
-pub struct Terms<'a> {
+pub struct CovarianceTerms<'a> {
     pub network: &'a Network,
     pub shapes: &'a NoiseShapes,
     pub filter: &'a Filter,
 }
 
-impl Terms<'_> {
+impl CovarianceTerms<'_> {
     /// Σ_term times each row of `series`.
     pub fn apply(&self, term: Term, series: &Mat<f64>) -> Mat<f64> {
         match term {

@@ -8,13 +8,12 @@ use std::ops::Range;
 
 use faer::prelude::*;
 
-use super::network::{Network, Observation, Observations};
-use super::noise::{Levels, NoiseShapes, Structure, Term};
 use super::state::StateSpace;
-use super::variability::Variability;
 use super::whitening::Whitening;
 use crate::error::Result;
 use crate::linalg::dense::{add_product, add_product_lower, all_threads, mirror_lower};
+use crate::sealevel::model::network::{Network, Observation, Observations};
+use crate::sealevel::model::noise::{Levels, NoiseShapes, Structure, Term};
 
 /// The stationary covariance of the autoregressions sums their responses over so many years.
 const MEMORY_YEARS: usize = 400;
@@ -38,7 +37,7 @@ pub struct Filter {
     pub final_variances: Vec<f64>,
 }
 
-/// In tiles that stay in the cache.
+/// Transposes in tiles that are small enough to stay in the cache.
 fn copy_transposed(mut target: MatMut<f64>, source: MatRef<f64>) {
     const TILE: usize = 32;
     for column in (0..target.ncols()).step_by(TILE) {
@@ -179,20 +178,9 @@ impl<'a> Recursion<'a> {
 }
 
 impl Filter {
-    fn state_space(
-        network: &Network,
-        records: &[Variability],
-        structure: Structure,
-        levels: &Levels,
-    ) -> StateSpace {
-        let autoregressive = levels[Term::Autoregressive] > 0.0 || levels[Term::LocalAutoregressive] > 0.0;
-        let lags = if autoregressive { structure.autoregressive_order } else { 0 };
-        StateSpace::new(network, records, lags, levels[Term::LandMotion] > 0.0)
-    }
-
     /// The length of the state, and the bytes that the covariance and the gains take.
     pub fn size(network: &Network, structure: Structure, levels: &Levels) -> (usize, usize) {
-        let space = Self::state_space(network, &[], structure, levels);
+        let space = StateSpace::new(network, &[], structure, levels);
         let years = Observations::of(network).years.into_iter().enumerate();
         let gains: usize =
             years.map(|(step, year)| year.all.len() * (space.size_at(step) + year.all.len())).sum();
@@ -201,7 +189,7 @@ impl Filter {
 
     pub fn new(network: &Network, shapes: &NoiseShapes, levels: Levels) -> Result<Self> {
         let observations = Observations::of(network);
-        let space = Self::state_space(network, &shapes.records, shapes.structure, &levels);
+        let space = StateSpace::new(network, &shapes.records, shapes.structure, &levels);
         let mut recursion = Recursion::new(&space, shapes, &levels);
         let mut gains: Vec<Gain> = Vec::new();
         for (step, year) in observations.years.iter().enumerate() {

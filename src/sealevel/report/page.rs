@@ -1,6 +1,6 @@
 //! The page of a `sealevel` result.
 
-use super::fingerprint::report::{add_maps, refuse_places};
+use super::fingerprints::{add_maps, refuse_places};
 use crate::error::Result;
 use crate::formats::result_reader::ResultReader;
 use crate::report::{Map, Options, Page, Plot, Scale, number, with_error};

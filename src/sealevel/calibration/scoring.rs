@@ -7,10 +7,10 @@
 use faer::prelude::*;
 use rand::RngExt;
 
-use super::filter::Filter;
-use super::noise::{Levels, Term};
-use super::terms::Terms;
 use crate::linalg::{dense, random};
+use crate::sealevel::kalman::filter::Filter;
+use crate::sealevel::kalman::terms::CovarianceTerms;
+use crate::sealevel::model::noise::{Levels, Term};
 
 /// The traces' sampling error adds 1/63 to the variance of the estimated levels.
 const TRACE_PROBES: usize = 63;
@@ -43,7 +43,7 @@ pub struct Step {
 }
 
 /// The score and the Fisher information for the logarithms of the `free` terms' variances.
-pub fn score(terms: &Terms, innovations: &Mat<f64>, free: &[Term]) -> (Col<f64>, Mat<f64>) {
+pub fn score(terms: &CovarianceTerms, innovations: &Mat<f64>, free: &[Term]) -> (Col<f64>, Mat<f64>) {
     let solved = solve_with_probes(terms.filter, innovations, TRACE_PROBES);
     let mut score = Col::zeros(free.len());
     let mut directions = Mat::zeros(free.len() * INFORMATION_PROBES, solved.ncols());
@@ -80,7 +80,7 @@ fn bounded_maximum(score: &Col<f64>, information: &Mat<f64>, bounds: &[(f64, f64
     x
 }
 
-pub fn step(terms: &Terms, innovations: &Mat<f64>, free: &[Term]) -> Step {
+pub fn step(terms: &CovarianceTerms, innovations: &Mat<f64>, free: &[Term]) -> Step {
     let mut levels = terms.filter.levels;
     if free.is_empty() {
         return Step { levels, gain: 0.0 };

@@ -2,8 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::glaciers;
-use crate::earth::coastline::Land;
+use crate::earth::coastline::{Land, land_fraction};
 use crate::earth::grid::Grid;
 use crate::earth::outline::Outline;
 use crate::earth::regions::BuiltinRegion;
@@ -16,6 +15,9 @@ use crate::formats::mascon_result::MasconResult;
 use crate::formats::outlines;
 use crate::formats::text::quoted;
 use crate::linalg::dense::add_scaled;
+use crate::sealevel::fingerprint::equation::PolarMotion;
+use crate::sealevel::fingerprint::glaciers;
+use crate::sealevel::fingerprint::patterns::{Fingerprints, Melt};
 
 const UNIFORM: &str = "uniform";
 const MM_PER_CM: f64 = 10.0;
@@ -25,7 +27,7 @@ const DOUBTFUL_NET_SHARE: f64 = 0.1;
 const LEAST_NET_SHARE: f64 = 1e-4;
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Source {
+pub enum MeltSource {
     /// The same rise everywhere, which stands for thermal expansion and whatever is not modelled.
     Uniform,
     /// Even thinning over a built-in region.
@@ -34,11 +36,23 @@ pub enum Source {
     File { path: PathBuf, part: Option<String> },
 }
 
-/// The water height that each cell loses.
-pub struct Melt {
-    pub heights: Vec<f64>,
-    /// The heights are a trend in mm/yr, not just a shape.
-    pub is_observed: bool,
+#[derive(Clone, Copy)]
+pub struct FingerprintSettings {
+    pub resolution_deg: f64,
+    pub polar_motion: PolarMotion,
+    /// The epochs of a mascon result that its trend covers.
+    pub period: Span,
+}
+
+impl FingerprintSettings {
+    /// Reads the sources' files, and solves for their fingerprints.
+    pub fn compute(self, sources: &[MeltSource]) -> Result<Fingerprints> {
+        let grid = Grid::global(self.resolution_deg);
+        let land = land_fraction(&grid);
+        let melts = sources.iter().map(|source| Ok((source.name(), source.melt(&grid, &land, self.period)?)));
+        let melts = melts.collect::<Result<_>>()?;
+        Ok(Fingerprints::new(grid, land, melts, self.polar_motion))
+    }
 }
 
 /// Every built-in source.
@@ -46,11 +60,6 @@ pub fn builtin_names() -> Vec<&'static str> {
     let is_dry =
         |name: &&str| !["global", "ocean", "land", "hudson_bay"].contains(name) && !name.ends_with("_sea");
     [UNIFORM].into_iter().chain(BuiltinRegion::names().filter(is_dry)).chain(glaciers::names()).collect()
-}
-
-/// The share of each cell that is open to the world's ocean.
-pub fn ocean_fraction(grid: &Grid) -> Vec<f64> {
-    BuiltinRegion::named("ocean").map_or_else(Vec::new, |ocean| ocean.fractions(grid))
 }
 
 struct LandWithin<'a>(&'a Outline);
@@ -111,10 +120,11 @@ fn onto_land(losses: &[f64], mascons: &Grid, grid: &Grid, land: &[f64]) -> Vec<f
     for (mascon, &loss) in losses.iter().enumerate().filter(|(_, loss)| **loss != 0.0) {
         let overlaps = grid.overlaps_with(mascons.bounds(mascon));
         let has_land = overlaps.iter().any(|&(cell, _)| land[cell] > 0.0);
-        let room = |&(cell, area_m2): &(usize, f64)| if has_land { area_m2 * land[cell] } else { area_m2 };
-        let height = loss * mascons.area_m2(mascon) / overlaps.iter().map(room).sum::<f64>();
+        let melting_area =
+            |&(cell, area_m2): &(usize, f64)| if has_land { area_m2 * land[cell] } else { area_m2 };
+        let height = loss * mascons.area_m2(mascon) / overlaps.iter().map(melting_area).sum::<f64>();
         for overlap in &overlaps {
-            heights[overlap.0] += height * room(overlap) / grid.area_m2(overlap.0);
+            heights[overlap.0] += height * melting_area(overlap) / grid.area_m2(overlap.0);
         }
     }
     heights
@@ -147,7 +157,7 @@ fn mascon_melt(
     Ok(onto_land(&losses, &mascons.grid, grid, land))
 }
 
-impl Source {
+impl MeltSource {
     /// A built-in name, `FILE` or `FILE#PART`, with files relative to `folder`.
     pub fn parse(text: &str, folder: &Path) -> Result<Self> {
         let name = text.trim().to_lowercase().replace([' ', '-'], "_");
@@ -180,10 +190,9 @@ impl Source {
         }
     }
 
-    /// `None` for the uniform source.
-    pub(super) fn melt(&self, grid: &Grid, land: &[f64], period: Span) -> Result<Option<Melt>> {
+    fn melt(&self, grid: &Grid, land: &[f64], period: Span) -> Result<Melt> {
         let (heights, is_observed) = match self {
-            Self::Uniform => return Ok(None),
+            Self::Uniform => return Ok(Melt::Uniform),
             Self::Builtin(name) => {
                 let region = BuiltinRegion::named(name).map(|region| region.fractions(grid));
                 (region.or_else(|| glaciers::cover(name, grid, land)).unwrap_or_default(), false)
@@ -207,14 +216,13 @@ impl Source {
                 self.name()
             );
         }
-        Ok(Some(Melt { heights, is_observed }))
+        Ok(if is_observed { Melt::Trend(heights) } else { Melt::Shape(heights) })
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::earth::coastline::land_fraction;
     use crate::earth::constants::DAYS_PER_YEAR;
     use crate::earth::regions::Regions;
     use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
@@ -224,9 +232,11 @@ mod tests {
         let grid = Grid::global(5.0);
         let land = land_fraction(&grid);
         for name in builtin_names().into_iter().skip(1) {
-            let source = Source::parse(&name.to_uppercase().replace('_', " "), Path::new("")).unwrap();
-            let melt = source.melt(&grid, &land, Span::new(0.0, 1.0)).unwrap().unwrap();
-            assert!(melt.heights.iter().zip(&land).all(|(share, land)| *share <= land + 1e-9), "{name}");
+            let source = MeltSource::parse(&name.to_uppercase().replace('_', " "), Path::new("")).unwrap();
+            let Ok(Melt::Shape(heights)) = source.melt(&grid, &land, Span::new(0.0, 1.0)) else {
+                panic!("{name}")
+            };
+            assert!(heights.iter().zip(&land).all(|(share, land)| *share <= land + 1e-9), "{name}");
         }
     }
 
@@ -282,8 +292,9 @@ mod tests {
 
         let land = land_fraction(&grid);
         let loss = |text: &str, end: f64| -> Result<f64> {
-            let melt = Source::parse(text, folder.path())?.melt(&grid, &land, Span::new(0.0, end))?.unwrap();
-            Ok(melt.heights.iter().zip(grid.cells()).map(|(height, cell)| height * cell.area_m2()).sum())
+            let melt = MeltSource::parse(text, folder.path())?.melt(&grid, &land, Span::new(0.0, end))?;
+            let Melt::Trend(heights) = melt else { panic!("{text} gives no trend") };
+            Ok(heights.iter().zip(grid.cells()).map(|(height, cell)| height * cell.area_m2()).sum())
         };
         let expected = |below: f64| {
             -10.0

@@ -2,18 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::config::Selection;
-use super::global_mean::Years;
-use super::network::Gauge;
 use crate::formats::psmsl::{Station, Value};
-
-/// A station that is not used, and why.
-#[derive(Clone, Debug)]
-pub struct Dropped {
-    pub id: i32,
-    pub name: String,
-    pub reason: String,
-}
+use crate::sealevel::config::Selection;
+use crate::sealevel::model::network::Gauge;
+use crate::sealevel::model::years::Years;
+use crate::sealevel::problem::Dropped;
 
 /// Heights by year. A year with months missing is corrected by the record's mean seasonal cycle, which
 /// would otherwise tilt its mean.

@@ -1,9 +1,9 @@
 //! The fingerprints' variables, which the results of `sealevel` and `fingerprint` share.
 
-use super::Fingerprints;
 use crate::error::Result;
 use crate::formats::gauge_sites::Site;
 use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
+use crate::sealevel::fingerprint::patterns::Fingerprints;
 
 /// The auxiliary coordinates of a variable that runs over the gauges.
 pub const AT_GAUGES: &str = "gauge_id gauge_lat gauge_lon";

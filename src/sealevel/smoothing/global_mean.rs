@@ -1,59 +1,10 @@
 //! Global mean sea level, the summed contributions of all sources, and its trends.
 
-use std::fmt;
 use std::ops::Range;
-use std::str::FromStr;
 
 use faer::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::smoother::{Smoothed, Uncertain, mix};
-
-/// A span of years with both ends included, written "1901-1990".
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-pub struct Years {
-    pub first: i32,
-    pub last: i32,
-}
-
-impl Years {
-    pub fn count(self) -> usize {
-        (self.last - self.first + 1) as usize
-    }
-
-    pub fn contains(self, other: Years) -> bool {
-        self.first <= other.first && other.last <= self.last
-    }
-
-    pub fn steps(self, first_year: i32) -> Range<usize> {
-        (self.first - first_year) as usize..(self.last + 1 - first_year) as usize
-    }
-}
-
-impl TryFrom<String> for Years {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        let year = |part: &str| u16::from_str(part.trim()).ok().map(i32::from);
-        match text.split_once(['-', '–']).map(|(first, last)| (year(first), year(last))) {
-            Some((Some(first), Some(last))) if first <= last => Ok(Self { first, last }),
-            _ => Err(format!("expected a first and a last year, such as \"1901-1990\", found {text:?}")),
-        }
-    }
-}
-
-impl From<Years> for String {
-    fn from(years: Years) -> String {
-        years.to_string()
-    }
-}
-
-impl fmt::Display for Years {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}-{}", self.first, self.last)
-    }
-}
 
 /// Years by spans: the weights that give a curve's least-squares slope (`degree` 1), or the second
 /// derivative of its least-squares parabola (`degree` 2). A span has at least three years.
@@ -75,7 +26,7 @@ pub fn derivative_weights(steps: usize, spans: &[Range<usize>], degree: i32) -> 
 pub struct GlobalMean {
     /// Pairs by years, in mm above the mean of the baseline years.
     pub curves: Mat<f64>,
-    /// Between years, given the pair.
+    /// The covariance of a curve between years, given the pair.
     covariance: Mat<f64>,
     weights: Vec<f64>,
 }

@@ -6,7 +6,7 @@
 use faer::prelude::*;
 
 use super::filter::Filter;
-use super::network::Network;
+use crate::sealevel::model::network::Network;
 
 /// Pairs are numbered rebound model by rebound model.
 #[derive(Clone, Copy)]

@@ -4,12 +4,13 @@ use faer::Mat;
 
 use super::network::{Gauge, Network};
 use crate::linalg::dense::{add_scaled, dot};
+use crate::linalg::statistics::median;
 
 /// The paper takes a parabola out of records longer than this, and a line out of the others.
 const YEARS_FOR_A_PARABOLA: usize = 50;
 /// A record's variance and autocorrelation lean on the network's with the weight of so many years.
 const NETWORK_WEIGHT_YEARS: f64 = 8.0;
-/// Stands in when no record is long enough to show its noise.
+/// The standard deviation that is assumed when no record is long enough to show its noise.
 const TYPICAL_SIGMA_MM: f64 = 35.0;
 /// Annual means are rounded to this.
 const LEAST_SIGMA_MM: f64 = 1.0;
@@ -24,13 +25,6 @@ pub struct Variability {
     pub innovation_mm: f64,
     /// The detrended record scaled to unit length, with zeros in its gaps.
     pub direction: Vec<f64>,
-}
-
-pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<f64> = values.into_iter().collect();
-    values.sort_by(f64::total_cmp);
-    let count = values.len();
-    (count > 0).then(|| 0.5 * (values[(count - 1) / 2] + values[count / 2]))
 }
 
 /// Least-squares residuals of `values` after an offset for each segment of steps and a polynomial in

@@ -6,12 +6,12 @@
 
 use faer::prelude::*;
 
-use super::filter::Filter;
-use super::mixture::{self, Mixture};
-use super::network::Network;
-use super::noise::{NoiseShapes, Term};
-use super::terms::Terms;
 use crate::linalg::dense::{add_product, all_threads};
+use crate::sealevel::kalman::filter::Filter;
+use crate::sealevel::kalman::mixture::{self, Mixture};
+use crate::sealevel::kalman::terms::CovarianceTerms;
+use crate::sealevel::model::network::Network;
+use crate::sealevel::model::noise::{NoiseShapes, Term};
 
 /// A mean and its standard deviation, value by value.
 #[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
@@ -25,7 +25,7 @@ pub struct Smoothed {
     pub rates: Uncertain,
     /// Pairs by years: the sum of the rates.
     pub total_rates: Mat<f64>,
-    /// Of that sum between years, given the pair.
+    /// The covariance of that sum between years, given the pair.
     pub total_rate_covariance: Mat<f64>,
     /// The correlation between the sources' last rates, given the pair.
     pub source_correlation: Mat<f64>,
@@ -33,7 +33,7 @@ pub struct Smoothed {
     pub unresolved: Vec<f64>,
     /// mm/yr of relative sea level, by gauge.
     pub land_motion: Uncertain,
-    /// By year and pair. The last year's weight the mixture.
+    /// The probability of each pair, by year and pair. Those of the last year are the weights of the mixture.
     pub probabilities: Vec<Vec<f64>>,
     /// By pair, and of the whole mixture.
     pub log_likelihoods: Vec<f64>,
@@ -144,7 +144,7 @@ impl Smoothed {
 
 /// The smoothed slow sea level h, by year and gauge, on each record's datum: the record less its smoothed
 /// autoregressive and white noise. NaN where the record has no value.
-pub fn slow_heights(terms: &Terms, mixture: &Mixture, weights: &[f64]) -> Vec<f64> {
+pub fn slow_heights(terms: &CovarianceTerms, mixture: &Mixture, weights: &[f64]) -> Vec<f64> {
     let (network, filter) = (terms.network, terms.filter);
     let combination = MatRef::from_row_major_slice(weights, 1, weights.len()) * mixture.pairs.combinations();
     let solved = filter.backward((combination * &mixture.innovations).as_ref());

@@ -4,24 +4,14 @@ use std::ops::Range;
 use std::path::Path;
 
 use faer::prelude::*;
-use serde_json::{Value, json};
 
-use super::global_mean::{Years, derivative_weights};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::result_reader::ResultReader;
 use crate::formats::table::{Cell, CsvWriter};
-
-/// A span's trend and acceleration, each a value and its standard error, as JSON.
-pub fn trends_json(span: Years, trend: (f64, f64), acceleration: (f64, f64)) -> Value {
-    json!({
-        "span": span,
-        "trend_mm_per_year": trend.0,
-        "trend_sigma_mm_per_year": trend.1,
-        "acceleration_mm_per_year2": acceleration.0,
-        "acceleration_sigma_mm_per_year2": acceleration.1,
-    })
-}
+use crate::sealevel::model::years::Years;
+use crate::sealevel::result::summary::trends_json;
+use crate::sealevel::smoothing::global_mean::derivative_weights;
 
 /// The years whose middles are in the period.
 fn steps_in(file: &ResultReader, period: Span, least: usize) -> Result<Range<usize>> {
@@ -37,7 +27,8 @@ fn steps_in(file: &ResultReader, period: Span, least: usize) -> Result<Range<usi
     Ok(steps)
 }
 
-fn json_line(file: &ResultReader, period: Span) -> Result<String> {
+/// The trend and the acceleration over the period.
+pub fn json_line(file: &ResultReader, period: Span) -> Result<Vec<u8>> {
     let (steps, years) = (steps_in(file, period, 3)?, file.values("year")?);
     let count = years.len();
     let (curve, covariance) =
@@ -49,10 +40,11 @@ fn json_line(file: &ResultReader, period: Span) -> Result<String> {
         (weights.col(0).transpose() * ColRef::from_slice(&curve), variance[(0, 0)].sqrt())
     };
     let span = Years { first: years[steps.start] as i32, last: years[steps.end - 1] as i32 };
-    Ok(format!("{}\n", trends_json(span, derivative(1), derivative(2))))
+    Ok(format!("{}\n", trends_json(span, derivative(1), derivative(2))).into_bytes())
 }
 
-fn csv(file: &ResultReader, period: Span) -> Result<Vec<u8>> {
+/// The curve and the rates, a row for each year of the period.
+pub fn csv(file: &ResultReader, period: Span) -> Result<Vec<u8>> {
     let (steps, sources) = (steps_in(file, period, 1)?, file.labels("source_name")?);
     let years = file.values("year")?;
     let (count, mut header) = (years.len(), ["year", "gmsl_mm", "gmsl_sigma_mm"].map(String::from).to_vec());
@@ -83,8 +75,4 @@ fn csv(file: &ResultReader, period: Span) -> Result<Vec<u8>> {
 /// `None` unless the file is a result of this job.
 pub fn open(path: &Path) -> Option<ResultReader> {
     ResultReader::open(path).ok().filter(|file| file.job().as_deref() == Some("sealevel"))
-}
-
-pub fn text(file: &ResultReader, period: Span, json: bool) -> Result<Vec<u8>> {
-    if json { json_line(file, period).map(String::into_bytes) } else { csv(file, period) }
 }

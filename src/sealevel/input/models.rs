@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
-use super::config::OceanUse;
-use super::global_mean::Years;
-use super::network::Gauge;
-use super::selection::Dropped;
-use super::variability::polynomial_residuals;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::is_netcdf;
 use crate::formats::{gauge_grids, gauge_tables};
+use crate::sealevel::config::OceanUse;
+use crate::sealevel::model::network::Gauge;
+use crate::sealevel::model::variability::polynomial_residuals;
+use crate::sealevel::model::years::Years;
+use crate::sealevel::problem::Dropped;
 
 /// What a run without models of one kind calls the model that is zero.
 const NO_MODEL: &str = "none";

@@ -3,14 +3,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::filter::Filter;
-use super::mixture::Mixture;
-use super::network::Network;
-use super::noise::{Levels, NoiseShapes, Structure, Term};
 use super::scoring;
 use super::screening::{self, Finding, Thresholds};
-use super::terms::Terms;
 use crate::error::Result;
+use crate::sealevel::exchange::floats::Floats;
+use crate::sealevel::kalman::pass::FilterPass;
+use crate::sealevel::model::network::Network;
+use crate::sealevel::model::noise::{Levels, Structure, Term};
 
 /// The search ends when a step promises less log-likelihood than this. A whole standard error in one
 /// level is worth 0.5.
@@ -23,27 +22,7 @@ const MOST_HALVINGS: usize = 3;
 /// Larger networks start from the levels of every third gauge, which cost 1/27 as much to find.
 const LARGE_NETWORK: usize = 240;
 
-/// A network with the filter run over it.
-pub struct Pass {
-    pub network: Network,
-    pub shapes: NoiseShapes,
-    pub filter: Filter,
-    pub mixture: Mixture,
-}
-
-impl Pass {
-    pub fn new(network: Network, structure: Structure, levels: Levels) -> Result<Self> {
-        let shapes = NoiseShapes::new(&network, structure);
-        let filter = Filter::new(&network, &shapes, levels)?;
-        let mixture = Mixture::new(&network, &filter);
-        Ok(Self { network, shapes, filter, mixture })
-    }
-
-    pub fn terms(&self) -> Terms<'_> {
-        Terms { network: &self.network, shapes: &self.shapes, filter: &self.filter }
-    }
-}
-
+/// The settings of the search for noise levels and faults.
 #[derive(Clone, Debug)]
 pub struct Search {
     pub structure: Structure,
@@ -65,6 +44,7 @@ struct Accepted {
     halvings: usize,
 }
 
+/// How far the search has come. Checkpoints store these fields by name.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Calibration {
     pub levels: Levels,
@@ -76,6 +56,16 @@ pub struct Calibration {
     accepted: Option<Accepted>,
     /// No step improves on `levels`, so the search has gone back to them.
     settled: bool,
+}
+
+impl Floats for Calibration {
+    fn floats(&mut self) -> impl Iterator<Item = &mut f64> {
+        let accepted = self.accepted.iter_mut().flat_map(|accepted| {
+            accepted.levels.0.iter_mut().chain([&mut accepted.log_likelihood, &mut accepted.promised_gain])
+        });
+        let sizes = self.findings.iter_mut().map(|finding| &mut finding.sigmas);
+        self.levels.0.iter_mut().chain(sizes).chain(accepted)
+    }
 }
 
 impl Calibration {
@@ -108,13 +98,13 @@ impl Calibration {
     }
 
     /// The filter at the present levels, on the network as screened so far.
-    pub fn pass(&self, network: &Network, search: &Search) -> Result<Pass> {
-        Pass::new(screening::corrected(network, &self.findings), search.structure, self.levels)
+    pub fn pass(&self, network: &Network, search: &Search) -> Result<FilterPass> {
+        FilterPass::new(screening::corrected(network, &self.findings), search.structure, self.levels)
     }
 
     /// Runs the filter once and decides what to try next. When that finishes the calibration, the pass
     /// that is returned is the final one.
-    pub fn advance(&mut self, network: &Network, search: &Search) -> Result<Pass> {
+    pub fn advance(&mut self, network: &Network, search: &Search) -> Result<FilterPass> {
         let pass = self.pass(network, search)?;
         self.passes += 1;
         let (log_likelihood, innovations) = pass.mixture.most_probable();

@@ -3,7 +3,7 @@
 //! The paper's height is split as h = Y B + u + (k − k₀) l: the sources' summed contributions B through
 //! their fingerprints Y, a random walk u that starts from the gauge's datum in its first year k₀, and
 //! its land's rate l. The model is the same, but u and l stand still in the forecast, and a gauge needs
-//! no room for them before its first year. The state is (B, b, v, then u and l gauge by gauge).
+//! no entries for them before its first year. The state is (B, b, v, then u and l gauge by gauge).
 //!
 //! States are the rows of a matrix, so that one state entry of all right-hand sides is contiguous.
 
@@ -11,9 +11,10 @@ use std::ops::Range;
 
 use faer::prelude::*;
 
-use super::network::{Network, Observation};
-use super::variability::Variability;
 use crate::linalg::dense::{add_product, add_scaled, all_threads};
+use crate::sealevel::model::network::{Network, Observation};
+use crate::sealevel::model::noise::{Levels, Structure, Term};
+use crate::sealevel::model::variability::Variability;
 
 pub struct StateSpace {
     sources: usize,
@@ -24,9 +25,9 @@ pub struct StateSpace {
     coefficients: Vec<Vec<f64>>,
     first_steps: Vec<usize>,
     /// Each gauge's place in the order of first years.
-    seniority: Vec<usize>,
+    places: Vec<usize>,
     /// The gauges in that order.
-    by_seniority: Vec<usize>,
+    by_first_year: Vec<usize>,
 }
 
 /// Column `to` += `factor` × column `from`, of two different matrices.
@@ -44,27 +45,29 @@ fn scale_column(matrix: MatMut<f64>, column: usize, factor: f64) {
 }
 
 impl StateSpace {
-    pub fn new(network: &Network, records: &[Variability], lags: usize, has_land_motion: bool) -> Self {
+    pub fn new(network: &Network, records: &[Variability], structure: Structure, levels: &Levels) -> Self {
+        let autoregressive = levels[Term::Autoregressive] > 0.0 || levels[Term::LocalAutoregressive] > 0.0;
+        let lags = if autoregressive { structure.autoregressive_order } else { 0 };
         let count = network.gauges.len();
         let first_steps: Vec<usize> = network
             .gauges
             .iter()
             .map(|gauge| gauge.observed_steps().next().unwrap_or(network.steps))
             .collect();
-        let mut by_seniority: Vec<usize> = (0..count).collect();
-        by_seniority.sort_by_key(|&gauge| first_steps[gauge]);
-        let mut seniority = vec![0; count];
-        by_seniority.iter().enumerate().for_each(|(place, &gauge)| seniority[gauge] = place);
+        let mut by_first_year: Vec<usize> = (0..count).collect();
+        by_first_year.sort_by_key(|&gauge| first_steps[gauge]);
+        let mut places = vec![0; count];
+        by_first_year.iter().enumerate().for_each(|(place, &gauge)| places[gauge] = place);
         let padded = |own: &[f64]| (0..lags).map(|lag| own.get(lag).copied().unwrap_or(0.0)).collect();
         Self {
             sources: network.source_count,
             lags,
-            has_land_motion,
+            has_land_motion: levels[Term::LandMotion] > 0.0,
             fingerprints: network.fingerprints(),
             coefficients: records.iter().map(|record| padded(&record.coefficients)).collect(),
             first_steps,
-            seniority,
-            by_seniority,
+            places,
+            by_first_year,
         }
     }
 
@@ -78,7 +81,7 @@ impl StateSpace {
 
     /// The autoregressive noise of `lag` years ago.
     pub fn noise(&self, gauge: usize, lag: usize) -> usize {
-        2 * self.sources + lag * self.seniority.len() + gauge
+        2 * self.sources + lag * self.places.len() + gauge
     }
 
     /// How many entries, all at the front, change in the forecast.
@@ -91,7 +94,7 @@ impl StateSpace {
     }
 
     pub fn walk(&self, gauge: usize) -> usize {
-        self.moving() + self.entries_per_gauge() * self.seniority[gauge]
+        self.moving() + self.entries_per_gauge() * self.places[gauge]
     }
 
     pub fn land_motion(&self, gauge: usize) -> Option<usize> {
@@ -100,7 +103,7 @@ impl StateSpace {
 
     /// The gauges that have reported by `step`, in the order of their entries.
     pub fn started(&self, step: usize) -> &[usize] {
-        &self.by_seniority[..self.by_seniority.partition_point(|&gauge| self.first_steps[gauge] <= step)]
+        &self.by_first_year[..self.by_first_year.partition_point(|&gauge| self.first_steps[gauge] <= step)]
     }
 
     /// How many entries are in use at `step`.

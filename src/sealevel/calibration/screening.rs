@@ -3,12 +3,12 @@
 use faer::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::network::{Gauge, Network};
-use super::noise::Term;
 use super::scoring::solve_with_probes;
-use super::state::add_column;
-use super::terms::Terms;
-use super::variability::median;
+use crate::linalg::statistics::median;
+use crate::sealevel::kalman::state::add_column;
+use crate::sealevel::kalman::terms::CovarianceTerms;
+use crate::sealevel::model::network::{Gauge, Network};
+use crate::sealevel::model::noise::Term;
 
 /// Each statistic's standard deviation comes from so many probes, and is good to 4 %.
 const PROBES: usize = 255;
@@ -120,7 +120,8 @@ pub fn gross_faults(network: &Network, thresholds: Thresholds) -> Vec<Finding> {
     findings
 }
 
-/// The data's value (first) over the probes' root mean square; `None` where the model fits it anyway.
+/// The data's value, which comes first, over the root mean square of the probes' values. It is `None` for a
+/// fault that the model would absorb, such as a jump at the start of a record.
 fn standardised(values: &[f64]) -> Option<f64> {
     let variance = values[1..].iter().map(|value| value * value).sum::<f64>() / PROBES as f64;
     (variance > 1e-18).then(|| values[0] / variance.sqrt())
@@ -128,7 +129,7 @@ fn standardised(values: &[f64]) -> Option<f64> {
 
 /// For a fault of shape x in the data, xᵀ Σ⁻¹ z over its standard deviation is its least-squares size in
 /// standard errors, with all the other years and gauges taken into account.
-fn statistics(terms: &Terms, innovations: &Mat<f64>) -> Vec<Finding> {
+fn statistics(terms: &CovarianceTerms, innovations: &Mat<f64>) -> Vec<Finding> {
     let solved = solve_with_probes(terms.filter, innovations, PROBES);
     let mut from_here_on = Mat::zeros(solved.nrows(), terms.network.gauges.len());
     let mut all = Vec::new();
@@ -150,7 +151,11 @@ fn statistics(terms: &Terms, innovations: &Mat<f64>) -> Vec<Finding> {
 }
 
 /// The worst fault of each gauge that has one, against the whole network and the most probable models.
-pub fn network_faults(terms: &Terms, innovations: &Mat<f64>, thresholds: Thresholds) -> Vec<Finding> {
+pub fn network_faults(
+    terms: &CovarianceTerms,
+    innovations: &Mat<f64>,
+    thresholds: Thresholds,
+) -> Vec<Finding> {
     let all = statistics(terms, innovations);
     // Noise levels that were set too low must not condemn every gauge.
     let excess = |kind: &str| {

@@ -1,0 +1,131 @@
+//! Builds the problem from gauges that are read or simulated, with their models and fingerprints.
+
+use std::path::Path;
+
+use super::melt::{FingerprintSettings, MeltSource};
+use super::models::{self, ModelFiles};
+use super::selection;
+use super::variants::variants;
+use crate::earth::time::Span;
+use crate::error::{Error, Result};
+use crate::formats::psmsl;
+use crate::run::Inputs;
+use crate::sealevel::config::{Config, Model, Simulate};
+use crate::sealevel::fingerprint::equation::PolarMotion;
+use crate::sealevel::fingerprint::patterns::Fingerprints;
+use crate::sealevel::model::network::{Gauge, Network};
+use crate::sealevel::model::years::Spans;
+use crate::sealevel::problem::{Description, Problem};
+use crate::sealevel::simulate;
+
+/// Fewer gauges say too little about the noise: maximum likelihood would often make it vanish.
+const LEAST_GAUGES_TO_ESTIMATE_NOISE: usize = 20;
+
+pub fn read_problem(config: &Config, inputs: &mut Inputs) -> Result<Problem> {
+    let sources = sources(config, &inputs.resolve(""))?;
+    sources.iter().filter_map(MeltSource::path).try_for_each(|path| inputs.add(path))?;
+    let (network, description) = match &config.simulate {
+        Some(settings) => simulated(config, &sources, settings)?,
+        None => observed(config, &sources, inputs)?,
+    };
+    let dropped = &description.dropped;
+    if !dropped.is_empty() {
+        let tally = selection::tally(dropped);
+        tracing::info!("{} stations are dropped, and listed in the result: {tally}", dropped.len());
+    }
+    let (mut search, count) = (config.search(), network.gauges.len());
+    if count < LEAST_GAUGES_TO_ESTIMATE_NOISE && !search.free.is_empty() {
+        tracing::warn!("{count} gauges are too few to estimate the noise levels, so typical ones are used");
+        search.free.clear();
+    }
+    let spans = Spans { trends: config.spans(), baseline: config.baseline() };
+    Ok(Problem { variants: variants(config, &network)?, network, search, spans, description })
+}
+
+/// The config's sources, with files relative to `folder`.
+fn sources(config: &Config, folder: &Path) -> Result<Vec<MeltSource>> {
+    let mut sources: Vec<MeltSource> = Vec::new();
+    for text in &config.model.sources {
+        let source = MeltSource::parse(text, folder).map_err(|error| error.context("model.sources"))?;
+        if sources.contains(&source) {
+            return Err(Error::at_key("model.sources", format!("{} is given twice", source.name())));
+        }
+        sources.push(source);
+    }
+    Ok(sources)
+}
+
+fn fingerprints(config: &Config, sources: &[MeltSource]) -> Result<Fingerprints> {
+    let Model { resolution_deg, rotation, .. } = config.model;
+    let polar_motion = if rotation { PolarMotion::Included } else { PolarMotion::Ignored };
+    FingerprintSettings { resolution_deg, polar_motion, period: Span::between(None, None) }.compute(sources)
+}
+
+/// Gives each gauge its fingerprints.
+fn network(config: &Config, mut gauges: Vec<Gauge>, description: &Description) -> Network {
+    let values = description.fingerprints.at_sites(&models::sites(&gauges));
+    gauges.iter_mut().zip(values).for_each(|(gauge, values)| gauge.fingerprints = values);
+    Network {
+        first_year: config.input.first_year,
+        steps: config.years().count(),
+        source_count: description.fingerprints.patterns.len(),
+        gia_count: description.gia_names.len(),
+        ocean_count: description.ocean_names.len(),
+        gauges,
+    }
+}
+
+fn observed(config: &Config, sources: &[MeltSource], inputs: &mut Inputs) -> Result<(Network, Description)> {
+    let Some(path) = config.input.gauges.as_ref().map(|path| inputs.resolve(path)) else {
+        return Err(Error::at_key("input.gauges", "is needed, unless there is a [simulate] table"));
+    };
+    let gia = inputs.files("input.gia", &config.input.gia)?;
+    let ocean = inputs.files("input.ocean", &config.input.ocean)?;
+    if !path.is_dir() {
+        inputs.add(&path).map_err(|error| error.context("input.gauges"))?;
+    }
+    let stations = psmsl::read(&path)?;
+    psmsl::files(&path, &stations)?.iter().try_for_each(|file| inputs.add(file))?;
+    if gia.is_empty() {
+        tracing::warn!("input.gia is empty, so glacial rebound will be taken for land motion and melt");
+    }
+    if let Some(id) =
+        config.selection.exclude.iter().find(|&&id| stations.iter().all(|station| station.id != id))
+    {
+        return Err(Error::at_key("selection.exclude", format!("there is no station {id}")));
+    }
+    let (mut gauges, mut dropped) = selection::select(&stations, config.years(), &config.selection);
+    if !gauges.is_empty() {
+        let files = ModelFiles { gia: &gia, ocean: &ocean, ocean_use: config.model.ocean };
+        gauges = files.attach(gauges, config.years(), &mut dropped)?;
+    }
+    if gauges.is_empty() {
+        let message = format!("no gauge is left for {}: {}", config.years(), selection::tally(&dropped));
+        return Err(Error::at_key("input.gauges", message));
+    }
+    let description = Description {
+        fingerprints: fingerprints(config, sources)?,
+        gia_names: models::names(&gia),
+        ocean_names: models::names(&ocean),
+        dropped,
+        true_rates: None,
+    };
+    Ok((network(config, gauges, &description), description))
+}
+
+fn simulated(config: &Config, sources: &[MeltSource], settings: &Simulate) -> Result<(Network, Description)> {
+    let fingerprints = fingerprints(config, sources)?;
+    let (grid, land) = (&fingerprints.equation.grid, &fingerprints.land);
+    let gauges = simulate::coastal_gauges(grid, land, settings.gauges, settings.seed);
+    let names = |kind: &str, count: usize| (1..=count).map(|k| format!("simulated {kind} {k}")).collect();
+    let description = Description {
+        fingerprints,
+        gia_names: names("rebound", settings.gia_models),
+        ocean_names: names("ocean", settings.ocean_models),
+        dropped: Vec::new(),
+        true_rates: Some(settings.rates.clone()),
+    };
+    let mut network = network(config, gauges, &description);
+    simulate::fill(&mut network, &settings.rates, settings.seed)?;
+    Ok((network, description))
+}

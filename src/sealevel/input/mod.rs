@@ -1,0 +1,7 @@
+//! From the config and its files to a problem.
+
+pub mod gauges;
+pub mod melt;
+mod models;
+mod selection;
+mod variants;

@@ -1,0 +1,8 @@
+//! What `geomass report` and `geomass series` make of a result.
+
+mod fingerprints;
+mod page;
+pub mod series;
+
+pub use fingerprints::page as fingerprint_page;
+pub use page::page;

@@ -1,0 +1,5 @@
+//! The netCDF results of `sealevel` and `fingerprint`.
+
+pub mod fingerprints;
+pub mod summary;
+pub mod variables;
