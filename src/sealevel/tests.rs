@@ -74,7 +74,7 @@ fn problem(network: Network, search: Search) -> Problem {
         baseline: Years { first: 1900, last: 1900 },
     };
     let description = Description {
-        fingerprints: Fingerprints::new(Grid::global(30.0), Vec::new(), Vec::new(), PolarMotion::Ignored),
+        fingerprints: Fingerprints::new(Grid::global(10.0), Vec::new(), Vec::new(), PolarMotion::Ignored),
         gia_names: Vec::new(),
         ocean_names: Vec::new(),
         dropped: Vec::new(),
@@ -354,7 +354,8 @@ fn bits(mut record: impl Floats) -> Vec<u64> {
 #[test]
 fn one_two_and_three_ranks_agree_to_the_last_bit() {
     let problem = problem_with_further_runs();
-    let Solution { calibration, main_run, further_runs } = solve_on(&problem, &Cluster::solo());
+    let Solution { calibration, main_run, further_runs } =
+        Cluster::with_ranks(1, |cluster| solve_on(&problem, cluster)).remove(0);
     let main: Summary = main_run.unwrap().estimate.summary;
     // The second run has all the gauges, so it repeats the main run, which never left rank 0.
     assert_eq!(bits(further_runs[1].clone()), bits(main.clone()));
