@@ -1,8 +1,8 @@
 //! The page of an `assimilate` result.
 
-use super::config::Source;
-use super::quantities::Output;
-use super::skill::{DOMAIN_MEANS, Scores};
+use super::config::ObservationKind;
+use super::observations::skill::{DOMAIN_MEANS, Scores};
+use super::w3::Output;
 use crate::earth::seasonal::Terms;
 use crate::earth::time::{Date, Span};
 use crate::error::Result;
@@ -103,8 +103,10 @@ impl Report<'_> {
             ),
             None => "one site".into(),
         };
-        let observed =
-            Source::ALL.map(Source::name).into_iter().filter(|name| file.has(&format!("{name}_innovation")));
+        let observed = ObservationKind::ALL
+            .map(ObservationKind::name)
+            .into_iter()
+            .filter(|name| file.has(&format!("{name}_innovation")));
         let observed = observed.map(|name| name.replace('_', " ")).collect::<Vec<_>>().join(" and ");
         self.page.facts(&[
             ("Steps", format!("{steps}, from {whole}")),
@@ -250,8 +252,10 @@ impl Report<'_> {
 
     fn innovations(&mut self) -> Result<()> {
         let file = self.file;
-        let sources =
-            Source::ALL.map(Source::name).into_iter().filter(|name| file.has(&format!("{name}_innovation")));
+        let sources = ObservationKind::ALL
+            .map(ObservationKind::name)
+            .into_iter()
+            .filter(|name| file.has(&format!("{name}_innovation")));
         let row = |source: &str| {
             let [count, figures @ ..] = ["count", "mean", "rms", "ratio"]
                 .map(|name| file.number(&format!("{source}_innovation_{name}")).unwrap_or(f64::NAN));

@@ -2,20 +2,37 @@
 
 use serde_json::{Map, Value, json};
 
-use super::cell::{Tally, extra};
-use super::config::{Config, Precision, Source};
-use super::domain::{Domain, Shape};
-use super::quantities::{OUTPUTS, Output, Store};
-use super::schedule::{self, Block, Days, Pass};
-use super::skill::{DOMAIN_MEANS, Scores, Skill};
-use super::spool::Spool;
+use super::config::{ObservationKind, Precision};
+use super::ensemble::cell::extra;
+use super::ensemble::schedule;
+use super::observations::skill::{DOMAIN_MEANS, Scores};
+use super::problem::{Domain, Problem, Shape};
+use super::solution::{Innovations, Solution};
+use super::w3::{OUTPUTS, Output, Store};
 use crate::earth::time::TIME_UNITS;
 use crate::error::Result;
 use crate::formats::cf_grid::GridAxes;
 use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
-use crate::run::Run;
+use crate::run::{Monitor, Outcome, ResultTarget};
 
-const SOURCE_UNITS: [&str; 2] = ["1", "mm"];
+const INNOVATION_UNITS: [&str; 2] = ["1", "mm"];
+const PERIODS_PER_WRITE: usize = 31;
+
+/// Collective.
+pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> Result<Outcome> {
+    let title = if problem.truth.is_some() { "Water balance of a simulated truth" } else { "Water balance" };
+    let mut result = target.create(title)?;
+    target.cluster.on_root(|| {
+        let mut writer = Writer { file: &mut result, problem, solution, monitor: target.monitor };
+        writer.axes()?;
+        writer.rows()?;
+        writer.updates()?;
+        writer.truth_errors()?;
+        writer.domain_means()?;
+        writer.skill()
+    })?;
+    result.finish(Outcome::Done)
+}
 
 /// Mostly empty grids are compressed.
 fn is_sparse(axes: &GridAxes, domain: &Domain) -> bool {
@@ -26,20 +43,7 @@ fn is_sparse(axes: &GridAxes, domain: &Domain) -> bool {
 pub fn buffer_length(domain: &Domain) -> usize {
     let Shape::Grid { axes, .. } = &domain.shape else { return 0 };
     let caches = if is_sparse(axes, domain) { (2 * OUTPUTS + extra::COUNT) * (2 << 20) } else { 0 };
-    31 * axes.cells() + caches
-}
-
-/// The extras that a run with this config writes.
-pub fn written_extras(config: &Config) -> Vec<usize> {
-    let wanted = |&extra: &usize| match extra {
-        extra::PRECIPITATION => true,
-        extra::TRUTHS.. => config.simulate.is_some(),
-        extra::INNOVATIONS.. => {
-            config.assimilates() && config.observes(Source::ALL[extra - extra::INNOVATIONS])
-        }
-        _ => config.assimilates(),
-    };
-    (0..extra::COUNT).filter(wanted).collect()
+    PERIODS_PER_WRITE * axes.cells() + caches
 }
 
 /// The name, the units and the description.
@@ -56,34 +60,33 @@ fn texts_of_extra(extra: usize) -> (String, &'static str, String) {
             (format!("truth_{name}"), units, format!("simulated true {description}"))
         }
         _ => {
-            let source = extra - extra::INNOVATIONS;
-            let name = format!("{}_innovation", Source::ALL[source].name());
-            (name, SOURCE_UNITS[source], "observation less forecast, on the observation's last day".into())
+            let kind = extra - extra::INNOVATIONS;
+            let name = format!("{}_innovation", ObservationKind::ALL[kind].name());
+            (name, INNOVATION_UNITS[kind], "observation less forecast, on the observation's last day".into())
         }
     }
 }
 
 /// Rank 0's writer.
-pub struct Writer<'a> {
-    pub file: &'a mut NetcdfWriter,
-    pub config: &'a Config,
-    pub domain: &'a Domain,
-    pub run: &'a Days,
+struct Writer<'a> {
+    file: &'a mut NetcdfWriter,
+    problem: &'a Problem,
+    solution: &'a Solution,
+    monitor: &'a Monitor<'a>,
 }
 
 impl Writer<'_> {
-    pub fn axes(&mut self) -> Result<()> {
-        let periods = schedule::periods(self.run, self.config.output.step);
-        let spans = Vec::from_iter(periods.iter().map(schedule::span));
-        self.file.attribute("members", self.config.ensemble.members as i32)?;
-        match &self.domain.shape {
+    fn axes(&mut self) -> Result<()> {
+        let spans = Vec::from_iter(self.solution.rows.periods.iter().map(schedule::span));
+        self.file.attribute("members", self.problem.ensemble.members as i32)?;
+        match &self.problem.domain.shape {
             Shape::Grid { axes, .. } => {
                 self.file.time_axis(&spans)?;
                 self.file.latitude_axis(&axes.lat.centres, &axes.lat.edges)?;
                 self.file.longitude_axis(&axes.lon.centres, &axes.lon.edges)
             }
             Shape::Site { has_longitude } => {
-                let (lat, lon) = self.domain.places[0];
+                let (lat, lon) = self.problem.domain.places[0];
                 self.file.record_time_axis(&spans)?;
                 self.file.index_axis("site", "site", 1)?;
                 self.file.put(
@@ -103,30 +106,33 @@ impl Writer<'_> {
         let over = |cells: &[&str]| {
             Variable::new(name, &[leading, cells].concat(), units, description).with_missing()
         };
-        let variable = match &self.domain.shape {
+        let variable = match &self.problem.domain.shape {
             // Along a record dimension each day would otherwise be a chunk of its own.
             Shape::Site { .. } => over(&["site"]).attribute("coordinates", "site_lat site_lon").compressed(),
-            Shape::Grid { axes, .. } if is_sparse(axes, self.domain) => over(&["lat", "lon"]).compressed(),
+            Shape::Grid { axes, .. } if is_sparse(axes, &self.problem.domain) => {
+                over(&["lat", "lon"]).compressed()
+            }
             Shape::Grid { .. } => over(&["lat", "lon"]),
         };
-        if self.config.output.precision == Precision::Single { variable.single() } else { variable }
+        if self.problem.output.precision == Precision::Single { variable.single() } else { variable }
     }
 
     /// `count` maps, from the value of each map in each cell.
     fn maps(&self, count: usize, value: impl Fn(usize, usize) -> f64) -> Vec<f64> {
-        let (size, positions) = match &self.domain.shape {
+        let (size, positions) = match &self.problem.domain.shape {
             Shape::Grid { axes, positions } => (axes.cells(), &positions[..]),
             Shape::Site { .. } => (1, &[0][..]),
         };
         let mut maps = vec![f64::NAN; count * size];
-        for (cell, position) in positions.iter().enumerate() {
-            (0..count).for_each(|map| maps[map * size + position] = value(map, cell));
+        for (map, values) in maps.chunks_mut(size).enumerate() {
+            positions.iter().enumerate().for_each(|(cell, &position)| values[position] = value(map, cell));
         }
         maps
     }
 
-    /// Copies the rows that `blocks` left in the spool.
-    pub fn rows<'b>(&mut self, spool: &mut Spool, blocks: impl Iterator<Item = &'b Block>) -> Result<()> {
+    /// The variables over time and cells.
+    fn rows(&mut self) -> Result<()> {
+        let rows = &self.solution.rows;
         let mut texts = Vec::new();
         for [name, units, description] in Output::ALL.map(Output::texts) {
             texts.push((name.to_string(), units, description.to_string()));
@@ -136,7 +142,7 @@ impl Writer<'_> {
                 format!("ensemble standard deviation of {description}"),
             ));
         }
-        texts.extend(written_extras(self.config).into_iter().map(texts_of_extra));
+        texts.extend(rows.extras.iter().copied().map(texts_of_extra));
         for (column, (name, units, description)) in texts.iter().enumerate() {
             let variable = self.over_cells(name, &["time"], units, description);
             let has_sigma = column < 2 * OUTPUTS && column % 2 == 0;
@@ -146,34 +152,31 @@ impl Writer<'_> {
                 variable
             })?;
         }
-        let periods = schedule::periods(self.run, self.config.output.step);
-        let (mut values, mut written, width) = (Vec::new(), 0, texts.len());
-        spool.rewind()?;
-        for block in blocks {
-            let count = periods.partition_point(|period| period.end <= block.days.end) - written;
-            values.resize(self.domain.len() * count * width, 0.0);
-            spool.read(&mut values)?;
-            for (column, (name, ..)) in texts.iter().enumerate() {
-                let maps = self.maps(count, |period, cell| values[(cell * width + column) * count + period]);
-                self.file.write_rows(name, written, &maps)?;
+        let (mut values, width) = (Vec::new(), texts.len());
+        for first in (0..rows.periods.len()).step_by(PERIODS_PER_WRITE) {
+            let count = PERIODS_PER_WRITE.min(rows.periods.len() - first);
+            values.clear();
+            values.reserve_exact(count * width * rows.cells);
+            for period in first..first + count {
+                rows.store.read(period, |record| values.extend_from_slice(record))?;
             }
-            written += count;
+            for (column, (name, ..)) in texts.iter().enumerate() {
+                let maps =
+                    self.maps(count, |period, cell| values[(period * width + column) * rows.cells + cell]);
+                self.file.write_rows(name, first, &maps)?;
+            }
         }
         Ok(())
     }
 
     /// The innovations and the water added, cell by cell and over the domain.
-    pub fn updates(&mut self, tallies: &[Tally], run: &Run) -> Result<()> {
-        let mut innovations = Map::new();
-        for source in Source::ALL.into_iter().filter(|&source| self.config.observes(source)) {
-            let statistics = |[count, sum, squares, normalised]: [f64; 4]| {
-                [count, sum / count, (squares / count).sqrt(), (normalised / count).sqrt()]
-            };
-            let all = statistics(
-                [0, 1, 2, 3]
-                    .map(|part| tallies.iter().map(|tally| tally.innovations[source as usize][part]).sum()),
-            );
-            let (units, mut summary) = (SOURCE_UNITS[source as usize], Map::new());
+    fn updates(&mut self) -> Result<()> {
+        let (solution, mut innovations) = (self.solution, Map::new());
+        if solution.innovations.is_empty() {
+            return Ok(());
+        }
+        for Innovations { kind, by_cell, overall } in &solution.innovations {
+            let (units, mut summary) = (INNOVATION_UNITS[*kind as usize], Map::new());
             for (part, (name, units, description)) in [
                 ("count", "1", "number of observations"),
                 ("mean", units, "mean of the innovations"),
@@ -187,22 +190,21 @@ impl Writer<'_> {
             .into_iter()
             .enumerate()
             {
-                let full_name = format!("{}_innovation_{name}", source.name());
-                let map =
-                    self.maps(1, |_, cell| statistics(tallies[cell].innovations[source as usize])[part]);
+                let full_name = format!("{}_innovation_{name}", kind.name());
+                let map = self.maps(1, |_, cell| by_cell[cell][part]);
                 self.file.put(self.over_cells(&full_name, &[], units, description), &map)?;
-                self.file.attribute(&full_name, all[part])?;
-                summary.insert(name.into(), all[part].into());
+                self.file.attribute(&full_name, overall[part])?;
+                summary.insert(name.into(), overall[part].into());
             }
             tracing::info!(
                 "{}: {} observations, innovations {:.2} times their expected size",
-                source.name(),
-                all[0],
-                all[3]
+                kind.name(),
+                overall[0],
+                overall[3]
             );
-            innovations.insert(source.name().into(), summary.into());
+            innovations.insert(kind.name().into(), summary.into());
         }
-        run.record("innovations", innovations);
+        self.monitor.record("innovations", innovations);
 
         let names = Store::ALL.map(Store::name);
         self.file.dimension("store", names.len())?;
@@ -213,101 +215,77 @@ impl Writer<'_> {
             "mm",
             "water that updates added over the whole run",
         );
-        self.file.put(added, &self.maps(names.len(), |store, cell| tallies[cell].added[store]))?;
-        let mean = |(store, name): (usize, &str)| {
-            (name.to_string(), self.mean(tallies, |tally| tally.added[store]).into())
-        };
-        run.record("water_added_mm", names.into_iter().enumerate().map(mean).collect::<Map<_, _>>());
+        self.file.put(added, &self.maps(names.len(), |store, cell| solution.water_added[cell][store]))?;
+        let means =
+            names.into_iter().zip(solution.mean_water_added).map(|(name, mean)| (name.into(), mean.into()));
+        self.monitor.record("water_added_mm", Map::from_iter(means));
         Ok(())
     }
 
-    /// Weighted by area.
-    fn mean(&self, tallies: &[Tally], value: impl Fn(&Tally) -> f64) -> f64 {
-        let areas = &self.domain.areas;
-        tallies.iter().zip(areas).map(|(tally, area)| value(tally) * area).sum::<f64>()
-            / areas.iter().sum::<f64>()
-    }
-
-    /// How far the daily means are from a simulation's truth.
-    pub fn truth_errors(&mut self, tallies: &[Tally], passes: &[Pass], run: &Run) -> Result<()> {
-        let (days, mut summary) = (self.run.clone().count() as f64, Map::new());
-        for (place, output) in Output::SIMULATED.into_iter().enumerate() {
-            let of_pass = |(index, pass): (usize, &Pass)| {
-                let rms = |square: &dyn Fn([f64; 3]) -> f64| {
-                    self.mean(tallies, |tally| square(tally.errors[index][place].map(|sum| sum / days)))
-                        .sqrt()
-                };
-                let anomaly = rms(&|[mean, square, _]| (square - mean * mean).max(0.0));
-                (
-                    pass.name().to_string(),
-                    json!({"rmse": rms(&|means| means[1]), "anomaly_rmse": anomaly, "spread": rms(&|means| means[2])}),
-                )
-            };
-            summary.insert(
-                output.name().into(),
-                passes.iter().enumerate().map(of_pass).collect::<Map<_, _>>().into(),
-            );
+    fn truth_errors(&mut self) -> Result<()> {
+        let Some(errors) = &self.solution.truth_errors else { return Ok(()) };
+        let mut summary = Map::new();
+        for (output, errors) in Output::SIMULATED.into_iter().zip(errors) {
+            let by_pass = self
+                .problem
+                .passes()
+                .iter()
+                .zip(errors)
+                .map(|(pass, errors)| (pass.name().into(), json!(errors)));
+            summary.insert(output.name().into(), Map::from_iter(by_pass).into());
         }
-        run.record("truth_errors", &summary);
+        self.monitor.record("truth_errors", &summary);
         self.file.attribute("truth_errors", Value::from(summary).to_string())
     }
 
-    /// The domain's means, and each scored series with its scores, for each of `passes`.
-    pub fn skill(&mut self, skill: &Skill, passes: &[Pass], run: &Run) -> Result<()> {
+    fn domain_means(&mut self) -> Result<()> {
+        let passes = self.problem.passes();
         self.file.dimension("run", passes.len())?;
         self.file.labels("run_name", "run", "run", &Vec::from_iter(passes.iter().map(|pass| pass.name())))?;
-        let periods = schedule::periods(self.run, self.config.output.step);
-        for (probe, [name, units, description]) in DOMAIN_MEANS.map(Output::texts).into_iter().enumerate() {
-            let means = passes.iter().flat_map(|&pass| {
-                periods.iter().map(move |days| skill.mean(probe, pass, schedule::span(days)))
-            });
+        for ([name, units, description], means) in
+            DOMAIN_MEANS.map(Output::texts).into_iter().zip(&self.solution.domain_means)
+        {
             let description = format!("mean {description} over all cells");
-            self.file.put(
-                Variable::new(&format!("mean_{name}"), &["run", "time"], units, &description),
-                &Vec::from_iter(means),
-            )?;
+            self.file
+                .put(Variable::new(&format!("mean_{name}"), &["run", "time"], units, &description), means)?;
         }
-        let output_of = |probe: usize| skill.probes[probe].output.name();
-        let mut summary = Vec::new();
-        for series in &skill.series {
-            let mut entry = json!({"name": series.name, "variable": output_of(series.probe), "assimilated": series.assimilated, "count": series.values.len()});
-            passes.iter().for_each(|&pass| entry[pass.name()] = json!(skill.scores(series, pass)));
-            let correlations = passes.iter().map(|&pass| {
-                format!("{:.3} ({})", skill.scores(series, pass).correlation, pass.name().replace('_', " "))
-            });
-            tracing::info!("correlation with {}: {}", series.name, Vec::from_iter(correlations).join(", "));
+        Ok(())
+    }
+
+    /// Each scored series, with its scores in each pass.
+    fn skill(&mut self) -> Result<()> {
+        let (scored, passes, mut summary) = (&self.solution.scored, self.problem.passes(), Vec::new());
+        for series in scored {
+            let mut entry = json!({"name": series.name, "variable": series.output.name(), "assimilated": series.assimilated, "count": series.times.len()});
+            let mut correlations = Vec::new();
+            for (pass, scores) in passes.iter().zip(&series.scores) {
+                entry[pass.name()] = json!(scores);
+                correlations.push(format!("{:.3} ({})", scores.correlation, pass.name().replace('_', " ")));
+            }
+            tracing::info!("correlation with {}: {}", series.name, correlations.join(", "));
             summary.push(entry);
         }
-        run.record("skill", summary);
-        if skill.series.is_empty() {
+        self.monitor.record("skill", summary);
+        if scored.is_empty() {
             return Ok(());
         }
 
-        let all = || skill.series.iter();
-        self.file.dimension("series", skill.series.len())?;
-        self.file.labels(
-            "series_name",
-            "series",
-            "scored series",
-            &Vec::from_iter(all().map(|series| &series.name)),
-        )?;
-        self.file.labels(
-            "series_variable",
-            "series",
-            "what it is compared with",
-            &Vec::from_iter(all().map(|series| output_of(series.probe))),
-        )?;
+        let all = || scored.iter();
+        self.file.dimension("series", scored.len())?;
+        let (names, outputs): (Vec<_>, Vec<_>) =
+            all().map(|series| (&series.name, series.output.name())).unzip();
+        self.file.labels("series_name", "series", "scored series", &names)?;
+        self.file.labels("series_variable", "series", "what it is compared with", &outputs)?;
         let assimilated =
             Variable::new("series_assimilated", &["series"], "1", "1 if the analysis has seen the series");
         self.file
             .put(assimilated.integer(), &Vec::from_iter(all().map(|series| i32::from(series.assimilated))))?;
         let lengths =
             Variable::new("series_length", &["series"], "1", "samples of each series, which lie end to end");
-        self.file.put(lengths.integer(), &Vec::from_iter(all().map(|series| series.values.len() as i32)))?;
+        self.file.put(lengths.integer(), &Vec::from_iter(all().map(|series| series.times.len() as i32)))?;
         for (part, name) in Scores::NAMES.into_iter().enumerate() {
-            let scores = passes
-                .iter()
-                .flat_map(|&pass| all().map(move |series| skill.scores(series, pass).values()[part]));
+            let scores = (0..passes.len())
+                .flat_map(|pass| all().map(move |series| series.scores[pass].values()[part]));
             let variable = Variable::new(
                 &format!("skill_{name}"),
                 &["run", "series"],
@@ -317,7 +295,7 @@ impl Writer<'_> {
             self.file.put(variable.with_missing(), &Vec::from_iter(scores))?;
         }
         let (times, observed): (Vec<f64>, Vec<f64>) =
-            all().flat_map(|series| &series.values).map(|&(span, value)| (span.mid(), value)).unzip();
+            all().flat_map(|series| series.times.iter().zip(&series.observed)).unzip();
         self.file.dimension("sample", times.len())?;
         self.file
             .put(Variable::new("sample_time", &["sample"], TIME_UNITS, "mid-point of the sample"), &times)?;
@@ -331,7 +309,7 @@ impl Writer<'_> {
             &observed,
         )?;
         let modelled =
-            passes.iter().flat_map(|&pass| all().flat_map(move |series| skill.modelled(series, pass)));
+            (0..passes.len()).flat_map(|pass| all().flat_map(move |series| &series.modelled[pass])).copied();
         self.file.put(
             Variable::new("sample_modelled", &["run", "sample"], "", "ensemble mean over the sample's span"),
             &Vec::from_iter(modelled),

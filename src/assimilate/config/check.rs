@@ -1,6 +1,6 @@
 //! What the settings must satisfy, alone and together.
 
-use super::{Config, Fill, Observations, Source};
+use super::{Config, Fill, ObservationKind, Observations};
 use crate::error::{Error, Result};
 use crate::gravity::corrections::Baseline;
 use crate::run::config::{positive, within};
@@ -36,16 +36,17 @@ impl Config {
                 "are all 0, which leaves no spread to analyse",
             ));
         }
-        if let Some(source) =
-            Source::ALL.into_iter().find(|&s| self.observes(s) && self.updates(s).is_empty())
+        if let Some(kind) = ObservationKind::ALL
+            .into_iter()
+            .find(|&kind| self.observes(kind) && self.updates(kind).is_empty())
         {
-            return Err(Error::at_key(&format!("observations.{}.updates", source.name()), "names no store"));
+            return Err(Error::at_key(&format!("observations.{}.updates", kind.name()), "names no store"));
         }
         if storage.correlation_km > 0.0 && self.analysis.localisation_km == 0.0 {
             let message = "needs analysis.localisation_km: without it each cell sees its own footprint alone";
             return Err(Error::at_key("observations.storage.correlation_km", message));
         }
-        if self.analysis.localisation_km > 0.0 && !self.observes(Source::Storage) {
+        if self.analysis.localisation_km > 0.0 && !self.observes(ObservationKind::Storage) {
             let message = "applies to storage, of which there is none; soil moisture updates its own cell";
             return Err(Error::at_key("analysis.localisation_km", message));
         }

@@ -1,30 +1,16 @@
-//! Soil moisture at the surface, from SMOS, other CF grids or tables.
-
-use std::collections::HashMap;
-use std::ops::Range;
-use std::path::{Path, PathBuf};
+//! Soil moisture at the surface: the operator, and the rescaling to the model's wetness.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use crate::assimilate::config;
-use crate::assimilate::domain::Domain;
-use crate::assimilate::forecast::Trajectory;
-use crate::assimilate::schedule::{self, Days};
-use crate::assimilate::w3::{Constants, row};
-use crate::cluster::{Cluster, signals};
-use crate::earth::time::Span;
+use crate::assimilate::config::{Config, ObservationKind};
+use crate::assimilate::ensemble::forecast::Trajectory;
+use crate::assimilate::ensemble::schedule::Days;
+use crate::assimilate::w3::{Constants, Store, row};
+use crate::cluster::Cluster;
 use crate::error::{Error, Result};
-use crate::formats::cf_grid::{GridAxes, GridVariable, is_netcdf};
-use crate::formats::dated_series::DatedSeries;
-use crate::formats::smos::{Screen, SmosMap};
 use crate::linalg::lanes::Pack;
 
-const KEY: &str = "observations.soil_moisture";
-/// The accuracy that SMOS was built for, in m³/m³.
-const USUAL_SIGMA: f64 = 0.04;
-const GRID_NAMES: [&str; 4] = ["soil_moisture", "sm", "ssm", "volume_fraction_of_condensed_water_in_soil"];
-/// In any usual units. Noise can take a retrieval just below 0.
-const PLAUSIBLE: Range<f64> = -5.0..5000.0;
+pub const KEY: &str = "observations.soil_moisture";
 /// Fewer days than this give a poor mean and variance.
 const ENOUGH_DAYS: f64 = 30.0;
 
@@ -35,8 +21,33 @@ pub struct Sample {
     pub sigma: f64,
 }
 
-/// For each of this rank's cells, at most one sample a day, in time order.
-pub struct SoilMoisture(pub Vec<Vec<Sample>>);
+pub struct SoilMoisture {
+    /// For each of this rank's cells, at most one sample a day, in time order.
+    samples: Vec<Vec<Sample>>,
+    rescale: bool,
+    /// The factor on every sigma.
+    pub error_scale: f64,
+    /// The stores that it may change.
+    pub updates: Vec<Store>,
+}
+
+/// The linear map from one cell's samples to the model's wetness.
+#[derive(Clone, Copy)]
+pub struct Rescaling {
+    observed_mean: f64,
+    model_mean: f64,
+    scale: f64,
+}
+
+impl Rescaling {
+    pub fn apply(self, Sample { day, value, sigma }: Sample) -> Sample {
+        Sample {
+            day,
+            value: self.model_mean + self.scale * (value - self.observed_mean),
+            sigma: sigma * self.scale,
+        }
+    }
+}
 
 /// The members' wetness on one day (equation 5 of the paper), and that of their unsaturated soil.
 pub fn wetness(constants: &Constants, trajectory: &Trajectory, day: usize) -> [Vec<Pack>; 2] {
@@ -54,66 +65,17 @@ pub fn wetness(constants: &Constants, trajectory: &Trajectory, day: usize) -> [V
 }
 
 impl SoilMoisture {
-    /// Collective.
-    pub fn read(
-        paths: &[PathBuf],
-        settings: &config::SoilMoisture,
-        domain: &Domain,
-        run: &Days,
-        cluster: &Cluster,
-    ) -> Result<Self> {
-        let own = cluster.share(domain.len());
-        let mut reader = Reader { settings, domain, series: vec![Vec::new(); own.len()], own, pixels: None };
-        cluster.agree(paths.iter().try_for_each(|path| reader.read(path)))?;
-        let mut series = reader.series;
-        let all = || series.iter().flatten();
-        let mut extremes = [f64::MIN; 3];
-        for sample in all() {
-            let own = [-sample.day as f64, sample.day as f64, sample.value.abs()];
-            extremes = [0, 1, 2].map(|index| extremes[index].max(own[index]));
-        }
-        let mut counts = [
-            all().count(),
-            all().filter(|sample| !run.contains(&sample.day)).count(),
-            all().filter(|sample| sample.sigma.is_nan()).count(),
-        ]
-        .map(|count| count as f64);
-        cluster.max(&mut extremes);
-        cluster.sum(&mut counts);
-        let ([count, outside, without_sigma], largest) = (counts, extremes[2]);
-        if count == 0.0 {
-            let message = format!("no value of the wanted pass and quality falls on the model's {domain}");
-            return Err(Error::at_key(&format!("{KEY}.files"), message));
-        }
-        let (hull, span) = (Span::new(-extremes[0], extremes[1] + 1.0), schedule::span(run));
-        if outside == count {
-            return Err(Error::in_file(
-                &paths[0],
-                format!("the observations, {hull}, lie outside the run, {span}"),
-            ));
-        }
-        if outside > 0.0 {
-            tracing::warn!(
-                "{KEY}: {outside} of {count} values ({hull}) lie outside the run ({span}), and are left out"
-            );
-        }
-        let sigma = stated_sigma(settings, without_sigma > 0.0, largest)?;
-        for samples in &mut series {
-            samples.retain(|sample| run.contains(&sample.day));
-            samples.iter_mut().filter(|sample| sample.sigma.is_nan()).for_each(|sample| sample.sigma = sigma);
-            samples.sort_by_key(|sample| sample.day);
-            *samples = samples.chunk_by(|a, b| a.day == b.day).map(mean_of).collect();
-        }
-        Self(series).usable(settings, cluster)
-    }
-
     /// Collective: leaves out the cells that cannot be rescaled.
-    pub fn usable(mut self, settings: &config::SoilMoisture, cluster: &Cluster) -> Result<Self> {
-        if !settings.rescale {
-            return Ok(self);
+    pub fn new(samples: Vec<Vec<Sample>>, config: &Config, cluster: &Cluster) -> Result<Self> {
+        let (settings, updates) =
+            (&config.observations.soil_moisture, config.updates(ObservationKind::SoilMoisture).to_vec());
+        let mut series =
+            Self { samples, rescale: settings.rescale, error_scale: settings.error_scale, updates };
+        if !series.rescale {
+            return Ok(series);
         }
         let mut counts = [0.0; 3];
-        for samples in self.0.iter_mut().filter(|samples| !samples.is_empty()) {
+        for samples in series.samples.iter_mut().filter(|samples| !samples.is_empty()) {
             if samples.iter().all(|sample| sample.value == samples[0].value) {
                 samples.clear();
             }
@@ -134,192 +96,23 @@ impl SoilMoisture {
         if short > 0.0 {
             tracing::warn!("{KEY}: {short} cells are rescaled from fewer than {ENOUGH_DAYS} days");
         }
-        Ok(self)
+        Ok(series)
     }
 
     /// The samples of one of this rank's cells.
     pub fn during(&self, cell: usize, days: &Days) -> &[Sample] {
-        let from = |day: i64| self.0[cell].partition_point(|sample| sample.day < day);
-        &self.0[cell][from(days.start)..from(days.end)]
+        let from = |day: i64| self.samples[cell].partition_point(|sample| sample.day < day);
+        &self.samples[cell][from(days.start)..from(days.end)]
     }
 
-    /// Gives a cell's samples the mean and variance of the open loop's members on the same days, from
-    /// their sums and sums of squares. The sigmas are scaled alike.
-    pub fn rescale(&mut self, cell: usize, [sum, squares]: [f64; 2]) {
-        let samples = &mut self.0[cell];
-        let count = samples.len() as f64;
-        let own_mean = samples.iter().map(|sample| sample.value).sum::<f64>() / count;
-        let own_variance =
-            samples.iter().map(|sample| (sample.value - own_mean).powi(2)).sum::<f64>() / count;
-        let scale = ((squares / count - (sum / count).powi(2)).max(1e-12) / own_variance).sqrt();
-        for sample in samples {
-            sample.value = sum / count + scale * (sample.value - own_mean);
-            sample.sigma *= scale;
-        }
-    }
-}
-
-/// The sigma of values that come without one.
-fn stated_sigma(settings: &config::SoilMoisture, is_needed: bool, largest: f64) -> Result<f64> {
-    if !settings.rescale && largest > 1.5 {
-        let message = format!("is off, so the values must be wetness from 0 to 1, but they reach {largest}");
-        return Err(Error::at_key(&format!("{KEY}.rescale"), message));
-    }
-    if is_needed && settings.sigma.is_none() {
-        if largest > 1.5 {
-            let message = format!(
-                "is needed, in the units of the values (which reach {largest:.1}): the files give none"
-            );
-            return Err(Error::at_key(&format!("{KEY}.sigma"), message));
-        }
-        tracing::warn!("{KEY}.sigma is not set; values that come without one take {USUAL_SIGMA}");
-    }
-    Ok(settings.sigma.unwrap_or(USUAL_SIGMA))
-}
-
-/// Neighbouring retrievals share most of their error, so the sigma does not shrink.
-fn mean_of(samples: &[Sample]) -> Sample {
-    let mean = |part: fn(&Sample) -> f64| samples.iter().map(part).sum::<f64>() / samples.len() as f64;
-    Sample { day: samples[0].day, value: mean(|sample| sample.value), sigma: mean(|sample| sample.sigma) }
-}
-
-/// Gathers samples, with NaN for a sigma that is not given.
-struct Reader<'a> {
-    settings: &'a config::SoilMoisture,
-    domain: &'a Domain,
-    own: Range<usize>,
-    series: Vec<Vec<Sample>>,
-    /// For the grid last met.
-    pixels: Option<Pixels>,
-}
-
-/// The pixels that this rank needs, and which of its cells each serves.
-struct Pixels {
-    axes: GridAxes,
-    wanted: Vec<usize>,
-    cells: Vec<usize>,
-}
-
-impl Reader<'_> {
-    fn read(&mut self, path: &Path) -> Result<()> {
-        signals::check()?;
-        let known: Vec<usize> = self.series.iter().map(Vec::len).collect();
-        self.read_file(path)?;
-        let mut new = self.series.iter().zip(known).flat_map(|(samples, known)| &samples[known..]);
-        new.find(|sample| !PLAUSIBLE.contains(&sample.value)).map_or(Ok(()), |sample| {
-            let (value, date) = (sample.value, schedule::date(sample.day));
-            Err(Error::in_file(path, format!("{value} on {date} is no soil moisture; mark gaps as missing")))
-        })
-    }
-
-    fn read_file(&mut self, path: &Path) -> Result<()> {
-        if !is_netcdf(path) {
-            return self.read_table(path);
-        }
-        let Some(map) = SmosMap::open(path)? else { return self.read_grid(path) };
-        let config::SoilMoisture { pass, max_dqx, max_rfi_probability, .. } = *self.settings;
-        let pixels = self.take_pixels(map.axes(), path)?;
-        let retrievals = map.read(&pixels.wanted, &Screen { pass, max_dqx, max_rfi_probability })?;
-        for (&cell, found) in pixels.cells.iter().zip(retrievals) {
-            let sample = found.map(|found| Sample {
-                day: found.day,
-                value: found.value,
-                sigma: found.sigma.unwrap_or(f64::NAN),
-            });
-            self.series[cell].extend(sample);
-        }
-        self.pixels = Some(pixels);
-        Ok(())
-    }
-
-    fn read_grid(&mut self, path: &Path) -> Result<()> {
-        let variable = match &self.settings.variable {
-            Some(name) => GridVariable::open(&[path], name)?,
-            None => GridVariable::open_any(&[path], &GRID_NAMES)?.ok_or_else(|| {
-                Error::in_file(
-                    path,
-                    format!(
-                        "is not a SMOS file and has no grid named sm or soil_moisture; set {KEY}.variable"
-                    ),
-                )
-            })?,
-        };
-        if variable.steps.is_empty() {
-            return Err(Error::in_file(path, format!("{} has no time axis", variable.name)));
-        }
-        let names = ["sigma", "uncertainty"].map(|suffix| format!("{}_{suffix}", variable.name));
-        let sigmas = GridVariable::open_any(&[path], &[&names[0], &names[1]])?;
-        let sigmas =
-            sigmas.filter(|sigmas| sigmas.steps == variable.steps && sigmas.axes.matches(&variable.axes));
-        let pixels = self.take_pixels(&variable.axes, path)?;
-        for (index, step) in variable.steps.iter().enumerate() {
-            let read = |variable: &GridVariable| variable.read_cells(index..index + 1, &pixels.wanted);
-            let (values, sigmas) = (read(&variable)?, sigmas.as_ref().map(read).transpose()?);
-            for (pixel, &value) in values.iter().enumerate().filter(|(_, value)| value.is_finite()) {
-                let sigma = sigmas.as_ref().map(|sigmas| sigmas[pixel]).filter(|&sigma| sigma > 0.0);
-                let sample =
-                    Sample { day: step.middle().floor() as i64, value, sigma: sigma.unwrap_or(f64::NAN) };
-                self.series[pixels.cells[pixel]].push(sample);
-            }
-        }
-        self.pixels = Some(pixels);
-        Ok(())
-    }
-
-    /// A cell takes the pixels whose centres it holds, or else the pixel that holds its own.
-    fn take_pixels(&mut self, axes: &GridAxes, path: &Path) -> Result<Pixels> {
-        if let Some(pixels) = self.pixels.take().filter(|pixels| pixels.axes.matches(axes)) {
-            return Ok(pixels);
-        }
-        let holders = self.domain.locate_on(axes, path)?;
-        let mut inside: HashMap<usize, Vec<usize>> = HashMap::new();
-        for pixel in 0..axes.cells() {
-            let (lat, lon) = axes.centre(pixel);
-            if let Some(cell) = self.domain.cell_at(lat, lon).filter(|cell| self.own.contains(cell)) {
-                inside.entry(cell).or_default().push(pixel);
-            }
-        }
-        let mut pixels = Pixels { axes: axes.clone(), wanted: Vec::new(), cells: Vec::new() };
-        for cell in self.own.clone() {
-            pixels.wanted.extend(inside.remove(&cell).unwrap_or_else(|| Vec::from_iter(holders[cell])));
-            pixels.cells.resize(pixels.wanted.len(), cell - self.own.start);
-        }
-        Ok(pixels)
-    }
-
-    fn read_table(&mut self, path: &Path) -> Result<()> {
-        let series = DatedSeries::read(path, self.settings.variable.as_deref())?;
-        if series.records[0].place.is_none() && self.domain.len() > 1 {
-            return Err(Error::in_file(
-                path,
-                "needs the columns lat and lon, since the model has many cells",
-            ));
-        }
-        let mut elsewhere = 0;
-        for record in &series.records {
-            if record.span.length() > 1.0 {
-                return Err(Error::at_line(
-                    path,
-                    record.line,
-                    format!("spans {}, but soil moisture is of one day", record.span),
-                ));
-            }
-            match record.place.map_or(Some(0), |(lat, lon)| self.domain.cell_at(lat, lon)) {
-                Some(cell) if self.own.contains(&cell) => {
-                    let (day, sigma) = (record.span.mid().floor() as i64, record.sigma.unwrap_or(f64::NAN));
-                    self.series[cell - self.own.start].push(Sample { day, value: record.value, sigma });
-                }
-                Some(_) => {}
-                None => elsewhere += 1,
-            }
-        }
-        if elsewhere > 0 {
-            tracing::warn!(
-                "{}: {elsewhere} values lie outside the model's {}, and are left out",
-                path.display(),
-                self.domain
-            );
-        }
-        Ok(())
+    /// What gives a cell's samples the mean and variance of the open loop's members on the same days,
+    /// from their sum and their sum of squares. `None` if the samples are wetness already.
+    pub fn rescaling(&self, cell: usize, [sum, squares]: [f64; 2]) -> Option<Rescaling> {
+        let (values, count) =
+            (self.samples[cell].iter().map(|sample| sample.value), self.samples[cell].len() as f64);
+        let (observed_mean, model_mean) = (values.clone().sum::<f64>() / count, sum / count);
+        let variance = values.map(|value| (value - observed_mean).powi(2)).sum::<f64>() / count;
+        let scale = ((squares / count - model_mean.powi(2)).max(1e-12) / variance).sqrt();
+        self.rescale.then_some(Rescaling { observed_mean, model_mean, scale })
     }
 }

@@ -1,23 +1,24 @@
-//! Total water storage from a mascon result, a grid such as JPL's or CSR's, or a table.
+//! Storage as means over footprints and spans: the operator, the errors and their localisation.
 
-use std::path::{Path, PathBuf};
+use std::collections::HashMap;
+use std::ops::Range;
 
-use super::within_run;
-use crate::assimilate::config;
-use crate::assimilate::domain::Domain;
-use crate::assimilate::schedule::Days;
+use bytemuck::cast_slice_mut;
+use nalgebra::Vector3;
+
+use crate::assimilate::config::{self, Config};
+use crate::assimilate::ensemble::noise::{FieldPoint, Key, QUANTILES};
+use crate::assimilate::ensemble::schedule::Days;
+use crate::assimilate::w3::Store;
+use crate::earth::grid::{arc_between_km, unit_vector};
 use crate::earth::time::Span;
-use crate::error::{Error, Result};
-use crate::formats::cf_grid::{StorageGrid, is_netcdf, units};
-use crate::formats::dated_series::DatedSeries;
-use crate::formats::mascon_result::{MasconResult, is_mascon_result};
 use crate::gravity::corrections::Baseline;
+use crate::linalg::lanes::Pack;
 
-/// The paper's figure for GRACE, in mm.
-const USUAL_SIGMA: f64 = 20.0;
-/// A kilometre of water.
-const LARGEST_MM: f64 = 1e6;
-const MM_PER_CM: f64 = 10.0;
+/// The share of a correlated error's variance that is its own, which keeps R well conditioned.
+const NUGGET: f64 = 0.1;
+/// The most values of storage in the update of one cell; the nearest are taken.
+pub const MAX_LOCAL: usize = 64;
 
 /// One span's values and sigmas at every cell of the domain, in mm; NaN where there are none.
 pub struct Epoch {
@@ -26,153 +27,288 @@ pub struct Epoch {
     pub sigmas: Vec<f64>,
 }
 
-/// In the order in which the spans start.
-pub struct StorageSeries(pub Vec<Epoch>);
+pub struct Storage {
+    pub spans: Vec<Span>,
+    pub footprints: Vec<Footprint>,
+    /// For each of this rank's cells, the footprints that update it, nearest first, with their tapers.
+    pub local: Vec<Vec<(usize, f64)>>,
+    /// Whether any update depends on another cell's forecast.
+    pub links_cells: bool,
+    /// The stores that it may change.
+    pub updates: Vec<Store>,
+    baseline: Baseline,
+}
 
-impl StorageSeries {
-    pub fn read(paths: &[PathBuf], settings: &config::Storage, domain: &Domain, run: &Days) -> Result<Self> {
-        let variable = settings.variable.as_deref();
-        let (mut epochs, mut grids) = (Vec::new(), Vec::new());
-        for path in paths {
-            if !is_netcdf(path) {
-                epochs.extend(read_table(path, variable, domain)?);
-            } else if variable.is_none() && is_mascon_result(path) {
-                epochs.extend(read_mascons(path, domain)?);
-            } else {
-                grids.push(path);
-            }
-        }
-        if !grids.is_empty() {
-            epochs.extend(read_grids(&grids, variable, domain)?);
-        }
-        let mut epochs = within_run(epochs, |epoch| epoch.span, run, &paths[0])?;
-        epochs.retain(|epoch| epoch.values.iter().any(|value| value.is_finite()));
-        if epochs.is_empty() {
-            return Err(Error::in_file(&paths[0], format!("has no values on the model's {domain}")));
-        }
-        epochs.sort_by(|a, b| a.span.start.total_cmp(&b.span.start).then(a.span.end.total_cmp(&b.span.end)));
-        if let Some(pair) = epochs.windows(2).find(|pair| pair[0].span == pair[1].span) {
-            return Err(Error::at_key(
-                "observations.storage.files",
-                format!("the span {} is given twice", pair[0].span),
-            ));
-        }
-        for Epoch { span, values, .. } in &epochs {
-            if let Some(value) = values.iter().find(|value| value.abs() > LARGEST_MM) {
-                return Err(Error::at_key(
-                    "observations.storage.files",
-                    format!("{value} mm for {span} is implausible"),
-                ));
-            }
-        }
-        let mut stated = false;
-        for Epoch { values, sigmas, .. } in &mut epochs {
-            for (_, sigma) in values
+pub struct Footprint {
+    /// Rising, each with its share of the area.
+    pub cells: Vec<(usize, f64)>,
+    /// By epoch, in mm; NaN where there is none.
+    pub values: Vec<f64>,
+    sigmas: Vec<f64>,
+    centre: (f64, f64),
+    /// Present if errors are correlated.
+    field: Option<FieldPoint>,
+}
+
+/// One value of storage as the members meet it.
+pub struct StorageObservation {
+    pub epoch: usize,
+    pub footprint: usize,
+    pub value: f64,
+    pub sigma: f64,
+    pub predicted: Vec<Pack>,
+    pub errors: Vec<Pack>,
+}
+
+impl Storage {
+    /// `epochs` come in the order of their starts. `places` and `areas` are of the whole domain, and `own`
+    /// are this rank's cells.
+    pub fn new(
+        epochs: &[Epoch],
+        config: &Config,
+        places: &[(f64, f64)],
+        areas: &[f64],
+        own: Range<usize>,
+    ) -> Self {
+        let settings = &config.observations.storage;
+        let groups = groups(epochs, settings.footprint, places);
+        let footprints: Vec<_> =
+            groups.iter().map(|cells| Footprint::new(cells, epochs, places, areas, settings)).collect();
+        let mut local = vec![Vec::new(); own.len()];
+        for (footprint, cells) in groups.iter().enumerate() {
+            cells
                 .iter()
-                .zip(sigmas)
-                .filter(|(value, sigma)| value.is_finite() && !(**sigma > 0.0 && sigma.is_finite()))
-            {
-                (*sigma, stated) = (settings.sigma.unwrap_or(USUAL_SIGMA), true);
+                .filter(|cell| own.contains(cell))
+                .for_each(|cell| local[cell - own.start].push((footprint, 1.0)));
+        }
+        let reach = config.analysis.localisation_km;
+        if reach > 0.0 {
+            let direction = |(lat, lon)| unit_vector(lat, lon);
+            let centres: Vec<_> = footprints.iter().map(|footprint| direction(footprint.centre)).collect();
+            for (local, &place) in local.iter_mut().zip(&places[own]) {
+                add_neighbours(local, direction(place), &centres, reach);
             }
         }
-        if stated && settings.sigma.is_none() {
+        let is_wide = groups.iter().any(|cells| cells.len() > 1);
+        if is_wide
+            && config.assimilates()
+            && config.ensemble.perturbations.precipitation_correlation_km == 0.0
+        {
             tracing::warn!(
-                "observations.storage.sigma is not set; values that come without one take {USUAL_SIGMA} mm"
+                "independent errors of rain average out over a footprint, and storage will count for little; \
+                 set ensemble.perturbations.precipitation_correlation_km"
             );
         }
-        Ok(Self(epochs))
+        let spans = epochs.iter().map(|epoch| epoch.span).collect();
+        Self {
+            spans,
+            footprints,
+            local,
+            links_cells: is_wide || reach > 0.0,
+            updates: settings.updates.clone(),
+            baseline: config.baseline(),
+        }
     }
 
-    pub fn check_baseline(&self, baseline: Baseline) -> Result<()> {
-        let values = self.0.iter().flat_map(|epoch| &epoch.values).filter(|value| value.is_finite());
-        if baseline == Baseline::None && values.clone().any(|&value| value < 0.0) {
-            let message = "false takes the values for absolute storage, but some are negative";
-            return Err(Error::at_key("observations.storage.baseline", message));
-        }
-        if baseline == Baseline::WholeSpan && self.0.len() < 12 {
-            let count = self.0.len();
-            tracing::warn!(
-                "storage is tied to the open loop's mean over only {count} epoch(s); give observations.storage.baseline if it is known"
-            );
-        }
-        Ok(())
+    /// The spans over which each cell's open loop is averaged: the epochs, and then the baseline if it has dates.
+    pub fn averaged_spans(&self) -> Vec<Span> {
+        self.spans.iter().copied().chain(self.baseline.span()).collect()
     }
-}
 
-/// One series serves every cell; with `lat` and `lon`, each row serves the cell that holds it.
-fn read_table(path: &Path, column: Option<&str>, domain: &Domain) -> Result<Vec<Epoch>> {
-    let mut series = DatedSeries::read(path, column)?;
-    series.widen_monthly_dates();
-    let to_mm = |spelling: &str| {
-        units::water_height_to_mm(spelling)
-            .ok_or_else(|| Error::in_file(path, format!("\"{spelling}\" is not mm, cm, m or kg m-2")))
-    };
-    let factor = series.units[0].as_deref().map_or(Ok(1.0), to_mm)?;
-    let sigma_factor = series.units[1].as_deref().map_or(Ok(factor), to_mm)?;
-    let mut epochs = Vec::new();
-    for records in series.records.chunk_by(|a, b| a.span == b.span) {
-        let missing = vec![f64::NAN; domain.len()];
-        let mut epoch = Epoch { span: records[0].span, values: missing.clone(), sigmas: missing };
-        for record in records {
-            let holder = |(lat, lon)| domain.cell_at(lat, lon).map_or(0..0, |cell| cell..cell + 1);
-            let cells = record.place.map_or(0..domain.len(), holder);
-            if epoch.values[cells.clone()].iter().any(|value| !value.is_nan()) {
-                return Err(Error::at_line(
-                    path,
-                    record.line,
-                    format!("the span {} is given twice", record.span),
-                ));
+    /// For each footprint, what turns its anomalies into storage: the open loop's mean over the baseline.
+    /// `means` are by cell and averaged span. A baseline without dates is each footprint's own epochs.
+    pub fn offsets(&self, means: &[f64]) -> Vec<f64> {
+        let (epochs, width) = (self.spans.len(), self.averaged_spans().len());
+        let offset = |footprint: &Footprint| {
+            let model = |span: usize| {
+                footprint.cells.iter().map(|&(cell, share)| share * means[cell * width + span]).sum::<f64>()
+            };
+            let observed = || (0..epochs).filter(|&epoch| footprint.values[epoch].is_finite());
+            match self.baseline {
+                Baseline::None => 0.0,
+                Baseline::Between(..) => model(epochs),
+                Baseline::WholeSpan => {
+                    observed().map(|epoch| model(epoch) - footprint.values[epoch]).sum::<f64>()
+                        / observed().count() as f64
+                }
             }
-            epoch.values[cells.clone()].fill(record.value * factor);
-            epoch.sigmas[cells].fill(record.sigma.unwrap_or(f64::NAN) * sigma_factor);
-        }
-        epochs.push(epoch);
-    }
-    Ok(epochs)
-}
-
-fn read_mascons(path: &Path, domain: &Domain) -> Result<Vec<Epoch>> {
-    const SIGMA: &str = "mascon_lwe_sigma";
-    domain.require_longitude(path)?;
-    let result = MasconResult::open(path)?;
-    if !result.rebound_removed() {
-        tracing::warn!("{}: glacial rebound was not removed, and will be taken for water", path.display());
-    }
-    let mascons: Vec<usize> = domain.places.iter().map(|&(lat, lon)| result.grid.locate(lat, lon)).collect();
-    let at_cells = |values: Vec<f64>| mascons.iter().map(|&mascon| MM_PER_CM * values[mascon]).collect();
-    let has_sigmas = result.file.has(SIGMA);
-    if has_sigmas {
-        result.file.check_shape(SIGMA, &[result.spans.len(), result.grid.cell_count()])?;
-    }
-    let epoch = |(index, &span): (usize, &Span)| {
-        let sigmas = if has_sigmas {
-            at_cells(result.file.slice(SIGMA, &[index])?)
-        } else {
-            vec![f64::NAN; mascons.len()]
         };
-        Ok(Epoch { span, values: at_cells(result.epoch(index)?), sigmas })
-    };
-    result.spans.iter().enumerate().map(epoch).collect()
+        self.footprints.iter().map(offset).collect()
+    }
+
+    /// The epochs whose last day is among `days`.
+    pub fn ending_in(&self, days: &Days) -> Vec<usize> {
+        (0..self.spans.len())
+            .filter(|&epoch| days.contains(&(self.spans[epoch].end.ceil() as i64 - 1)))
+            .collect()
+    }
+
+    /// The epochs that have begun but not ended by the start of `day`.
+    pub fn open_at(&self, day: i64) -> Vec<usize> {
+        (0..self.spans.len())
+            .filter(|&epoch| self.spans[epoch].start < day as f64 && (day as f64) < self.spans[epoch].end)
+            .collect()
+    }
+
+    /// Draws of one value's error, in units of its sigma.
+    pub fn draws(&self, key: Key, epoch: usize, footprint: usize, packs: usize) -> Vec<Pack> {
+        let (Footprint { centre, field, .. }, key) = (&self.footprints[footprint], key.at(epoch as i64));
+        let shared = field.as_ref().map(|field| field.draws(key.at(i64::MIN), packs));
+        let [from_field, own] =
+            if shared.is_some() { [1.0 - NUGGET, NUGGET].map(f64::sqrt) } else { [0.0, 1.0] };
+        let (mut draws, key) = (shared.unwrap_or_else(|| vec![Pack::ZERO; packs]), key.at_place(*centre));
+        for (member, draw) in cast_slice_mut::<_, f64>(&mut draws).iter_mut().enumerate() {
+            *draw = from_field * *draw + own * key.at(member as i64).normals(&QUANTILES)[0];
+        }
+        draws
+    }
+
+    /// `predicted` holds the members' means over the footprint and the span, and `offset` is the footprint's
+    /// from [`Self::offsets`]. `None` if there is no value.
+    pub fn observation(
+        &self,
+        key: Key,
+        epoch: usize,
+        footprint: usize,
+        offset: f64,
+        predicted: Vec<Pack>,
+    ) -> Option<StorageObservation> {
+        let value =
+            Some(self.footprints[footprint].values[epoch] + offset).filter(|value| value.is_finite())?;
+        let sigma = self.footprints[footprint].sigmas[epoch];
+        let mut errors = self.draws(key, epoch, footprint, predicted.len());
+        cast_slice_mut::<_, f64>(&mut errors).iter_mut().for_each(|error| *error *= sigma);
+        Some(StorageObservation { epoch, footprint, value, sigma, predicted, errors })
+    }
+
+    /// Errors of different epochs are independent.
+    pub fn error_covariance(&self, a: &StorageObservation, b: &StorageObservation) -> f64 {
+        let fields =
+            self.footprints[a.footprint].field.as_ref().zip(self.footprints[b.footprint].field.as_ref());
+        let correlation = match fields {
+            _ if a.epoch != b.epoch => 0.0,
+            _ if a.footprint == b.footprint => 1.0,
+            Some((first, second)) => (1.0 - NUGGET) * first.correlation(second),
+            None => 0.0,
+        };
+        correlation * a.sigma * b.sigma
+    }
 }
 
-fn read_grids(paths: &[&PathBuf], variable: Option<&str>, domain: &Domain) -> Result<Vec<Epoch>> {
-    let grid = StorageGrid::open(paths, variable)?;
-    let found = domain.locate_on(grid.axes(), paths[0])?;
-    let present: Vec<usize> = found.iter().flatten().copied().collect();
-    if present.len() < found.len() {
-        let (file, outside) = (paths[0].display(), found.len() - present.len());
-        tracing::warn!(
-            "{file}: {outside} of the model's {} cells lie outside its grid, and get no storage",
-            found.len()
-        );
+impl Footprint {
+    pub fn holds(&self, cell: usize) -> bool {
+        self.cells.binary_search_by_key(&cell, |own| own.0).is_ok()
     }
-    let at_cells = |values: Vec<f64>| {
-        let mut values = values.into_iter();
-        found.iter().map(|cell| cell.and_then(|_| values.next()).unwrap_or(f64::NAN)).collect()
-    };
-    let epoch = |(step, &span): (usize, &Span)| {
-        let sigmas = at_cells(grid.read_sigmas(step..step + 1, &present)?.unwrap_or_default());
-        Ok(Epoch { span, values: at_cells(grid.read_cells(step..step + 1, &present)?), sigmas })
-    };
-    grid.spans.iter().enumerate().map(epoch).collect()
+
+    /// Cells under one footprint share its error, so their sigmas are averaged.
+    fn new(
+        cells: &[usize],
+        epochs: &[Epoch],
+        places: &[(f64, f64)],
+        areas: &[f64],
+        settings: &config::Storage,
+    ) -> Self {
+        let area: f64 = cells.iter().map(|&cell| areas[cell]).sum();
+        let cells: Vec<_> = cells.iter().map(|&cell| (cell, areas[cell] / area)).collect();
+        let mean = |value: &dyn Fn(usize) -> f64| {
+            cells.iter().map(|&(cell, share)| share * value(cell)).sum::<f64>()
+        };
+        let direction = |cell: usize| Vector3::from(unit_vector(places[cell].0, places[cell].1));
+        let centre: Vector3<f64> = cells.iter().map(|&(cell, share)| share * direction(cell)).sum();
+        let centre =
+            (centre.z.atan2(centre.x.hypot(centre.y)).to_degrees(), centre.y.atan2(centre.x).to_degrees());
+        Self {
+            values: epochs.iter().map(|epoch| mean(&|cell| epoch.values[cell])).collect(),
+            sigmas: epochs
+                .iter()
+                .map(|epoch| settings.error_scale * mean(&|cell| epoch.sigmas[cell]))
+                .collect(),
+            field: (settings.correlation_km > 0.0).then(|| FieldPoint::new(centre, settings.correlation_km)),
+            centre,
+            cells,
+        }
+    }
+}
+
+/// The cells of each footprint. Cells that never have a value are in none.
+fn groups(epochs: &[Epoch], kind: config::Footprint, places: &[(f64, f64)]) -> Vec<Vec<usize>> {
+    let (mut groups, mut known) = (Vec::new(), HashMap::new());
+    for cell in (0..places.len()).filter(|&cell| epochs.iter().any(|epoch| epoch.values[cell].is_finite())) {
+        let (lat, lon) = places[cell];
+        let name: Vec<u64> = match kind {
+            config::Footprint::Cell => vec![cell as u64],
+            config::Footprint::Source => epochs.iter().map(|epoch| epoch.values[cell].to_bits()).collect(),
+            config::Footprint::Degrees(size) => {
+                [lat + 90.0, lon.rem_euclid(360.0)].map(|degrees| ((degrees + 1e-4) / size) as u64).to_vec()
+            }
+        };
+        let group = *known.entry(name).or_insert(groups.len());
+        groups.resize(groups.len().max(group + 1), Vec::new());
+        groups[group].push(cell);
+    }
+    groups
+}
+
+fn add_neighbours(local: &mut Vec<(usize, f64)>, place: [f64; 3], centres: &[[f64; 3]], reach_km: f64) {
+    let own = local.first().map(|own| own.0);
+    let least_cosine = (reach_km / crate::earth::constants::MEAN_RADIUS_KM).cos();
+    for (footprint, centre) in centres.iter().enumerate() {
+        if Some(footprint) != own && (0..3).map(|axis| place[axis] * centre[axis]).sum::<f64>() > least_cosine
+        {
+            local.push((footprint, taper(2.0 * arc_between_km(place, *centre) / reach_km)));
+        }
+    }
+    local.sort_by(|a, b| b.1.total_cmp(&a.1));
+    local.retain(|near| near.1 > 1e-3);
+    local.truncate(MAX_LOCAL);
+}
+
+/// Gaspari and Cohn's fifth-order function, which falls from 1 at 0 to 0 at 2.
+fn taper(r: f64) -> f64 {
+    if r <= 1.0 {
+        1.0 + r * r * (-5.0 / 3.0 + r * (5.0 / 8.0 + r * (0.5 - 0.25 * r)))
+    } else {
+        (2.0 - r).max(0.0).powi(4) * (r * r + 2.0 * r - 0.5) / (12.0 * r)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_taper_has_its_published_values() {
+        for (r, expected) in
+            [(0.0, 1.0), (0.5, 0.684_895_83), (1.0, 5.0 / 24.0), (1.5, 0.016_493_06), (2.0, 0.0)]
+        {
+            assert!((taper(r) - expected).abs() < 1e-8 && (taper(r + 1e-9) - expected).abs() < 1e-8, "{r}");
+        }
+    }
+
+    #[test]
+    fn footprints_follow_the_source_and_their_draws_have_the_stated_covariance() {
+        let places = [0.0, 1.0, 2.0, 3.0, 9.0].map(|lon| (0.0, lon));
+        let epoch = Epoch {
+            span: Span::new(0.0, 31.0),
+            values: vec![5.0, 5.0, 7.0, f64::NAN, 1.0],
+            sigmas: vec![2.0; 5],
+        };
+        let mut config = Config::default();
+        config.observations.storage.footprint = config::Footprint::Source;
+        (config.observations.storage.correlation_km, config.analysis.localisation_km) = (200.0, 500.0);
+        let storage = Storage::new(&[epoch], &config, &places, &[1.0; 5], 1..4);
+        assert_eq!(storage.footprints[0].cells, [(0, 0.5), (1, 0.5)]);
+        let near = |cell: usize| Vec::from_iter(storage.local[cell].iter().map(|near| near.0));
+        assert_eq!([near(0), near(1), near(2)], [[0, 1], [1, 0], [1, 0]]);
+
+        let seen = [0, 1].map(|footprint| {
+            storage.observation(Key::new(1, "test"), 0, footprint, 0.0, vec![Pack::ZERO; 5000]).unwrap()
+        });
+        for (a, b) in [(&seen[0], &seen[1]), (&seen[1], &seen[1])] {
+            let found =
+                crate::linalg::dense::dot(bytemuck::cast_slice(&a.errors), bytemuck::cast_slice(&b.errors))
+                    / 40_000.0;
+            assert!(found > 2.0 && (found - storage.error_covariance(a, b)).abs() < 0.1, "{found}");
+        }
+    }
 }

@@ -5,7 +5,10 @@ use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Serialize};
 
-use super::{LEAF_WATER, row};
+use super::row;
+
+/// Leaves are 80 % water: mm for each kg/m² of dry mass.
+pub const LEAF_WATER: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -1,12 +1,12 @@
 use super::*;
 use crate::assimilate::config::Perturbations;
-use crate::assimilate::forecast::{Column, Errors, Forecast, Trajectory};
-use crate::assimilate::noise::Key;
+use crate::assimilate::ensemble::forecast::{Column, Forecast, Trajectory, WeatherErrors};
+use crate::assimilate::ensemble::noise::Key;
 use crate::earth::time::Date;
 use crate::formats::table::Table;
 use crate::formats::test_support::real_data;
 
-fn run(parameters: Parameters, weather: &[Day], errors: Option<Errors>) -> (Constants, Trajectory) {
+fn run(parameters: Parameters, weather: &[Day], errors: Option<WeatherErrors>) -> (Constants, Trajectory) {
     let column = Column { constants: Constants::new(parameters), place: (0.0, 0.0), rain: None };
     let (states, mut trajectory) = (column.cold_start(1), Trajectory::default());
     Forecast { column: &column, errors, first_day: 0, weather, first_pack: 0, states: &states }
@@ -98,7 +98,7 @@ fn the_balance_closes_and_no_store_goes_negative_in_wild_weather() {
     let weather = Vec::from_iter((0..3000).map(day));
     for set in [ParameterSet::V05, ParameterSet::Global] {
         let (constants, trajectory) =
-            run(Parameters::of(set), &weather, Some(Errors { key, sizes: Perturbations::default() }));
+            run(Parameters::of(set), &weather, Some(WeatherErrors { key, sizes: Perturbations::default() }));
         for (day, lane) in (1..3000).flat_map(|day| (0..8).map(move |lane| (day, lane))) {
             let value = |day, row| trajectory.row(day, row)[0].0[lane];
             let stores = (0..row::STATES).filter(|state| !(row::LEAVES..row::GROUNDWATER).contains(state));

@@ -2,8 +2,10 @@
 
 use std::f64::consts::{PI, TAU};
 
+use bytemuck::{Pod, Zeroable};
+
 /// What all members share.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Day {
     /// mm/d.
@@ -22,11 +24,6 @@ pub struct Day {
     /// The share of the day with the sun up.
     pub daylight: f64,
 }
-
-// SAFETY: all-zero bytes are eight zeros.
-unsafe impl bytemuck::Zeroable for Day {}
-// SAFETY: `repr(C)` with `f64` fields alone has no padding, and every bit pattern is valid.
-unsafe impl bytemuck::Pod for Day {}
 
 /// The sun on one day of the year.
 pub struct Sun {

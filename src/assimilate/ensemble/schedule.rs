@@ -1,8 +1,8 @@
-//! The order of the work: passes over the days, cut into blocks and windows.
+//! The order of the work: passes over the days, cut into segments and windows.
 
 use std::ops::Range;
 
-use super::config::{Method, Step};
+use crate::assimilate::config::{Method, Step};
 use crate::earth::time::{Date, Span};
 
 /// Days since 2002-01-01.
@@ -29,7 +29,7 @@ impl Pass {
 
 /// The days between two readings of the forcing, and between two chances of a checkpoint.
 #[derive(Debug)]
-pub struct Block {
+pub struct Segment {
     pub pass: Pass,
     pub days: Days,
     /// The days that are forecast, and then updated together.
@@ -70,15 +70,15 @@ pub fn periods(days: &Days, step: Step) -> Vec<Days> {
     if step == Step::Monthly { months(days) } else { cut(days, |day| day + 1) }
 }
 
-/// The blocks of a pass without updates.
-pub fn free_blocks(pass: Pass, days: &Days) -> Vec<Block> {
-    let block = |days: Days| Block { pass, windows: cut(&days, |day| day + FREE_WINDOW), days };
-    months(days).into_iter().map(block).collect()
+/// The segments of a pass without updates.
+pub fn forecast_segments(pass: Pass, days: &Days) -> Vec<Segment> {
+    let segment = |days: Days| Segment { pass, windows: cut(&days, |day| day + FREE_WINDOW), days };
+    months(days).into_iter().map(segment).collect()
 }
 
 /// The smoother's windows are calendar months, each drawn out to the end of a span of storage that it
 /// would otherwise cut. The filter's are days.
-pub fn analysis_blocks(days: &Days, method: Method, spans: &[Span]) -> Vec<Block> {
+pub fn analysis_segments(days: &Days, method: Method, spans: &[Span]) -> Vec<Segment> {
     let window_end = |start: i64| {
         let latest = month_end(start) + LONGEST_EXTENSION;
         // Spans come in the order of their starts, so one pass follows a chain of overlapping ones.
@@ -87,11 +87,11 @@ pub fn analysis_blocks(days: &Days, method: Method, spans: &[Span]) -> Vec<Block
             if span.start < end as f64 && own_end <= latest { end.max(own_end) } else { end }
         })
     };
-    let block = |days: Days| {
+    let segment = |days: Days| {
         let windows = if method == Method::Enks { vec![days.clone()] } else { cut(&days, |day| day + 1) };
-        Block { pass: Pass::Analysis, days, windows }
+        Segment { pass: Pass::Analysis, days, windows }
     };
-    cut(days, window_end).into_iter().map(block).collect()
+    cut(days, window_end).into_iter().map(segment).collect()
 }
 
 /// A day's share in the mean over a span.
@@ -107,10 +107,10 @@ mod tests {
     fn windows_are_months_that_keep_spans_whole() {
         let spans =
             [Span::new(0.0, 31.0), Span::new(45.0, 74.5), Span::new(70.0, 80.0), Span::new(100.0, 200.0)];
-        let blocks = analysis_blocks(&(10..130), Method::Enks, &spans);
-        let windows: Vec<Days> = blocks.iter().flat_map(|block| block.windows.clone()).collect();
+        let segments = analysis_segments(&(10..130), Method::Enks, &spans);
+        let windows: Vec<Days> = segments.iter().flat_map(|segment| segment.windows.clone()).collect();
         assert_eq!(windows, [10..31, 31..80, 80..90, 90..120, 120..130]);
-        assert_eq!(analysis_blocks(&(10..130), Method::Enkf, &spans)[1].windows.len(), 49);
+        assert_eq!(analysis_segments(&(10..130), Method::Enkf, &spans)[1].windows.len(), 49);
         assert!(((0..99).map(|day| weight_in(spans[1], day)).sum::<f64>() - 1.0).abs() < 1e-14);
         assert_eq!(
             date(years_on(Date::new(2004, 2, 29).unwrap().days() as i64, -1)).to_string(),

@@ -15,7 +15,7 @@ pub enum Quantity {
     Albedo,
 }
 
-/// Names of a mean or instant temperature, which stands in for both extremes.
+/// Names of a mean or instant temperature, which serves for both extremes.
 pub const TEMPERATURE_NAMES: [&str; 7] = ["temperature", "tas", "t2m", "tair", "tmean", "tavg", "tg"];
 
 impl Quantity {
@@ -76,7 +76,7 @@ impl Quantity {
             [self as usize]
     }
 
-    /// How well a gridded variable fits, lowest first: by name, by CF's attributes, and as a stand-in.
+    /// How well a gridded variable fits, lowest first: by name, by CF's attributes, and as a substitute.
     pub fn rank(self, variable: &VariableInfo) -> Option<usize> {
         let position =
             |names: &[&str]| names.iter().position(|name| variable.name.eq_ignore_ascii_case(name));
@@ -99,9 +99,9 @@ impl Quantity {
             Self::Pressure => standard == "surface_air_pressure",
             Self::Albedo => false,
         };
-        let stand_in =
+        let substitute =
             position(&TEMPERATURE_NAMES).filter(|_| self.is_temperature()).map(|place| 200 + place);
-        position(self.names()).or(described.then_some(100)).or(stand_in)
+        position(self.names()).or(described.then_some(100)).or(substitute)
     }
 
     /// The model's units, which plain CSV columns have.

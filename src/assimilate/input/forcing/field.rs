@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 
 use super::quantity::{Quantity, TEMPERATURE_NAMES, wind_factor};
 use crate::assimilate::config::Variables;
-use crate::assimilate::schedule::{Days, date};
+use crate::assimilate::ensemble::schedule::{Days, date};
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::{GridVariable, VariableInfo, list_variables};
 use crate::formats::dated_series::date_column;
 use crate::formats::table::Table;
+use crate::linalg::statistics::median;
 
 pub struct Field {
     pub quantity: Quantity,
@@ -18,10 +19,10 @@ pub struct Field {
     pub name: String,
     pub units: String,
     conversion: [f64; 2],
-    source: Source,
+    files: FieldFiles,
 }
 
-enum Source {
+enum FieldFiles {
     Grid { variable: Box<GridVariable>, steps_per_day: usize },
     Site { paths: Vec<PathBuf>, rows: BTreeMap<i64, SiteValue> },
 }
@@ -52,9 +53,8 @@ impl Field {
             let message = format!("{} has no time axis; give fixed maps in model.maps", variable.name);
             return Err(Error::in_file(variable.path(0), message));
         }
-        let mut gaps: Vec<f64> = variable.steps.windows(2).map(|pair| pair[1].time - pair[0].time).collect();
-        gaps.sort_by(f64::total_cmp);
-        let usual_gap = gaps.get(gaps.len() / 2).copied().unwrap_or(1.0);
+        let gaps = variable.steps.windows(2).map(|pair| pair[1].time - pair[0].time);
+        let usual_gap = median(gaps).unwrap_or(1.0);
         if usual_gap > 1.5 {
             let message = format!(
                 "{} has a step of {usual_gap:.0} days, but the model needs every day; give monthly climatologies in model.maps",
@@ -64,8 +64,8 @@ impl Field {
         }
         let (name, units) = (variable.name.clone(), variable.units.clone());
         let steps_per_day = usual_gap.recip().round().max(1.0) as usize;
-        let source = Source::Grid { variable: Box::new(variable), steps_per_day };
-        Self::new(quantity, name, units, source, settings).map(Some)
+        let files = FieldFiles::Grid { variable: Box::new(variable), steps_per_day };
+        Self::new(quantity, name, units, files, settings).map(Some)
     }
 
     /// The quantity in a site's tables, which may split it by time, if they hold it.
@@ -100,19 +100,20 @@ impl Field {
                 }
             }
         }
-        let source = Source::Site { paths: tables.iter().map(|table| table.path().into()).collect(), rows };
-        Self::new(quantity, name.into(), units.unwrap_or_default().into(), source, settings).map(Some)
+        let files =
+            FieldFiles::Site { paths: tables.iter().map(|table| table.path().into()).collect(), rows };
+        Self::new(quantity, name.into(), units.unwrap_or_default().into(), files, settings).map(Some)
     }
 
     fn new(
         quantity: Quantity,
         name: String,
         units: String,
-        source: Source,
+        files: FieldFiles,
         settings: &Variables,
     ) -> Result<Self> {
         let units = quantity.mapping(settings).units.clone().unwrap_or(units);
-        let mut field = Self { quantity, name, units, conversion: [1.0, 0.0], source };
+        let mut field = Self { quantity, name, units, conversion: [1.0, 0.0], files };
         field.conversion = quantity.conversion(&field.units, field.steps_per_day()).map_err(|problem| {
             let message = format!("{}: {problem}; set {}.units", field.name, quantity.key());
             Error::in_file(field.origin(field.days().start).0, message)
@@ -131,36 +132,36 @@ impl Field {
     }
 
     pub fn grid(&self) -> Option<&GridVariable> {
-        match &self.source {
-            Source::Grid { variable, .. } => Some(variable),
-            Source::Site { .. } => None,
+        match &self.files {
+            FieldFiles::Grid { variable, .. } => Some(variable),
+            FieldFiles::Site { .. } => None,
         }
     }
 
     pub fn steps_per_day(&self) -> usize {
-        match self.source {
-            Source::Grid { steps_per_day, .. } => steps_per_day,
-            Source::Site { .. } => 1,
+        match self.files {
+            FieldFiles::Grid { steps_per_day, .. } => steps_per_day,
+            FieldFiles::Site { .. } => 1,
         }
     }
 
     /// From the first day in the files to the last.
     pub fn days(&self) -> Days {
-        let [first, last] = match &self.source {
-            Source::Grid { variable, .. } => [variable.steps.first(), variable.steps.last()]
+        let [first, last] = match &self.files {
+            FieldFiles::Grid { variable, .. } => [variable.steps.first(), variable.steps.last()]
                 .map(|step| step.map(|step| step.middle().floor() as i64)),
-            Source::Site { rows, .. } => [rows.keys().next().copied(), rows.keys().next_back().copied()],
+            FieldFiles::Site { rows, .. } => [rows.keys().next().copied(), rows.keys().next_back().copied()],
         };
         first.expect("a field has a day")..last.expect("a field has a day") + 1
     }
 
     /// The file, and for a table the line, that holds a day or comes nearest to it.
     fn origin(&self, day: i64) -> (&Path, Option<usize>) {
-        match &self.source {
-            Source::Grid { variable, .. } => {
+        match &self.files {
+            FieldFiles::Grid { variable, .. } => {
                 (variable.path(steps_of(variable, &(day..day + 1)).start.min(variable.steps.len() - 1)), None)
             }
-            Source::Site { paths, rows } => {
+            FieldFiles::Site { paths, rows } => {
                 let near = rows.range(day..).next().or(rows.last_key_value()).expect("a field has a day");
                 (&paths[near.1.file], (*near.0 == day).then_some(near.1.line))
             }
@@ -177,13 +178,13 @@ impl Field {
     /// Values in the model's units by day and cell, NaN where missing. `cells` are on the files' grid.
     pub fn read(&self, days: &Days, cells: &[usize]) -> Result<Vec<f64>> {
         let mut values = Vec::with_capacity(days.clone().count() * cells.len());
-        match &self.source {
-            Source::Site { rows, .. } => {
+        match &self.files {
+            FieldFiles::Site { rows, .. } => {
                 for day in days.clone() {
                     values.extend(cells.iter().map(|_| rows.get(&day).map_or(f64::NAN, |row| row.value)));
                 }
             }
-            Source::Grid { variable, steps_per_day } => {
+            FieldFiles::Grid { variable, steps_per_day } => {
                 let steps = steps_of(variable, days);
                 let stored = variable.read_cells(steps.clone(), cells)?;
                 for day in days.clone() {

@@ -1,13 +1,11 @@
 //! A first reading of the whole forcing, which refuses what is implausible and learns how to fill gaps.
 
-use std::ops::Range;
-
 use super::field::Field;
 use super::quantity::Quantity;
 use crate::assimilate::config::Fill;
-use crate::assimilate::domain::Domain;
-use crate::assimilate::schedule::{self, Days, date};
-use crate::cluster::signals;
+use crate::assimilate::ensemble::schedule::{self, Days, date};
+use crate::assimilate::problem::Domain;
+use crate::cluster::Cluster;
 use crate::error::Result;
 
 const GAPS_SHOWN: usize = 8;
@@ -69,19 +67,20 @@ impl CellSurvey {
 }
 
 impl Survey {
-    /// `own` are cells of the domain, and `stored` the same on the files' grid.
+    /// `stored` are this rank's cells on the files' grid.
     pub fn take(
         field: &Field,
         fill: Fill,
         days: &Days,
         domain: &Domain,
-        own: Range<usize>,
         stored: &[usize],
+        cluster: &Cluster,
     ) -> Result<Self> {
+        let own = cluster.share(domain.len());
         let mut survey = Self { fill, cells: vec![CellSurvey::default(); stored.len()], largest: f64::MIN };
         let [least, most] = field.quantity.plausible();
         for month in schedule::months(days) {
-            signals::check()?;
+            cluster.stop_request().check()?;
             let number = date(month.start).month() as usize - 1;
             for (day, values) in month.clone().zip(field.read(&month, stored)?.chunks(stored.len().max(1))) {
                 for (cell, &value) in values.iter().enumerate() {
@@ -144,7 +143,7 @@ impl Survey {
     }
 }
 
-/// Catches units that are too large, which no single value betrays.
+/// Catches wrong units that make every value too small, though each is plausible on its own.
 pub fn check_largest(field: &Field, largest: f64, days: &Days, lowest_latitude: f64) -> Result<()> {
     let length = days.end - days.start;
     let floor = match field.quantity {

@@ -3,70 +3,8 @@
 //! With Y the members' predictions less their mean and D their innovations, every quantity x moves by
 //! cov(x, Y) (cov(Y, Y) + R)⁻¹ D. Sums over members run in one fixed order.
 
-use bytemuck::{cast_slice, cast_slice_mut};
-
-use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
-
-/// The size of an ensemble. The lanes that fill up its last pack are run, but never counted.
-#[derive(Clone, Copy)]
-pub struct Members {
-    pub count: usize,
-    /// 1 for the members of the last pack, and 0 for the rest.
-    counted: Pack,
-}
-
-impl Members {
-    pub fn new(count: usize) -> Self {
-        Self { count, counted: Pack(std::array::from_fn(|lane| f64::from(lane <= (count - 1) % WIDTH))) }
-    }
-
-    pub fn packs(&self) -> usize {
-        self.count.div_ceil(WIDTH)
-    }
-
-    pub fn of<'a>(&self, row: &'a [Pack]) -> &'a [f64] {
-        &cast_slice(row)[..self.count]
-    }
-
-    pub fn of_mut<'a>(&self, row: &'a mut [Pack]) -> &'a mut [f64] {
-        &mut cast_slice_mut(row)[..self.count]
-    }
-
-    /// The mean and the standard deviation, which is 0 for one member.
-    pub fn moments(&self, row: &[Pack]) -> [f64; 2] {
-        struct Moments<'a>(&'a Members, &'a [Pack]);
-        impl Kernel for Moments<'_> {
-            type Output = [f64; 2];
-
-            #[inline(always)]
-            fn run<L: Lanes>(self) -> [f64; 2] {
-                self.0.moments_with::<L>(self.1)
-            }
-        }
-        dispatch(Moments(self, row))
-    }
-
-    #[inline(always)]
-    pub fn moments_with<L: Lanes>(&self, row: &[Pack]) -> [f64; 2] {
-        // Sums about the first member lose no digits to a large mean.
-        let origin = row[0].0[0];
-        let last = (L::load(&row[row.len() - 1]) - origin) * L::load(&self.counted);
-        let (mut sum, mut squares) = (last, last * last);
-        for pack in &row[..row.len() - 1] {
-            let value = L::load(pack) - origin;
-            (sum, squares) = (sum + value, value.mul_add(value, squares));
-        }
-        let (sum, count) = (total(sum), self.count as f64);
-        let variance = (total(squares) - sum * sum / count) / (count - 1.0).max(1.0);
-        [origin + sum / count, variance.max(0.0).sqrt()]
-    }
-}
-
-#[inline(always)]
-fn total<L: Lanes>(lanes: L) -> f64 {
-    let [a, b, c, d, e, f, g, h] = lanes.pack().0;
-    ((a + e) + (c + g)) + ((b + f) + (d + h))
-}
+use crate::assimilate::ensemble::members::{Members, total};
+use crate::linalg::lanes::{Kernel, Lanes, Pack, dispatch};
 
 /// One observation as the members meet it.
 pub struct Observation {
@@ -153,7 +91,7 @@ impl Kernel for Solve<'_> {
                     products::<L, 1>(&anomalies[i * packs..][..packs], 0.0, &anomalies[j * packs..]);
                 let entry = product + degrees_of_freedom * (self.error_covariance)(i, j);
                 let rest = entry - (0..j).map(|k| factor[i * size + k] * factor[j * size + k]).sum::<f64>();
-                // Errors far below the spread can leave a pivot to rounding.
+                // With errors far below the spread, rounding could make a pivot zero or negative.
                 factor[i * size + j] =
                     if i == j { rest.max(1e-12 * entry).sqrt() } else { rest / factor[j * size + j] };
             }
@@ -212,7 +150,7 @@ impl Kernel for Apply<'_> {
         const BLOCK: usize = 4;
         let Self { gain, row, bounds } = self;
         let (packs, origin) = (row.len(), row[0].0[0]);
-        // As with snow in summer.
+        // A row without spread, such as snow in summer, cannot move.
         if row.iter().all(|pack| *pack == Pack::splat(origin)) {
             return Change::default();
         }

@@ -2,12 +2,13 @@
 
 use std::path::Path;
 
-use super::config::{Model, number_in};
-use super::domain::Domain;
-use super::forcing::{Climatology, Forcing, Quantity, wind_factor};
-use super::forecast::{Column, Forecast, Trajectory};
-use super::schedule;
-use super::w3::{Climate, Constants, Parameter, ParameterSet, Parameters, row};
+use super::forcing::{Quantity, wind_factor};
+use crate::assimilate::config::{Model, number_in};
+use crate::assimilate::ensemble::forcing::{Climatology, DEFAULT_CLIMATOLOGY, Forcing};
+use crate::assimilate::ensemble::forecast::{Column, Forecast, Trajectory};
+use crate::assimilate::ensemble::schedule;
+use crate::assimilate::problem::Domain;
+use crate::assimilate::w3::{Climate, Constants, Parameter, ParameterSet, Parameters, row};
 use crate::cluster::Cluster;
 use crate::earth::time::Date;
 use crate::error::{Error, Result};
@@ -15,8 +16,6 @@ use crate::formats::cf_grid::{Axis, GridAxes, GridVariable, is_netcdf, list_vari
 use crate::formats::table::Table;
 use crate::run::Inputs;
 
-/// Wind in m/s, pressure in Pa and albedo where nothing gives them.
-const STAND_INS: Climatology = [[2.5; 12], [97_500.0; 12], [0.2; 12]];
 /// The name, the quantity and the height in m, of which 2 needs no conversion.
 const CLIMATOLOGIES: [(&str, Quantity, f64); 5] = [
     ("wind", Quantity::Wind, 2.0),
@@ -28,8 +27,8 @@ const CLIMATOLOGIES: [(&str, Quantity, f64); 5] = [
 
 /// Of all the domain's cells.
 pub struct Maps {
-    pub parameters: Vec<Parameters>,
-    pub climatologies: Vec<Climatology>,
+    parameters: Vec<Parameters>,
+    climatologies: Vec<Climatology>,
     /// For each cell, the parameters that the global set's rules have yet to give.
     from_climate: Vec<Vec<Parameter>>,
 }
@@ -83,18 +82,18 @@ impl Target {
 }
 
 impl Maps {
-    /// Collective.
+    /// Collective: returns the parameters, and gives `forcing` its climatologies.
     pub fn read(
         model: &Model,
         domain: &Domain,
-        forcing: &Forcing,
+        forcing: &mut Forcing,
         inputs: &mut Inputs,
         cluster: &Cluster,
-    ) -> Result<Self> {
+    ) -> Result<Vec<Parameters>> {
         let rules = if model.parameters == ParameterSet::Global { &Parameter::FROM_CLIMATE[..] } else { &[] };
         let mut maps = Self {
             parameters: vec![Parameters::of(model.parameters); domain.len()],
-            climatologies: vec![STAND_INS; domain.len()],
+            climatologies: vec![DEFAULT_CLIMATOLOGY; domain.len()],
             from_climate: vec![rules.to_vec(); domain.len()],
         };
         for path in inputs.files("model.maps", &model.maps)? {
@@ -109,10 +108,11 @@ impl Maps {
             maps.apply_value(name, value)
                 .map_err(|problem| Error::at_key(&format!("model.values.{name}"), problem))?;
         }
+        forcing.climatologies = maps.climatologies[forcing.own.clone()].to_vec();
         if maps.from_climate.iter().any(|open| !open.is_empty()) {
             maps.apply_rules(domain, forcing, cluster)?;
         }
-        Ok(maps)
+        Ok(maps.parameters)
     }
 
     fn set(&mut self, cell: usize, target: Target, value: f64) -> Result<(), String> {
@@ -192,8 +192,8 @@ impl Maps {
         let columns: Vec<Column> = forcing.own.clone().map(column).collect();
         let mut states: Vec<_> = columns.iter().map(|column| column.cold_start(1)).collect();
         let (mut sums, mut trajectory) = (vec![[0.0; 2]; columns.len()], Trajectory::default());
-        for days in schedule::months(&forcing.record) {
-            let weather = forcing.weather(&days, &self.climatologies[forcing.own.clone()])?;
+        for days in schedule::months(&forcing.days.record) {
+            let weather = forcing.weather(&days)?;
             for (cell, column) in columns.iter().enumerate() {
                 let (weather, first_day) = (&weather[cell][..], days.start);
                 Forecast { column, errors: None, first_day, weather, first_pack: 0, states: &states[cell] }
@@ -205,7 +205,7 @@ impl Maps {
                 }
             }
         }
-        let length = forcing.record.clone().count() as f64;
+        let length = forcing.days.record.clone().count() as f64;
         for (cell, sums) in cluster.all_gather(sums.as_flattened()).chunks(2).enumerate() {
             let climate =
                 Climate { precipitation: sums[0] / length, potential_evaporation: sums[1] / length };

@@ -1,8 +1,8 @@
 //! Runs one cell's members through some days of perturbed weather.
 
-use super::config::Perturbations;
 use super::noise::{FieldPoint, Key, LARGEST_NORMAL, QUANTILES};
-use super::w3::{self, Constants, Day, Forcing, Work, row};
+use crate::assimilate::config::Perturbations;
+use crate::assimilate::w3::{self, Constants, Day, Forcing, Work, row};
 use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
 
 /// What the forecast knows of a cell.
@@ -24,7 +24,7 @@ impl Column {
 
 /// The errors put on the weather.
 #[derive(Clone, Copy)]
-pub struct Errors {
+pub struct WeatherErrors {
     pub key: Key,
     pub sizes: Perturbations,
 }
@@ -67,7 +67,7 @@ impl Trajectory {
 pub struct Forecast<'a> {
     pub column: &'a Column,
     /// `None` runs the weather as it is.
-    pub errors: Option<Errors>,
+    pub errors: Option<WeatherErrors>,
     /// Days since 2002-01-01.
     pub first_day: i64,
     pub weather: &'a [Day],
@@ -87,7 +87,7 @@ impl Forecast<'_> {
 
     /// Rain is scaled by a uniform number around 1; radiation and temperature get normal errors.
     #[inline(always)]
-    fn perturb<L: Lanes>(&self, errors: &Errors, day: usize, field: &mut [Pack], work: &mut [Work]) {
+    fn perturb<L: Lanes>(&self, errors: &WeatherErrors, day: usize, field: &mut [Pack], work: &mut [Work]) {
         let (weather, sizes, table) = (&self.weather[day], &errors.sizes, &*QUANTILES);
         let date = self.first_day + day as i64;
         let key = errors.key.at_place(self.column.place).at(date);
@@ -99,7 +99,7 @@ impl Forecast<'_> {
             }
         }
         if let Some(point) = self.column.rain.as_ref().filter(|_| weather.precipitation > 0.0) {
-            // No latitude leads to this index.
+            // No latitude gives this index, so the field's draws are independent of every cell's own.
             point.draw::<L>(errors.key.at(i64::MIN).at(date), self.first_pack, field);
             for (Work { forcing, .. }, normal) in work.iter_mut().zip(field) {
                 // The normal distribution function, to 2e-4 (Page 1977).

@@ -2,15 +2,16 @@
 
 use bytemuck::cast_slice_mut;
 
-use super::cell::{Cell, extra};
-use super::config::{Config, Source};
-use super::forecast::{Column, Trajectory};
-use super::kalman::{Gain, MAX_OBSERVATIONS, Members, Observation};
-use super::noise::{Key, QUANTILES};
-use super::observations::{self, MAX_LOCAL, Sample, Sighting, Storage};
-use super::quantities::Store;
-use super::schedule::{Days, LONGEST_WINDOW};
-use super::w3::row;
+use super::kalman::{Gain, MAX_OBSERVATIONS, Observation};
+use crate::assimilate::config::{Analysis, ObservationKind};
+use crate::assimilate::ensemble::cell::{Cell, extra};
+use crate::assimilate::ensemble::forecast::{Column, Trajectory};
+use crate::assimilate::ensemble::members::Members;
+use crate::assimilate::ensemble::noise::{Key, QUANTILES};
+use crate::assimilate::ensemble::schedule::{Days, LONGEST_WINDOW};
+use crate::assimilate::observations::soil_moisture::{Sample, SoilMoisture, wetness};
+use crate::assimilate::observations::storage::{MAX_LOCAL, Storage, StorageObservation};
+use crate::assimilate::w3::{Store, row};
 use crate::linalg::lanes::Pack;
 
 const _: () = assert!(LONGEST_WINDOW + MAX_LOCAL <= MAX_OBSERVATIONS);
@@ -19,17 +20,19 @@ const _: () = assert!(LONGEST_WINDOW + MAX_LOCAL <= MAX_OBSERVATIONS);
 pub type Extras = Vec<[f64; extra::COUNT]>;
 
 /// What one cell can see in one window.
-pub struct Seen<'a> {
-    pub samples: &'a [Sample],
-    /// With their tapers, nearest first.
-    pub sightings: Vec<(&'a Sighting, f64)>,
-    pub storage: Option<&'a Storage>,
+pub struct LocalObservations<'a> {
+    /// Of soil moisture, rescaled to wetness.
+    pub samples: Vec<Sample>,
+    /// Values of storage with their tapers, nearest first.
+    pub of_storage: Vec<(&'a StorageObservation, f64)>,
 }
 
 pub struct Updater<'a> {
-    pub config: &'a Config,
+    pub settings: Analysis,
+    pub soil_moisture: Option<&'a SoilMoisture>,
+    pub storage: Option<&'a Storage>,
     pub members: Members,
-    /// Of the errors drawn for soil moisture.
+    /// The key of the errors drawn for soil moisture.
     pub key: Key,
 }
 
@@ -40,27 +43,33 @@ impl Updater<'_> {
         cell: &mut Cell,
         column: &Column,
         days: &Days,
-        seen: &Seen,
+        seen: &LocalObservations,
         trajectory: &mut Trajectory,
         extras: &mut Extras,
     ) {
-        let scale = self.config.observations.soil_moisture.error_scale;
+        let scale = self.soil_moisture.map_or(1.0, |series| series.error_scale);
         let mut observations = Vec::new();
-        for sample in seen.samples {
+        for sample in &seen.samples {
             let (day, sigma) = ((sample.day - days.start) as usize, scale * sample.sigma);
             let predicted = self.inflated_wetness(column, trajectory, day);
-            self.note(cell, Source::SoilMoisture, [sample.value, sigma], &predicted, &mut extras[day]);
+            self.note_innovation(
+                cell,
+                ObservationKind::SoilMoisture,
+                [sample.value, sigma],
+                &predicted,
+                &mut extras[day],
+            );
             let errors = self.errors(self.key.at_place(column.place).at(sample.day), sigma);
             observations.push(Observation::new(&self.members, sample.value, &predicted, &errors, 1.0));
         }
-        for &(sighting, taper) in &seen.sightings {
-            let Sighting { value, sigma, predicted, errors, .. } = sighting;
-            let storage = seen.storage.expect("sightings come from storage");
-            if storage.footprints[sighting.footprint].holds(cell.index) {
-                let last_day = storage.spans[sighting.epoch].end.ceil() as i64 - 1;
-                self.note(
+        for &(observation, taper) in &seen.of_storage {
+            let StorageObservation { value, sigma, predicted, errors, .. } = observation;
+            let storage = self.storage.expect("storage is observed");
+            if storage.footprints[observation.footprint].holds(cell.index) {
+                let last_day = storage.spans[observation.epoch].end.ceil() as i64 - 1;
+                self.note_innovation(
                     cell,
-                    Source::Storage,
+                    ObservationKind::Storage,
                     [*value, *sigma],
                     predicted,
                     &mut extras[(last_day - days.start) as usize],
@@ -70,17 +79,16 @@ impl Updater<'_> {
         }
 
         let wet = seen.samples.len();
-        let error_covariance = |i: usize, j: usize| match seen.storage {
+        let error_covariance = |i: usize, j: usize| match self.storage {
             Some(storage) if j >= wet => {
-                storage.error_covariance(seen.sightings[i - wet].0, seen.sightings[j - wet].0)
+                storage.error_covariance(seen.of_storage[i - wet].0, seen.of_storage[j - wet].0)
             }
             _ if i == j => (scale * seen.samples[i].sigma).powi(2),
             _ => 0.0,
         };
         // A store is analysed with the observations that may update it, as if there were no others.
         let visible = |store: Store| {
-            let [by_wetness, by_storage] =
-                Source::ALL.map(|source| self.config.updates(source).contains(&store));
+            let [by_wetness, by_storage] = ObservationKind::ALL.map(|kind| self.may_update(kind, store));
             (if by_wetness { 0 } else { wet })..(if by_storage { observations.len() } else { wet })
         };
         let mut waiting: Vec<Store> =
@@ -96,17 +104,26 @@ impl Updater<'_> {
         }
     }
 
+    fn may_update(&self, kind: ObservationKind, store: Store) -> bool {
+        match kind {
+            ObservationKind::SoilMoisture => {
+                self.soil_moisture.is_some_and(|series| series.updates.contains(&store))
+            }
+            ObservationKind::Storage => self.storage.is_some_and(|storage| storage.updates.contains(&store)),
+        }
+    }
+
     /// The paper's inflation: on an observed day, the top soil's spread is raised until the wetness has
     /// `minimum_spread`, or a member reaches a bound. Returns the members' wetness.
     fn inflated_wetness(&self, column: &Column, trajectory: &mut Trajectory, day: usize) -> Vec<Pack> {
-        let (members, settings) = (&self.members, &self.config.analysis);
-        let [seen, soil] = observations::wetness(&column.constants, trajectory, day);
+        let (members, settings) = (&self.members, &self.settings);
+        let [seen, soil] = wetness(&column.constants, trajectory, day);
         let lacking = settings.minimum_spread.powi(2) - members.moments(&seen)[1].powi(2);
         let from_soil =
             members.moments(&soil)[1] * (1.0 - members.moments(trajectory.row(day, row::SATURATED))[0]);
         if lacking <= 0.0
             || from_soil <= 0.0
-            || !self.config.updates(Source::SoilMoisture).contains(&Store::TopSoil)
+            || !self.may_update(ObservationKind::SoilMoisture, Store::TopSoil)
         {
             return seen;
         }
@@ -115,12 +132,12 @@ impl Updater<'_> {
             let (row, [least, most]) = (trajectory.row_mut(day, state), column.constants.bounds(state));
             let mean = members.moments(row)[0];
             // Clipping inflated members would drain a wet soil, and wet a dry one, on every observed day.
-            let room =
+            let factor_to_bound =
                 |&water: &f64| (if water > mean { most - mean } else { mean - least }) / (water - mean).abs();
-            let factor = members.of(row).iter().map(room).fold(factor, f64::min).max(1.0);
+            let factor = members.of(row).iter().map(factor_to_bound).fold(factor, f64::min).max(1.0);
             members.of_mut(row).iter_mut().for_each(|water| *water = mean + factor * (*water - mean));
         }
-        let [seen, _] = observations::wetness(&column.constants, trajectory, day);
+        let [seen, _] = wetness(&column.constants, trajectory, day);
         seen
     }
 
@@ -132,10 +149,10 @@ impl Updater<'_> {
         errors
     }
 
-    fn note(
+    fn note_innovation(
         &self,
         cell: &mut Cell,
-        source: Source,
+        kind: ObservationKind,
         [value, sigma]: [f64; 2],
         predicted: &[Pack],
         extras: &mut [f64],
@@ -144,8 +161,8 @@ impl Updater<'_> {
         let innovation = value - mean;
         let terms =
             [1.0, innovation, innovation.powi(2), innovation.powi(2) / (spread.powi(2) + sigma.powi(2))];
-        cell.tally.innovations[source as usize].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
-        extras[extra::INNOVATIONS + source as usize] = innovation;
+        cell.tally.innovations[kind as usize].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+        extras[extra::INNOVATIONS + kind as usize] = innovation;
     }
 }
 

@@ -1,8 +1,54 @@
-//! The cells of a run: one site, or those cells of a grid that have weather.
+//! Everything that a run needs, as values.
 
+use super::config::{Analysis, Ensemble, Method, ObservationKind, OutputSettings};
+use super::ensemble::forcing::Forcing;
+use super::ensemble::forecast::Column;
+use super::ensemble::schedule::{Days, Pass};
+use super::observations::skill::{Truth, WithheldSeries};
+use super::observations::soil_moisture::SoilMoisture;
+use super::observations::storage::Storage;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::{Axis, GridAxes};
 
+/// One rank's share of the problem.
+pub struct Problem {
+    pub domain: Domain,
+    /// Of the whole domain.
+    pub columns: Vec<Column>,
+    pub forcing: Forcing,
+    pub soil_moisture: Option<SoilMoisture>,
+    pub storage: Option<Storage>,
+    pub withheld: Vec<WithheldSeries>,
+    /// Known in a simulation only.
+    pub truth: Option<Truth>,
+    pub ensemble: Ensemble,
+    pub analysis: Analysis,
+    pub output: OutputSettings,
+}
+
+impl Problem {
+    /// The days of the result.
+    pub fn run(&self) -> &Days {
+        &self.forcing.days.run
+    }
+
+    pub fn own_columns(&self) -> &[Column] {
+        &self.columns[self.forcing.own.clone()]
+    }
+
+    pub fn assimilates(&self, kind: ObservationKind) -> bool {
+        let observed = [self.soil_moisture.is_some(), self.storage.is_some()];
+        self.analysis.method != Method::None && observed[kind as usize]
+    }
+
+    /// The passes after the spin-up. The last one makes the result.
+    pub fn passes(&self) -> &'static [Pass] {
+        let has_analysis = ObservationKind::ALL.into_iter().any(|kind| self.assimilates(kind));
+        if has_analysis { &[Pass::OpenLoop, Pass::Analysis] } else { &[Pass::OpenLoop] }
+    }
+}
+
+/// The cells of a run: one site, or those cells of a grid that have weather.
 pub struct Domain {
     /// Latitude and longitude of each cell. A site whose longitude is not given is put at 0.
     pub places: Vec<(f64, f64)>,

@@ -1,33 +1,32 @@
 //! All that a run keeps of one cell, with all its members.
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 
 use super::forecast::Column;
-use super::quantities::{OUTPUTS, Output, Store};
-use super::w3::{Day, row};
+use crate::assimilate::w3::{Day, OUTPUTS, Output, Store, row};
 use crate::linalg::dense::add_scaled;
 use crate::linalg::lanes::Pack;
 
-/// What a day's record holds after the mean and the spread of each output. NaN is none.
+/// What a day's record holds after the mean and the spread of each output. NaN marks a missing value.
 pub mod extra {
     pub const PRECIPITATION: usize = 0;
     pub const WATER_ADDED: usize = 1;
     pub const WATER_CLIPPED: usize = 2;
-    /// One for each source.
+    /// One for each kind of observation.
     pub const INNOVATIONS: usize = 3;
     /// One for each simulated output.
     pub const TRUTHS: usize = 5;
     pub const COUNT: usize = 8;
 }
 
-/// Running sums.
-#[derive(Clone, Copy, Default)]
+/// The running sums of one cell. Checkpoints store them as they lie in memory, so their order is fixed.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Tally {
     /// Of the open loop's wetness and of its square, over members and observed days.
     pub wetness: [f64; 2],
-    /// For each source: the count, and sums of the innovations, their squares, and their squares over
-    /// their expected variances.
+    /// For each kind of observation: the count, and sums of the innovations, their squares, and their
+    /// squares over their expected variances.
     pub innovations: [[f64; 4]; 2],
     /// The mm that updates have added to each store.
     pub added: [f64; Store::ALL.len()],
@@ -38,14 +37,9 @@ pub struct Tally {
     pub extras: [[f64; 2]; extra::COUNT],
 }
 
-// SAFETY: all-zero bytes are zeros in every field.
-unsafe impl bytemuck::Zeroable for Tally {}
-// SAFETY: `repr(C)` with arrays of `f64` alone has no padding, and every bit pattern is valid.
-unsafe impl bytemuck::Pod for Tally {}
-
 /// The lengths of what a cell holds.
 #[derive(Clone, Copy)]
-pub struct Sizes {
+pub struct CellSizes {
     pub packs: usize,
     /// The most spans of storage that are open at the end of a window.
     pub open_spans: usize,
@@ -54,8 +48,9 @@ pub struct Sizes {
 }
 
 pub struct Cell {
-    /// In the domain, and among this rank's cells.
+    /// The number of the cell in the domain.
     pub index: usize,
+    /// Its number among this rank's cells.
     pub own: usize,
     pub states: Vec<Pack>,
     /// The states at the end of the spin-up, from which both passes start.
@@ -68,7 +63,7 @@ pub struct Cell {
     pub span_means: Vec<f64>,
     pub tally: Tally,
 
-    // These last for one block.
+    // These last for one segment.
     pub weather: Vec<Day>,
     /// The rows of the result.
     pub records: Vec<f64>,
@@ -79,7 +74,7 @@ pub struct Cell {
 }
 
 impl Cell {
-    pub fn new(index: usize, own: usize, column: &Column, sizes: Sizes) -> Self {
+    pub fn new(index: usize, own: usize, column: &Column, sizes: CellSizes) -> Self {
         let rows = |count: usize| vec![Pack::ZERO; count * sizes.packs];
         Self {
             index,
@@ -110,7 +105,7 @@ impl Cell {
     }
 }
 
-impl Sizes {
+impl CellSizes {
     /// The number of values in [`Cell::lasting`].
     pub fn lasting(self) -> usize {
         let rows = 2 * row::STATES + self.open_spans + if self.monthly { OUTPUTS } else { 0 };

@@ -1,4 +1,4 @@
-//! Who forecasts which members. A cell's states always rest with the rank that analyses it.
+//! Which rank forecasts which cells and members. A cell's states always stay with the rank that analyses it.
 
 use std::ops::Range;
 
@@ -6,10 +6,10 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use rayon::prelude::*;
 
 use super::cell::{Cell, packs_from};
-use super::config::Split;
-use super::forecast::{Column, Errors, Forecast, Trajectory};
+use super::forecast::{Column, Forecast, Trajectory, WeatherErrors};
 use super::schedule::Days;
-use super::w3::{Day, row};
+use crate::assimilate::config::Split;
+use crate::assimilate::w3::{Day, row};
 use crate::cluster::{Cluster, partition};
 use crate::linalg::lanes::{Pack, WIDTH};
 
@@ -22,16 +22,16 @@ pub fn splits_members(split: Split, cells: usize, ranks: usize) -> bool {
     split == Split::Members || (split == Split::Auto && cells < ranks)
 }
 
-pub struct Layout<'a> {
+pub struct Decomposition<'a> {
     pub cluster: &'a Cluster,
     /// Of the whole domain.
     pub columns: &'a [Column],
-    pub errors: Option<Errors>,
+    pub errors: Option<WeatherErrors>,
     pub packs: usize,
     pub split: Split,
 }
 
-impl Layout<'_> {
+impl Decomposition<'_> {
     /// Collective: forecasts `days` for each of this rank's cells, whose weather starts on `first_day`,
     /// and hands all its members to `visit`. The states stay as they are.
     pub fn forecast(
@@ -69,7 +69,7 @@ impl Layout<'_> {
         Forecast { column: &self.columns[cell], errors: self.errors, first_day, weather, first_pack, states }
     }
 
-    /// In rounds, each rank deals out the members of a batch of its cells, runs its own members of
+    /// In rounds, each rank scatters the members of a batch of its cells, runs its own members of
     /// everyone's batch, and gets its cells back whole.
     fn forecast_by_members(
         &self,

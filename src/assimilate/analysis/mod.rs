@@ -1,0 +1,4 @@
+//! The update of the members by observations.
+
+mod kalman;
+pub mod update;

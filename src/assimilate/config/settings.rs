@@ -1,0 +1,405 @@
+//! The tables of the config, with their defaults.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use crate::assimilate::w3::{Output, ParameterSet, Store};
+use crate::earth::time::Date;
+use crate::formats::smos::Pass;
+use crate::gravity::corrections::Baseline;
+use crate::run::config::Patterns;
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    pub forcing: Forcing,
+    pub model: Model,
+    pub ensemble: Ensemble,
+    pub observations: Observations,
+    pub analysis: Analysis,
+    pub output: OutputSettings,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub withheld: Vec<Withheld>,
+    pub simulate: Option<Simulate>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Forcing {
+    pub files: Patterns,
+    pub latitude: Option<f64>,
+    pub longitude: Option<f64>,
+    pub start: Option<Date>,
+    pub end: Option<Date>,
+    /// South, north, west and east.
+    pub bounds: Option<[f64; 4]>,
+    pub fill: Fill,
+    pub variables: Variables,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Fill {
+    #[default]
+    None,
+    Interpolate,
+    Climatology,
+    Zero,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Variables {
+    pub date: Option<String>,
+    #[serde(deserialize_with = "name_or_table")]
+    pub precipitation: Mapping,
+    #[serde(deserialize_with = "name_or_table")]
+    pub tmin: Mapping,
+    #[serde(deserialize_with = "name_or_table")]
+    pub tmax: Mapping,
+    #[serde(deserialize_with = "name_or_table")]
+    pub shortwave: Mapping,
+    #[serde(deserialize_with = "name_or_table")]
+    pub wind: Mapping,
+    #[serde(deserialize_with = "name_or_table")]
+    pub pressure: Mapping,
+    #[serde(deserialize_with = "name_or_table")]
+    pub albedo: Mapping,
+    pub wind_height_m: Option<f64>,
+}
+
+/// Where one quantity is in the files.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Mapping {
+    pub name: Option<String>,
+    pub units: Option<String>,
+    pub fill: Option<Fill>,
+}
+
+fn name_or_table<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Mapping, D::Error> {
+    struct Either;
+    impl<'de> serde::de::Visitor<'de> for Either {
+        type Value = Mapping;
+
+        fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+            formatter.write_str("a name in quotes, or a table with name, units and fill")
+        }
+
+        fn visit_str<E>(self, name: &str) -> Result<Mapping, E> {
+            Ok(Mapping { name: Some(name.into()), ..Mapping::default() })
+        }
+
+        fn visit_map<A: serde::de::MapAccess<'de>>(self, table: A) -> Result<Mapping, A::Error> {
+            Mapping::deserialize(serde::de::value::MapAccessDeserializer::new(table))
+        }
+    }
+    deserializer.deserialize_any(Either)
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Model {
+    pub parameters: ParameterSet,
+    pub spinup_years: u32,
+    pub maps: Patterns,
+    /// By customary name: one number, two for trees and grass, or twelve for the months.
+    pub values: BTreeMap<String, toml::Value>,
+}
+
+impl Default for Model {
+    fn default() -> Self {
+        Self {
+            parameters: ParameterSet::V05,
+            spinup_years: 10,
+            maps: Patterns::default(),
+            values: BTreeMap::new(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Ensemble {
+    pub members: usize,
+    pub seed: u64,
+    pub split: Split,
+    pub perturbations: Perturbations,
+}
+
+impl Default for Ensemble {
+    fn default() -> Self {
+        Self { members: 100, seed: 1, split: Split::Auto, perturbations: Perturbations::default() }
+    }
+}
+
+/// What ranks share out for the forecast.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Split {
+    Auto,
+    Members,
+    Cells,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Perturbations {
+    /// The largest relative error, which is uniform.
+    pub precipitation: f64,
+    /// Standard deviations in W/m² and K.
+    pub shortwave: f64,
+    pub temperature: f64,
+    pub precipitation_correlation_km: f64,
+}
+
+impl Default for Perturbations {
+    fn default() -> Self {
+        Self { precipitation: 0.6, shortwave: 50.0, temperature: 2.0, precipitation_correlation_km: 0.0 }
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Observations {
+    pub soil_moisture: SoilMoisture,
+    pub storage: Storage,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SoilMoisture {
+    pub files: Patterns,
+    pub variable: Option<String>,
+    pub sigma: Option<f64>,
+    pub error_scale: f64,
+    pub updates: Option<Vec<Store>>,
+    pub rescale: bool,
+    pub pass: Pass,
+    pub max_dqx: f64,
+    pub max_rfi_probability: f64,
+}
+
+impl Default for SoilMoisture {
+    fn default() -> Self {
+        Self {
+            files: Patterns::default(),
+            variable: None,
+            sigma: None,
+            error_scale: 1.0,
+            updates: None,
+            rescale: true,
+            pass: Pass::Ascending,
+            max_dqx: 0.1,
+            max_rfi_probability: 0.2,
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Storage {
+    pub files: Patterns,
+    pub variable: Option<String>,
+    pub sigma: Option<f64>,
+    pub error_scale: f64,
+    pub updates: Vec<Store>,
+    pub baseline: Baseline,
+    pub footprint: Footprint,
+    pub correlation_km: f64,
+}
+
+impl Default for Storage {
+    fn default() -> Self {
+        Self {
+            files: Patterns::default(),
+            variable: None,
+            sigma: None,
+            error_scale: 1.0,
+            updates: Store::ALL.to_vec(),
+            baseline: Baseline::default(),
+            footprint: Footprint::Cell,
+            correlation_km: 0.0,
+        }
+    }
+}
+
+/// The cells whose mean one value of storage stands for.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "toml::Value", into = "toml::Value")]
+pub enum Footprint {
+    Cell,
+    /// The cells that get the same series from the files.
+    Source,
+    Degrees(f64),
+}
+
+impl TryFrom<toml::Value> for Footprint {
+    type Error = String;
+
+    fn try_from(value: toml::Value) -> Result<Self, String> {
+        match (value.as_str(), number_in(&value)) {
+            (Some("cell"), _) => Ok(Self::Cell),
+            (Some("source"), _) => Ok(Self::Source),
+            (_, Some(degrees)) if (0.01..=360.0).contains(&degrees) => Ok(Self::Degrees(degrees)),
+            _ => {
+                Err(format!("expected \"cell\", \"source\" or a size of 0.01 to 360 degrees, found {value}"))
+            }
+        }
+    }
+}
+
+impl From<Footprint> for toml::Value {
+    fn from(footprint: Footprint) -> Self {
+        match footprint {
+            Footprint::Cell => "cell".into(),
+            Footprint::Source => "source".into(),
+            Footprint::Degrees(degrees) => degrees.into(),
+        }
+    }
+}
+
+pub fn number_in(value: &toml::Value) -> Option<f64> {
+    value.as_float().or(value.as_integer().map(|whole| whole as f64))
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Analysis {
+    pub method: Method,
+    pub localisation_km: f64,
+    pub minimum_spread: f64,
+    pub max_inflation: f64,
+}
+
+impl Default for Analysis {
+    fn default() -> Self {
+        Self { method: Method::Enks, localisation_km: 0.0, minimum_spread: 0.05, max_inflation: 5.0 }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Method {
+    Enks,
+    Enkf,
+    None,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct OutputSettings {
+    pub step: Step,
+    pub precision: Precision,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Step {
+    #[default]
+    Daily,
+    Monthly,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Precision {
+    #[default]
+    Double,
+    Single,
+}
+
+/// A series against which the run is scored, and which it never sees.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Withheld {
+    pub file: PathBuf,
+    pub variable: Output,
+    pub name: Option<String>,
+    pub column: Option<String>,
+    /// Turns the values into the variable's units.
+    pub scale: Option<f64>,
+    pub latitude: Option<f64>,
+    pub longitude: Option<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Simulate {
+    pub seed: u64,
+    /// The weather, unless `forcing.files` gives it.
+    pub rows: usize,
+    pub columns: usize,
+    pub start: Date,
+    pub years: u32,
+    pub sources: Vec<ObservationKind>,
+    pub soil_moisture_every_days: u32,
+    pub soil_moisture_sigma: f64,
+    pub storage_sigma: f64,
+    /// Whether storage loses its mean over the baseline, as GRACE's does.
+    pub anomalies: bool,
+}
+
+impl Default for Simulate {
+    fn default() -> Self {
+        Self {
+            seed: 1,
+            rows: 6,
+            columns: 6,
+            start: Date::new(2010, 1, 1).expect("a valid date"),
+            years: 4,
+            sources: vec![ObservationKind::SoilMoisture, ObservationKind::Storage],
+            soil_moisture_every_days: 3,
+            soil_moisture_sigma: 0.03,
+            storage_sigma: 5.0,
+            anomalies: false,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ObservationKind {
+    SoilMoisture,
+    Storage,
+}
+
+impl ObservationKind {
+    pub const ALL: [Self; 2] = [Self::SoilMoisture, Self::Storage];
+
+    pub fn name(self) -> &'static str {
+        ["soil_moisture", "storage"][self as usize]
+    }
+}
+
+impl Config {
+    pub fn observes(&self, kind: ObservationKind) -> bool {
+        let files = match kind {
+            ObservationKind::SoilMoisture => &self.observations.soil_moisture.files,
+            ObservationKind::Storage => &self.observations.storage.files,
+        };
+        self.simulate.as_ref().map_or(!files.is_empty(), |simulate| simulate.sources.contains(&kind))
+    }
+
+    pub fn assimilates(&self) -> bool {
+        self.analysis.method != Method::None && ObservationKind::ALL.iter().any(|&kind| self.observes(kind))
+    }
+
+    pub fn baseline(&self) -> Baseline {
+        let is_absolute = self.simulate.as_ref().is_some_and(|simulate| !simulate.anomalies);
+        if is_absolute { Baseline::None } else { self.observations.storage.baseline }
+    }
+
+    /// The stores that a kind of observation may change. As in the paper, soil moisture reaches
+    /// below the shallow soil only together with storage.
+    pub fn updates(&self, kind: ObservationKind) -> &[Store] {
+        match (kind, &self.observations.soil_moisture.updates) {
+            (ObservationKind::Storage, _) => &self.observations.storage.updates,
+            (_, Some(stores)) => stores,
+            _ if self.observes(ObservationKind::Storage) => &Store::ALL,
+            _ => &[Store::TopSoil, Store::ShallowSoil],
+        }
+    }
+}

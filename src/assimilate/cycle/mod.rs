@@ -1,0 +1,6 @@
+//! The cycle of forecast and analysis, and the rows of the result that it leaves.
+
+mod released_rows;
+pub mod rows;
+pub mod state;
+pub mod window;

@@ -1,0 +1,130 @@
+//! The unperturbed weather of this rank's cells, a few days at a time.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::schedule::{Days, date, years_on};
+use crate::assimilate::w3::{Day, Sun};
+use crate::cluster::Cluster;
+use crate::error::Result;
+
+/// Wind in m/s, pressure in Pa and albedo by calendar month, for where the record has none.
+pub type Climatology = [[f64; 12]; 3];
+pub const DEFAULT_CLIMATOLOGY: Climatology = [[2.5; 12], [97_500.0; 12], [0.2; 12]];
+
+/// Values by day and cell, in the units of [`Day`]. The last four are empty if they are not recorded.
+#[derive(Default)]
+pub struct Weather {
+    pub precipitation: Vec<f64>,
+    pub tmin: Vec<f64>,
+    pub tmax: Vec<f64>,
+    pub shortwave: Vec<f64>,
+    pub wind: Vec<f64>,
+    pub pressure: Vec<f64>,
+    pub albedo: Vec<f64>,
+}
+
+/// Weather without gaps, which may be too large to hold in memory.
+pub trait WeatherRecord {
+    /// `places` are the latitudes and longitudes of this rank's cells.
+    fn read(&self, days: &Days, places: &[(f64, f64)]) -> Result<Weather>;
+}
+
+pub struct ForcingDays {
+    /// The days of the result.
+    pub run: Days,
+    /// The days before them that settle the stores.
+    pub spin_up: Days,
+    /// The days that are read. The spin-up repeats them if they start too late for it.
+    pub record: Days,
+}
+
+impl ForcingDays {
+    pub fn new(run: Days, spinup_years: u32, first_recorded: i64) -> Self {
+        let spin_up = years_on(run.start, -(spinup_years as i32))..run.start;
+        let record = spin_up.start.max(first_recorded).min(run.start)..run.end;
+        if record.start > spin_up.start && years_on(record.start, 1) > record.end {
+            tracing::warn!(
+                "the spin-up repeats less than a year of forcing, so the stores settle to one season"
+            );
+        }
+        Self { run, spin_up, record }
+    }
+
+    /// The days of the record that stand for the first of `days`. Before the record, its whole years repeat.
+    fn recorded(&self, days: Days) -> Days {
+        let Days { start, end } = self.record;
+        if days.start >= start {
+            return days;
+        }
+        let years = date(end).year() - date(start).year();
+        let whole_years = (1..=years).rev().map(|years| years_on(start, years)).find(|&day| day <= end);
+        let cycle = whole_years.unwrap_or(end) - start;
+        let first = start + (days.start - start).rem_euclid(cycle);
+        first..(first + days.end - days.start).min(start + cycle)
+    }
+}
+
+pub struct Forcing {
+    pub days: ForcingDays,
+    /// This rank's cells, which the next two describe.
+    pub own: Range<usize>,
+    pub climatologies: Vec<Climatology>,
+    places: Vec<(f64, f64)>,
+    record: Box<dyn WeatherRecord>,
+}
+
+impl Forcing {
+    /// `places` are those of the whole domain.
+    pub fn new(
+        days: ForcingDays,
+        places: &[(f64, f64)],
+        record: impl WeatherRecord + 'static,
+        cluster: &Cluster,
+    ) -> Self {
+        let own = cluster.share(places.len());
+        let (climatologies, places) = (vec![DEFAULT_CLIMATOLOGY; own.len()], places[own.clone()].to_vec());
+        Self { days, own, climatologies, places, record: Box::new(record) }
+    }
+
+    /// The weather of each of this rank's cells.
+    pub fn weather(&self, days: &Days) -> Result<Vec<Vec<Day>>> {
+        let mut weather = vec![Vec::with_capacity(days.clone().count()); self.places.len()];
+        let mut day = days.start;
+        while day < days.end {
+            let piece = self.days.recorded(day..days.end);
+            day += piece.end - piece.start;
+            self.append(&piece, &mut weather)?;
+        }
+        Ok(weather)
+    }
+
+    fn append(&self, days: &Days, weather: &mut [Vec<Day>]) -> Result<()> {
+        let Self { places, climatologies, record, .. } = self;
+        let given = record.read(days, places)?;
+        let calendar = |day| (Sun::on(date(day).day_of_year()), date(day).month() as usize - 1);
+        let calendar: Vec<_> = days.clone().map(calendar).collect();
+        weather.par_iter_mut().enumerate().for_each(|(cell, weather)| {
+            let latitude = places[cell].0.to_radians().sin_cos();
+            let [wind, pressure, albedo] = &climatologies[cell];
+            for (day, (sun, month)) in calendar.iter().enumerate() {
+                let at = day * places.len() + cell;
+                let (tmin, tmax) = (given.tmin[at], given.tmax[at]);
+                let optional = |values: &[f64]| values.get(at).copied();
+                weather.push(Day {
+                    precipitation: given.precipitation[at].max(0.0),
+                    tmin,
+                    tmax,
+                    shortwave: optional(&given.shortwave)
+                        .unwrap_or_else(|| sun.shortwave(latitude, tmax - tmin)),
+                    wind: optional(&given.wind).unwrap_or(wind[*month]),
+                    pressure: optional(&given.pressure).unwrap_or(pressure[*month]),
+                    albedo: optional(&given.albedo).unwrap_or(albedo[*month]),
+                    daylight: sun.daylight(latitude),
+                });
+            }
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,11 @@
+//! Reads and checks the files that a config names.
+
+mod forcing;
+mod maps;
+mod read;
+mod soil_moisture;
+mod storage;
+mod withheld;
+mod within_run;
+
+pub use read::read_problem;

@@ -1,0 +1,61 @@
+//! From a config to a problem.
+
+use super::maps::Maps;
+use super::{forcing, soil_moisture, storage, withheld};
+use crate::assimilate::config::Config;
+use crate::assimilate::ensemble::forecast::Column;
+use crate::assimilate::ensemble::noise::FieldPoint;
+use crate::assimilate::ensemble::schedule;
+use crate::assimilate::observations::storage::Storage;
+use crate::assimilate::problem::Problem;
+use crate::assimilate::w3::Constants;
+use crate::cluster::Cluster;
+use crate::error::{Error, Result};
+use crate::run::Inputs;
+
+/// Collective. The weather is checked, but stays in its files.
+pub fn read_problem(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Problem> {
+    let (mut forcing, domain) = forcing::open(config, inputs, cluster)?;
+    let (days, settings) = (&forcing.days.run, &config.observations);
+    let run = schedule::span(days);
+    if let Some(baseline) = settings.storage.baseline.span().filter(|span| span.overlap(run) < span.length())
+    {
+        let message = format!(
+            "{baseline} must lie within the run, {run}; without dates the observations' own epochs serve"
+        );
+        return Err(Error::at_key("observations.storage.baseline", message));
+    }
+    let withheld = withheld::read(&config.withheld, &domain, days, inputs)?;
+    let (mut soil_moisture, mut storage) = (None, None);
+    if !settings.storage.files.is_empty() {
+        let paths = inputs.files("observations.storage.files", &settings.storage.files)?;
+        let epochs = storage::read(&paths, &settings.storage, &domain, days)?;
+        storage = Some(Storage::new(&epochs, config, &domain.places, &domain.areas, forcing.own.clone()));
+    }
+    if !settings.soil_moisture.files.is_empty() {
+        let paths = inputs.files("observations.soil_moisture.files", &settings.soil_moisture.files)?;
+        soil_moisture = Some(soil_moisture::read(&paths, config, &domain, days, cluster)?);
+    }
+
+    let parameters = Maps::read(&config.model, &domain, &mut forcing, inputs, cluster)?;
+    let length_km = config.ensemble.perturbations.precipitation_correlation_km;
+    let column = |(parameters, &place)| Column {
+        constants: Constants::new(parameters),
+        place,
+        rain: (length_km > 0.0).then(|| FieldPoint::new(place, length_km)),
+    };
+    let columns = parameters.into_iter().zip(&domain.places).map(column).collect();
+    let Config { ensemble, analysis, output, .. } = *config;
+    Ok(Problem {
+        domain,
+        columns,
+        forcing,
+        soil_moisture,
+        storage,
+        withheld,
+        truth: None,
+        ensemble,
+        analysis,
+        output,
+    })
+}

@@ -1,0 +1,152 @@
+//! The passes of a run: the spin-up, the open loop, and the analysis if there is anything to assimilate.
+
+use bytemuck::cast_slice;
+
+use super::analysis::update::Updater;
+use super::config::{ObservationKind, Step};
+use super::cycle::rows::Rows;
+use super::cycle::state::RunState;
+use super::cycle::window::Cycle;
+use super::ensemble::cell::{Cell, CellSizes, Tally, extra};
+use super::ensemble::decomposition::Decomposition;
+use super::ensemble::forcing::Forcing;
+use super::ensemble::forecast::WeatherErrors;
+use super::ensemble::members::Members;
+use super::ensemble::noise::Key;
+use super::ensemble::schedule::{self, Pass, Segment};
+use super::observations::skill::Skill;
+use super::problem::Problem;
+use super::solution::Solution;
+use crate::cluster::Cluster;
+use crate::error::Result;
+use crate::run::{Monitor, Saved};
+
+/// Collective.
+pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<Solution> {
+    let skill = Skill::new(problem.run(), &problem.domain.areas, &problem.withheld, problem.storage.as_ref());
+    let (mut cycle, segments) = (cycle(problem, &skill, cluster), segments(problem));
+    let (own, sizes, folder) =
+        (problem.forcing.own.clone(), sizes(problem, &segments), monitor.kept_folder()?);
+    let cell = |(place, index): (usize, usize)| Cell::new(index, place, &problem.columns[index], sizes);
+    let periods = schedule::periods(problem.run(), problem.output.step);
+    let rows = Rows::new(periods, cycle.extras.clone(), problem.domain.len(), &folder);
+    let mut state = RunState { cells: own.clone().enumerate().map(cell).collect(), skill, rows };
+    let done = monitor.resumed().map_or(0, Saved::step);
+    if let Some(saved) = monitor.resumed() {
+        cluster.agree(state.restore(saved, own, sizes))?;
+        let finished = segments.iter().take(done).filter(|segment| segment.pass == cycle.last_pass);
+        let finished = Vec::from_iter(finished.map(|segment| segment.days.clone()));
+        cluster.on_root(|| state.restore_rows(saved, &folder, &finished))?;
+    }
+
+    for &pass in [Pass::SpinUp].iter().chain(problem.passes()) {
+        monitor.phase(pass.name())?;
+        let left: Vec<_> =
+            segments.iter().enumerate().skip(done).filter(|(_, segment)| segment.pass == pass).collect();
+        let shown = monitor.progress(&format!("{}, months", pass.name().replace('_', " ")), Some(left.len()));
+        for (step, segment) in left {
+            run_segment(&mut state, &cycle, segment, &problem.forcing, monitor)?;
+            monitor.checkpoint(step + 1, || state.to_checkpoint())?;
+            shown.advance(1);
+        }
+        if pass == Pass::OpenLoop {
+            cycle.match_open_loop(&state.cells);
+        }
+    }
+
+    let own_tallies: Vec<Tally> = state.cells.into_iter().map(|cell| cell.tally).collect();
+    let tallies = cluster.all_gather(cast_slice(&own_tallies));
+    Ok(Solution::new(problem, state.rows, cast_slice(&tallies), &state.skill, &cycle.storage_offsets))
+}
+
+/// Collective.
+fn run_segment(
+    state: &mut RunState,
+    cycle: &Cycle,
+    segment: &Segment,
+    forcing: &Forcing,
+    monitor: &Monitor,
+) -> Result<()> {
+    let (cells, cluster) = (&mut state.cells, cycle.decomposition.cluster);
+    let weather = monitor.time("forcing", || forcing.weather(&segment.days))?;
+    for (cell, weather) in cells.iter_mut().zip(weather) {
+        cell.weather = weather;
+        // The open loop and the analysis both start from the end of the spin-up.
+        match segment.pass {
+            _ if segment.days.start != cycle.run.start => {}
+            Pass::Analysis => cell.states.copy_from_slice(&cell.spun_up),
+            _ => cell.spun_up.copy_from_slice(&cell.states),
+        }
+    }
+    monitor.time("model", || segment.windows.iter().for_each(|days| cycle.advance(cells, segment, days)));
+    if segment.pass != Pass::SpinUp {
+        state.skill.gather(cells, segment, cluster)?;
+    }
+    if segment.pass == cycle.last_pass {
+        state.rows.gather(cells, &segment.days, cluster)?;
+    }
+    Ok(())
+}
+
+fn cycle<'a>(problem: &'a Problem, skill: &Skill, cluster: &'a Cluster) -> Cycle<'a> {
+    let (ensemble, passes) = (problem.ensemble, problem.passes());
+    let (members, key) = (Members::new(ensemble.members), |purpose| Key::new(ensemble.seed, purpose));
+    let errors =
+        (members.count > 1).then_some(WeatherErrors { key: key("weather"), sizes: ensemble.perturbations });
+    let is_written = |&extra: &usize| match extra {
+        extra::PRECIPITATION => true,
+        extra::TRUTHS.. => problem.truth.is_some(),
+        extra::INNOVATIONS.. => problem.assimilates(ObservationKind::ALL[extra - extra::INNOVATIONS]),
+        _ => passes.contains(&Pass::Analysis),
+    };
+    Cycle {
+        decomposition: Decomposition {
+            cluster,
+            columns: &problem.columns,
+            errors,
+            packs: members.packs(),
+            split: ensemble.split,
+        },
+        updater: Updater {
+            settings: problem.analysis,
+            soil_moisture: problem.soil_moisture.as_ref(),
+            storage: problem.storage.as_ref(),
+            members,
+            key: key("soil moisture"),
+        },
+        storage_key: key("storage"),
+        run: problem.run().clone(),
+        step: problem.output.step,
+        rescalings: Vec::new(),
+        storage_offsets: Vec::new(),
+        truth: problem.truth.as_ref(),
+        last_pass: passes[passes.len() - 1],
+        probed: skill.outputs(),
+        extras: (0..extra::COUNT).filter(is_written).collect(),
+    }
+}
+
+/// A checkpoint's step counts these.
+fn segments(problem: &Problem) -> Vec<Segment> {
+    let mut segments = schedule::forecast_segments(Pass::SpinUp, &problem.forcing.days.spin_up);
+    segments.extend(schedule::forecast_segments(Pass::OpenLoop, problem.run()));
+    if problem.passes().contains(&Pass::Analysis) {
+        let spans = problem.storage.as_ref().map_or(&[][..], |storage| &storage.spans);
+        segments.extend(schedule::analysis_segments(problem.run(), problem.analysis.method, spans));
+    }
+    segments
+}
+
+fn sizes(problem: &Problem, segments: &[Segment]) -> CellSizes {
+    let windows =
+        segments.iter().filter(|segment| segment.pass == Pass::Analysis).flat_map(|segment| &segment.windows);
+    let storage = problem.storage.as_ref();
+    CellSizes {
+        packs: Members::new(problem.ensemble.members).packs(),
+        open_spans: storage
+            .and_then(|storage| windows.map(|days| storage.open_at(days.end).len()).max())
+            .unwrap_or(0),
+        averaged_spans: storage.map_or(0, |storage| storage.averaged_spans().len()),
+        monthly: problem.output.step == Step::Monthly,
+    }
+}
