@@ -1,9 +1,9 @@
 """Accuracy of `geomass assimilate`."""
 
-from .experiments import experiments, footprints, ranks, snowy
+from .experiments import experiments, footprints, like_grace, ranks, snowy
 from .files import grids, smos
 from .linear import kalman
 from .real import catchment, muttama
 from .reference import model
 
-PARTS = [model, kalman, experiments, snowy, footprints, ranks, muttama, catchment, grids, smos]
+PARTS = [model, kalman, experiments, snowy, footprints, like_grace, ranks, muttama, catchment, grids, smos]

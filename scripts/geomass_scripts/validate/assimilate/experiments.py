@@ -70,6 +70,8 @@ def experiments(session: Session) -> None:
     session.target("joint: share of the error in storage that is left", shares["joint"]["tws"], at_most=0.35)
     session.target("joint: share of the error in wetness that is left", shares["joint"]["wetness"], at_most=0.55)
     session.note("joint: share of the error in groundwater that is left", shares["joint"]["groundwater"])
+    anomalies = "joint, storage as anomalies"
+    session.target(f"{anomalies}: share of the error in storage that is left", shares[anomalies]["tws"], at_most=0.999)
     worst = np.max([imbalance(result) for result in results.values()])
     session.check("largest daily miss of the balance with the water added", worst, "mm", at_most=1e-9)
     lowest = np.min([result[name].values.min() for result in results.values() for name in STORES])
@@ -118,6 +120,28 @@ def footprints(session: Session) -> None:
         session.target(f"{label}: share of the error in storage that is left", shares[label]["tws"], at_most=0.8)
         ratio = results[label].attrs["storage_innovation_ratio"]
         session.target(f"{label}: innovations over their expected size", ratio, at_least=0.8, at_most=1.25)
+
+
+def like_grace(session: Session) -> None:
+    """Joint runs in which storage becomes, step by step, what GRACE gives: anomalies, over 3°, good to 20 mm."""
+    common = {
+        "simulate.rows": 12,
+        "simulate.columns": 12,
+        "ensemble.perturbations.precipitation_correlation_km": 150,
+    }
+    anomalies, mascons = {"simulate.anomalies": True}, {"observations.storage.footprint": 3}
+    variants: dict[str, Settings] = {
+        "open loop": {"analysis.method": "none"},
+        "absolute, each cell, 5 mm": {},
+        "anomalies, each cell, 5 mm": anomalies,
+        "absolute, 3°, 5 mm": mascons,
+        "anomalies, 3°, 5 mm": {**anomalies, **mascons},
+        "anomalies, 3°, 20 mm": {**anomalies, **mascons, "simulate.storage_sigma": 20},
+        "soil moisture alone": WETNESS_ONLY,
+    }
+    shares = table(session, {label: run(session, common | dict(settings)) for label, settings in variants.items()})
+    for label in list(variants)[1:]:
+        session.target(f"{label}: share of the error in storage that is left", shares[label]["tws"], at_most=0.999)
 
 
 def ranks(session: Session) -> None:
