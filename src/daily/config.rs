@@ -4,16 +4,13 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::prior_mean::Part;
-use super::process::Model;
 use super::process::learn::FEWEST_PAIRS;
+use super::process::model::Model;
+use super::process::prior_mean::Part;
 use super::smoother::schedule::Method;
 use crate::earth::time::Date;
 use crate::error::{Error, Result};
-use crate::formats::normals::{Ordering, StatedConstants};
-use crate::gravity::corrections::Baseline;
-use crate::gravity::system::Cut;
-use crate::run::config::{Patterns, within};
+use crate::run::config::{Patterns, input_with_normals, within};
 
 /// The most days in a run or in a model series: 273 years.
 pub const MAX_DAYS: usize = 100_000;
@@ -29,37 +26,7 @@ pub struct Config {
     pub output: Output,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Input {
-    pub normals: Patterns,
-    pub max_degree: usize,
-    pub start: Option<Date>,
-    pub end: Option<Date>,
-    pub baseline: Baseline,
-    pub apriori: Option<PathBuf>,
-    pub spans: Option<PathBuf>,
-    pub cut: Cut,
-    pub ordering: Option<Ordering>,
-    pub constants: StatedConstants,
-}
-
-impl Default for Input {
-    fn default() -> Self {
-        Self {
-            normals: Patterns::default(),
-            max_degree: 40,
-            start: None,
-            end: None,
-            baseline: Baseline::default(),
-            apriori: None,
-            spans: None,
-            cut: Cut::default(),
-            ordering: None,
-            constants: StatedConstants::default(),
-        }
-    }
-}
+input_with_normals! { default max_degree = 40; }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -103,7 +70,7 @@ pub struct ProcessSettings {
     pub file: Option<PathBuf>,
     /// By default found by cross-validation.
     pub shrinkage: Option<f64>,
-    /// By default all parts, but for a mean that is not an anomaly.
+    /// The parts of the series' climatology that make the prior mean. By default all that can be trusted.
     pub restore: Option<Vec<Part>>,
     pub save: Option<PathBuf>,
 }
@@ -137,7 +104,7 @@ impl Default for Output {
 }
 
 impl Config {
-    /// Whatever can be said without opening a file.
+    /// Makes every check that needs no file.
     pub fn check(&self) -> Result<()> {
         let Self { input, simulate, process, output, .. } = self;
         within("input.max_degree", input.max_degree, 2..=MAX_DEGREE)?;

@@ -1,17 +1,18 @@
 //! Daily gravity fields by Kalman filter and smoother (Kurtenbach, Mayer-Gürr and Eicker).
 
-mod calendar;
 mod config;
-mod equations;
+mod input;
 mod job;
-mod load;
-mod model_series;
-mod model_source;
-mod output;
-mod prior_mean;
+mod observations;
+mod problem;
 mod process;
 pub mod report;
+mod result;
 mod simulate;
 mod smoother;
+mod solution;
+mod solve;
+#[cfg(test)]
+mod tests;
 
 pub use job::Daily;

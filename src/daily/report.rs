@@ -19,6 +19,7 @@ const PLACES: [(&str, f64, f64); 2] =
 const COEFFICIENTS: [(usize, usize, bool); 2] = [(7, 1, false), (13, 3, true)];
 
 /// What is shown of one series of fields. Water heights are in cm.
+#[derive(Default)]
 struct Shown {
     label: &'static str,
     prefix: &'static str,
@@ -70,7 +71,7 @@ pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
         page.section("Regions");
         crate::report::add_regions(&mut page, &series::read(file.path(), None, &options.places)?);
     }
-    add_errors(&mut page, &shown, result.max_degree, is_simulated);
+    add_errors(&mut page, &shown, result.max_degree);
     if file.has("covariance_trace") {
         add_trace(&mut page, file, &times, &has_data, &shown)?;
     }
@@ -104,19 +105,8 @@ fn gather(
     let (places, zeros) = (PLACES.map(harmonics_at), || vec![0.0; count]);
     let indices = followed(result.max_degree)
         .map(|harmonic| harmonics::index(harmonic.degree, harmonic.order, harmonic.sine));
-    let [at_places, coefficients, coefficient_sigmas] = Default::default();
-    let (signal, formal, error) = (zeros(), zeros(), zeros());
-    let mut shown = Shown {
-        label,
-        prefix,
-        at_places,
-        coefficients,
-        coefficient_sigmas,
-        signal,
-        formal,
-        error,
-        normalised: 0.0,
-    };
+    let mut shown =
+        Shown { label, prefix, signal: zeros(), formal: zeros(), error: zeros(), ..Shown::default() };
     let add_squares = |sums: &mut [f64], values: &[f64]| {
         sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value * value)
     };
@@ -190,7 +180,7 @@ fn add_series(page: &mut Page, times: &[f64], shown: &[Shown], max_degree: usize
     }
 }
 
-fn add_errors(page: &mut Page, shown: &[Shown], max_degree: usize, is_simulated: bool) {
+fn add_errors(page: &mut Page, shown: &[Shown], max_degree: usize) {
     page.section("Signal and error");
     let degrees: Vec<f64> = (2..=max_degree).map(|degree| degree as f64).collect();
     let rms = |squares: &[f64]| squares.iter().sum::<f64>().sqrt();
@@ -207,7 +197,7 @@ fn add_errors(page: &mut Page, shown: &[Shown], max_degree: usize, is_simulated:
         }
     }
     page.figure(plot, "The rms over the sphere and over the days of each degree.");
-    if is_simulated {
+    if shown.iter().any(|one| one.prefix == "truth_") {
         let known = |value: f64| if value > 0.0 { number(value) } else { "not computed".into() };
         let count = (harmonics::count(max_degree) - 4) as f64;
         let row = |one: &Shown| {

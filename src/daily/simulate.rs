@@ -1,22 +1,26 @@
-//! A simulated Earth: slow water on land, and fast weather that drifts east over all of it.
+//! Simulated input: an Earth with slow water on land and fast weather that drifts east, and its observations.
 
-use faer::{Mat, Par};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use faer::Mat;
 use rand::seq::SliceRandom;
 
-use super::calendar::day_in;
-use super::process::learn::Series;
-use super::process::{Process, factorised};
-use crate::cluster::signals;
+use super::config::Simulate;
+use super::observations::days::{DailyNormals, Days, day_in};
+use super::process::learn::{ProcessModel, Series};
+use super::process::model::{Process, not_definite};
+use crate::cluster::StopRequest;
 use crate::earth::grid::Grid;
-use crate::earth::time::Span;
+use crate::earth::time::{Date, Span};
 use crate::earth::transform::CellTransform;
 use crate::earth::{coastline, harmonics, love};
-use crate::error::{Error, Result};
+use crate::error::Result;
+use crate::formats::normals::write_packed;
 use crate::gravity::climatology::Climatology;
-use crate::gravity::normals::Degrees;
-use crate::linalg::dense::{
-    add_product, add_product_lower, add_scaled, all_threads, columns, lower_product, mirror_lower,
-};
+use crate::gravity::normals::{Degrees, Normals};
+use crate::gravity::simulator::OrbitSimulator;
+use crate::linalg::dense::{add_product_lower, add_scaled, all_threads, columns, mirror_lower};
 use crate::linalg::random;
 
 /// A random layer of water whose coefficients have variances in proportion to (1 + (n/corner)²)^−power.
@@ -49,68 +53,101 @@ impl Layer {
     }
 }
 
-pub struct Earth {
-    pub process: Process,
-    pub climatology: Climatology,
-}
-
-impl Earth {
-    /// The first-order autoregressive process with the covariances of both layers together.
-    pub fn new(degrees: Degrees, epoch: f64, seed: u64) -> Result<Self> {
-        let size = degrees.count();
-        let land = land_root(degrees);
-        let mut covariance = Mat::zeros(size, size);
-        add_product_lower(covariance.as_mut(), 1.0, land.as_ref(), land.transpose(), all_threads());
-        mirror_lower(covariance.as_mut());
-        let mut lagged = &covariance * LAND.persistence();
-        for (index, sigma) in WEATHER.sigmas(degrees).into_iter().enumerate() {
-            let harmonic = degrees.harmonic(index);
-            let (sin, cos) = (harmonic.order as f64 * DRIFT_DEG_PER_DAY.to_radians()).sin_cos();
-            let kept = sigma * sigma * WEATHER.persistence();
-            covariance[(index, index)] += sigma * sigma;
-            lagged[(index, index)] += kept * cos;
-            if harmonic.sine {
-                lagged[(index, index - 1)] += kept * sin;
-                lagged[(index - 1, index)] -= kept * sin;
-            }
+/// The first-order autoregressive process with the covariances of both layers together.
+pub fn earth(degrees: Degrees, epoch: f64, seed: u64) -> Result<ProcessModel> {
+    let size = degrees.count();
+    let land = land_root(degrees);
+    let mut covariance = Mat::zeros(size, size);
+    add_product_lower(covariance.as_mut(), 1.0, land.as_ref(), land.transpose(), all_threads());
+    mirror_lower(covariance.as_mut());
+    let mut lagged = &covariance * LAND.persistence();
+    for (index, sigma) in WEATHER.sigmas(degrees).into_iter().enumerate() {
+        let harmonic = degrees.harmonic(index);
+        let (sin, cos) = (harmonic.order as f64 * DRIFT_DEG_PER_DAY.to_radians()).sin_cos();
+        let kept = sigma * sigma * WEATHER.persistence();
+        covariance[(index, index)] += sigma * sigma;
+        lagged[(index, index)] += kept * cos;
+        if harmonic.sine {
+            lagged[(index, index - 1)] += kept * sin;
+            lagged[(index - 1, index)] -= kept * sin;
         }
-        let process = Process::autoregressive(covariance, lagged.as_ref()).map_err(|_| not_definite())?;
+    }
+    let process = Process::autoregressive(covariance, lagged.as_ref()).map_err(|_| not_definite())?;
 
-        let draws = random::normals(&mut random::stream(seed, "daily climatology", 0, 0), land.ncols() * 6);
-        let maps = &land * columns(&draws, land.ncols());
-        let terms =
-            (0..size).map(|row| std::array::from_fn(|term| CLIMATOLOGY_SCALES[term] * maps[(row, term)]));
-        Ok(Self { process, climatology: Climatology { epoch, fitted_days: None, terms: terms.collect() } })
+    let draws = random::normals(&mut random::stream(seed, "daily climatology", 0, 0), land.ncols() * 6);
+    let maps = &land * columns(&draws, land.ncols());
+    let terms = (0..size).map(|row| std::array::from_fn(|term| CLIMATOLOGY_SCALES[term] * maps[(row, term)]));
+    let climatology = Climatology { epoch, fitted_days: None, terms: terms.collect() };
+    Ok(ProcessModel { process, climatology, shrinkage: None })
+}
+
+impl Simulate {
+    fn period(&self) -> Span {
+        Span::new(self.start.days(), self.start.days() + self.days as f64)
     }
 
-    /// What a model of this Earth might give for the `days` before `end`: a realisation of its own.
-    pub fn series(&self, end: f64, days: usize, seed: u64) -> Result<Series> {
-        let period = Span::new(end - days as f64, end);
-        let fields = realisation(&self.process, &self.climatology, period, seed, "daily model series")?;
-        Ok(Series { start: period.start, fields, is_present: vec![true; days] })
+    /// The days of the run, with gaps at random places.
+    pub fn days_with_gaps(&self, degrees: Degrees) -> Days {
+        let mut has_data: Vec<bool> = (0..self.days).map(|day| day >= self.gaps).collect();
+        has_data.shuffle(&mut random::stream(self.seed, "daily gaps", 0, 0));
+        Days { period: self.period(), has_data, degrees }
+    }
+
+    /// What a geophysical model might give for the days before the run: another realisation than the truth.
+    pub fn model_series(&self, earth: &ProcessModel, stop: &StopRequest) -> Result<Series> {
+        let period = Span::new(self.start.days() - self.series_days as f64, self.start.days());
+        let fields = self.realisation(earth, period, "daily model series", stop)?;
+        Ok(Series { start: period.start, fields, is_present: vec![true; self.series_days] })
+    }
+
+    /// The fields that the satellites observe, with a column a day.
+    pub fn draw_truth(&self, model: &ProcessModel, stop: &StopRequest) -> Result<Mat<f64>> {
+        self.realisation(model, self.period(), "daily truth", stop)
+    }
+
+    fn realisation(
+        &self,
+        model: &ProcessModel,
+        period: Span,
+        purpose: &str,
+        stop: &StopRequest,
+    ) -> Result<Mat<f64>> {
+        let mut fields = model.process.draw(period.length() as usize, self.seed, purpose, stop)?;
+        for day in 0..fields.ncols() {
+            add_scaled(fields.col_as_slice_mut(day), 1.0, &model.climatology.at(day_in(period, day).mid()));
+        }
+        Ok(fields)
     }
 }
 
-/// Fields with a column a day. Each `purpose` gives others.
-pub fn realisation(
-    process: &Process,
-    climatology: &Climatology,
-    period: Span,
-    seed: u64,
-    purpose: &str,
-) -> Result<Mat<f64>> {
-    let mut fields = draw(process, period.length() as usize, seed, purpose)?;
-    for day in 0..fields.ncols() {
-        add_scaled(fields.col_as_slice_mut(day), 1.0, &climatology.at(day_in(period, day).mid()));
-    }
-    Ok(fields)
+/// The equations of simulated satellites, which are made again whenever a day is asked for.
+pub struct SimulatedNormals {
+    pub simulator: OrbitSimulator,
+    pub period: Span,
+    pub truth: Arc<Mat<f64>>,
+    pub seed: u64,
+    /// A folder that gets a copy of each day's equations.
+    pub save_to: Option<PathBuf>,
 }
 
-/// All days but `gaps` of them, chosen at random.
-pub fn days_with_data(days: usize, gaps: usize, seed: u64) -> Vec<bool> {
-    let mut has_data: Vec<bool> = (0..days).map(|day| day >= gaps).collect();
-    has_data.shuffle(&mut random::stream(seed, "daily gaps", 0, 0));
-    has_data
+impl DailyNormals for SimulatedNormals {
+    fn read(&self, day: usize) -> Result<Normals> {
+        let mut noise = random::stream(self.seed, "daily observation noise", 0, day as u64);
+        Ok(self.simulator.normals(day_in(self.period, day), self.truth.col_as_slice(day), &mut noise))
+    }
+
+    fn needs_first_pass(&self) -> bool {
+        self.save_to.is_some()
+    }
+
+    fn on_first_pass(&self, normals: &Normals) -> Result<()> {
+        let Some(folder) = &self.save_to else { return Ok(()) };
+        write_packed(
+            &folder.join(format!("simulated_{}.h5", Date::from_days(normals.span.start))),
+            normals,
+            true,
+        )
+    }
 }
 
 /// A square root of the land's covariance: white noise on the land cells, smoothed to the layer's spectrum.
@@ -134,30 +171,6 @@ fn land_root(degrees: Degrees) -> Mat<f64> {
     root
 }
 
-/// Runs a process model with random noise, a column a day.
-pub fn draw(process: &Process, days: usize, seed: u64, purpose: &str) -> Result<Mat<f64>> {
-    let size = process.noise.nrows();
-    let white: Vec<f64> = (0..days)
-        .flat_map(|day| random::normals(&mut random::stream(seed, purpose, 0, day as u64), size))
-        .collect();
-    let mut fields = Mat::zeros(size, days);
-    for (covariance, first, count) in [(&process.initial, 0, 1), (&process.noise, 1, days - 1)] {
-        let factor = factorised(covariance).map_err(|_| not_definite())?;
-        let white = columns(&white, size).subcols(first, count);
-        lower_product(fields.subcols_mut(first, count), factor.as_ref(), white, all_threads());
-    }
-    for day in 1..days {
-        signals::check()?;
-        let (yesterday, today) = fields.subcols_mut(day - 1, 2).split_at_col_mut(1);
-        add_product(today, 1.0, process.transition.as_ref(), yesterday.as_ref(), Par::Seq);
-    }
-    Ok(fields)
-}
-
-fn not_definite() -> Error {
-    Error::other("the covariance of the simulated process is not positive definite")
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -165,10 +178,10 @@ mod tests {
     #[test]
     fn draws_have_the_stationary_covariance_and_drift_east() {
         let degrees = Degrees { min: 2, max: 4 };
-        let process = Earth::new(degrees, 0.0, 1).unwrap().process;
+        let process = earth(degrees, 0.0, 1).unwrap().process;
         assert_eq!(process.instability(), None);
         let days = 40_000;
-        let fields = draw(&process, days, 1, "test").unwrap();
+        let fields = process.draw(days, 1, "test", &StopRequest::default()).unwrap();
         let sample = &fields * fields.transpose() * (1.0 / days as f64);
         assert!((sample - &process.initial).norm_l2() < 0.1 * process.initial.norm_l2());
         // A crest at longitude 0 is a positive C, and once it has moved east it has a positive S.

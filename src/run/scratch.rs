@@ -104,6 +104,26 @@ impl<T: Pod + Default> ScratchStore<T> {
         }
     }
 
+    /// As `write`, for values that exist already: they go to the file without passing through a buffer.
+    pub fn copy_in(&self, index: usize, values: &[T]) -> Result<()> {
+        assert_eq!(values.len(), self.record_length);
+        if self.hold(index).is_none() {
+            return self.write_to_file(index, values);
+        }
+        self.write(index, |record| {
+            record.copy_from_slice(values);
+            Ok(())
+        })
+    }
+
+    /// As `read`, into the caller's own buffer.
+    pub fn copy_out(&self, index: usize, values: &mut [T]) -> Result<()> {
+        if !lock(&self.held).contains_key(&index) {
+            return self.read_from_file(index, values);
+        }
+        self.read(index, |record| values.copy_from_slice(record))
+    }
+
     /// Frees the memory of a record that will not be read again.
     pub fn release(&self, index: usize) {
         lock(&self.held).remove(&index);
@@ -221,6 +241,21 @@ mod tests {
         let store = filled(2, ScratchFile::Temporary(folder.path().into()));
         assert_whole(&store);
         assert_eq!((lock(&store.held).len(), folder.path().read_dir().unwrap().count()), (2, 0));
+    }
+
+    /// Checkpoints of earlier releases rely on these bytes.
+    #[test]
+    fn a_kept_record_follows_the_checksum_of_its_index_and_its_values() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("records");
+        let store = ScratchStore::new(
+            1,
+            ScratchBudget { records_in_memory: 0, file: ScratchFile::Kept(path.clone()) },
+        );
+        store.copy_in(1, &[7.0]).unwrap();
+        let value = 7f64.to_ne_bytes();
+        let checksum = crc32fast::hash(&[1u64.to_le_bytes(), value].concat()).to_le_bytes();
+        assert_eq!(std::fs::read(path).unwrap(), [&[0; 12][..], &checksum, &value].concat());
     }
 
     #[test]

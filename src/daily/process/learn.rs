@@ -7,8 +7,8 @@
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Mat, MatRef};
 
-use super::{Model, Process, factorised};
-use crate::cluster::signals;
+use super::model::{Model, Process, factorised};
+use crate::cluster::StopRequest;
 use crate::earth::seasonal::{SeasonalModel, Terms};
 use crate::error::{Error, Result};
 use crate::gravity::climatology::Climatology;
@@ -18,11 +18,11 @@ use crate::linalg::dense::{NotPositive, add_product, add_product_lower, all_thre
 pub const FEWEST_PAIRS: usize = 10;
 /// The weights that cross-validation tries, until the score stops improving.
 const SHRINKAGES: [f64; 11] = [1.0, 0.85, 0.7, 0.5, 0.35, 0.2, 0.1, 0.05, 0.02, 0.005, 0.001];
-/// One part in this many of the series, its end, is held out to score them.
+/// The last of this many equal parts of the series is held out to score the weights.
 const HELD_OUT: usize = 5;
-/// The target leans on a coefficient's degree as much as on this many days of the coefficient itself.
+/// On the diagonal, the mean over a coefficient's degree counts as much as this many days of its own.
 const POOLED_DAYS: f64 = 20.0;
-/// What a fit leaves is rounding if it is this small beside the values.
+/// Residuals below this share of a fit's parameters are only rounding errors.
 const ROUNDING: f64 = 1e-13;
 
 /// Daily fields, a column a day.
@@ -34,10 +34,12 @@ pub struct Series {
     pub is_present: Vec<bool>,
 }
 
-pub struct Learned {
+/// A process model, and the mean, trend and seasons about which it varies.
+pub struct ProcessModel {
     pub process: Process,
     pub climatology: Climatology,
-    pub shrinkage: f64,
+    /// The weight of the diagonal in its covariances, if it was learned in this run.
+    pub shrinkage: Option<f64>,
 }
 
 /// The days that follow a day with a field and have one themselves.
@@ -78,11 +80,17 @@ impl Series {
 }
 
 /// Without a `shrinkage`, takes the one that best predicts the end of the series from the rest.
-pub fn learn(mut series: Series, degrees: Degrees, model: Model, shrinkage: Option<f64>) -> Result<Learned> {
+pub fn learn(
+    mut series: Series,
+    degrees: Degrees,
+    model: Model,
+    shrinkage: Option<f64>,
+    stop: &StopRequest,
+) -> Result<ProcessModel> {
     let climatology = series.remove_climatology(degrees)?;
     let shrinkage = match shrinkage {
         Some(shrinkage) => shrinkage,
-        None => cross_validate(&series, degrees, model)?,
+        None => cross_validate(&series, degrees, model, stop)?,
     };
     let singular = |NotPositive { pivot }| {
         let harmonic = degrees.harmonic(pivot);
@@ -91,10 +99,10 @@ pub fn learn(mut series: Series, degrees: Degrees, model: Model, shrinkage: Opti
     let process =
         Moments::of(&series, series.is_present.len(), degrees, model).process(shrinkage).map_err(singular)?;
     factorised(&process.noise).map_err(singular)?;
-    Ok(Learned { process, climatology, shrinkage })
+    Ok(ProcessModel { process, climatology, shrinkage: Some(shrinkage) })
 }
 
-fn cross_validate(series: &Series, degrees: Degrees, model: Model) -> Result<f64> {
+fn cross_validate(series: &Series, degrees: Degrees, model: Model, stop: &StopRequest) -> Result<f64> {
     let pairs = pairs(&series.is_present);
     let held_out = &pairs[pairs.len() - pairs.len() / HELD_OUT..];
     let moments = Moments::of(series, held_out[0], degrees, model);
@@ -103,7 +111,7 @@ fn cross_validate(series: &Series, degrees: Degrees, model: Model) -> Result<f64
     });
     let mut best = (f64::INFINITY, SHRINKAGES[0]);
     for shrinkage in SHRINKAGES {
-        signals::check()?;
+        stop.check()?;
         match moments.process(shrinkage).and_then(|process| misfit(&process, &today, &yesterday)) {
             Ok(misfit) if misfit < best.0 => best = (misfit, shrinkage),
             _ => break,
@@ -163,7 +171,7 @@ enum Moments {
 }
 
 impl Moments {
-    /// Those of the first `days` days.
+    /// The sample covariances of the first `days` days.
     fn of(series: &Series, days: usize, degrees: Degrees, model: Model) -> Self {
         let (size, values) = (degrees.count(), series.fields.subcols(0, days));
         let count = series.is_present[..days].iter().filter(|&&is_present| is_present).count();
@@ -205,7 +213,6 @@ impl Moments {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::daily::simulate::draw;
     use crate::linalg::dense::testing::positive_definite;
 
     /// Each coefficient follows its own past and, one way only, its neighbour's.
@@ -216,8 +223,16 @@ mod tests {
         Process { transition: Mat::from_fn(size, size, weight), initial: noise.clone(), noise }
     }
 
+    fn learn(series: Series, degrees: Degrees, model: Model, shrinkage: Option<f64>) -> Result<ProcessModel> {
+        super::learn(series, degrees, model, shrinkage, &StopRequest::default())
+    }
+
     fn series(process: &Process, days: usize) -> Series {
-        Series { start: 100.0, fields: draw(process, days, 1, "test").unwrap(), is_present: vec![true; days] }
+        Series {
+            start: 100.0,
+            fields: process.draw(days, 1, "test", &StopRequest::default()).unwrap(),
+            is_present: vec![true; days],
+        }
     }
 
     #[test]
@@ -234,7 +249,7 @@ mod tests {
             (0..5).for_each(|row| series.fields[(row, day)] += cycle[row]);
         }
         let learned = learn(series, degrees, Model::Autoregressive, None).unwrap();
-        assert!(learned.shrinkage <= 0.05, "{}", learned.shrinkage);
+        assert!(learned.shrinkage.unwrap() <= 0.05, "{:?}", learned.shrinkage);
         assert!((&learned.process.transition - &truth.transition).norm_max() < 0.04);
         assert!((&learned.process.noise - &truth.noise).norm_max() < 0.1);
         let errors =

@@ -31,6 +31,10 @@ impl Information {
         triangle(size) + size
     }
 
+    pub const fn bytes(size: usize) -> u64 {
+        (size_of::<f64>() * Self::length(size)) as u64
+    }
+
     pub fn zeros(size: usize) -> Self {
         Self::from_values(size, memory::zeros(Self::length(size)))
     }
@@ -92,7 +96,7 @@ impl Information {
 pub struct Link {
     pub earlier: Information,
     pub later: Information,
-    /// C.
+    /// C, with a row for each coefficient of the later day.
     coupling: Tiled,
     /// Cᵀ, so that either direction starts from a plain copy.
     pub transposed: Tiled,
@@ -103,7 +107,8 @@ impl Link {
         Self { earlier, later, transposed: coupling.transposed(), coupling }
     }
 
-    /// The terms of the day that is left and of the day that is reached, and their coupling, reached by left.
+    /// The terms of the day that is left and of the day that is reached, and their coupling,
+    /// whose rows belong to the day that is reached.
     fn seen(&self, direction: Direction) -> (&Information, &Information, &Tiled) {
         match direction {
             Direction::Forward => (&self.earlier, &self.later, &self.coupling),
@@ -154,7 +159,7 @@ impl Factor {
     }
 }
 
-/// The squares in which days are eliminated.
+/// The square matrices in which days are eliminated.
 pub struct Workspace {
     /// The day last factorised.
     pub factor: Factor,

@@ -14,7 +14,7 @@ use crate::cluster::partition;
 /// Operations a day in the first stage, in n³/3, for a block at an end and for an inner one.
 const END_COST: usize = 7;
 const INNER_COST: usize = 19;
-/// Ranks look up from their work, for signals and checkpoints, after about this many times n³ operations.
+/// Between rounds, ranks attend to signals and checkpoints. A round has about this many steps, divided by n³.
 const ROUND_SIZE_CUBED: f64 = 2e10;
 const FEWEST_ROUNDS: usize = 8;
 
@@ -27,32 +27,44 @@ pub enum Method {
     Both,
 }
 
-/// What is wanted, of how many days and coefficients.
+/// The size of a run, and which estimates are wanted.
 #[derive(Clone, Copy, Debug)]
 pub struct Task {
     pub days: usize,
+    /// The number of coefficients of a day.
     pub size: usize,
     pub method: Method,
     pub sigmas: bool,
     pub has_data: bool,
 }
 
-/// What a pass leaves on the shelf for a later one.
+impl Task {
+    /// A day's estimate is its field, and then its sigmas if they are wanted.
+    pub fn estimate_length(self) -> usize {
+        self.size * (1 + usize::from(self.sigmas))
+    }
+}
+
+/// What a pass does with the store of daily matrices.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Keep {
-    Nothing,
-    Information,
-    Factor,
+pub enum Matrices {
+    Unused,
+    /// Stores each day's information for the opposite sweep.
+    StoreInformation,
+    /// Stores each day's Cholesky factor for the substitution.
+    StoreFactor,
+    /// Takes what the opposite sweep stored. Its sum with this sweep's information is the smoother's.
+    TakeAndSmooth,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pass {
-    /// Carries information from day to day. Going forwards this is the Kalman filter. With `smooth`, it
-    /// meets on each day what the opposite sweep kept, and their sum is the smoothed information.
-    Sweep { direction: Direction, keep: Keep, filter: bool, smooth: bool },
+    /// Carries information from day to day. Going forwards this is the Kalman filter, whose estimates
+    /// are kept if `filter` is set.
+    Sweep { direction: Direction, matrices: Matrices, filter: bool },
     /// Eliminates every day but the first, which stays tied to the first day of the next block.
-    Condense { keep: Keep },
-    /// Finds how the field of a condensed block's first day pulls at each of the others.
+    Condense(Matrices),
+    /// Finds what the field of a condensed block's first day adds to the right side of each other day.
     Propagate,
     /// Solves for the fields with the kept factors.
     Substitute(Direction),
@@ -64,14 +76,14 @@ impl Pass {
     pub fn direction(self) -> Direction {
         match self {
             Self::Sweep { direction, .. } | Self::Substitute(direction) => direction,
-            Self::Condense { .. } | Self::Propagate | Self::Forecast => Forward,
+            Self::Condense(_) | Self::Propagate | Self::Forecast => Forward,
         }
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Place {
-    /// Also the only block.
+    /// A block that is alone counts as the first.
     First,
     Inner,
     Last,
@@ -132,24 +144,24 @@ impl Schedule {
 
     /// A block's passes in the first and in the second stage.
     pub fn passes(&self, block: usize) -> [Vec<Pass>; 2] {
+        use Matrices::{StoreFactor, StoreInformation, TakeAndSmooth, Unused};
         let Task { method, sigmas, has_data, .. } = self.task;
         let filter = method != Method::Smoother;
-        let forward = |keep, smooth| Pass::Sweep { direction: Forward, keep, filter, smooth };
-        let backward = |keep, smooth| Pass::Sweep { direction: Backward, keep, filter: false, smooth };
-        let filter_alone = forward(Keep::Nothing, false);
+        let forward = |matrices| Pass::Sweep { direction: Forward, matrices, filter };
+        let backward = |matrices| Pass::Sweep { direction: Backward, matrices, filter: false };
+        let filter_alone = forward(Unused);
         let (first, mut second) = match (self.place(block), sigmas) {
             _ if !has_data => (Pass::Forecast, vec![]),
             _ if method == Method::Filter => (filter_alone, vec![]),
-            (Place::First, true) => (forward(Keep::Information, false), vec![backward(Keep::Nothing, true)]),
-            (Place::Last, true) => (backward(Keep::Information, false), vec![forward(Keep::Nothing, true)]),
-            (Place::Inner, true) => (
-                Pass::Condense { keep: Keep::Nothing },
-                vec![forward(Keep::Information, false), backward(Keep::Nothing, true)],
-            ),
-            (Place::First, false) => (forward(Keep::Factor, false), vec![Pass::Substitute(Backward)]),
-            (Place::Last, false) => (backward(Keep::Factor, false), vec![Pass::Substitute(Forward)]),
+            (Place::First, true) => (forward(StoreInformation), vec![backward(TakeAndSmooth)]),
+            (Place::Last, true) => (backward(StoreInformation), vec![forward(TakeAndSmooth)]),
+            (Place::Inner, true) => {
+                (Pass::Condense(Unused), vec![forward(StoreInformation), backward(TakeAndSmooth)])
+            }
+            (Place::First, false) => (forward(StoreFactor), vec![Pass::Substitute(Backward)]),
+            (Place::Last, false) => (backward(StoreFactor), vec![Pass::Substitute(Forward)]),
             (Place::Inner, false) => {
-                (Pass::Condense { keep: Keep::Factor }, vec![Pass::Propagate, Pass::Substitute(Backward)])
+                (Pass::Condense(StoreFactor), vec![Pass::Propagate, Pass::Substitute(Backward)])
             }
         };
         if filter && !sigmas && block > 0 {
@@ -158,7 +170,7 @@ impl Schedule {
         [vec![first], second]
     }
 
-    /// Whether the blocks put a matrix on the shelf for each day.
+    /// Whether the blocks store a matrix for each day.
     pub fn keeps_matrices(&self) -> bool {
         self.task.has_data && self.task.method != Method::Filter
     }

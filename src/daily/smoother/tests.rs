@@ -3,20 +3,28 @@
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Col, Mat, Side};
 
-use super::schedule::Method;
-use super::*;
-use crate::daily::process::Process;
+use super::dynamics::Dynamics;
+use super::elimination::Information;
+use super::estimates::Estimate;
+use super::rounds::Smoother;
+use super::schedule::{Method, Schedule, Task};
+use super::time_block::Observations;
+use crate::cluster::Cluster;
+use crate::daily::process::model::{Model, Process};
+use crate::error::{Error, Result};
 use crate::gravity::normals::Degrees;
 use crate::linalg::dense::testing::positive_definite;
 use crate::linalg::dense::{add_scaled, columns};
 use crate::linalg::random;
 
 /// The size of real coefficients, so that nothing may lean on numbers being near 1.
-const SIGNAL: f64 = 1e-11;
+pub const SIGNAL: f64 = 1e-11;
 
-struct Days(Vec<Option<(Mat<f64>, Col<f64>)>>);
+const MODELS: [Model; 2] = [Model::Autoregressive, Model::RandomWalk];
 
-impl Observations for Days {
+pub struct Equations(pub Vec<Option<(Mat<f64>, Col<f64>)>>);
+
+impl Observations for Equations {
     fn add_to(&self, day: usize, information: &mut Information) -> Result<()> {
         if let Some((matrix, vector)) = &self.0[day] {
             add_scaled(&mut information.values, 1.0, &Information::centred(matrix.as_ref()).values);
@@ -35,31 +43,29 @@ fn random_matrix(rows: usize, count: usize, seed: usize) -> Mat<f64> {
 }
 
 /// No day determines its own field: each has half as many observations as unknowns.
-fn observe(size: usize, days: usize, is_gap: impl Fn(usize) -> bool) -> Days {
+pub fn observe(size: usize, days: usize, is_gap: impl Fn(usize) -> bool) -> Equations {
     let equations = |day| {
         let design = random_matrix(size / 2, size, day) * SIGNAL.recip();
         let observed = random_matrix(size / 2, 1, 100_000 + day);
         (design.transpose() * &design, design.transpose() * observed.col(0))
     };
-    Days((0..days).map(|day| (!is_gap(day)).then(|| equations(day))).collect())
+    Equations((0..days).map(|day| (!is_gap(day)).then(|| equations(day))).collect())
 }
 
-fn dynamics(max_degree: usize, is_random_walk: bool) -> Dynamics {
-    let degrees = Degrees { min: 2, max: max_degree };
-    let size = degrees.count();
-    let transition = match is_random_walk {
-        true => Mat::identity(size, size),
-        false => {
+pub fn process(size: usize, model: Model) -> Process {
+    let transition = match model {
+        Model::RandomWalk => Mat::identity(size, size),
+        Model::Autoregressive => {
             Mat::<f64>::identity(size, size) * 0.5
                 + random_matrix(size, size, 77) * (0.3 / (size as f64).sqrt())
         }
     };
     let noise = positive_definite(size, 1) * (0.1 * SIGNAL * SIGNAL);
-    Dynamics::new(
-        Process { transition, noise, initial: positive_definite(size, 2) * (SIGNAL * SIGNAL) },
-        degrees,
-    )
-    .unwrap()
+    Process { transition, noise, initial: positive_definite(size, 2) * (SIGNAL * SIGNAL) }
+}
+
+fn dynamics(process: &Process) -> Dynamics<'_> {
+    Dynamics::new(process, Degrees { min: 2, max: (process.noise.nrows() + 4).isqrt() - 1 }).unwrap()
 }
 
 fn inverse(matrix: &Mat<f64>) -> Mat<f64> {
@@ -71,7 +77,7 @@ fn record(mean: &Col<f64>, covariance: &Mat<f64>) -> Vec<f64> {
 }
 
 /// The filter's and the smoother's fields and sigmas, in covariance form.
-fn textbook(process: &Process, days: &Days) -> [Vec<Vec<f64>>; 2] {
+pub fn textbook(process: &Process, days: &Equations) -> [Vec<Vec<f64>>; 2] {
     let transition = &process.transition;
     let mut predicted = vec![(Col::<f64>::zeros(transition.nrows()), process.initial.clone())];
     let mut filtered = Vec::new();
@@ -97,7 +103,7 @@ fn textbook(process: &Process, days: &Days) -> [Vec<Vec<f64>>; 2] {
 }
 
 /// Least squares over all days at once, with the process model as pseudo-observations.
-fn batch(process: &Process, days: &Days) -> Vec<Vec<f64>> {
+fn batch(process: &Process, days: &Equations) -> Vec<Vec<f64>> {
     let size = process.transition.nrows();
     let total = size * days.0.len();
     let (mut design, mut weights) = (Mat::<f64>::identity(total, total), Mat::<f64>::zeros(total, total));
@@ -121,24 +127,24 @@ fn batch(process: &Process, days: &Days) -> Vec<Vec<f64>> {
     (0..total).step_by(size).map(day).collect()
 }
 
-fn task(dynamics: &Dynamics, days: &Days, method: Method, sigmas: bool) -> Task {
+fn task(process: &Process, days: &Equations, method: Method, sigmas: bool) -> Task {
     let has_data = days.0.iter().any(Option::is_some);
-    Task { days: days.0.len(), size: dynamics.process.noise.nrows(), method, sigmas, has_data }
+    Task { days: days.0.len(), size: process.noise.nrows(), method, sigmas, has_data }
 }
 
 /// Runs with each number of ranks in turn, which takes an equal part of the rounds and hands on its state.
 fn solve(
     schedule: &Schedule,
-    dynamics: &Dynamics,
-    days: &Days,
+    process: &Process,
+    days: &Equations,
     legs: &[usize],
     estimate: Estimate,
 ) -> Vec<f64> {
-    let scratch = tempfile::tempdir().unwrap();
+    let (scratch, dynamics) = (tempfile::tempdir().unwrap(), dynamics(process));
     let (mut state, mut estimates) = (Vec::new(), Vec::new());
     for (leg, &ranks) in legs.iter().enumerate() {
         let mut results = Cluster::with_ranks(ranks, |cluster| {
-            let mut smoother = Smoother::new(cluster, schedule.clone(), dynamics, days, scratch.path(), 3);
+            let mut smoother = Smoother::new(cluster, schedule.clone(), &dynamics, days, scratch.path(), 3);
             if leg > 0 {
                 smoother.restore(&state[smoother.state_range()]);
             }
@@ -148,14 +154,17 @@ fn solve(
             }
             let wanted = if leg + 1 == legs.len() { schedule.task.days } else { 0 };
             smoother.flush().unwrap();
-            (cluster.all_gather(&smoother.state()), smoother.estimates(estimate, 0..wanted).unwrap())
+            (
+                cluster.all_gather(&smoother.state()),
+                smoother.into_estimates().gather(estimate, 0..wanted, cluster).unwrap(),
+            )
         });
         (state, estimates) = results.swap_remove(0);
     }
     estimates
 }
 
-/// Every field and sigma to 1e-8 of its own sigma or better.
+/// The tolerance of each field and sigma is a share of its own sigma.
 fn assert_close(found: &[f64], expected: &[Vec<f64>], task: Task, tolerance: f64) {
     assert_eq!(found.len(), expected.len() * task.estimate_length());
     for (day, (found, expected)) in found.chunks(task.estimate_length()).zip(expected).enumerate() {
@@ -168,18 +177,18 @@ fn assert_close(found: &[f64], expected: &[Vec<f64>], task: Task, tolerance: f64
 
 #[test]
 fn every_split_equals_the_textbook_and_the_batch_solve() {
-    for is_random_walk in [false, true] {
-        let dynamics = dynamics(3, is_random_walk);
+    for model in MODELS {
+        let process = process(12, model);
         let days = observe(12, 21, |day| [0, 1, 8, 10, 11, 19, 20].contains(&day));
-        let [filtered, smoothed] = textbook(&dynamics.process, &days);
-        let batch = batch(&dynamics.process, &days);
+        let [filtered, smoothed] = textbook(&process, &days);
+        let batch = batch(&process, &days);
         for sigmas in [true, false] {
             for ranks in [1, 2, 3, 4, 8] {
                 let run = |method, estimate| {
-                    let schedule = Schedule::for_ranks(task(&dynamics, &days, method, sigmas), ranks);
-                    solve(&schedule, &dynamics, &days, &[ranks], estimate)
+                    let schedule = Schedule::for_ranks(task(&process, &days, method, sigmas), ranks);
+                    solve(&schedule, &process, &days, &[ranks], estimate)
                 };
-                let task = task(&dynamics, &days, Method::Both, sigmas);
+                let task = task(&process, &days, Method::Both, sigmas);
                 assert_close(&run(Method::Smoother, Estimate::Smoothed), &batch, task, 1e-10);
                 assert_close(&run(Method::Both, Estimate::Smoothed), &smoothed, task, 1e-10);
                 assert_close(&run(Method::Both, Estimate::Filtered), &filtered, task, 1e-10);
@@ -191,44 +200,39 @@ fn every_split_equals_the_textbook_and_the_batch_solve() {
 
 #[test]
 fn a_few_days_on_more_ranks_are_solved() {
-    let dynamics = dynamics(2, false);
+    let process = process(5, Model::Autoregressive);
     for count in 1..7 {
         let days = observe(5, count, |_| false);
         for sigmas in [true, false] {
-            let task = task(&dynamics, &days, Method::Smoother, sigmas);
-            let found = solve(&Schedule::for_ranks(task, 4), &dynamics, &days, &[4], Estimate::Smoothed);
-            assert_close(&found, &batch(&dynamics.process, &days), task, 1e-10);
+            let task = task(&process, &days, Method::Smoother, sigmas);
+            let found = solve(&Schedule::for_ranks(task, 4), &process, &days, &[4], Estimate::Smoothed);
+            assert_close(&found, &batch(&process, &days), task, 1e-10);
         }
     }
 }
 
 #[test]
 fn a_run_resumes_at_any_round_on_any_number_of_ranks() {
-    let dynamics = dynamics(2, false);
+    let process = process(5, Model::Autoregressive);
     let days = observe(5, 40, |day| day % 7 == 0);
-    let [filtered, smoothed] = textbook(&dynamics.process, &days);
+    let [filtered, smoothed] = textbook(&process, &days);
     let legs: Vec<usize> = (0..16).map(|leg| [4, 1, 3, 2, 5][leg % 5]).collect();
     for sigmas in [true, false] {
-        let schedule = Schedule::with_blocks(task(&dynamics, &days, Method::Both, sigmas), 4);
+        let schedule = Schedule::with_blocks(task(&process, &days, Method::Both, sigmas), 4);
         for (estimate, expected) in [(Estimate::Smoothed, &smoothed), (Estimate::Filtered, &filtered)] {
-            assert_close(
-                &solve(&schedule, &dynamics, &days, &legs, estimate),
-                expected,
-                schedule.task,
-                1e-10,
-            );
+            assert_close(&solve(&schedule, &process, &days, &legs, estimate), expected, schedule.task, 1e-10);
         }
     }
 }
 
 #[test]
 fn without_data_the_process_model_runs_alone() {
-    for is_random_walk in [false, true] {
-        let dynamics = dynamics(3, is_random_walk);
+    for model in MODELS {
+        let process = process(12, model);
         let days = observe(12, 200, |_| true);
-        let schedule = Schedule::for_ranks(task(&dynamics, &days, Method::Smoother, true), 2);
-        let found = solve(&schedule, &dynamics, &days, &[2, 1], Estimate::Smoothed);
-        assert_close(&found, &textbook(&dynamics.process, &days)[1], schedule.task, 1e-10);
+        let schedule = Schedule::for_ranks(task(&process, &days, Method::Smoother, true), 2);
+        let found = solve(&schedule, &process, &days, &[2, 1], Estimate::Smoothed);
+        assert_close(&found, &textbook(&process, &days)[1], schedule.task, 1e-10);
     }
 }
 
@@ -236,26 +240,27 @@ fn without_data_the_process_model_runs_alone() {
 /// Each sigma here comes from a Cholesky factor, which exists only while the matrix is definite.
 #[test]
 fn covariances_stay_definite_over_ten_thousand_days_with_long_gaps() {
-    for is_random_walk in [false, true] {
-        let dynamics = dynamics(2, is_random_walk);
+    for model in MODELS {
+        let process = process(5, model);
         let days = observe(5, 10_000, |day| day % 2500 < 1000 || day % 3 == 0 || day > 9500);
-        let [filtered, smoothed] = textbook(&dynamics.process, &days);
-        let task = task(&dynamics, &days, Method::Both, true);
-        let found = solve(&Schedule::for_ranks(task, 1), &dynamics, &days, &[1], Estimate::Filtered);
+        let [filtered, smoothed] = textbook(&process, &days);
+        let task = task(&process, &days, Method::Both, true);
+        let found = solve(&Schedule::for_ranks(task, 1), &process, &days, &[1], Estimate::Filtered);
         assert_close(&found, &filtered, task, 1e-8);
-        let found = solve(&Schedule::for_ranks(task, 3), &dynamics, &days, &[3], Estimate::Smoothed);
+        let found = solve(&Schedule::for_ranks(task, 3), &process, &days, &[3], Estimate::Smoothed);
         assert_close(&found, &smoothed, task, 1e-8);
     }
 }
 
 #[test]
 fn indefinite_equations_stop_every_rank_and_name_the_day() {
-    let dynamics = dynamics(2, false);
+    let process = process(5, Model::Autoregressive);
+    let dynamics = dynamics(&process);
     for bad_day in 0..12 {
         let mut days = observe(5, 12, |_| false);
         days.0[bad_day].as_mut().unwrap().0[(3, 3)] = -1e30;
         let scratch = tempfile::tempdir().unwrap();
-        let schedule = Schedule::for_ranks(task(&dynamics, &days, Method::Smoother, false), 3);
+        let schedule = Schedule::for_ranks(task(&process, &days, Method::Smoother, false), 3);
         let errors = Cluster::with_ranks(3, |cluster| {
             let mut smoother = Smoother::new(cluster, schedule.clone(), &dynamics, &days, scratch.path(), 0);
             (0..smoother.rounds()).try_for_each(|round| smoother.advance(round)).unwrap_err().message

@@ -207,6 +207,8 @@ fn published_equations_give_one_answer_as_sinex_and_as_groops_increments() {
         workspace.write("spans.csv", format!("file,start,end\n{row}\n"));
         workspace.geomass(RUN).set("input.normals", path.display()).succeeds();
         let result = workspace.result("job.nc");
+        // A checkpoint resumes only if the inputs come in the order in which it lists them.
+        assert!(result.text("inputs").lines().next().unwrap().ends_with(name));
         [less(&fields(&result, "", ""), &fields(&result, "reference_", "")), fields(&result, "", "_sigma")]
     });
     assert_close(&sinex[0], &groops[0], 1e-6);

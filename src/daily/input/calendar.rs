@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::config::MAX_DAYS;
+use crate::daily::config::MAX_DAYS;
 use crate::earth::time::{Date, Span};
 use crate::error::{Error, Result};
 
@@ -21,7 +21,7 @@ pub fn day_of(path: &Path, span: Span) -> Result<f64> {
     Ok(span.mid().floor())
 }
 
-pub fn refuse_twice<'a>(days: impl IntoIterator<Item = (f64, &'a Path)>) -> Result<()> {
+pub fn refuse_repeated_days<'a>(days: impl IntoIterator<Item = (f64, &'a Path)>) -> Result<()> {
     let mut seen = HashMap::new();
     for (day, path) in days {
         if let Some(other) = seen.insert(day as i64, path) {
@@ -45,9 +45,4 @@ pub fn within_limit(span: Span) -> Result<Span> {
         return Err(Error::input(format!("{span} is more than the limit of {MAX_DAYS} days")));
     }
     Ok(span)
-}
-
-/// The span of the day with this number in `period`.
-pub fn day_in(period: Span, day: usize) -> Span {
-    Span::new(period.start + day as f64, period.start + day as f64 + 1.0)
 }

@@ -3,29 +3,38 @@
 use std::ops::Range;
 use std::path::Path;
 
+use super::dynamics::Dynamics;
 use super::elimination::Direction::{self, Backward, Forward};
 use super::elimination::{Factor, Information, Link, Workspace};
-use super::schedule::{Keep, Method, Pass, Place, Schedule, Task};
-use super::shelf::Shelf;
-use super::{Estimate, Observations};
-use crate::daily::process::Dynamics;
-use crate::error::Result;
+use super::estimates::BlockEstimates;
+use super::schedule::{Matrices, Method, Pass, Place, Schedule, Task};
+use crate::error::{Error, Result};
 use crate::linalg::dense::{NotPositive, add_scaled};
 use crate::linalg::tiled::Tiled;
+use crate::run::{ScratchBudget, ScratchFile, ScratchStore};
 
 /// Days whose correlation is below this are independent to rounding.
 const NEGLIGIBLE_CORRELATION: f64 = 1e-20;
 
-/// What the blocks of one rank share.
-pub struct Tools<'a> {
-    pub dynamics: &'a Dynamics,
+/// The daily normal equations. Days count from 0.
+pub trait Observations {
+    /// Adds a day's equations, if it has any. A day can be asked for more than once.
+    fn add_to(&self, day: usize, information: &mut Information) -> Result<()>;
+
+    /// The error for a factorisation that failed at the coefficient `pivot` of `day`.
+    fn not_definite(&self, day: usize, pivot: usize) -> Error;
+}
+
+/// What the time blocks of one rank share.
+pub struct StepContext<'a> {
+    pub dynamics: &'a Dynamics<'a>,
     pub observations: &'a dyn Observations,
     pub workspace: Workspace,
-    /// The record on its way from a shelf.
+    /// The daily matrix that was last read back from a store.
     pub record: Factor,
 }
 
-pub struct Block {
+pub struct TimeBlock {
     pub days: Range<usize>,
     pub place: Place,
     task: Task,
@@ -42,19 +51,23 @@ pub struct Block {
     anchor: Option<(Information, Tiled)>,
     /// The forecast's covariance has stopped changing.
     is_steady: bool,
-    matrices: Shelf,
-    pulls: Shelf,
-    smoothed: Shelf,
-    filtered: Shelf,
+    /// Each record of these stores is written once, so files that are ahead of a checkpoint still serve it.
+    matrices: ScratchStore<f64>,
+    /// What the block's first day adds to the right side of each other day.
+    pulls: ScratchStore<f64>,
+    smoothed: ScratchStore<f64>,
+    filtered: ScratchStore<f64>,
 }
 
-impl Block {
+impl TimeBlock {
     /// Up to `capacity` matrices stay in memory.
     pub fn new(schedule: &Schedule, index: usize, scratch: &Path, capacity: usize) -> Self {
         let (task, place) = (schedule.task, schedule.place(index));
         let size = task.size;
-        let shelf =
-            |name, length, capacity| Shelf::new(scratch.join(format!("{name}-{index}")), length, capacity);
+        let store = |name, length, records_in_memory| {
+            let file = ScratchFile::Kept(scratch.join(format!("{name}-{index}")));
+            ScratchStore::new(length, ScratchBudget { records_in_memory, file })
+        };
         Self {
             days: schedule.blocks[index].clone(),
             place,
@@ -66,14 +79,14 @@ impl Block {
             edge_fields: [vec![0.0; size], vec![0.0; size]],
             anchor: (place == Place::Inner).then(|| (Information::zeros(size), Tiled::zeros(size))),
             is_steady: false,
-            matrices: shelf("matrices", Information::length(size), capacity),
-            pulls: shelf("pulls", size, 0),
-            smoothed: shelf("smoothed", task.estimate_length(), 0),
-            filtered: shelf("filtered", task.estimate_length(), 0),
+            matrices: store("matrices", Information::length(size), capacity),
+            pulls: store("pulls", size, 0),
+            smoothed: store("smoothed", task.estimate_length(), 0),
+            filtered: store("filtered", task.estimate_length(), 0),
         }
     }
 
-    /// The number of values in the state of a block, which with its shelves is all that a resumed run needs.
+    /// The number of values in the state of a block, which with its stores is all that a resumed run needs.
     pub fn state_length(size: usize, place: Place) -> usize {
         let anchor = if place == Place::Inner { Information::length(size) + size * size } else { 0 };
         3 * Information::length(size) + 2 * size + anchor
@@ -96,17 +109,14 @@ impl Block {
         }
     }
 
-    pub fn flush(&mut self) -> Result<()> {
-        [&mut self.matrices, &mut self.pulls, &mut self.smoothed, &mut self.filtered]
+    pub fn flush(&self) -> Result<()> {
+        [&self.matrices, &self.pulls, &self.smoothed, &self.filtered]
             .into_iter()
-            .try_for_each(Shelf::flush)
+            .try_for_each(ScratchStore::flush)
     }
 
-    pub fn read(&mut self, estimate: Estimate, day: usize, record: &mut [f64]) -> Result<()> {
-        // Without data the filter and the smoother are one.
-        let is_filtered = estimate == Estimate::Filtered || !self.task.has_data;
-        let shelf = if is_filtered { &mut self.filtered } else { &mut self.smoothed };
-        shelf.get(day - self.days.start, record)
+    pub fn into_estimates(self) -> BlockEstimates {
+        BlockEstimates { days: self.days, smoothed: self.smoothed, filtered: self.filtered }
     }
 
     /// The link that the first stage made of an inner block, from its first day to the next block's.
@@ -121,56 +131,56 @@ impl Block {
         &mut self,
         at_end: &Information,
         at_start: &Information,
-        tools: &mut Tools,
+        context: &mut StepContext,
     ) -> Result<()> {
         if self.task.sigmas || !self.task.has_data || self.task.method == Method::Filter {
             return Ok(());
         }
         if self.place != Place::First {
-            let mean = tools.workspace.mean(&[&self.before, at_start]);
-            self.edge_fields[0] = tools.checked(self.days.start, mean)?;
+            let mean = context.workspace.mean(&[&self.before, at_start]);
+            self.edge_fields[0] = context.checked(self.days.start, mean)?;
         }
         if self.place != Place::Last {
-            let mean = tools.workspace.mean(&[at_end, &self.onward]);
-            self.edge_fields[1] = tools.checked(self.days.end, mean)?;
+            let mean = context.workspace.mean(&[at_end, &self.onward]);
+            self.edge_fields[1] = context.checked(self.days.end, mean)?;
         }
         Ok(())
     }
 
-    pub fn step(&mut self, stage: usize, step: usize, tools: &mut Tools) -> Result<()> {
+    pub fn step(&mut self, stage: usize, step: usize, context: &mut StepContext) -> Result<()> {
         let (pass, done) = (self.passes[stage][step / self.days.len()], step % self.days.len());
         if done == 0 {
-            self.begin(pass, tools.dynamics);
+            self.begin(pass, context.dynamics);
         }
         let day = match pass.direction() {
             Forward => self.days.start + done,
             Backward => self.days.end - 1 - done,
         };
         match pass {
-            Pass::Sweep { direction: Forward, keep, filter, smooth } => {
-                self.meet(day, keep, smooth, tools)?;
-                tools.observations.add_to(day, &mut self.running)?;
+            Pass::Sweep { direction: Forward, matrices, filter } => {
+                self.meet(day, matrices, context)?;
+                context.observations.add_to(day, &mut self.running)?;
                 if filter {
-                    let estimate = tools.estimate(day, None, &self.running, self.task.sigmas)?;
-                    self.filtered.put(done, &estimate)?;
+                    let field = context.workspace.mean(&[&self.running]);
+                    self.filtered.copy_in(done, &self.estimate(day, field, context)?)?;
                 }
                 let reach = if stage == 0 { self.task.days } else { self.days.end };
-                if day + 1 < reach || keep == Keep::Factor {
-                    self.eliminate(day, Forward, keep, tools)?;
+                if day + 1 < reach || matrices == Matrices::StoreFactor {
+                    self.eliminate(day, Forward, matrices, context)?;
                 }
                 Ok(())
             }
-            Pass::Sweep { direction: Backward, keep, smooth, .. } => {
+            Pass::Sweep { direction: Backward, matrices, .. } => {
                 if day + 1 < self.task.days {
-                    self.eliminate(day + 1, Backward, keep, tools)?;
+                    self.eliminate(day + 1, Backward, matrices, context)?;
                 }
-                tools.observations.add_to(day, &mut self.running)?;
-                self.meet(day, keep, smooth, tools)
+                context.observations.add_to(day, &mut self.running)?;
+                self.meet(day, matrices, context)
             }
-            Pass::Condense { keep } => self.condense(day, keep, tools),
-            Pass::Propagate => self.propagate(day, tools),
-            Pass::Substitute(direction) => self.substitute(day, direction, tools),
-            Pass::Forecast => self.forecast(day, tools.dynamics),
+            Pass::Condense(matrices) => self.condense(day, matrices, context),
+            Pass::Propagate => self.propagate(day, context),
+            Pass::Substitute(direction) => self.substitute(day, direction, context),
+            Pass::Forecast => self.forecast(day, context.dynamics),
         }
     }
 
@@ -182,43 +192,69 @@ impl Block {
             }
             Pass::Sweep { direction: Forward, .. } => running.clone_from(&self.before),
             Pass::Sweep { direction: Backward, .. } => running.clone_from(&self.onward),
-            Pass::Condense { .. } => running.clone_from(&dynamics.link.later),
+            Pass::Condense(_) => running.clone_from(&dynamics.link.later),
             Pass::Propagate | Pass::Substitute(Forward) => running.vector_mut().copy_from_slice(first_field),
             Pass::Substitute(Backward) => running.vector_mut().copy_from_slice(next_field),
             Pass::Forecast => *running = Information::centred(dynamics.process.initial.as_ref()),
         }
     }
 
-    /// Leaves the running information for the opposite sweep, or joins it with what that sweep left.
-    fn meet(&mut self, day: usize, keep: Keep, smooth: bool, tools: &mut Tools) -> Result<()> {
+    /// Stores the running information for the opposite sweep, or joins it with what that sweep stored.
+    fn meet(&self, day: usize, matrices: Matrices, context: &mut StepContext) -> Result<()> {
         let slot = day - self.days.start;
-        if keep == Keep::Information {
-            self.matrices.put(slot, &self.running.values)?;
+        match matrices {
+            Matrices::StoreInformation => self.matrices.copy_in(slot, &self.running.values),
+            Matrices::TakeAndSmooth => {
+                self.take_matrix(slot, &mut context.record)?;
+                let field = context.workspace.mean(&[&self.running, &context.record.0]);
+                self.smoothed.copy_in(slot, &self.estimate(day, field, context)?)
+            }
+            Matrices::Unused | Matrices::StoreFactor => Ok(()),
         }
-        if smooth {
-            let estimate = tools.estimate(day, Some((&mut self.matrices, slot)), &self.running, true)?;
-            self.smoothed.put(slot, &estimate)?;
+    }
+
+    /// The field that the workspace has just solved for, and then its sigmas if they are wanted.
+    fn estimate(
+        &self,
+        day: usize,
+        field: Result<Vec<f64>, NotPositive>,
+        context: &mut StepContext,
+    ) -> Result<Vec<f64>> {
+        let mut estimate = context.checked(day, field)?;
+        if self.task.sigmas {
+            estimate.extend(context.workspace.sigmas());
+        }
+        Ok(estimate)
+    }
+
+    /// Reads a day's matrix for the last time.
+    fn take_matrix(&self, slot: usize, record: &mut Factor) -> Result<()> {
+        self.matrices.copy_out(slot, &mut record.0.values).map(|()| self.matrices.release(slot))
+    }
+
+    fn eliminate(
+        &mut self,
+        day: usize,
+        direction: Direction,
+        matrices: Matrices,
+        context: &mut StepContext,
+    ) -> Result<()> {
+        let passed = context.workspace.pass(&context.dynamics.link, direction, &mut self.running);
+        context.checked(day, passed)?;
+        if matrices == Matrices::StoreFactor {
+            self.matrices.copy_in(day - self.days.start, &context.workspace.factor.0.values)?;
         }
         Ok(())
     }
 
-    fn eliminate(&mut self, day: usize, direction: Direction, keep: Keep, tools: &mut Tools) -> Result<()> {
-        let passed = tools.workspace.pass(&tools.dynamics.link, direction, &mut self.running);
-        tools.checked(day, passed)?;
-        if keep == Keep::Factor {
-            self.matrices.put(day - self.days.start, &tools.workspace.factor.0.values)?;
-        }
-        Ok(())
-    }
-
-    fn condense(&mut self, day: usize, keep: Keep, tools: &mut Tools) -> Result<()> {
-        let link = &tools.dynamics.link;
+    fn condense(&mut self, day: usize, matrices: Matrices, context: &mut StepContext) -> Result<()> {
+        let link = &context.dynamics.link;
         if day == self.days.start {
             let (anchor, _) = self.anchor.insert((link.earlier.clone(), link.transposed.clone()));
-            return tools.observations.add_to(day, anchor);
+            return context.observations.add_to(day, anchor);
         }
-        tools.observations.add_to(day, &mut self.running)?;
-        self.eliminate(day, Forward, keep, tools)?;
+        context.observations.add_to(day, &mut self.running)?;
+        self.eliminate(day, Forward, matrices, context)?;
         let (anchor, coupling) = self.anchor.as_mut().expect("only inner blocks are condensed");
         // The coupling fades with time. Once it is gone, an inner day costs no more than any other.
         let (own, other) = (self.running.diagonal(), anchor.diagonal());
@@ -229,36 +265,36 @@ impl Block {
             values.iter().zip(&own).any(|(value, own)| value * value > floor * own.abs())
         };
         if (0..other.len()).any(matters) {
-            tools.workspace.carry(anchor, coupling);
+            context.workspace.carry(anchor, coupling);
         }
         Ok(())
     }
 
-    fn propagate(&mut self, day: usize, tools: &mut Tools) -> Result<()> {
+    fn propagate(&mut self, day: usize, context: &mut StepContext) -> Result<()> {
         let slot = day - self.days.start;
         if slot > 0 {
-            let pull = tools.dynamics.link.pull(Forward, self.running.vector());
-            self.pulls.put(slot, &pull)?;
-            self.matrices.get(slot, &mut tools.record.0.values)?;
-            self.running.vector_mut().copy_from_slice(&tools.record.response(pull));
+            let pull = context.dynamics.link.pull(Forward, self.running.vector());
+            self.pulls.copy_in(slot, &pull)?;
+            self.matrices.copy_out(slot, &mut context.record.0.values)?;
+            self.running.vector_mut().copy_from_slice(&context.record.response(pull));
         }
         Ok(())
     }
 
-    fn substitute(&mut self, day: usize, direction: Direction, tools: &mut Tools) -> Result<()> {
+    fn substitute(&mut self, day: usize, direction: Direction, context: &mut StepContext) -> Result<()> {
         let slot = day - self.days.start;
         if slot == 0 && self.place != Place::First {
-            return self.smoothed.put(slot, &self.edge_fields[0]);
+            return self.smoothed.copy_in(slot, &self.edge_fields[0]);
         }
-        let mut pull = tools.dynamics.link.pull(direction, self.running.vector());
+        let mut pull = context.dynamics.link.pull(direction, self.running.vector());
         if self.place == Place::Inner {
             let mut from_first_day = vec![0.0; pull.len()];
-            self.pulls.get(slot, &mut from_first_day)?;
+            self.pulls.copy_out(slot, &mut from_first_day)?;
             add_scaled(&mut pull, 1.0, &from_first_day);
         }
-        self.matrices.take(slot, &mut tools.record.0.values)?;
-        self.running.vector_mut().copy_from_slice(&tools.record.field(pull));
-        self.smoothed.put(slot, self.running.vector())
+        self.take_matrix(slot, &mut context.record)?;
+        self.running.vector_mut().copy_from_slice(&context.record.field(pull));
+        self.smoothed.copy_in(slot, self.running.vector())
     }
 
     /// Here `running` holds a covariance and a mean of zero.
@@ -268,33 +304,12 @@ impl Block {
             estimate.extend(self.running.diagonal().iter().map(|variance| variance.sqrt()));
             self.is_steady = self.is_steady || !dynamics.predict(self.running.matrix_mut());
         }
-        self.filtered.put(day, &estimate)
+        self.filtered.copy_in(day, &estimate)
     }
 }
 
-impl Tools<'_> {
+impl StepContext<'_> {
     pub fn checked<T>(&self, day: usize, outcome: Result<T, NotPositive>) -> Result<T> {
         outcome.map_err(|NotPositive { pivot }| self.observations.not_definite(day, pivot))
-    }
-
-    /// The field, and then its sigmas if wanted, from `known` and perhaps a record taken from a shelf.
-    fn estimate(
-        &mut self,
-        day: usize,
-        kept: Option<(&mut Shelf, usize)>,
-        known: &Information,
-        sigmas: bool,
-    ) -> Result<Vec<f64>> {
-        let mut terms = vec![known];
-        if let Some((shelf, slot)) = kept {
-            shelf.take(slot, &mut self.record.0.values)?;
-            terms.push(&self.record.0);
-        }
-        let mean = self.workspace.mean(&terms);
-        let mut estimate = self.checked(day, mean)?;
-        if sigmas {
-            estimate.extend(self.workspace.sigmas());
-        }
-        Ok(estimate)
     }
 }

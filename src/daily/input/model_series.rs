@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use faer::Mat;
 
-use super::calendar::{day_of, days_covered, refuse_twice};
+use super::calendar::{day_of, days_covered, refuse_repeated_days};
 use super::load::LoadAnalysis;
-use super::prior_mean::is_static;
-use super::process::learn::{FEWEST_PAIRS, Series, pairs};
-use crate::cluster::{Cluster, signals};
+use crate::cluster::Cluster;
+use crate::daily::process::learn::{FEWEST_PAIRS, Series, pairs};
+use crate::daily::process::prior_mean::is_static;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::{StorageGrid, is_netcdf};
@@ -61,7 +61,7 @@ impl ModelSeries {
             }
             days.push(day_of(path, field.span.expect("the fields are dated"))?);
         }
-        refuse_twice(days.iter().copied().zip(paths.iter().map(PathBuf::as_path)))?;
+        refuse_repeated_days(days.iter().copied().zip(paths.iter().map(PathBuf::as_path)))?;
         let (start, is_present) = presence(&days)?;
         let mut values = Mat::zeros(degrees.count(), is_present.len());
         for (day, field) in days.iter().zip(&fields) {
@@ -108,7 +108,7 @@ fn read_grids(grid: &StorageGrid, days: &[f64], degrees: Degrees, cluster: &Clus
     let mut sums = vec![0.0; size * covered.length() as usize];
     let mut filled = vec![0.0; days.len()];
     cluster.agree(cluster.share(days.len()).try_for_each(|step| {
-        signals::check()?;
+        cluster.stop_request().check()?;
         let mut cells = grid.read_step(step)?;
         filled[step] = cells.iter().filter(|cell| cell.is_finite()).count() as f64;
         cells.iter_mut().filter(|cell| !cell.is_finite()).for_each(|cell| *cell = 0.0);

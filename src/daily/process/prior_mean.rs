@@ -2,27 +2,20 @@
 
 use std::ops::Range;
 
-use faer::{Mat, Par};
+use faer::Mat;
 use serde::{Deserialize, Serialize};
 
-use super::process::Dynamics;
-use super::smoother::elimination::Information;
 use crate::earth::constants::DAYS_PER_YEAR;
 use crate::earth::love;
 use crate::earth::time::Span;
 use crate::gravity::climatology::Climatology;
 use crate::gravity::normals::Degrees;
-use crate::linalg::dense::{
-    NotPositive, add_scaled, all_threads, cholesky, cholesky_solve, columns_mut, dot,
-};
-use crate::linalg::packed::{add_packed_product, unpack};
+use crate::linalg::dense::dot;
 
 /// The places and values of the Earth's C20 and C22. The second is for fields without the ellipsoid's part.
 const STATIC_MARKS: [(usize, f64); 2] = [(0, -4.84e-4), (3, 2.44e-6)];
-/// A mean whose rms is more than this many times that of the series about it is a store, not an anomaly.
+/// A mean whose rms is more than this many times that of the series about it is absolute storage, not an anomaly.
 const LARGEST_ANOMALY: f64 = 3.0;
-/// The steps in which the prior of the baseline's mean field may widen.
-const WIDENINGS: usize = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -60,7 +53,9 @@ pub fn restored(
 ) -> Climatology {
     let is_trusted = |part: &Part| {
         let doubt = match part {
-            Part::Mean if is_store(&climatology, covariance, degrees) => "is too large to be an anomaly",
+            Part::Mean if is_absolute_storage(&climatology, covariance, degrees) => {
+                "is too large to be an anomaly"
+            }
             Part::Trend if is_out_of_reach(&climatology, period) => {
                 "would be extrapolated by more than its length"
             }
@@ -79,7 +74,7 @@ pub fn restored(
     climatology
 }
 
-fn is_store(climatology: &Climatology, covariance: &Mat<f64>, degrees: Degrees) -> bool {
+fn is_absolute_storage(climatology: &Climatology, covariance: &Mat<f64>, degrees: Degrees) -> bool {
     let years = climatology.fitted_days.unwrap_or(0.0) / DAYS_PER_YEAR;
     let (mut mean, mut variation) = (0.0, 0.0);
     for (index, terms) in climatology.terms.iter().enumerate() {
@@ -97,37 +92,9 @@ fn is_out_of_reach(climatology: &Climatology, period: Span) -> bool {
     climatology.fitted_days.is_some_and(|length| distance > 1.5 * length)
 }
 
-/// The one field that best fits `stacked`, the sum of many days' equations.
-///
-/// A few days do not determine it, so it has the first day's prior, widened by whatever factor the answer
-/// itself asks for. That factor stays near 1 if the a-priori field is good, and is vast if there is none.
-pub fn mean_field(stacked: &Information, dynamics: &Dynamics) -> Result<Vec<f64>, NotPositive> {
-    let (size, prior) = (stacked.vector().len(), dynamics.prior.matrix());
-    let solve = |width: f64| {
-        let mut matrix = stacked.matrix().to_vec();
-        add_scaled(&mut matrix, width.recip(), prior);
-        let (mut factor, mut field) = (unpack(&matrix, size), stacked.vector().to_vec());
-        cholesky(factor.as_mut(), all_threads())?;
-        cholesky_solve(factor.as_ref(), columns_mut(&mut field, size), Par::Seq);
-        Ok(field)
-    };
-    let (mut width, mut field) = (1.0, solve(1.0)?);
-    for _ in 0..WIDENINGS {
-        let mut weighted = vec![0.0; size];
-        add_packed_product(prior, size, &field, &mut weighted);
-        let asked = dot(&weighted, &field) / size as f64;
-        // A prior too wide to be felt beside singular equations ends the search too.
-        let Some(wider) = (asked > 2.0 * width).then(|| solve(asked).ok()).flatten() else { break };
-        (width, field) = (asked, wider);
-    }
-    Ok(field)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::daily::process::Process;
-    use crate::linalg::dense::testing::{positive_definite, relative_error};
 
     const DEGREES: Degrees = Degrees { min: 2, max: 2 };
 
@@ -142,20 +109,5 @@ mod tests {
         assert_eq!(kept(2.0, 1900.0, None), [2.0, 0.5, 1.0]);
         assert_eq!(kept(9.0, 2100.0, None), [0.0, 0.0, 1.0]);
         assert_eq!(kept(9.0, 2100.0, Some(&[Part::Mean, Part::Trend])), [9.0, 0.5, 0.0]);
-    }
-
-    #[test]
-    fn the_mean_field_is_not_held_back_when_it_dwarfs_the_prior() {
-        let process = Process::random_walk(Mat::identity(5, 5), Mat::identity(5, 5));
-        let dynamics = Dynamics::new(process, DEGREES).unwrap();
-        let found = |field: &[f64]| {
-            let mut stacked = Information::centred(positive_definite(5, 1).as_ref());
-            let matrix = stacked.matrix().to_vec();
-            add_packed_product(&matrix, 5, field, stacked.vector_mut());
-            mean_field(&stacked, &dynamics).unwrap()
-        };
-        let (vast, small) = ([3e6, -1e6, 2e6, 5e5, 1e6], [0.3, -0.1, 0.2, 0.05, 0.1]);
-        assert!(relative_error(&found(&vast), &vast) < 1e-10);
-        assert!(relative_error(&found(&small), &small) > 0.2);
     }
 }

@@ -1,0 +1,5 @@
+//! The daily normal equations, and how they become observations of the process.
+
+pub mod days;
+pub mod departures;
+pub mod mean_field;

@@ -1,0 +1,34 @@
+//! What a run solves for, as values.
+
+use std::sync::Arc;
+
+use faer::Mat;
+
+use super::config::{Output, Solver};
+use super::observations::days::{DailyNormals, Days};
+use super::process::learn::ProcessModel;
+use super::smoother::schedule::Task;
+use crate::gravity::corrections::Baseline;
+
+pub struct Problem {
+    pub days: Days,
+    pub normals: Box<dyn DailyNormals>,
+    /// The static field, or zero. The equations, the climatology and all estimates are relative to it.
+    pub origin: Vec<f64>,
+    /// Its climatology is the prior mean.
+    pub model: ProcessModel,
+    pub baseline: Baseline,
+    pub solver: Solver,
+    /// The true fields of a simulation, with a column a day.
+    pub truth: Option<Arc<Mat<f64>>>,
+    pub output: Output,
+    /// The memory that a rank needs beside the daily matrices, which get what is left.
+    pub working_bytes: u64,
+}
+
+impl Solver {
+    pub fn task(&self, days: &Days) -> Task {
+        let (size, has_data) = (days.degrees.count(), days.has_data.contains(&true));
+        Task { days: days.count(), size, method: self.method, sigmas: self.sigmas, has_data }
+    }
+}

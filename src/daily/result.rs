@@ -1,0 +1,205 @@
+//! The result: coefficients, sigmas, water-height grids and ICGEM files, a batch of days at a time.
+
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use super::problem::Problem;
+use super::process::prior_mean::is_static;
+use super::smoother::estimates::Estimate;
+use super::smoother::schedule::Method;
+use super::solution::{DailyField, FieldSeries, SeriesKind, Solution, batches};
+use crate::cluster::Cluster;
+use crate::earth::constants::{REFERENCE_GM, REFERENCE_RADIUS_M};
+use crate::earth::grid::Grid;
+use crate::earth::harmonics::Harmonic;
+use crate::earth::love;
+use crate::earth::time::{Date, Span};
+use crate::earth::transform::CellTransform;
+use crate::error::Result;
+use crate::formats::atomic;
+use crate::formats::field_file::icgem_text;
+use crate::formats::netcdf_writer::Variable;
+use crate::gravity::corrections::Baseline;
+use crate::gravity::field::Field;
+use crate::gravity::normals::Degrees;
+use crate::linalg::dense::{add_scaled, dot};
+use crate::run::{Outcome, ResultFile, ResultTarget};
+
+const DAILY: [&str; 3] = ["time", "degree", "order"];
+
+struct Writer<'a> {
+    cluster: &'a Cluster,
+    problem: &'a Problem,
+    solution: &'a Solution,
+    file: ResultFile<'a>,
+}
+
+/// Collective. A signal does not stop it, since finishing takes about as long as a checkpoint would.
+pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> Result<Outcome> {
+    target.monitor.record("process_model", problem.model.process.model().name());
+    target.monitor.record("shrinkage", problem.model.shrinkage);
+    let daily = if problem.truth.is_some() { "Simulated daily" } else { "Daily" };
+    let file = target.create(&format!("{daily} gravity fields by Kalman filter and smoother"))?;
+    let mut writer = Writer { cluster: target.cluster, problem, solution, file };
+    writer.describe()?;
+    solution.series.iter().try_for_each(|series| writer.write_series(series))?;
+    writer.file.finish(Outcome::Done)
+}
+
+impl Writer<'_> {
+    fn describe(&mut self) -> Result<()> {
+        let (file, Problem { days, model, .. }) = (&mut self.file, self.problem);
+        let baseline = match self.problem.baseline {
+            Baseline::None => "none".into(),
+            baseline => baseline.span().unwrap_or(days.period).to_string(),
+        };
+        let is_filter = self.problem.solver.method == Method::Filter;
+        file.attribute("estimate", if is_filter { "filter" } else { "smoother" })?;
+        file.attribute("process_model", model.process.model().name())?;
+        model.shrinkage.map_or(Ok(()), |weight| file.attribute("shrinkage", weight))?;
+        file.attribute("baseline", baseline)?;
+        file.attribute("rebound_removed", "no")?;
+        file.attribute("earth_gravity_constant", REFERENCE_GM)?;
+        file.attribute("radius", REFERENCE_RADIUS_M)?;
+        file.attribute("tide_system", "zero_tide")?;
+        file.record_time_axis(&days.spans())?;
+        for name in ["degree", "order"] {
+            file.index_axis(name, &format!("spherical harmonic {name}"), days.degrees.max + 1)?;
+        }
+        let love_k = Variable::new("love_k", &["degree"], "1", "load Love number of the potential");
+        file.put(love_k, &Vec::from_iter((0..=days.degrees.max).map(love::k)))?;
+        let has_data = Variable::new("has_data", &["time"], "", "whether the day has normal equations")
+            .attribute("flag_values", vec![0, 1])
+            .attribute("flag_meanings", "gap observed");
+        file.put(has_data.integer(), &Vec::from_iter(days.has_data.iter().map(|&has| i32::from(has))))
+    }
+
+    /// Collective. Only the main series has a reference field, a grid and ICGEM files.
+    fn write_series(&mut self, series: &FieldSeries) -> Result<()> {
+        let Self { cluster, problem, solution, .. } = *self;
+        let (days, degrees) = (&problem.days, problem.days.degrees);
+        let is_main = series.kind == solution.series[0].kind;
+        let (prefix, what) = match series.kind {
+            SeriesKind::Estimated(Estimate::Smoothed) => ("", "smoothed"),
+            SeriesKind::Estimated(Estimate::Filtered) => (if is_main { "" } else { "filtered_" }, "filtered"),
+            SeriesKind::Truth => ("truth_", "simulated true"),
+        };
+        self.define_pair(prefix, "", &DAILY, &format!("{what} Stokes coefficient"))?;
+        let has_sigmas = problem.solver.sigmas && series.kind != SeriesKind::Truth;
+        let trace = format!("{prefix}covariance_trace");
+        if has_sigmas {
+            let meaning = format!("formal error of the {what} Stokes coefficient");
+            self.define_pair(prefix, "_sigma", &DAILY, &meaning)?;
+            let meaning = format!("trace of the {what} covariance");
+            self.file.define(Variable::new(&trace, &["time"], "1", &meaning))?;
+        }
+        let mut reference = problem.origin.clone();
+        add_scaled(&mut reference, 1.0, &series.baseline_mean);
+        let mut transform = None;
+        if is_main {
+            self.define_pair("reference_", "", &DAILY[1..], "Stokes coefficient of the reference field")?;
+            self.write_pair("reference_", "", 0, &[whole(&reference, degrees)])?;
+            transform = self.define_grid()?;
+        }
+        let keeps_static = problem.baseline == Baseline::None;
+        // ICGEM files get the static field back, as ITSG's have it.
+        let adds_reference = keeps_static || whole(&reference, degrees).is_whole();
+        for batch in batches(days.count()) {
+            let first = batch.start;
+            let (mut anomalies, mut wholes, mut errors, mut traces) = (vec![], vec![], vec![], vec![]);
+            for DailyField { day, mut values, sigmas } in
+                solution.fields(problem, series.kind, batch, cluster)?
+            {
+                add_scaled(&mut values, -1.0, &series.baseline_mean);
+                anomalies.push(field(&values, degrees));
+                add_scaled(&mut values, f64::from(adds_reference), &reference);
+                traces.push(dot(&sigmas, &sigmas));
+                let error = field(&sigmas, degrees);
+                let (sigmas, span) = (error.coefficients.clone(), Some(days.span(day)));
+                wholes.push(Field { sigmas, span, ..whole(&values, degrees) });
+                errors.push(error);
+            }
+            if let Some(folder) = problem.output.icgem.as_ref().filter(|_| is_main) {
+                let data = if problem.truth.is_some() { "simulated data" } else { "normal equations" };
+                let description =
+                    format!("Kalman-{what} daily gravity field, computed by geomass from {data}");
+                let own = &wholes[cluster.share(wholes.len())];
+                cluster
+                    .agree(own.par_iter().try_for_each(|field| write_icgem(folder, field, &description)))?;
+            }
+            if !cluster.is_root() {
+                continue;
+            }
+            self.write_pair(prefix, "", first, if keeps_static { &wholes } else { &anomalies })?;
+            if has_sigmas {
+                self.write_pair(prefix, "_sigma", first, &errors)?;
+                self.file.write_rows(&trace, first, &traces)?;
+            }
+            if let Some(transform) = &transform {
+                let water_cm: Vec<f64> = anomalies.iter().flat_map(Field::water_cm).collect();
+                self.file.write_rows("lwe_thickness", first, &transform.cell_means(&water_cm))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn define_grid(&mut self) -> Result<Option<CellTransform>> {
+        if !self.problem.output.grid || !self.cluster.is_root() {
+            return Ok(None);
+        }
+        let grid = Grid::global(self.problem.output.resolution_deg);
+        self.file.global_axes(&grid)?;
+        let water = Variable::new(
+            "lwe_thickness",
+            &["time", "lat", "lon"],
+            "cm",
+            "liquid water equivalent thickness",
+        );
+        self.file.define(water.attribute("cell_methods", "time: mean area: mean").single())?;
+        Ok(Some(CellTransform::new(&grid, self.problem.days.degrees.max)))
+    }
+
+    fn define_pair(&mut self, prefix: &str, suffix: &str, dimensions: &[&str], what: &str) -> Result<()> {
+        [("clm", "cosine"), ("slm", "sine")].into_iter().try_for_each(|(name, wave)| {
+            let name = format!("{prefix}{name}{suffix}");
+            self.file.define(Variable::new(&name, dimensions, "1", &format!("{what} ({wave})")))
+        })
+    }
+
+    /// Writes the fields as squares by degree and order, with zeros where there is no coefficient.
+    fn write_pair(&mut self, prefix: &str, suffix: &str, first: usize, fields: &[Field]) -> Result<()> {
+        let side = self.problem.days.degrees.max + 1;
+        let mut squares = [(); 2].map(|()| vec![0.0; fields.len() * side * side]);
+        for (day, field) in fields.iter().enumerate() {
+            for (index, &value) in field.coefficients.iter().enumerate() {
+                let Harmonic { degree, order, sine } = Harmonic::at(index);
+                squares[usize::from(sine)][(day * side + degree) * side + order] = value;
+            }
+        }
+        let mut named = ["clm", "slm"].into_iter().zip(squares);
+        named.try_for_each(|(name, values)| {
+            self.file.write_rows(&format!("{prefix}{name}{suffix}"), first, &values)
+        })
+    }
+}
+
+/// The field with these coefficients, or with zeros if `values` is empty.
+fn field(values: &[f64], degrees: Degrees) -> Field {
+    let mut field = Field::zeros(degrees.min, degrees.max, None);
+    field.coefficients[degrees.offset()..][..values.len()].copy_from_slice(values);
+    field
+}
+
+/// As [`field`], with C00 = 1 if it holds the static field.
+fn whole(values: &[f64], degrees: Degrees) -> Field {
+    let mut field = field(values, degrees);
+    field.coefficients[0] = f64::from(is_static(values) && field.is_whole());
+    field
+}
+
+fn write_icgem(folder: &Path, field: &Field, description: &str) -> Result<()> {
+    let date = Date::from_days(field.span.map_or(0.0, Span::mid));
+    let name = format!("geomass_Kalman_n{}_{date}", field.max_degree);
+    atomic::write(&folder.join(format!("{name}.gfc")), icgem_text(field, &name, description))
+}
