@@ -12,6 +12,8 @@ from ..validate.separate.sampler import load_arviz
 
 MONTHS = 180
 BURN_IN = 500
+# Chains with a larger R-hat have not mixed, and their effective size means nothing.
+MIXED_R_HAT = 1.05
 TRENDS = ["groundwater", "rebound"]
 # The paper's model without GNSS, which is the one that the baseline samples: 7 states and no offset.
 # No month is missing, since gaps slow statsmodels down.
@@ -80,7 +82,7 @@ def sweeps(session: Session) -> None:
 
 
 def effective_draws(session: Session) -> None:
-    """Effective draws a second on one core, by ArviZ, of whichever trend each sampler is slower at."""
+    """Effective draws a second on one core, by ArviZ; and over the baseline's, where both samplers have mixed."""
     arviz = load_arviz()
     count, chains, iterations = 4, 4, 1000 if session.quick else 6000
     cells = drifting_cells(MONTHS, count, seed=1)
@@ -95,6 +97,9 @@ def effective_draws(session: Session) -> None:
     def effective(draws: Array) -> Array:
         return np.asarray(arviz.ess(arviz.convert_to_dataset(draws))["x"].values)
 
+    def r_hat(draws: Array) -> Array:
+        return np.asarray(arviz.rhat(arviz.convert_to_dataset(draws))["x"].values)
+
     ours, our_seconds = trends({"sampler.iterations": iterations})
     runs = [
         Baseline(cells, cell, method, seed=cell * chains + chain) for chain in range(chains) for cell in range(count)
@@ -102,17 +107,23 @@ def effective_draws(session: Session) -> None:
     traces, seconds = zip(*(baseline.run(iterations) for baseline in runs), strict=True)
     theirs = np.array(traces).reshape(chains, count, iterations, 2).swapaxes(1, 2)[:, BURN_IN:]
     our_rates, their_rates = effective(ours) / our_seconds, effective(theirs) / sum(seconds)
+    mixed = (r_hat(ours) < MIXED_R_HAT) & (r_hat(theirs) < MIXED_R_HAT)
+    session.target("geomass: largest R-hat", r_hat(ours).max(), at_most=MIXED_R_HAT)
+    session.note("statsmodels: largest R-hat", r_hat(theirs).max())
     for index, name in enumerate(TRENDS):
         session.note(f"{name} trend: geomass", np.median(our_rates[:, index]), "effective draws/s")
-        session.note(f"{name} trend: statsmodels", np.median(their_rates[:, index]), "effective draws/s")
-        ratios = our_rates[:, index] / their_rates[:, index]
-        session.note(f"{name} trend: median ratio", np.median(ratios))
-        session.note(f"{name} trend: least ratio of a cell", ratios.min())
-    ratio = np.median(our_rates.min(axis=1) / their_rates.min(axis=1))
-    session.ratio("effective_draws", "times the effective draws a second of the slower trend", ratio, at_least=100)
+        session.note(f"{name} trend: both samplers have mixed in", mixed[:, index].sum(), f"of {count} cells")
+        ratios = (our_rates / their_rates)[mixed[:, index], index]
+        if ratios.size:
+            session.note(f"{name} trend: median ratio of those cells", np.median(ratios))
+            session.note(f"{name} trend: least ratio of those cells", ratios.min())
+    if mixed.all():
+        ratio = np.median(our_rates.min(axis=1) / their_rates.min(axis=1))
+        session.ratio("effective_draws", "times the effective draws a second of the slower trend", ratio, at_least=100)
+    else:
+        session.say("there is no overall ratio, since not all chains have mixed")
 
-    # The baseline's run is too short to have mixed, so the posterior is compared with that of far longer plain Gibbs.
-    session.note("statsmodels: largest R-hat", float(arviz.rhat(arviz.convert_to_dataset(theirs))["x"].max()))
+    # The baseline's run is too short to mix, so the posterior is compared with that of far longer plain Gibbs.
     long = {"sampler.iterations": 100 * iterations, "sampler.burn_in": 20 * iterations}
     plain, _ = trends(long | {"sampler.covariance_update": "gibbs"})
     errors = np.hypot(*(draws.std(axis=(0, 1)) / np.sqrt(effective(draws)) for draws in [ours, plain]))
