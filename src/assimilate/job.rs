@@ -11,7 +11,7 @@ use super::{input, result, simulate, solve};
 use crate::cluster::{Cluster, partition};
 use crate::error::Result;
 use crate::linalg::lanes::WIDTH;
-use crate::run::{Inputs, Job, Monitor, Outcome, Plan, ResultTarget, Run, Share, Stages};
+use crate::run::{Inputs, Job, Monitor, Outcome, Plan, ResultTarget, Share};
 
 /// The program, its libraries and their caches.
 const BASE_BYTES: usize = 100 << 20;
@@ -29,6 +29,8 @@ impl Job for Assimilate {
     const MAY_CHANGE_ON_RESUME: &'static [&'static str] = &["ensemble.split", "output.precision"];
 
     type Config = Config;
+    type Problem = Problem;
+    type Solution = Solution;
 
     fn prepare(config: Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self> {
         config.check()?;
@@ -84,15 +86,6 @@ impl Job for Assimilate {
             advice: "lower ensemble.members",
         }
     }
-
-    fn run(self, run: &Run) -> Result<Outcome> {
-        run.stages(self)
-    }
-}
-
-impl Stages for Assimilate {
-    type Problem = Problem;
-    type Solution = Solution;
 
     fn read(self, cluster: &Cluster, monitor: &Monitor) -> Result<Problem> {
         let Self { config, mut problem } = self;

@@ -46,7 +46,7 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
         let shown = monitor.progress(&format!("{}, months", pass.name().replace('_', " ")), Some(left.len()));
         for (step, segment) in left {
             run_segment(&mut state, &cycle, segment, &problem.forcing, monitor)?;
-            monitor.checkpoint(step + 1, || state.to_checkpoint())?;
+            monitor.checkpoint(step + 1, || state.checkpoint_state())?;
             shown.advance(1);
         }
         if pass == Pass::OpenLoop {

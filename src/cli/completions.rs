@@ -14,5 +14,5 @@ pub struct Arguments {
 pub fn run(arguments: Arguments, mut program: clap::Command) -> Result<()> {
     let mut script = Vec::new();
     clap_complete::generate(arguments.shell, &mut program, "geomass", &mut script);
-    super::print(script)
+    super::common::print(script)
 }

@@ -143,7 +143,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
     let output = arguments.output.clone().or_else(|| sites.is_empty().then(|| DEFAULT_OUTPUT.into()));
     if let Some(output) = &output {
         let mut inputs = sources.iter().filter_map(MeltSource::path).chain(arguments.gauges.as_deref());
-        inputs.try_for_each(|input| super::check_output(output, input, arguments.force))?;
+        inputs.try_for_each(|input| super::common::check_output(output, input, arguments.force.into()))?;
         atomic::check_writable(output, arguments.force.into())?;
     }
 
@@ -163,10 +163,10 @@ pub fn run(arguments: Arguments) -> Result<()> {
         tracing::info!("wrote {}", output.display());
     }
     if arguments.json {
-        super::print(json_lines(&fingerprints, &sites, &values))
+        super::common::print(json_lines(&fingerprints, &sites, &values))
     } else if sites.is_empty() {
         Ok(())
     } else {
-        super::print(csv(&fingerprints, &sites, &values).map_err(Error::other)?)
+        super::common::print(csv(&fingerprints, &sites, &values).map_err(Error::other)?)
     }
 }

@@ -7,10 +7,10 @@ use crate::run::JobKind;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  geomass init mascon > job.toml")]
 pub struct Arguments {
-    #[arg(value_parser = super::job_parser())]
+    #[arg(value_parser = super::common::job_parser())]
     job: &'static JobKind,
 }
 
 pub fn run(arguments: Arguments) -> Result<()> {
-    super::print(arguments.job.template)
+    super::common::print(arguments.job.template)
 }

@@ -82,19 +82,19 @@ pub fn run(kind: &JobKind, arguments: Arguments, log: &Log) -> Result<i32> {
         Request { dry_run: arguments.dry_run, resume: arguments.resume, ..arguments.target.request() };
     let outcome = log.capture_pool(|| (kind.execute)(&request, &cluster, log)).and_then(|summary| {
         if cluster.is_root() {
-            present(&summary, &request, arguments.json)?;
+            present(&summary, &arguments)?;
         }
         Ok(summary.status.exit_code())
     });
-    Ok(cluster.conclude(outcome, super::report_error))
+    Ok(cluster.conclude(outcome, super::common::report_error))
 }
 
-fn present(summary: &Summary, request: &Request, as_json: bool) -> Result<()> {
-    let output = request.output();
+fn present(summary: &Summary, arguments: &Arguments) -> Result<()> {
+    let (output, as_json) = (arguments.target.request().output(), arguments.json);
     match &summary.status {
-        Status::Checked(description) if !as_json => return super::print(description),
+        Status::Checked(description) if !as_json => return super::common::print(description),
         Status::Checked(_) => {}
-        Status::Stopped => super::report_error(&StopRequest::error()),
+        Status::Stopped => super::common::report_error(&StopRequest::error()),
         Status::NotConverged => {
             tracing::warn!("not converged; {} is written, and marked so", output.display())
         }
@@ -103,5 +103,5 @@ fn present(summary: &Summary, request: &Request, as_json: bool) -> Result<()> {
             tracing::info!("the result is {} (peak memory {})", output.display(), format_bytes(memory));
         }
     }
-    if as_json { super::print(format!("{}\n", summary.to_json())) } else { Ok(()) }
+    if as_json { super::common::print(format!("{}\n", summary.to_json())) } else { Ok(()) }
 }

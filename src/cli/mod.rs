@@ -1,5 +1,6 @@
 //! The command line: one file a command, each of which reads, calls and writes.
 
+mod common;
 mod completions;
 mod convert;
 mod fingerprint;
@@ -14,15 +15,12 @@ mod submit;
 mod tests;
 
 use std::ffi::OsString;
-use std::io::Write;
-use std::path::Path;
 
 use clap::{Arg, ArgAction, ArgMatches, Command, FromArgMatches, Subcommand};
 
-use crate::error::{Error, ErrorKind, Result};
-use crate::formats::atomic;
+use crate::error::Result;
 use crate::jobs::{self, JOBS};
-use crate::run::{JobKind, Log, Verbosity, print_to_stderr};
+use crate::run::{Log, Verbosity};
 
 /// The commands that are not jobs. Their help is on their `Arguments`.
 #[derive(Subcommand)]
@@ -95,41 +93,7 @@ fn dispatch(matches: &ArgMatches) -> Result<i32, clap::Error> {
         }
     };
     Ok(outcome.unwrap_or_else(|error| {
-        report_error(&error);
+        common::report_error(&error);
         error.exit_code()
     }))
-}
-
-/// Reads the argument JOB of a tool.
-fn job_parser() -> impl clap::builder::TypedValueParser<Value = &'static JobKind> {
-    use clap::builder::{PossibleValuesParser, TypedValueParser};
-    PossibleValuesParser::new(JOBS.iter().map(|kind| kind.name))
-        .map(|name| jobs::named(&name).expect("the name is one of the possible values"))
-}
-
-fn report_error(error: &Error) {
-    print_to_stderr(&if error.kind == ErrorKind::Stopped {
-        error.to_string()
-    } else {
-        format!("error: {error}")
-    });
-}
-
-/// Tries a tool's output path, which not even `--force` lets replace the tool's input.
-fn check_output(output: &Path, input: &Path, force: bool) -> Result<()> {
-    if output.canonicalize().is_ok_and(|output| input.canonicalize().is_ok_and(|input| input == output)) {
-        return Err(Error::in_file(output, "the output would replace the input"));
-    }
-    atomic::check_writable(output, force.into())
-}
-
-/// Writes to stdout. A reader that has had enough, such as `head`, is no error.
-fn print(text: impl AsRef<[u8]>) -> Result<()> {
-    let mut stdout = std::io::stdout().lock();
-    match stdout.write_all(text.as_ref()).and_then(|()| stdout.flush()) {
-        Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
-            Err(Error::other(format!("cannot write to stdout: {cause}")))
-        }
-        _ => Ok(()),
-    }
 }

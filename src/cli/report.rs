@@ -31,7 +31,7 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Result<()> {
     let file = ResultReader::open(&arguments.result)?;
     let output = arguments.output.unwrap_or_else(|| arguments.result.with_extension("html"));
-    super::check_output(&output, &arguments.result, arguments.force)?;
+    super::common::check_output(&output, &arguments.result, arguments.force.into())?;
     let mut page = jobs::report_page(&file, &Options { places: arguments.places.read(&arguments.result)? })?;
     add_run_details(&mut page, &file);
     if let Some(folder) = &arguments.figures {

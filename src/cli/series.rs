@@ -56,13 +56,13 @@ pub struct Arguments {
 pub fn run(arguments: Arguments) -> Result<()> {
     let Arguments { result, variable, start, end, against, column, units, .. } = arguments;
     if let Some(output) = &arguments.output {
-        super::check_output(output, &result, arguments.force)?;
+        super::common::check_output(output, &result, arguments.force.into())?;
     }
     let places = arguments.places.read(&result)?;
     let period = Span::between(start, end);
     let deliver = |text: Vec<u8>| match &arguments.output {
         Some(path) => atomic::write(path, text),
-        None => super::print(text),
+        None => super::common::print(text),
     };
     if let Some(file) = crate::sealevel::series::open(&result) {
         if !places.is_empty() || variable.is_some() || against.is_some() {

@@ -19,7 +19,7 @@ const WARNING_SECONDS: u32 = 300;
 #[command(after_help = "Example:
   geomass submit mascon job.toml --nodes 2 --partition compute --time 2:00:00 --module openmpi")]
 pub struct Arguments {
-    #[arg(value_parser = super::job_parser())]
+    #[arg(value_parser = super::common::job_parser())]
     job: &'static JobKind,
     #[command(flatten)]
     target: Target,
@@ -87,7 +87,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
     };
     let text = script.text()?;
     if arguments.dry_run {
-        return super::print(text);
+        return super::common::print(text);
     }
     let path = atomic::with_suffix(&request.output(), ".sbatch");
     atomic::write(&path, text)?;

@@ -10,7 +10,7 @@ mod mpi_transport;
 pub mod partition;
 pub mod resources;
 mod shared;
-pub mod signals;
+mod stop;
 #[cfg(test)]
 mod thread_transport;
 mod transport;
@@ -22,7 +22,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 pub use shared::SharedValues;
-pub use signals::StopRequest;
+pub use stop::StopRequest;
 use transport::{Alone, Transport};
 
 /// The processes of one run, as one of them sees them.

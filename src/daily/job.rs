@@ -23,7 +23,7 @@ use crate::cluster::Cluster;
 use crate::error::{InFile, Result};
 use crate::gravity::normals::Degrees;
 use crate::gravity::simulator::OrbitSimulator;
-use crate::run::{Inputs, Job, Monitor, Outcome, Plan, ResultTarget, Run, Share, Stages};
+use crate::run::{Inputs, Job, Monitor, Outcome, Plan, ResultTarget, Share};
 
 /// The most square matrices that a rank works with at a time, however long the run.
 const WORKING_SQUARES: usize = 24;
@@ -47,6 +47,8 @@ impl Job for Daily {
     const TEMPLATE: &str = include_str!("template.toml");
     const MAY_CHANGE_ON_RESUME: &[&str] = &["output", "process.save"];
     type Config = Config;
+    type Problem = Problem;
+    type Solution = Solution;
 
     fn prepare(config: Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self> {
         config.check()?;
@@ -96,15 +98,6 @@ impl Job for Daily {
             advice: "put fewer ranks on each, or lower input.max_degree",
         }
     }
-
-    fn run(self, run: &Run) -> Result<Outcome> {
-        run.stages(self)
-    }
-}
-
-impl Stages for Daily {
-    type Problem = Problem;
-    type Solution = Solution;
 
     fn read(mut self, cluster: &Cluster, monitor: &Monitor) -> Result<Problem> {
         for folder in [&self.normals_folder, &self.icgem_folder].into_iter().flatten() {

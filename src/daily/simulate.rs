@@ -16,7 +16,7 @@ use crate::earth::time::{Date, Span};
 use crate::earth::transform::CellTransform;
 use crate::earth::{coastline, harmonics, love};
 use crate::error::Result;
-use crate::formats::normals::write_packed;
+use crate::formats::normals::{Unknowns, write_packed};
 use crate::gravity::climatology::Climatology;
 use crate::gravity::normals::{Degrees, Normals};
 use crate::gravity::simulator::OrbitSimulator;
@@ -145,7 +145,7 @@ impl DailyNormals for SimulatedNormals {
         write_packed(
             &folder.join(format!("simulated_{}.h5", Date::from_days(normals.span.start))),
             normals,
-            true,
+            Unknowns::Coefficients,
         )
     }
 }

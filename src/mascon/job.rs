@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::formats::level2;
 use crate::gravity::corrections::Baseline;
 use crate::gravity::field::Field;
-use crate::run::{Inputs, Job, Monitor, Outcome, Plan, ResultTarget, Run, Stages};
+use crate::run::{Inputs, Job, Monitor, Outcome, Plan, ResultTarget};
 
 pub struct Mascon {
     config: Config,
@@ -37,6 +37,8 @@ impl Job for Mascon {
     const REUSES_FREED_MEMORY: bool = true;
 
     type Config = Config;
+    type Problem = Problem;
+    type Solution = Solution;
 
     fn prepare(config: Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self> {
         config.check()?;
@@ -79,15 +81,6 @@ impl Job for Mascon {
             advice: "lower input.max_degree or uncertainty.samples, or coarsen grid.resolution_deg",
         }
     }
-
-    fn run(self, run: &Run) -> Result<Outcome> {
-        run.stages(self)
-    }
-}
-
-impl Stages for Mascon {
-    type Problem = Problem;
-    type Solution = Solution;
 
     fn read(self, cluster: &Cluster, monitor: &Monitor) -> Result<Problem> {
         monitor.phase("setup")?;

@@ -8,7 +8,7 @@ use super::clock::Clock;
 use super::config::{Common, ConfigText};
 use super::identity::Identity;
 use super::inputs::{Inputs, is_same_file};
-use super::job::{Job, Run};
+use super::job::Job;
 use super::lock::lock;
 use super::log::Log;
 use super::monitor::Monitor;
@@ -77,7 +77,7 @@ impl<J: Job> Prepared<J> {
                 return Err(Error::in_file(&output, "the output is also an input; choose another with -o"));
             }
             let overwrite = request.force || request.resume || request.dry_run;
-            inputs.check_outputs(&output, overwrite).map_err(|error| text.locate(error))
+            inputs.check_outputs(&output, overwrite.into()).map_err(|error| text.locate(error))
         })?;
         Ok(Self { job, text, common, settings, inputs })
     }
@@ -199,7 +199,7 @@ fn work<J: Job>(
     *lock(&monitor.checkpoints) =
         Checkpoints::new(files.clone(), &identity, common.checkpoint.interval_seconds, step);
     let target = ResultTarget { cluster, monitor, path: &output, identity: &identity, config: &config };
-    let outcome = job.run(&Run(&target));
+    let outcome = read_solve_write(job, &target);
     monitor.resumed = None;
     let checkpoints = lock(&monitor.checkpoints);
     let is_done =
@@ -219,6 +219,15 @@ fn work<J: Job>(
     summary.fields.append(&mut lock(&monitor.records));
     // Without convergence the checkpoints stay, so that the run can go on under a higher limit.
     cluster.on_root(|| if summary.status == Status::Done { files.tidy(last) } else { Ok(()) })
+}
+
+/// Collective.
+fn read_solve_write<J: Job>(job: J, target: &ResultTarget) -> Result<Outcome> {
+    let ResultTarget { cluster, monitor, .. } = *target;
+    let problem = job.read(cluster, monitor)?;
+    let solution = J::solve(&problem, cluster, monitor)?;
+    monitor.phase("write")?;
+    J::write(&problem, &solution, target)
 }
 
 /// Deals with what earlier runs left. Gives the outcome if there is nothing left to do: a job can be

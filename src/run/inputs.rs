@@ -13,7 +13,7 @@ use sha2::{Digest, Sha256};
 use super::config::{NormalsSettings, Patterns};
 use crate::cluster::{Cluster, partition};
 use crate::error::{Error, InFile, Result};
-use crate::formats::atomic;
+use crate::formats::atomic::{self, Overwrite};
 use crate::formats::normals::{NormalsOptions, NormalsSet};
 
 /// Every rank must ask for the same files in the same order. Asking is not collective.
@@ -28,7 +28,13 @@ pub struct Inputs {
 struct Output {
     key: &'static str,
     path: PathBuf,
-    is_folder: bool,
+    kind: OutputKind,
+}
+
+#[derive(PartialEq)]
+enum OutputKind {
+    File,
+    Folder,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -111,29 +117,29 @@ impl Inputs {
 
     /// A further file that the job writes. Like the result it is tried at the start, and needs `--force`.
     pub fn output_file(&mut self, key: &'static str, path: Option<&Path>) -> Option<PathBuf> {
-        self.output(key, path?, false)
+        self.output(key, path?, OutputKind::File)
     }
 
     /// As `output_file`, for a folder that the job makes and fills. An empty one needs no `--force`.
     pub fn output_folder(&mut self, key: &'static str, path: Option<&Path>) -> Option<PathBuf> {
-        self.output(key, path?, true)
+        self.output(key, path?, OutputKind::Folder)
     }
 
-    fn output(&mut self, key: &'static str, path: &Path, is_folder: bool) -> Option<PathBuf> {
-        self.outputs.push(Output { key, path: self.resolve(path), is_folder });
+    fn output(&mut self, key: &'static str, path: &Path, kind: OutputKind) -> Option<PathBuf> {
+        self.outputs.push(Output { key, path: self.resolve(path), kind });
         Some(self.resolve(path))
     }
 
-    pub(super) fn check_outputs(&self, result: &Path, overwrite: bool) -> Result<()> {
-        let check = |Output { path, is_folder, .. }: &Output| {
+    pub(super) fn check_outputs(&self, result: &Path, overwrite: Overwrite) -> Result<()> {
+        let check = |Output { path, kind, .. }: &Output| {
             let refuse = |reason| Err(Error::in_file(path, reason));
             if self.contains(path) || std::path::absolute(path).ok() == std::path::absolute(result).ok() {
                 refuse("is also an input or the result; choose another name")
-            } else if !is_folder {
-                atomic::check_writable(path, overwrite.into())
+            } else if *kind == OutputKind::File {
+                atomic::check_writable(path, overwrite)
             } else if !path.exists() {
-                atomic::check_writable(path.components().as_path(), overwrite.into())
-            } else if fs::read_dir(path).in_file(path)?.next().is_some() && !overwrite {
+                atomic::check_writable(path.components().as_path(), overwrite)
+            } else if fs::read_dir(path).in_file(path)?.next().is_some() && overwrite == Overwrite::Refused {
                 refuse("the folder is not empty; pass --force to overwrite files in it")
             } else {
                 tempfile::tempfile_in(path).map(drop).in_file(path)

@@ -11,6 +11,8 @@ use super::summary::Outcome;
 use crate::cluster::Cluster;
 use crate::error::Result;
 
+/// Data go through a job once: files to a problem, the problem to a solution, and that to a file.
+///
 /// Every rank calls each method. A rank may return an error on its own at any point: that ends the run.
 pub trait Job: Sized + 'static {
     /// The command.
@@ -28,6 +30,9 @@ pub trait Job: Sized + 'static {
     /// Structs with `#[serde(default, deny_unknown_fields)]`. The tables `[checkpoint]` and
     /// `[resources]` are common to all jobs, and are taken out first.
     type Config: Serialize + DeserializeOwned;
+    /// Everything that is needed to solve and to describe the result, as values.
+    type Problem;
+    type Solution;
 
     /// Checks the settings and every input, and learns the sizes. `--dry-run` and `submit` stop after
     /// this. It reads small inputs whole, such as Level-2 fields and tide gauges, but of normal matrices
@@ -43,16 +48,6 @@ pub trait Job: Sized + 'static {
         false
     }
 
-    /// Does the work, and ends with [`ResultFile::finish`](super::ResultFile::finish).
-    fn run(self, run: &Run) -> Result<Outcome>;
-}
-
-/// Data go through a job once: files to a problem, the problem to a solution, and that to a file.
-pub trait Stages: Sized {
-    /// Everything that is needed to solve and to describe the result, as values.
-    type Problem;
-    type Solution;
-
     /// Reads or simulates this rank's share of the input.
     fn read(self, cluster: &Cluster, monitor: &Monitor) -> Result<Self::Problem>;
 
@@ -61,32 +56,4 @@ pub trait Stages: Sized {
 
     /// Ends with [`ResultFile::finish`](super::ResultFile::finish).
     fn write(problem: &Self::Problem, solution: &Self::Solution, target: &ResultTarget) -> Result<Outcome>;
-}
-
-pub struct Run<'a>(pub(super) &'a ResultTarget<'a>);
-
-impl<'a> Run<'a> {
-    pub fn stages<J: Stages>(&self, job: J) -> Result<Outcome> {
-        let (cluster, monitor) = (self.0.cluster, self.0.monitor);
-        let problem = job.read(cluster, monitor)?;
-        let solution = J::solve(&problem, cluster, monitor)?;
-        monitor.phase("write")?;
-        J::write(&problem, &solution, self.0)
-    }
-
-    pub fn cluster(&self) -> &'a Cluster {
-        self.0.cluster
-    }
-
-    pub fn create_result(&self, title: &str) -> Result<super::ResultFile<'a>> {
-        self.0.create(title)
-    }
-}
-
-impl<'a> std::ops::Deref for Run<'a> {
-    type Target = Monitor<'a>;
-
-    fn deref(&self) -> &Monitor<'a> {
-        self.0.monitor
-    }
 }

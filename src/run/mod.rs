@@ -1,6 +1,6 @@
 //! What all jobs share: config, inputs, start-up checks, progress, checkpoints, the result and the summary.
 //!
-//! A job implements [`Job`]; [`execute`] takes it from a config file to a result.
+//! A job implements [`Job`]; `driver::execute` takes it from a config file to a result.
 
 mod checkpoints;
 mod clock;
@@ -24,14 +24,15 @@ mod summary;
 mod tests;
 
 pub use checkpoints::CheckpointFiles;
-pub use driver::{Request, execute};
+pub use driver::Request;
+#[cfg(test)]
+pub use driver::execute;
 pub use inputs::Inputs;
-pub use job::{Job, Run, Stages};
+pub use job::Job;
 pub use kind::JobKind;
 pub use log::{Log, Verbosity, print_to_stderr};
 pub use monitor::Monitor;
 pub use plan::{Plan, Share, format_bytes};
-pub use progress::Progress;
 pub use result::{ResultFile, ResultTarget};
 pub use scratch::{ScratchBudget, ScratchFile, ScratchStore};
 pub use state::{Saved, State};

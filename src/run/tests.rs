@@ -47,6 +47,9 @@ impl Job for Counting {
     const TEMPLATE: &str = "# Zählen\nfiles = \"*.txt\"\n[solver]\nsteps = 6\nmax_steps = 9\n[checkpoint]\ninterval_seconds = 0\n";
     const MAY_CHANGE_ON_RESUME: &[&str] = &["failure", "solver.max_steps"];
     type Config = Config;
+    type Problem = Config;
+    /// The steps taken, and this rank's counts.
+    type Solution = (usize, Vec<f64>);
 
     fn prepare(config: Config, inputs: &mut Inputs, _: &Cluster) -> Result<Self> {
         within("solver.steps", config.solver.steps, 1..=100)?;
@@ -60,35 +63,50 @@ impl Job for Counting {
         Plan { sizes: vec![("items", ITEMS)], unit: "items", shares, advice: "count less", ..Plan::default() }
     }
 
-    fn run(self, run: &Run) -> Result<Outcome> {
-        let Config { solver, failure, .. } = self.0;
-        let own = run.cluster().share(ITEMS);
+    fn read(self, _: &Cluster, _: &Monitor) -> Result<Config> {
+        Ok(self.0)
+    }
+
+    fn solve(
+        Config { solver, failure, .. }: &Config,
+        cluster: &Cluster,
+        monitor: &Monitor,
+    ) -> Result<Self::Solution> {
+        let own = cluster.share(ITEMS);
         let (mut step, mut counts) = (0, vec![0.0; own.len()]);
-        if let Some(saved) = run.resumed() {
+        if let Some(saved) = monitor.resumed() {
             (step, counts) = (saved.step(), saved.split("counts", own.clone(), 1)?);
             assert_eq!(
                 (saved.record::<usize>("step")?, saved.replicated("step_again")?),
                 (step, vec![step as f64])
             );
         }
-        run.phase("count")?;
+        monitor.phase("count")?;
         while step < solver.steps.min(solver.max_steps) {
             if failure.as_ref().is_some_and(|failure| failure.step == step) {
                 return Err(Error::other("it broke"));
             }
             counts.iter_mut().zip(own.clone()).for_each(|(count, item)| *count += item as f64);
             step += 1;
-            run.checkpoint(step, || {
+            monitor.checkpoint(step, || {
                 State::new()
                     .split("counts", &counts)
                     .record("step", &step)
                     .replicated("step_again", vec![step as f64])
             })?;
         }
-        let mut result = run.create_result("counts")?;
+        Ok((step, counts))
+    }
+
+    fn write(
+        Config { solver, .. }: &Config,
+        &(step, ref counts): &Self::Solution,
+        target: &ResultTarget,
+    ) -> Result<Outcome> {
+        let mut result = target.create("counts")?;
         result.dimension("item", ITEMS)?;
         result.define(Variable::new("count", &["item"], "1", "count"))?;
-        result.write_split("count", &counts)?;
+        result.write_split("count", counts)?;
         result.finish(Outcome::Solved { iterations: step, converged: step == solver.steps })
     }
 }
@@ -124,10 +142,8 @@ impl Folder {
             resume: words.contains("--resume"),
             force: words.contains("--force"),
         };
-        Cluster::with_ranks(ranks, |cluster| {
-            execute::<Counting>(&request, cluster, &crate::run::Log::to_host())
-        })
-        .swap_remove(0)
+        Cluster::with_ranks(ranks, |cluster| execute::<Counting>(&request, cluster, &Log::to_host()))
+            .swap_remove(0)
     }
 
     #[track_caller]
@@ -155,7 +171,7 @@ fn a_result_names_its_settings_and_inputs_and_is_not_overwritten_unasked() {
     folder.assert_finished();
     assert_eq!((&summary.status, &summary.fields["iterations"]), (&Status::Done, &6.into()));
     let seconds = |phase: &str| summary.fields["seconds"][phase].as_f64().unwrap();
-    assert!((seconds("prepare") + seconds("count") - seconds("total")).abs() < 1e-9);
+    assert!((seconds("prepare") + seconds("count") + seconds("write") - seconds("total")).abs() < 1e-9);
     assert!(summary.fields["by_rank"][2]["phases"]["count"]["bytes_sent"].as_u64().unwrap() > 0);
 
     let result = ResultReader::open(&folder.path("job.nc")).unwrap();

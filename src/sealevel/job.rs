@@ -7,7 +7,7 @@ use super::solution::Solution;
 use super::{input, result, solve};
 use crate::cluster::Cluster;
 use crate::error::Result;
-use crate::run::{Inputs, Job, Monitor, Outcome, Plan, ResultTarget, Run, Share, Stages};
+use crate::run::{Inputs, Job, Monitor, Outcome, Plan, ResultTarget, Share};
 
 /// The coastline, the fingerprints' transform at its default size, and the libraries.
 const BASE_BYTES: u64 = 300 << 20;
@@ -24,6 +24,8 @@ impl Job for SeaLevel {
     const MAY_CHANGE_ON_RESUME: &'static [&'static str] = &["solver.max_iterations"];
 
     type Config = Config;
+    type Problem = Problem;
+    type Solution = Solution;
 
     fn prepare(config: Config, inputs: &mut Inputs, _: &Cluster) -> Result<Self> {
         config.check()?;
@@ -62,15 +64,6 @@ impl Job for SeaLevel {
             advice: "raise selection.min_years, or put fewer ranks on a node",
         }
     }
-
-    fn run(self, run: &Run) -> Result<Outcome> {
-        run.stages(self)
-    }
-}
-
-impl Stages for SeaLevel {
-    type Problem = Problem;
-    type Solution = Solution;
 
     fn read(self, _: &Cluster, _: &Monitor) -> Result<Problem> {
         Ok(self.0)

@@ -9,7 +9,7 @@ use super::solution::Solution;
 use super::{input, result, simulate, solve};
 use crate::cluster::{Cluster, partition};
 use crate::error::Result;
-use crate::run::{Inputs, Job, Monitor, Outcome, Plan, ResultTarget, Run, Share, Stages};
+use crate::run::{Inputs, Job, Monitor, Outcome, Plan, ResultTarget, Share};
 
 /// The number of cells is known only once the stores have been read, so `prepare` builds the whole problem.
 pub struct Separate(Problem);
@@ -30,6 +30,8 @@ impl Job for Separate {
     ];
 
     type Config = Config;
+    type Problem = Problem;
+    type Solution = Solution;
 
     fn prepare(config: Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self> {
         config.check()?;
@@ -77,15 +79,6 @@ impl Job for Separate {
     fn keeps_checkpoint(&self) -> bool {
         self.0.sampler.settings.extendable
     }
-
-    fn run(self, run: &Run) -> Result<Outcome> {
-        run.stages(self)
-    }
-}
-
-impl Stages for Separate {
-    type Problem = Problem;
-    type Solution = Solution;
 
     fn read(self, _: &Cluster, _: &Monitor) -> Result<Problem> {
         Ok(self.0)

@@ -20,7 +20,7 @@ pub struct RunState<'a> {
 
 impl RunState<'_> {
     /// The record `rows` is null, which tells this checkpoint from one that holds [`ReleasedRows`].
-    pub fn to_checkpoint(&mut self) -> State<'static> {
+    pub fn checkpoint_state(&mut self) -> State<'static> {
         let mut cells = Vec::new();
         self.cells.iter_mut().flat_map(Cell::lasting).for_each(|part| cells.extend_from_slice(part));
         let probes: Vec<f64> = self.skill.probes.iter().flat_map(|probe| &probe.daily).copied().collect();

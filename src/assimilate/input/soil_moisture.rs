@@ -65,7 +65,7 @@ pub fn read(
             "{KEY}: {outside} of {count} values ({hull}) lie outside the run ({span}), and are left out"
         );
     }
-    let sigma = stated_sigma(settings, without_sigma > 0.0, largest)?;
+    let sigma = stated_sigma(settings, without_sigma, largest)?;
     for samples in &mut series {
         samples.retain(|sample| run.contains(&sample.day));
         samples.iter_mut().filter(|sample| sample.sigma.is_nan()).for_each(|sample| sample.sigma = sigma);
@@ -76,12 +76,12 @@ pub fn read(
 }
 
 /// The sigma of values that come without one.
-fn stated_sigma(settings: &config::SoilMoisture, is_needed: bool, largest: f64) -> Result<f64> {
+fn stated_sigma(settings: &config::SoilMoisture, without_sigma: f64, largest: f64) -> Result<f64> {
     if !settings.rescale && largest > 1.5 {
         let message = format!("is off, so the values must be wetness from 0 to 1, but they reach {largest}");
         return Err(Error::at_key(&format!("{KEY}.rescale"), message));
     }
-    if is_needed && settings.sigma.is_none() {
+    if without_sigma > 0.0 && settings.sigma.is_none() {
         if largest > 1.5 {
             let message = format!(
                 "is needed, in the units of the values (which reach {largest:.1}): the files give none"

@@ -81,10 +81,12 @@ pub fn run(arguments: Arguments) -> Result<()> {
     for path in &arguments.files {
         let name = path.to_string_lossy();
         match describe(path) {
-            Ok(facts) => super::print(if arguments.json { facts.json(&name) } else { facts.text(&name) })?,
+            Ok(facts) => {
+                super::common::print(if arguments.json { facts.json(&name) } else { facts.text(&name) })?
+            }
             Err(error) => {
                 if arguments.json {
-                    super::print(format!(
+                    super::common::print(format!(
                         "{}\n",
                         serde_json::json!({ "file": name, "error": error.message })
                     ))?;
@@ -94,6 +96,6 @@ pub fn run(arguments: Arguments) -> Result<()> {
         }
     }
     let last = refused.pop();
-    refused.iter().for_each(super::report_error);
+    refused.iter().for_each(super::common::report_error);
     last.map_or(Ok(()), Err)
 }

@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use self::groops::Ordering;
-pub use self::packed::write as write_packed;
+pub use self::packed::{Unknowns, write as write_packed};
 use self::parameters::{MIN_DEGREE, coefficients};
 pub use self::series::NormalsSet;
 pub use self::stated::StatedConstants;

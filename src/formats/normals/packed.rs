@@ -149,10 +149,18 @@ fn checksum(matrix: &PackedSymmetric, right_side: &[f64], apriori: Option<&[f64]
     hasher.finalize()
 }
 
-/// Without `has_apriori` the file holds increments, like the GROOPS set that it came from.
-pub fn write(path: &Path, normals: &Normals, has_apriori: bool) -> Result<()> {
+/// What the unknowns of a file are.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Unknowns {
+    /// Whole coefficients, whose a-priori values the file holds.
+    Coefficients,
+    /// Increments to a field that the file does not hold, as in a GROOPS set.
+    Increments,
+}
+
+pub fn write(path: &Path, normals: &Normals, unknowns: Unknowns) -> Result<()> {
     let pending = PendingFile::new(path)?;
-    let apriori = has_apriori.then_some(normals.apriori.as_slice());
+    let apriori = (unknowns == Unknowns::Coefficients).then_some(normals.apriori.as_slice());
     fill(pending.path(), normals, apriori).map_err(|cause| pending.failure(cause))?;
     pending.commit()
 }

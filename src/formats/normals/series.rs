@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::parameters::MIN_DEGREE;
 use super::spans::SpanTable;
-use super::{Description, Format, NormalsOptions, describe, groops, packed};
+use super::{Description, Format, NormalsOptions, Unknowns, describe, groops, packed};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::field_file::FieldFile;
@@ -109,7 +109,8 @@ impl NormalsSet {
 
     /// Writes one epoch as packed HDF5.
     pub fn convert(&self, index: usize, output: &Path) -> Result<()> {
-        packed::write(output, &self.read(index)?, self.has_reference)
+        let unknowns = if self.has_reference { Unknowns::Coefficients } else { Unknowns::Increments };
+        packed::write(output, &self.read(index)?, unknowns)
     }
 }
 

@@ -7,7 +7,7 @@ use crate::earth::harmonics::index;
 use crate::earth::love::stokes_per_cm;
 use crate::earth::time::Span;
 use crate::formats::field_file::icgem_text;
-use crate::formats::normals::{NormalsOptions, NormalsSet, write_packed};
+use crate::formats::normals::{NormalsOptions, NormalsSet, Unknowns, write_packed};
 use crate::gravity::corrections::{Baseline, Corrections, Replacement, ReplacementTable, default_c30_from};
 use crate::gravity::field::{C20, Field};
 use crate::gravity::normals::{Degrees, Normals};
@@ -45,7 +45,7 @@ fn corrected_normal_equations_are_those_of_the_corrected_fields() {
         write_packed(
             &paths[epoch],
             &Normals { span, degrees, matrix: matrix.clone(), right_side, apriori },
-            true,
+            Unknowns::Coefficients,
         )
         .unwrap();
     }

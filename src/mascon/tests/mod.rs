@@ -16,7 +16,7 @@ use super::solve::solve;
 use crate::cluster::Cluster;
 use crate::formats::result_reader::ResultReader;
 use crate::run::config::ConfigText;
-use crate::run::{Inputs, Job, Log, Monitor, Request, Stages, execute};
+use crate::run::{Inputs, Job, Log, Monitor, Request, execute};
 
 /// 1,680 unknowns or so, at a tolerance that leaves rounding alone.
 const SMALL: &str = "

@@ -12,7 +12,7 @@ use crate::linalg::dense::testing::relative_error;
 use crate::linalg::dense::{columns, dot};
 use crate::mascon::Mascon;
 use crate::mascon::solve::solve;
-use crate::run::{Job, Log, Monitor, Request, Stages, execute};
+use crate::run::{Job, Log, Monitor, Request, execute};
 
 /// Two stores over the northern hemisphere, which together gain 30 mm every five days from `start`.
 fn write_model(case: &Case, start: f64, units: &str) {

@@ -28,19 +28,21 @@ impl Node {
         let mut sinfo = Command::new("sinfo");
         sinfo.args(["--noheader", "--exact", "--format=%X %Y %m %P"]).stdin(Stdio::null());
         let answer = sinfo.args(partition.map(|name| format!("--partition={name}"))).output().ok()?;
-        Self::smallest(&String::from_utf8_lossy(&answer.stdout), partition.is_none())
+        Self::smallest(&String::from_utf8_lossy(&answer.stdout), partition)
     }
 
     /// Each line has sockets, cores a socket, mebibytes and the partition, starred if it is the default.
-    fn smallest(table: &str, default_only: bool) -> Option<Self> {
+    fn smallest(table: &str, partition: Option<&str>) -> Option<Self> {
         let node = |line: &str| {
             let mut numbers =
                 line.split_whitespace().map(|word| word.trim_end_matches('+').parse::<u64>().ok());
             let cores = numbers.next()??.checked_mul(numbers.next()??)?;
             Some(Self { cores: cores.max(1) as usize, mebibytes: Some(numbers.next()??) })
         };
-        let nodes =
-            table.lines().filter(|line| !default_only || line.trim_end().ends_with('*')).filter_map(node);
+        let nodes = table
+            .lines()
+            .filter(|line| partition.is_some() || line.trim_end().ends_with('*'))
+            .filter_map(node);
         nodes.reduce(|a, b| Self { cores: a.cores.min(b.cores), mebibytes: a.mebibytes.min(b.mebibytes) })
     }
 
@@ -161,8 +163,8 @@ mod tests {
     #[test]
     fn the_smallest_node_of_the_default_partition_counts() {
         let table = "2 64 256000 cpu*\n2 24+ 512000 cpu*\n1 4 8000 login\nsinfo: error\n";
-        assert_eq!(Node::smallest(table, true), Some(Node { cores: 48, mebibytes: Some(256_000) }));
-        assert_eq!(Node::smallest(table, false), Some(Node { cores: 4, mebibytes: Some(8000) }));
-        assert_eq!(Node::smallest("", true), None);
+        assert_eq!(Node::smallest(table, None), Some(Node { cores: 48, mebibytes: Some(256_000) }));
+        assert_eq!(Node::smallest(table, Some("any")), Some(Node { cores: 4, mebibytes: Some(8000) }));
+        assert_eq!(Node::smallest("", None), None);
     }
 }

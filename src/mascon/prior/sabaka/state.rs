@@ -74,7 +74,7 @@ impl Finished for RunState {
     }
 
     fn stored(&self) -> State<'_> {
-        let (mut whole, mut split): (Vec<(String, Vec<f64>)>, Vec<(String, &Fields)>) = Default::default();
+        let (mut whole, mut split) = (Vec::new(), Vec::new());
         for (table, state) in &self.inversions {
             whole.extend(state.weights.clone().map(|weights| (format!("{table} weights"), weights)));
             for (round, &lambda) in state.lambda_rounds.iter().enumerate() {
