@@ -4,6 +4,7 @@ A probe lacks an argument, or names a result that exists. The program complains 
 the rest, so this complaint shows that the rest was understood, and nothing is computed.
 """
 
+import itertools
 import re
 import subprocess
 import tempfile
@@ -34,7 +35,7 @@ def options() -> list[str]:
         for entry in re.split(r"\n +(?=-\w, |--\w[\w-]*(?: <|  |\n))", program.tool(command, "--help"))[1:]:
             names = re.findall(r"--?[\w-]+", re.split(r" <|  |\n", entry)[0])
             for name in [] if "--help" in names else names:
-                words = re.findall(r"[\w-]+", _possible_values(_complaint(command, f"{name}=?")))
+                words = _expected_words(_complaint(command, f"{name}=?"))
                 probes = [f"{command} {name} {value}".strip() for value in words or _OPTION_VALUES]
                 parsed = [line for line in probes if "arguments were not provided" in _complaint(*line.split())]
                 if not parsed:
@@ -43,8 +44,10 @@ def options() -> list[str]:
     return lines
 
 
-def _possible_values(complaint: str) -> str:
-    return complaint.partition("[possible values:")[2].partition("]")[0]
+def _expected_words(complaint: str) -> list[str]:
+    """The words that the program offers in place of one that it does not know."""
+    listed = re.findall(r"[\w-]+", complaint.partition("[possible values:")[2].partition("]")[0])
+    return listed or re.findall(r"`([^`]+)`", complaint.partition("expected")[2].partition(", found")[0])
 
 
 def settings(job: str, manual: Path) -> list[str]:
@@ -75,12 +78,9 @@ def _values(job: str, config: Path, key: str, row: str) -> list[str]:
 
     shown = [value for value in re.findall(r"`([^`]+)`", row) if re.match(r'["\[\d]|true$|false$', value)]
     for shape in ('"{}"', '["{}"]'):
-        expected = complaint(shape.format("?")).partition("expected")[2].partition(", found")[0]
-        shown += [shape.format(word) for word in re.findall(r"`([^`]+)`", expected)]
-    values = list(filter(parses, dict.fromkeys(shown)))
-    if not values or key in _TABLES:
-        value = next(filter(parses, [_TABLES[key]] if key in _TABLES else _SETTING_VALUES + _LISTS), None)
-        if value is None:
-            raise ScriptError(f"none of the trial values suits {key} of {job}")
-        values.append(value)
+        shown += [shape.format(word) for word in _expected_words(complaint(shape.format("?")))]
+    trials = filter(parses, [_TABLES[key]] if key in _TABLES else _SETTING_VALUES + _LISTS)
+    values = dict.fromkeys([*filter(parses, dict.fromkeys(shown)), *itertools.islice(trials, 1)])
+    if not values:
+        raise ScriptError(f"none of the trial values suits {key} of {job}")
     return [f"{key}={value}" for value in values]

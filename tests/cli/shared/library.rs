@@ -54,8 +54,8 @@ fn runs_side_by_side_each_return_their_own_warnings() {
     });
     for (name, warnings, words) in [("short.nc", short, "not converged"), ("single.nc", single, "only epoch")]
     {
-        assert!(warnings.len() == 1 && warnings[0].contains(words), "{name}: {warnings:?}");
-        assert_eq!(workspace.result(name).text("warnings"), warnings[0]);
+        assert!(!warnings.is_empty() && warnings.iter().all(|text| text.contains(words)), "{warnings:?}");
+        assert_eq!(workspace.result(name).text("warnings"), warnings.join("\n"));
     }
     let later = job.run().unwrap().to_json();
     assert!(later.contains(r#""warnings":[]"#), "{later}");

@@ -6,6 +6,7 @@ mod failures;
 mod layers;
 mod library;
 mod manual;
+mod promises;
 mod ranks;
 mod slurm;
 mod submit;

@@ -82,6 +82,15 @@ fn words_after<'a>(code: &'a str, prefix: &'a str) -> impl Iterator<Item = &'a s
     starts.map(|(at, _)| code[at + prefix.len()..].split(|letter| !is_in_word(letter)).next().unwrap())
 }
 
+/// The modules at the top that the code names, test code included. A list of bare modules, `crate::{a, b}`, is
+/// read; the entries of any other list are in no layer, and so are refused.
+fn modules_named(code: &str) -> impl Iterator<Item = &str> {
+    code.split("use crate::{").enumerate().flat_map(|(index, piece)| {
+        let (list, rest) = if index == 0 { ("", piece) } else { piece.split_once("};").unwrap() };
+        list.split(',').map(str::trim).filter(|name| !name.is_empty()).chain(words_after(rest, "crate::"))
+    })
+}
+
 fn depth(module: &str) -> Option<usize> {
     LAYERS.iter().position(|layer| layer.contains(&module))
 }
@@ -91,8 +100,7 @@ fn imports_point_down() {
     let (mut faults, mut edges) = (BTreeSet::new(), 0);
     for SourceFile { path, module, code } in sources("src") {
         let own = depth(&module).unwrap_or_else(|| panic!("{module} is in no layer"));
-        // `crate::{..}` gives an empty word, and is refused since it would hide its imports from this test.
-        for imported in words_after(&code, "crate::").filter(|&imported| imported != module) {
+        for imported in modules_named(&code).filter(|&imported| imported != module) {
             edges += 1;
             if depth(imported).is_none_or(|its| its <= own) {
                 faults.insert(format!("{path} imports crate::{imported}"));
