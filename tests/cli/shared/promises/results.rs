@@ -68,3 +68,12 @@ fn holds(new: &Value, old: &Value) -> bool {
         _ => new == old,
     }
 }
+
+#[test]
+fn other_numbers_other_settings_and_lost_variables_are_noticed() {
+    let files = super::release::Release::all()[0].files();
+    let against = |name| shortfalls(&files.result(name), &files.result("mascon.nc")).join("\n");
+    let (unconverged, plain) = (against("mascon-unfinished/job.nc"), against("mascon-fields.nc"));
+    assert!(unconverged.contains("has become") && unconverged.contains("the settings"), "{unconverged}");
+    assert!(plain.contains("truth_lwe: is gone") && plain.contains("lambda_ocean is gone"), "{plain}");
+}
