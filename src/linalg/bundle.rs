@@ -1,4 +1,7 @@
 //! Vectors side by side, eight to a cache line, for products with blocks of a matrix.
+//!
+//! `packed` needs this layout, because faer cannot read a block of a packed triangle. On plain blocks of
+//! 120 x 120 it does not win with AVX-512, where faer's product runs about 1.2 times as fast on one core.
 
 use std::ops::Range;
 
