@@ -1,6 +1,7 @@
 //! The page that `geomass report` makes of a daily result.
 
 use crate::earth::grid::Grid;
+use crate::earth::harmonics::CosSin::{self, Cos, Sin};
 use crate::earth::harmonics::{self, Harmonic, Legendre, legendre_index};
 use crate::earth::time::Date;
 use crate::earth::transform::CellTransform;
@@ -16,7 +17,7 @@ const MAP_STEP_DEG: f64 = 2.0;
 /// The places and coefficients that the poster follows.
 const PLACES: [(&str, f64, f64); 2] =
     [("Amazon basin, 0°N 60°W", 0.0, -60.0), ("South Atlantic, 50°S 0°E", -50.0, 0.0)];
-const COEFFICIENTS: [(usize, usize, bool); 2] = [(7, 1, false), (13, 3, true)];
+const COEFFICIENTS: [(usize, usize, CosSin); 2] = [(7, 1, Cos), (13, 3, Sin)];
 
 /// What is shown of one series of fields. Water heights are in cm.
 #[derive(Default)]
@@ -80,9 +81,9 @@ pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
 
 /// The coefficients to follow, within the degrees that there are.
 fn followed(max_degree: usize) -> [Harmonic; 2] {
-    COEFFICIENTS.map(|(degree, order, sine)| {
+    COEFFICIENTS.map(|(degree, order, cos_sin)| {
         let degree = degree.min(max_degree);
-        Harmonic { degree, order: order.min(degree), sine }
+        Harmonic { degree, order: order.min(degree), cos_sin }
     })
 }
 
@@ -96,15 +97,15 @@ fn gather(
     let legendre = Legendre::new(result.max_degree);
     let harmonics_at = |(_, lat, lon): (&str, f64, f64)| -> Vec<f64> {
         let functions = legendre.values(lat);
-        let value = |Harmonic { degree, order, sine }| {
+        let value = |Harmonic { degree, order, cos_sin }| {
             let (sin, cos) = (order as f64 * lon.to_radians()).sin_cos();
-            functions[legendre_index(degree, order)] * if sine { sin } else { cos }
+            functions[legendre_index(degree, order)] * cos_sin.pick(cos, sin)
         };
         (0..count).map(Harmonic::at).map(value).collect()
     };
     let (places, zeros) = (PLACES.map(harmonics_at), || vec![0.0; count]);
     let indices = followed(result.max_degree)
-        .map(|harmonic| harmonics::index(harmonic.degree, harmonic.order, harmonic.sine));
+        .map(|harmonic| harmonics::index(harmonic.degree, harmonic.order, harmonic.cos_sin));
     let mut shown =
         Shown { label, prefix, signal: zeros(), formal: zeros(), error: zeros(), ..Shown::default() };
     let add_squares = |sums: &mut [f64], values: &[f64]| {

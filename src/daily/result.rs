@@ -173,8 +173,8 @@ impl Writer<'_> {
         let mut squares = [(); 2].map(|()| vec![0.0; fields.len() * side * side]);
         for (day, field) in fields.iter().enumerate() {
             for (index, &value) in field.coefficients.iter().enumerate() {
-                let Harmonic { degree, order, sine } = Harmonic::at(index);
-                squares[usize::from(sine)][(day * side + degree) * side + order] = value;
+                let Harmonic { degree, order, cos_sin } = Harmonic::at(index);
+                squares[cos_sin as usize][(day * side + degree) * side + order] = value;
             }
         }
         let mut named = ["clm", "slm"].into_iter().zip(squares);

@@ -12,6 +12,7 @@ use super::process::learn::{ProcessModel, Series};
 use super::process::model::{Process, not_definite};
 use crate::cluster::StopRequest;
 use crate::earth::grid::Grid;
+use crate::earth::harmonics::CosSin::Sin;
 use crate::earth::time::{Date, Span};
 use crate::earth::transform::CellTransform;
 use crate::earth::{coastline, harmonics, love};
@@ -67,7 +68,7 @@ pub fn earth(degrees: Degrees, epoch: f64, seed: u64) -> Result<ProcessModel> {
         let kept = sigma * sigma * WEATHER.persistence();
         covariance[(index, index)] += sigma * sigma;
         lagged[(index, index)] += kept * cos;
-        if harmonic.sine {
+        if harmonic.cos_sin == Sin {
             lagged[(index, index - 1)] += kept * sin;
             lagged[(index - 1, index)] -= kept * sin;
         }
@@ -174,6 +175,7 @@ fn land_root(degrees: Degrees) -> Mat<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::earth::harmonics::CosSin::Cos;
 
     #[test]
     fn draws_have_the_stationary_covariance_and_drift_east() {
@@ -185,7 +187,7 @@ mod tests {
         let sample = &fields * fields.transpose() * (1.0 / days as f64);
         assert!((sample - &process.initial).norm_l2() < 0.1 * process.initial.norm_l2());
         // A crest at longitude 0 is a positive C, and once it has moved east it has a positive S.
-        let (cosine, sine) = (degrees.index(3, 3, false), degrees.index(3, 3, true));
+        let (cosine, sine) = (degrees.index(3, 3, Cos), degrees.index(3, 3, Sin));
         let turn: f64 = (1..days)
             .map(|day| {
                 fields[(sine, day)] * fields[(cosine, day - 1)]

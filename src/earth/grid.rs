@@ -2,6 +2,8 @@
 
 use std::ops::{Range, RangeInclusive};
 
+use nalgebra::Vector3;
+
 use super::constants::{MEAN_RADIUS_KM, MEAN_RADIUS_M};
 
 /// The resolutions that [`Grid::equal_area`] is meant for, in degrees.
@@ -162,15 +164,15 @@ impl Grid {
 }
 
 /// The direction of a point from the Earth's centre: x towards 0°E, z towards the north pole.
-pub fn unit_vector(lat_deg: f64, lon_deg: f64) -> [f64; 3] {
+pub fn unit_vector(lat_deg: f64, lon_deg: f64) -> Vector3<f64> {
     let ((sin_lat, cos_lat), (sin_lon, cos_lon)) =
         (lat_deg.to_radians().sin_cos(), lon_deg.to_radians().sin_cos());
-    [cos_lat * cos_lon, cos_lat * sin_lon, sin_lat]
+    Vector3::new(cos_lat * cos_lon, cos_lat * sin_lon, sin_lat)
 }
 
 /// The great-circle distance between two [`unit_vector`]s.
-pub fn arc_between_km(a: [f64; 3], b: [f64; 3]) -> f64 {
-    let chord = (0..3).map(|axis| (a[axis] - b[axis]).powi(2)).sum::<f64>().sqrt();
+pub fn arc_between_km(a: Vector3<f64>, b: Vector3<f64>) -> f64 {
+    let chord = (a - b).norm();
     2.0 * MEAN_RADIUS_KM * (0.5 * chord).min(1.0).asin()
 }
 

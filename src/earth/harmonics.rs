@@ -5,15 +5,36 @@
 
 use std::fmt::{self, Display};
 
+use CosSin::{Cos, Sin};
+
 /// The number of coefficients from degree 0 to `max_degree`.
 pub const fn count(max_degree: usize) -> usize {
     (max_degree + 1) * (max_degree + 1)
 }
 
-/// The place of a coefficient; `sine` needs `order > 0`.
-pub const fn index(degree: usize, order: usize, sine: bool) -> usize {
-    debug_assert!(order <= degree && (order > 0 || !sine));
-    degree * degree + if order == 0 { 0 } else { 2 * order - 1 + sine as usize }
+/// Whether a coefficient multiplies cos mλ, as C_nm does, or sin mλ, as S_nm does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum CosSin {
+    Cos,
+    Sin,
+}
+
+impl CosSin {
+    /// Chooses the one of two values that goes with this kind of coefficient.
+    pub fn pick<T>(self, for_cos: T, for_sin: T) -> T {
+        if self == Cos { for_cos } else { for_sin }
+    }
+}
+
+/// The order and the kind at a place in the sequence cos 0λ, cos 1λ, sin 1λ, cos 2λ, ...
+pub fn wave_at(place: usize) -> (usize, CosSin) {
+    (place.div_ceil(2), if place > 0 && place.is_multiple_of(2) { Sin } else { Cos })
+}
+
+/// The place of a coefficient. Order 0 has no sine.
+pub const fn index(degree: usize, order: usize, cos_sin: CosSin) -> usize {
+    debug_assert!(order <= degree && (order > 0 || matches!(cos_sin, Cos)));
+    degree * degree + if order == 0 { 0 } else { 2 * order - 1 + cos_sin as usize }
 }
 
 /// One coefficient. It prints as `C(2,0)` or `S(15,15)`.
@@ -21,21 +42,21 @@ pub const fn index(degree: usize, order: usize, sine: bool) -> usize {
 pub struct Harmonic {
     pub degree: usize,
     pub order: usize,
-    pub sine: bool,
+    pub cos_sin: CosSin,
 }
 
 impl Harmonic {
     /// The inverse of [`index`].
     pub fn at(index: usize) -> Self {
         let degree = index.isqrt();
-        let within = index - degree * degree;
-        Self { degree, order: within.div_ceil(2), sine: within > 0 && within.is_multiple_of(2) }
+        let (order, cos_sin) = wave_at(index - degree * degree);
+        Self { degree, order, cos_sin }
     }
 }
 
 impl Display for Harmonic {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}({},{})", if self.sine { 'S' } else { 'C' }, self.degree, self.order)
+        write!(formatter, "{}({},{})", self.cos_sin.pick('C', 'S'), self.degree, self.order)
     }
 }
 
@@ -152,8 +173,8 @@ mod tests {
         let names: Vec<String> = (0..7).map(|at| Harmonic::at(at).to_string()).collect();
         assert_eq!(names, ["C(0,0)", "C(1,0)", "C(1,1)", "S(1,1)", "C(2,0)", "C(2,1)", "S(2,1)"]);
         for at in 0..count(30) {
-            let Harmonic { degree, order, sine } = Harmonic::at(at);
-            assert_eq!(index(degree, order, sine), at);
+            let Harmonic { degree, order, cos_sin } = Harmonic::at(at);
+            assert_eq!(index(degree, order, cos_sin), at);
         }
     }
 

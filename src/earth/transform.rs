@@ -11,9 +11,9 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::grid::{Grid, Ring};
-use super::harmonics::{self, Legendre};
-use crate::linalg::bundle::Bundle;
-use crate::linalg::kernel::Block;
+use super::harmonics::{self, Legendre, wave_at};
+use crate::linalg::interleaved::InterleavedVectors;
+use crate::linalg::kernel::StridedMatrix;
 
 /// Fields transformed together: enough for fast products, few enough to stay in cache.
 const BATCH: usize = 16;
@@ -30,11 +30,6 @@ pub struct CellTransform {
     places: Vec<usize>,
 }
 
-/// Waves run cos 0λ, cos 1λ, sin 1λ, cos 2λ, ...
-fn order_and_sine(wave: usize) -> (usize, bool) {
-    (wave.div_ceil(2), wave > 0 && wave.is_multiple_of(2))
-}
-
 fn by_columns(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<f64> {
     (0..rows * columns).map(|at| entry(at % rows, at / rows)).collect()
 }
@@ -43,11 +38,11 @@ fn fourier_integrals(waves: usize, cells: usize) -> Vec<f64> {
     let width = 2.0 * PI / cells as f64;
     // Cell centres times an order fall on 2 · cells angles.
     let circle: Vec<(f64, f64)> = (0..2 * cells).map(|step| (0.5 * width * step as f64).sin_cos()).collect();
-    by_columns(waves, cells, |wave, cell| match order_and_sine(wave) {
+    by_columns(waves, cells, |wave, cell| match wave_at(wave) {
         (0, _) => width,
-        (order, sine) => {
+        (order, cos_sin) => {
             let (sin, cos) = circle[order * (2 * cell + 1) % (2 * cells)];
-            2.0 / order as f64 * circle[order % (2 * cells)].0 * if sine { sin } else { cos }
+            2.0 / order as f64 * circle[order % (2 * cells)].0 * cos_sin.pick(cos, sin)
         }
     })
 }
@@ -69,8 +64,8 @@ impl CellTransform {
         for ring in &grid.rings {
             fourier.entry(ring.cells).or_insert_with(|| fourier_integrals(2 * max_degree + 1, ring.cells));
         }
-        let places = (0..=2 * max_degree).map(order_and_sine).flat_map(|(order, sine)| {
-            (order..=max_degree).map(move |degree| harmonics::index(degree, order, sine))
+        let places = (0..=2 * max_degree).map(wave_at).flat_map(|(order, cos_sin)| {
+            (order..=max_degree).map(move |degree| harmonics::index(degree, order, cos_sin))
         });
         Self {
             rings: grid.rings.clone(),
@@ -133,22 +128,22 @@ impl CellTransform {
 
     /// Each wave with its Legendre integrals, its place among the coefficients when those are sorted by
     /// wave, and its place among Fourier sums that are sorted by wave.
-    fn by_wave(&self) -> impl Iterator<Item = (Block<'_, f64>, Range<usize>, Range<usize>)> {
+    fn by_wave(&self) -> impl Iterator<Item = (StridedMatrix<'_, f64>, Range<usize>, Range<usize>)> {
         (0..self.waves()).scan(0, |first, wave| {
-            let (order, rings) = (order_and_sine(wave).0, self.rings.len());
+            let (order, rings) = (wave_at(wave).0, self.rings.len());
             let degrees = self.max_degree + 1 - order;
             *first += degrees;
-            let integrals = Block::column_major(&self.legendre[order], degrees);
+            let integrals = StridedMatrix::column_major(&self.legendre[order], degrees);
             Some((integrals, *first - degrees..*first, wave * rings..(wave + 1) * rings))
         })
     }
 
     /// Each ring's Fourier integrals, its place among Fourier sums that are sorted by ring, and its cells.
-    fn by_ring(&self) -> impl Iterator<Item = (Block<'_, f64>, Range<usize>, Range<usize>)> {
+    fn by_ring(&self) -> impl Iterator<Item = (StridedMatrix<'_, f64>, Range<usize>, Range<usize>)> {
         self.rings.iter().enumerate().map(|(index, ring)| {
             let waves = self.waves();
             (
-                Block::column_major(&self.fourier[&ring.cells], waves),
+                StridedMatrix::column_major(&self.fourier[&ring.cells], waves),
                 index * waves..(index + 1) * waves,
                 ring.indices(),
             )
@@ -156,7 +151,7 @@ impl CellTransform {
     }
 
     fn analyse_batch(&self, cells: &[f64], coefficients: &mut [f64]) {
-        let cells = Bundle::gather(cells, self.cell_count(), |cell| cell);
+        let cells = InterleavedVectors::gather(cells, self.cell_count(), |cell| cell);
         let mut sums = cells.zeros(self.rings.len() * self.waves());
         self.by_ring().for_each(|(integrals, waves, ring)| sums.add_product(waves, integrals, ring, &cells));
         let sums = sums.transposed(self.waves());
@@ -167,7 +162,7 @@ impl CellTransform {
     }
 
     fn adjoint_batch(&self, coefficients: &[f64], cells: &mut [f64]) {
-        let sorted = Bundle::gather(coefficients, self.places.len(), |index| self.places[index]);
+        let sorted = InterleavedVectors::gather(coefficients, self.places.len(), |index| self.places[index]);
         let mut sums = sorted.zeros(self.rings.len() * self.waves());
         self.by_wave().for_each(|(integrals, degrees, rings)| {
             sums.add_product(rings, integrals.transpose(), degrees, &sorted)
@@ -203,10 +198,10 @@ mod tests {
             let legendre = Legendre::new(degree).values(lat);
             let area = lat.to_radians().cos() * height.to_radians() * width.to_radians() / (4.0 * PI);
             for (index, expected) in expected.iter_mut().enumerate() {
-                let Harmonic { degree, order, sine } = Harmonic::at(index);
+                let Harmonic { degree, order, cos_sin } = Harmonic::at(index);
                 for column in 0..steps {
                     let angle = order as f64 * (bounds.west + (column as f64 + 0.5) * width).to_radians();
-                    let wave = if sine { angle.sin() } else { angle.cos() };
+                    let wave = cos_sin.pick(angle.cos(), angle.sin());
                     *expected += legendre[harmonics::legendre_index(degree, order)] * wave * area;
                 }
             }

@@ -76,8 +76,8 @@ impl DailyResult {
         };
         let (squares, mut values) = ([square("clm")?, square("slm")?], vec![0.0; side * side]);
         for (place, value) in values.iter_mut().enumerate().skip(4) {
-            let harmonic @ Harmonic { degree, order, sine } = Harmonic::at(place);
-            *value = squares[usize::from(sine)][degree * side + order];
+            let harmonic @ Harmonic { degree, order, cos_sin } = Harmonic::at(place);
+            *value = squares[cos_sin as usize][degree * side + order];
             if !value.is_finite() {
                 let what = day.map_or("the reference field".into(), |day| self.spans[day].to_string());
                 return Err(self.file.error(format!("{harmonic} is missing for {what}")));

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::text::limits::MAX_DEGREE;
 use super::text::{quoted, read_bytes};
+use crate::earth::harmonics::wave_at;
 use crate::error::{InFile, Result};
 use crate::gravity::filter::{Filter, OrderBlock};
 
@@ -92,7 +93,7 @@ fn parse(bytes: &[u8]) -> Result<Filter, String> {
     let mut expected_end = 0;
     // They run C0, C1, S1, C2, S2, ...
     for (number, end) in ends.into_iter().enumerate() {
-        let (order, sine) = (number.div_ceil(2), number > 0 && number.is_multiple_of(2));
+        let (order, cos_sin) = wave_at(number);
         let first_degree = min_degree.max(order);
         let side = max_degree + 1 - first_degree;
         expected_end += side as u64;
@@ -103,7 +104,7 @@ fn parse(bytes: &[u8]) -> Result<Filter, String> {
         if !weights.iter().all(|weight| weight.abs() < 1e3) {
             return Err(format!("its block for order {order} holds values that are no filter's weights"));
         }
-        blocks.push(OrderBlock { order, sine, first_degree, weights });
+        blocks.push(OrderBlock { order, cos_sin, first_degree, weights });
     }
     if !reader.rest.is_empty() {
         return Err(format!("has {} bytes after its last block", reader.rest.len()));
@@ -114,6 +115,7 @@ fn parse(bytes: &[u8]) -> Result<Filter, String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::earth::harmonics::CosSin::{Cos, Sin};
     use crate::formats::test_support::damaged;
 
     /// Degrees 2 and 3, with weights that count up from 0 in steps of 0.01.
@@ -151,9 +153,9 @@ mod tests {
         let Filter::ByOrder { max_degree: 3, blocks } = &first else { panic!("{first:?}") };
         assert_eq!(
             blocks[2],
-            OrderBlock { order: 1, sine: true, first_degree: 2, weights: vec![0.08, 0.09, 0.1, 0.11] }
+            OrderBlock { order: 1, cos_sin: Sin, first_degree: 2, weights: vec![0.08, 0.09, 0.1, 0.11] }
         );
-        assert_eq!(blocks[5], OrderBlock { order: 3, sine: false, first_degree: 3, weights: vec![0.2] });
+        assert_eq!(blocks[5], OrderBlock { order: 3, cos_sin: Cos, first_degree: 3, weights: vec![0.2] });
         for version in 1..=5 {
             assert_eq!(parse(&sample(version, version % 2 == 1)).unwrap(), first);
         }

@@ -3,12 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use crate::earth::constants::{REFERENCE_GM, REFERENCE_RADIUS_M};
+use crate::earth::harmonics::CosSin::Cos;
 use crate::earth::harmonics::{count, index};
 use crate::earth::love;
 use crate::earth::time::Span;
 
-pub const C20: usize = index(2, 0, false);
-pub const C30: usize = index(3, 0, false);
+pub const C20: usize = index(2, 0, Cos);
+pub const C30: usize = index(3, 0, Cos);
 
 /// The permanent tide's own C20, A₀H₀ of the IERS Conventions 2010.
 const PERMANENT_TIDE_C20: f64 = 4.4228e-8 * -0.31460;
@@ -146,15 +147,16 @@ impl Conventions {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::earth::harmonics::CosSin::Sin;
 
     #[test]
     fn conversion_keeps_the_potential() {
         let stated = Conventions { gm: 3.986e14, radius_m: 6_371_000.0, ..Conventions::REFERENCE };
         let mut field = Field::zeros(2, 30, None);
-        field.coefficients[index(30, 7, true)] = 2e-9;
+        field.coefficients[index(30, 7, Sin)] = 2e-9;
         stated.convert(&mut field);
         let potential = |gm: f64, radius: f64, value: f64| gm / 6.8e6 * (radius / 6.8e6).powi(30) * value;
-        let converted = potential(REFERENCE_GM, REFERENCE_RADIUS_M, field.coefficients[index(30, 7, true)]);
+        let converted = potential(REFERENCE_GM, REFERENCE_RADIUS_M, field.coefficients[index(30, 7, Sin)]);
         assert!((converted / potential(stated.gm, stated.radius_m, 2e-9) - 1.0).abs() < 1e-13);
     }
 

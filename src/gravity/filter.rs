@@ -2,13 +2,13 @@
 
 use super::field::Field;
 use crate::earth::constants::MEAN_RADIUS_KM;
-use crate::earth::harmonics::{count, index};
+use crate::earth::harmonics::{CosSin, count, index};
 
 /// The part of a filter that mixes the degrees of one order's cosine, or sine, coefficients.
 #[derive(Clone, Debug, PartialEq)]
 pub struct OrderBlock {
     pub order: usize,
-    pub sine: bool,
+    pub cos_sin: CosSin,
     pub first_degree: usize,
     /// A square matrix by columns, from `first_degree` to the filter's last.
     pub weights: Vec<f64>,
@@ -47,7 +47,7 @@ impl OrderBlock {
     /// A field of lower degree meets the block's leading corner.
     fn apply(&self, side: usize, field: &mut Field) {
         let places: Vec<usize> = (self.first_degree..=field.max_degree)
-            .map(|degree| index(degree, self.order, self.sine))
+            .map(|degree| index(degree, self.order, self.cos_sin))
             .collect();
         let (mut values, mut variances) = (vec![0.0; places.len()], vec![0.0; places.len()]);
         for (&place, column) in places.iter().zip(self.weights.chunks_exact(side)) {
@@ -84,6 +84,7 @@ fn gaussian_weights(radius_km: f64, max_degree: usize) -> Vec<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::earth::harmonics::CosSin::Sin;
     use crate::earth::harmonics::{Legendre, legendre_index};
 
     #[test]
@@ -107,9 +108,9 @@ mod tests {
     #[test]
     fn a_block_is_not_symmetric_and_is_cut_to_the_field() {
         let weights = vec![1.0, 2.0, 9.0, 3.0, 4.0, 9.0, 9.0, 9.0, 9.0];
-        let blocks = vec![OrderBlock { order: 1, sine: true, first_degree: 2, weights }];
+        let blocks = vec![OrderBlock { order: 1, cos_sin: Sin, first_degree: 2, weights }];
         let mut field = Field::zeros(1, 3, None);
-        let places = [1, 2, 3].map(|degree| index(degree, 1, true));
+        let places = [1, 2, 3].map(|degree| index(degree, 1, Sin));
         for (place, value) in places.into_iter().zip([7.0, 10.0, 100.0]) {
             (field.coefficients[place], field.sigmas[place]) = (value, 1.0);
         }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::earth::harmonics::{self, Harmonic};
+use crate::earth::harmonics::{self, CosSin, Harmonic};
 use crate::earth::time::Span;
 use crate::linalg::packed::PackedSymmetric;
 
@@ -27,8 +27,8 @@ impl Degrees {
         (self.min..=self.max).contains(&degree)
     }
 
-    pub fn index(self, degree: usize, order: usize, sine: bool) -> usize {
-        harmonics::index(degree, order, sine) - self.offset()
+    pub fn index(self, degree: usize, order: usize, cos_sin: CosSin) -> usize {
+        harmonics::index(degree, order, cos_sin) - self.offset()
     }
 
     /// The inverse of [`Self::index`].
@@ -96,11 +96,12 @@ pub(super) fn move_right_side(matrix: &PackedSymmetric, from: &[f64], to: &[f64]
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::earth::harmonics::CosSin::Sin;
 
     #[test]
     fn places_count_from_the_lowest_degree() {
         let degrees = Degrees { min: 2, max: 60 };
-        assert_eq!((degrees.count(), degrees.index(2, 1, true), degrees.range_of(3)), (3717, 2, 5..12));
+        assert_eq!((degrees.count(), degrees.index(2, 1, Sin), degrees.range_of(3)), (3717, 2, 5..12));
         assert_eq!(degrees.harmonic(3716).to_string(), "S(60,60)");
     }
 }

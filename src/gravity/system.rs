@@ -92,8 +92,8 @@ impl System {
         // Backwards, because a packed row is then a contiguous column of the lower triangle.
         for (index, parameter) in self.parameters.iter().enumerate().rev() {
             match parameter {
-                Parameter::Coefficient(Harmonic { degree, order, sine }) if degrees.contains(*degree) => {
-                    kept.push((index, degrees.index(*degree, *order, *sine)));
+                Parameter::Coefficient(Harmonic { degree, order, cos_sin }) if degrees.contains(*degree) => {
+                    kept.push((index, degrees.index(*degree, *order, *cos_sin)));
                 }
                 Parameter::Coefficient(_) if cut == Cut::Drop => {}
                 _ => eliminated.push(index),

@@ -105,13 +105,13 @@ impl Stride {
 
 /// A matrix whose entry (i, k) is `values[rows.at(i) + columns.at(k)]`.
 #[derive(Clone, Copy)]
-pub struct Block<'a, T> {
+pub struct StridedMatrix<'a, T> {
     pub values: &'a [T],
     pub rows: Stride,
     pub columns: Stride,
 }
 
-impl<'a, T> Block<'a, T> {
+impl<'a, T> StridedMatrix<'a, T> {
     pub fn column_major(values: &'a [T], height: usize) -> Self {
         Self { values, rows: Stride::even(1), columns: Stride::even(height) }
     }
@@ -122,7 +122,7 @@ impl<'a, T> Block<'a, T> {
 }
 
 /// `target[i] += Σ_k block(i, k) · source[k]`, lane by lane.
-pub fn add_product<T: Real>(target: &mut [T::Line], block: Block<T>, source: &[T::Line]) {
+pub fn add_product<T: Real>(target: &mut [T::Line], block: StridedMatrix<T>, source: &[T::Line]) {
     add_product_fetching(target, block, source, &[]);
 }
 
@@ -130,7 +130,7 @@ pub fn add_product<T: Real>(target: &mut [T::Line], block: Block<T>, source: &[T
 /// it would fill the queue of cache misses and stall the sums.
 pub fn add_product_fetching<T: Real>(
     target: &mut [T::Line],
-    block: Block<T>,
+    block: StridedMatrix<T>,
     source: &[T::Line],
     ahead: &[T],
 ) {
@@ -152,7 +152,7 @@ pub fn rows_per_pass() -> usize {
 /// Made by [`add_product_fetching`] alone, which has checked that the block holds every entry.
 struct Product<'a, T: Real> {
     target: &'a mut [T::Line],
-    block: Block<'a, T>,
+    block: StridedMatrix<'a, T>,
     source: &'a [T::Line],
     ahead: &'a [T],
 }
@@ -228,7 +228,8 @@ mod tests {
     #[test]
     fn every_width_of_vector_sums_a_block_of_a_packed_triangle_exactly() {
         let values: Vec<f64> = (0..900).map(|at| f64::from(at % 17) - 8.0).collect();
-        let block = Block { values: &values, rows: Stride { step: 9, growth: 1 }, columns: Stride::even(1) };
+        let block =
+            StridedMatrix { values: &values, rows: Stride { step: 9, growth: 1 }, columns: Stride::even(1) };
         let source: Vec<[f64; 8]> =
             (0..13).map(|k| std::array::from_fn(|lane| f64::from(k) - lane as f64)).collect();
         for (block, is_transposed) in [(block, false), (block.transpose(), true)] {

@@ -1,7 +1,7 @@
 //! Conjugate gradients, packed matrices, vector kernels and random streams.
 
-pub mod bundle;
 pub mod dense;
+pub mod interleaved;
 pub mod kernel;
 mod lanczos;
 pub mod lanes;

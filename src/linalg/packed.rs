@@ -3,8 +3,8 @@
 use faer::{Mat, MatRef};
 use pulp::{Simd, WithSimd};
 
-use super::bundle::Bundle;
-use super::kernel::{Block, Stride};
+use super::interleaved::InterleavedVectors;
+use super::kernel::{Stride, StridedMatrix};
 use super::memory;
 use super::simd::instruction_set;
 
@@ -193,14 +193,15 @@ fn fused_rows<S: Simd>(simd: S, matrix: &[f64], top: usize, x: &[f64], y: &mut [
 fn add_product_by_blocks(matrix: &[f64], size: usize, source: &[f64], target: &mut [f64]) {
     const HEIGHT: usize = 96;
     const WIDTH: usize = 192;
-    let source = Bundle::gather(source, size, |index| index);
+    let source = InterleavedVectors::gather(source, size, |index| index);
     let mut sums = source.zeros(size);
     let mut corner = [0.0; HEIGHT * HEIGHT];
     for top in (0..size).step_by(HEIGHT) {
         let rows = top..size.min(top + HEIGHT);
         for left in (0..top).step_by(WIDTH) {
             let values = &matrix[triangle(top) + left..];
-            let block = Block { values, rows: Stride { step: top + 1, growth: 1 }, columns: Stride::even(1) };
+            let block =
+                StridedMatrix { values, rows: Stride { step: top + 1, growth: 1 }, columns: Stride::even(1) };
             sums.add_mirrored_product(rows.clone(), block, left..top.min(left + WIDTH), &source);
         }
         for row in 0..rows.len() {
@@ -208,7 +209,7 @@ fn add_product_by_blocks(matrix: &[f64], size: usize, source: &[f64], target: &m
                 (corner[row * HEIGHT + column], corner[column * HEIGHT + row]) = (value, value);
             }
         }
-        sums.add_product(rows.clone(), Block::column_major(&corner, HEIGHT), rows, &source);
+        sums.add_product(rows.clone(), StridedMatrix::column_major(&corner, HEIGHT), rows, &source);
     }
     sums.scatter(target, |index| index, |target, sum| *target += sum);
 }

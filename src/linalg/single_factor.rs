@@ -13,7 +13,7 @@ use faer::{Mat, MatMut, MatRef, Par};
 use pulp::{Simd, WithSimd};
 
 use super::dense::{NotPositive, add_product, cholesky, columns, columns_mut, product};
-use super::kernel::{self, Block, CacheLines, TALLEST};
+use super::kernel::{self, CacheLines, StridedMatrix, TALLEST};
 use super::packed::triangle;
 use super::simd::instruction_set;
 
@@ -137,7 +137,7 @@ impl Workspace {
             lines.fill([0.0; STRIP]);
             for top in (0..PANEL).step_by(TALLEST) {
                 let (rows, source) =
-                    (Block::column_major(&inverse[top..], PANEL), &self.panel[strip * PANEL..]);
+                    (StridedMatrix::column_major(&inverse[top..], PANEL), &self.panel[strip * PANEL..]);
                 kernel::add_product(&mut lines[top..][..TALLEST], rows, &source[..top + TALLEST]);
             }
             for (line, column) in lines.iter().zip(stored.chunks_exact_mut(height)) {
@@ -168,7 +168,7 @@ impl Workspace {
                 for (updates, beside) in updates.chunks_exact_mut(pass).zip(beside.chunks_exact(pass * DEPTH))
                 {
                     let (rows, ahead) =
-                        (Block::column_major(beside, pass), coming.next().unwrap_or_default());
+                        (StridedMatrix::column_major(beside, pass), coming.next().unwrap_or_default());
                     kernel::add_product_fetching(updates, rows, part(strip), ahead);
                 }
             }

@@ -49,9 +49,9 @@ fn rebound_of(domes: &[Dome]) -> ReboundModel {
         let at_centre: f64 = (0..=DEGREE).map(|n| (2 * n + 1) as f64 * spectrum(n)).sum();
         let functions = legendre.values(lat);
         for (index, rate) in stokes.iter_mut().enumerate() {
-            let Harmonic { degree, order, sine } = Harmonic::at(index);
+            let Harmonic { degree, order, cos_sin } = Harmonic::at(index);
             let (sin, cos) = (order as f64 * lon.to_radians()).sin_cos();
-            let harmonic = functions[legendre_index(degree, order)] * if sine { sin } else { cos };
+            let harmonic = functions[legendre_index(degree, order)] * cos_sin.pick(cos, sin);
             *rate += peak * spectrum(degree) / at_centre * harmonic / uplift_per_stokes(degree);
         }
     }

@@ -213,7 +213,7 @@ impl Footprint {
         let mean = |value: &dyn Fn(usize) -> f64| {
             cells.iter().map(|&(cell, share)| share * value(cell)).sum::<f64>()
         };
-        let direction = |cell: usize| Vector3::from(unit_vector(places[cell].0, places[cell].1));
+        let direction = |cell: usize| unit_vector(places[cell].0, places[cell].1);
         let centre: Vector3<f64> = cells.iter().map(|&(cell, share)| share * direction(cell)).sum();
         let centre =
             (centre.z.atan2(centre.x.hypot(centre.y)).to_degrees(), centre.y.atan2(centre.x).to_degrees());
@@ -249,12 +249,16 @@ fn groups(epochs: &[Epoch], kind: config::Footprint, places: &[(f64, f64)]) -> V
     groups
 }
 
-fn add_neighbours(local: &mut Vec<(usize, f64)>, place: [f64; 3], centres: &[[f64; 3]], reach_km: f64) {
+fn add_neighbours(
+    local: &mut Vec<(usize, f64)>,
+    place: Vector3<f64>,
+    centres: &[Vector3<f64>],
+    reach_km: f64,
+) {
     let own = local.first().map(|own| own.0);
     let least_cosine = (reach_km / crate::earth::constants::MEAN_RADIUS_KM).cos();
     for (footprint, centre) in centres.iter().enumerate() {
-        if Some(footprint) != own && (0..3).map(|axis| place[axis] * centre[axis]).sum::<f64>() > least_cosine
-        {
+        if Some(footprint) != own && place.dot(centre) > least_cosine {
             local.push((footprint, taper(2.0 * arc_between_km(place, *centre) / reach_km)));
         }
     }

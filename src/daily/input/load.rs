@@ -40,7 +40,7 @@ impl LoadAnalysis {
         product(waves.as_mut(), self.fourier.as_ref(), columns(cells, self.fourier.ncols()), Par::Seq);
         let coefficient = |index| {
             let harmonic = self.degrees.harmonic(index);
-            let wave = waves.row(2 * harmonic.order + usize::from(harmonic.sine));
+            let wave = waves.row(2 * harmonic.order + harmonic.cos_sin as usize);
             let place = legendre_index(harmonic.degree, harmonic.order);
             let integral: f64 = wave.iter().zip(&self.legendre).map(|(wave, band)| wave * band[place]).sum();
             integral / (4.0 * PI) * love::stokes_per_cm(harmonic.degree)

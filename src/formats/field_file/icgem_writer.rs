@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use crate::earth::constants::{REFERENCE_GM, REFERENCE_RADIUS_M, SECONDS_PER_DAY};
+use crate::earth::harmonics::CosSin::{Cos, Sin};
 use crate::earth::harmonics::index;
 use crate::earth::time::Date;
 use crate::formats::version::FORMAT_VERSION;
@@ -44,8 +45,8 @@ pub fn icgem_text(field: &Field, model_name: &str, description: &str) -> String 
         for order in 0..=degree {
             let pair = |values: &[f64]| {
                 [
-                    values[index(degree, order, false)],
-                    if order > 0 { values[index(degree, order, true)] } else { 0.0 },
+                    values[index(degree, order, Cos)],
+                    if order > 0 { values[index(degree, order, Sin)] } else { 0.0 },
                 ]
             };
             let _ = write!(text, "gfc {degree:4} {order:4}");

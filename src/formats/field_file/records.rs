@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::earth::harmonics::CosSin::{Cos, Sin};
 use crate::earth::harmonics::{index, legendre_count, legendre_index};
 use crate::earth::time::Date;
 use crate::error::{Error, Result};
@@ -75,7 +76,7 @@ impl Record {
     pub fn coefficients(self) -> impl Iterator<Item = (usize, f64, f64)> {
         let parts = 0..1 + usize::from(self.order > 0);
         parts.map(move |part| {
-            (index(self.degree, self.order, part == 1), self.values[part], self.sigmas[part])
+            (index(self.degree, self.order, [Cos, Sin][part]), self.values[part], self.sigmas[part])
         })
     }
 }

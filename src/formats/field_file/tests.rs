@@ -1,6 +1,7 @@
 use std::fmt::Write;
 
 use super::*;
+use crate::earth::harmonics::CosSin::{self, Cos, Sin};
 use crate::earth::harmonics::{count, index};
 use crate::earth::time::Date;
 use crate::formats::gia::read_rates;
@@ -39,11 +40,11 @@ tide_system zero_tide
 end_of_head ====
 ";
 
-fn value(degree: usize, order: usize, sine: bool) -> f64 {
-    match (degree, order, sine) {
-        (2, 0, false) => -4.841_695e-4,
-        (_, 0, true) => 0.0,
-        _ => format!("{degree}.{order}{}e-7", u8::from(sine)).parse().unwrap(),
+fn value(degree: usize, order: usize, cos_sin: CosSin) -> f64 {
+    match (degree, order, cos_sin) {
+        (2, 0, Cos) => -4.841_695e-4,
+        (_, 0, Sin) => 0.0,
+        _ => format!("{degree}.{order}{}e-7", cos_sin as u8).parse().unwrap(),
     }
 }
 
@@ -51,7 +52,7 @@ fn value(degree: usize, order: usize, sine: bool) -> f64 {
 fn file(header: &str, key: &str, tail: &str) -> String {
     let mut text = header.to_owned();
     for (n, m) in (0..=3).flat_map(|m| (m.max(2)..=3).map(move |n| (n, m))) {
-        let (c, s) = (value(n, m, false), value(n, m, true));
+        let (c, s) = (value(n, m, Cos), value(n, m, Sin));
         writeln!(text, "{key} {n} {m} {c:.8E} {s:.8E} 0.1000D-11 0.2000D-11{tail}").unwrap();
     }
     text
@@ -84,9 +85,9 @@ fn all_layouts_give_the_same_field() {
     for text in samples() {
         let field = parse(text).unwrap().field().unwrap();
         assert_eq!((field.min_degree, field.max_degree), (2, 3));
-        assert_eq!(field.coefficients[index(3, 2, true)], 3.21e-7);
+        assert_eq!(field.coefficients[index(3, 2, Sin)], 3.21e-7);
         assert_eq!(field.coefficients[C20], -4.841_695e-4);
-        assert_eq!(field.sigmas[index(3, 1, false)..][..2], [1e-12, 2e-12]);
+        assert_eq!(field.sigmas[index(3, 1, Cos)..][..2], [1e-12, 2e-12]);
         let span = field.span.unwrap();
         assert!(span.start == days("2008-01-01") && (span.end - days("2008-02-01")).abs() < 1e-6);
     }
@@ -189,7 +190,7 @@ fn trends_and_cycles_are_applied() {
     let terms =
         "gfct 3 3 1D-7 0 0 0 20040101\ndot 3 3 4D-9 0 0 0\nacos 3 3 5D-9 0 0 0 0.5\nasin 3 3 7D-9 0 0 0 1\n";
     let file = parse(varying("icgem1.0", terms)).unwrap();
-    let found = file.at(days("2004-01-01") + 1.25 * 365.25).unwrap().coefficients[index(3, 3, false)];
+    let found = file.at(days("2004-01-01") + 1.25 * 365.25).unwrap().coefficients[index(3, 3, Cos)];
     assert!((found - (1e-7 + 1.25 * 4e-9 - 5e-9 + 7e-9)).abs() < 1e-20);
     assert!(file.field().unwrap_err().message.contains("varies with time"));
 }
@@ -197,7 +198,7 @@ fn trends_and_cycles_are_applied() {
 #[test]
 fn piecewise_terms_hold_in_their_own_spans_only() {
     let file = parse(piecewise()).unwrap();
-    let c33 = |time| file.at(time).map(|field| field.coefficients[index(3, 3, false)]);
+    let c33 = |time| file.at(time).map(|field| field.coefficients[index(3, 3, Cos)]);
     assert!((c33(days("2004-01-01") + 0.5 * 365.25).unwrap() - 1.005e-7).abs() < 1e-20);
     assert_eq!(c33(days("2004-12-27")).unwrap(), 2e-7);
     assert!(c33(days("2009-01-01")).unwrap_err().message.contains("no value of C(3,3) for 2009-01-01"));
@@ -243,7 +244,7 @@ fn rebound_tables_are_read_as_grace_sees_them() {
     let table = rates("gia/ICE-6G_High_Res_Stokes_trend.txt.gz").unwrap();
     assert_eq!((table.min_degree, table.coefficients[C20]), (2, 1.439_612_38e-11));
     let records = rates("gia/GRAVIS-2B_COSTG_0200_GIA_ICE-6G_D_VM5a_0001.gz").unwrap();
-    let c31 = index(3, 1, true);
+    let c31 = index(3, 1, Sin);
     assert!((records.coefficients[c31] / table.coefficients[c31] - 1.0).abs() < 0.05);
     assert_eq!(
         rates("gia/GIA.Caron_et_al_2018.txt.gz").unwrap().coefficients[C20],

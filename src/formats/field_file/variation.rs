@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 
 use super::records::Record;
 use crate::earth::constants::DAYS_PER_YEAR;
+use crate::earth::harmonics::CosSin::Cos;
 use crate::earth::harmonics::{Harmonic, index};
 use crate::earth::time::{Date, Span};
 use crate::gravity::field::Field;
@@ -50,7 +51,7 @@ impl Variation {
     /// The last value given for the cosine coefficient at this place in a field.
     pub fn base_value(&self, place: usize) -> Option<f64> {
         let is_it = |term: &&Term| {
-            term.shape == Shape::Value && index(term.record.degree, term.record.order, false) == place
+            term.shape == Shape::Value && index(term.record.degree, term.record.order, Cos) == place
         };
         self.terms.iter().rfind(is_it).map(|term| term.record.values[0])
     }
@@ -61,7 +62,7 @@ impl Variation {
         for term in &self.terms {
             let holds = term.valid.is_none_or(|span| span.contains(time));
             if term.shape == Shape::Value {
-                *values_at_time.entry(index(term.record.degree, term.record.order, false)).or_insert(0) +=
+                *values_at_time.entry(index(term.record.degree, term.record.order, Cos)).or_insert(0) +=
                     u32::from(holds);
             }
             if !holds {

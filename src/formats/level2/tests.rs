@@ -3,12 +3,13 @@ use std::fs;
 use tempfile::TempDir;
 
 use super::*;
+use crate::earth::harmonics::CosSin::Cos;
 use crate::earth::harmonics::index;
 use crate::formats::field_file::icgem_text;
 use crate::formats::test_support::real_data;
 use crate::gravity::field::{C20, C30};
 
-const C22: usize = index(2, 2, false);
+const C22: usize = index(2, 2, Cos);
 
 fn date(text: &str) -> Date {
     text.parse().unwrap()

@@ -155,8 +155,9 @@ impl Description {
     fn reference_field(&self) -> Option<Vec<f64>> {
         let reference = self.reference.as_ref()?;
         let mut field = vec![f64::NAN; harmonics::count(self.degrees.max)];
-        for (index, Harmonic { degree, order, sine }) in coefficients(&self.parameters) {
-            field[harmonics::index(degree, order, sine)] = reference[index] * self.conventions.scale(degree);
+        for (index, Harmonic { degree, order, cos_sin }) in coefficients(&self.parameters) {
+            field[harmonics::index(degree, order, cos_sin)] =
+                reference[index] * self.conventions.scale(degree);
         }
         if is_whole_c20(field[C20]) {
             field[C20] += self.conventions.tide_system.shift_to_zero_tide();

@@ -1,5 +1,6 @@
 //! The unknowns that a file of normal equations may have.
 
+use crate::earth::harmonics::CosSin::Sin;
 use crate::earth::harmonics::Harmonic;
 use crate::gravity::system::Parameter;
 
@@ -28,7 +29,7 @@ pub(super) fn coefficient(harmonic: Harmonic) -> Result<Parameter, String> {
             Err(format!("{harmonic} is above the limit of degree {MAX_DEGREE}"))
         }
         // Some producers list these, though they multiply sin 0.
-        Harmonic { order: 0, sine: true, .. } => Ok(Parameter::Other(harmonic.to_string())),
+        Harmonic { order: 0, cos_sin: Sin, .. } => Ok(Parameter::Other(harmonic.to_string())),
         _ => Ok(Parameter::Coefficient(harmonic)),
     }
 }

@@ -3,13 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::parameters::coefficients;
+use crate::earth::harmonics::CosSin::Cos;
 use crate::earth::harmonics::Harmonic;
 use crate::error::Result;
 use crate::formats::text::{Line, quoted};
 use crate::gravity::field::{Conventions, TideSystem, is_whole_c20};
 use crate::gravity::system::{Parameter, System};
 
-const FLATTENING: Parameter = Parameter::Coefficient(Harmonic { degree: 2, order: 0, sine: false });
+const FLATTENING: Parameter = Parameter::Coefficient(Harmonic { degree: 2, order: 0, cos_sin: Cos });
 
 /// The constants that a file's comments or the user's settings state.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -6,6 +6,7 @@ use faer::Mat;
 use nalgebra::{Rotation3, Vector3};
 
 use crate::earth::constants::{REFERENCE_GM, REFERENCE_RADIUS_M, SECONDS_PER_DAY};
+use crate::earth::harmonics::CosSin::{Cos, Sin};
 use crate::earth::harmonics::{Legendre, legendre_count, legendre_index};
 use crate::earth::time::Span;
 use crate::gravity::normals::Degrees;
@@ -84,9 +85,9 @@ pub(super) fn design_of_revolution(degrees: Degrees, node: f64, samples: usize) 
                 let factor = side * scale * (REFERENCE_RADIUS_M / radius).powi(degree as i32);
                 for order in 0..=degree {
                     let amplitude = factor * functions[legendre_index(degree, order)];
-                    partials[degrees.index(degree, order, false)] += amplitude * waves[order].1;
+                    partials[degrees.index(degree, order, Cos)] += amplitude * waves[order].1;
                     if order > 0 {
-                        partials[degrees.index(degree, order, true)] += amplitude * waves[order].0;
+                        partials[degrees.index(degree, order, Sin)] += amplitude * waves[order].0;
                     }
                 }
             }

@@ -2,6 +2,7 @@ use faer::Side;
 use faer::linalg::solvers::Solve;
 
 use super::*;
+use crate::earth::harmonics::CosSin::Cos;
 
 /// Every revolution's own design matrix, with the arc parameters eliminated by a dense solve.
 fn summed_directly(degrees: Degrees, span: Span, samples: usize) -> Mat<f64> {
@@ -106,7 +107,7 @@ fn the_noise_has_the_normals_as_its_covariance() {
 #[test]
 fn the_weight_of_a_zonal_term_is_of_the_expected_size() {
     let degrees = Degrees { min: 2, max: 20 };
-    let index = degrees.index(20, 0, false);
+    let index = degrees.index(20, 0, Cos);
     let found = matrix(&OrbitSimulator::new(degrees), Span::new(0.0, 10.0)).get(index, index);
     let (radius, speed) = (6.849e6_f64, 7629.0);
     let slope = 3.986e14 / radius * (6.378e6 / radius).powi(20) * 20.0 * 220e3 / radius / speed;

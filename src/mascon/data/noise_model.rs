@@ -97,7 +97,7 @@ impl NoiseModel {
         }
         let link = |at: &Harmonic| {
             (at.degree >= FIRST_LINKED_DEGREE.max(at.order).max(degrees.min) + 2)
-                .then(|| (degrees.index(at.degree - 2, at.order, at.sine), correlations[at.order]))
+                .then(|| (degrees.index(at.degree - 2, at.order, at.cos_sin), correlations[at.order]))
         };
         Self { sigmas, links: harmonics.iter().map(link).collect(), scale }
     }
@@ -131,7 +131,7 @@ fn order_correlations(residuals: &[Vec<f64>], first: usize, degrees: Degrees) ->
     for (index, upper) in (first..).zip(residuals) {
         let at = degrees.harmonic(index);
         if at.degree >= FIRST_NOISY_DEGREE.max(at.order) + 2 {
-            let lower = &residuals[degrees.index(at.degree - 2, at.order, at.sine) - first];
+            let lower = &residuals[degrees.index(at.degree - 2, at.order, at.cos_sin) - first];
             for (a, b) in upper.iter().zip(lower) {
                 sums[at.order].0 += a * b;
                 sums[at.order].1 += 0.5 * (a * a + b * b);
@@ -144,6 +144,7 @@ fn order_correlations(residuals: &[Vec<f64>], first: usize, degrees: Degrees) ->
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::earth::harmonics::CosSin::{Cos, Sin};
     use crate::earth::time::Span;
     use crate::linalg::random;
 
@@ -159,7 +160,7 @@ mod tests {
             for index in 4..noise.len() {
                 let at = Harmonic::at(index);
                 if at.degree >= at.order + 2 {
-                    let below = crate::earth::harmonics::index(at.degree - 2, at.order, at.sine);
+                    let below = crate::earth::harmonics::index(at.degree - 2, at.order, at.cos_sin);
                     noise[index] = 0.5 * noise[below] + 0.75_f64.sqrt() * noise[index];
                 }
                 let signal = 1e-10 * (start / 365.25 + (std::f64::consts::TAU * start / 365.25).sin());
@@ -177,8 +178,8 @@ mod tests {
         assert!((model.scale.unwrap() / 3.0 - 1.0).abs() < 0.03, "{:?}", model.scale);
         assert!((model.sigmas[7][100] / 12e-12 - 1.0).abs() < 0.1);
         assert_eq!(model.sigmas[7][0], 1e-12, "a table's sigma stays");
-        let (below, rho) = model.links[DEGREES.index(30, 9, true)].unwrap();
-        assert_eq!(below, DEGREES.index(28, 9, true));
+        let (below, rho) = model.links[DEGREES.index(30, 9, Sin)].unwrap();
+        assert_eq!(below, DEGREES.index(28, 9, Sin));
         assert!((rho - 0.5).abs() < 0.08, "{rho}");
     }
 
@@ -188,6 +189,6 @@ mod tests {
         fields.iter_mut().for_each(|field| field.sigmas.fill(0.0));
         let model = NoiseModel::estimate(&fields, DEGREES, |_, _| false);
         assert_eq!(model.scale, None);
-        assert_eq!(model.sigmas[1][DEGREES.index(35, 3, false)], stated_sigma(35));
+        assert_eq!(model.sigmas[1][DEGREES.index(35, 3, Cos)], stated_sigma(35));
     }
 }

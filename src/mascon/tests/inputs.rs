@@ -3,6 +3,7 @@
 use super::Case;
 use crate::cluster::{Cluster, partition};
 use crate::earth::grid::Grid;
+use crate::earth::harmonics::CosSin::{Cos, Sin};
 use crate::earth::harmonics::index;
 use crate::earth::love::stokes_per_cm;
 use crate::earth::time::Span;
@@ -87,9 +88,9 @@ fn gad_is_restored_over_the_ocean_alone() {
         terms.iter().for_each(|&(at, cm)| field.coefficients[at] = cm * stokes_per_cm(at.isqrt()));
         std::fs::write(case.0.path().join(name), icgem_text(&field, name, "simulated")).unwrap();
     };
-    write("field_2002-01.gfc", &[(index(3, 1, true), 5.0)]);
+    write("field_2002-01.gfc", &[(index(3, 1, Sin), 5.0)]);
     // 2 cm everywhere, and a tilt of √3 sin φ.
-    write("pressure_2002-01.gfc", &[(0, 2.0), (index(1, 0, false), 1.0)]);
+    write("pressure_2002-01.gfc", &[(0, 2.0), (index(1, 0, Cos), 1.0)]);
     let config = super::SMALL.replace("simulate = { epochs = 4, epoch_days = 10, gaps = 1 }", "");
     std::fs::write(case.0.path().join("job.toml"), config).unwrap();
     let plain = case.mascons(1, &["input.fields=field_2002-01.gfc"]);

@@ -1,5 +1,7 @@
 //! Two equal-area projections, so that equal masses look equal.
 
+use nalgebra::Vector3;
+
 use crate::earth::grid::unit_vector;
 use crate::report::drawing::Point;
 
@@ -13,7 +15,7 @@ const SINE_RATIO: f64 = 0.866_025_403_784_438_6;
 pub enum Projection {
     EqualEarth,
     /// Lambert's azimuthal projection, given by the directions east, north and up at its centre.
-    Azimuthal([[f64; 3]; 3]),
+    Azimuthal([Vector3<f64>; 3]),
 }
 
 impl Projection {
@@ -36,7 +38,7 @@ impl Projection {
             }
             Self::Azimuthal(axes) => {
                 let point = unit_vector(lat_deg, lon_deg);
-                let [east, north, up] = axes.map(|axis| (0..3).map(|k| axis[k] * point[k]).sum::<f64>());
+                let [east, north, up] = axes.map(|axis| axis.dot(&point));
                 let stretch = (2.0 / (1.0 + up).max(1e-12)).sqrt();
                 [stretch * east, stretch * north]
             }

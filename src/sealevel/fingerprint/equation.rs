@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use crate::earth::constants::{EARTH_DENSITY, MEAN_RADIUS_M, WATER_DENSITY};
 use crate::earth::grid::Grid;
+use crate::earth::harmonics::CosSin::{Cos, Sin};
 use crate::earth::harmonics::{self, Harmonic, Legendre};
 use crate::earth::love;
 use crate::earth::transform::CellTransform;
@@ -139,9 +140,9 @@ impl Equation {
             for degree in 0..=self.max_degree {
                 for (order, &(sin, cos)) in waves[..=degree].iter().enumerate() {
                     let function = functions[harmonics::legendre_index(degree, order)];
-                    basis[harmonics::index(degree, order, false)] = function * cos;
+                    basis[harmonics::index(degree, order, Cos)] = function * cos;
                     if order > 0 {
-                        basis[harmonics::index(degree, order, true)] = function * sin;
+                        basis[harmonics::index(degree, order, Sin)] = function * sin;
                     }
                 }
             }

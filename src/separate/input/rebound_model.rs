@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::domain::interpolate;
 use crate::earth::grid::Grid;
+use crate::earth::harmonics::CosSin::{Cos, Sin};
 use crate::earth::harmonics::{Legendre, index, legendre_index};
 use crate::earth::transform::CellTransform;
 use crate::formats::rate_grid::{Quantity, RateGrid};
@@ -83,8 +84,8 @@ impl ReboundModel {
             (0..self.weights.len()).map(|m| (m as f64 * lon.to_radians()).sin_cos()).collect();
         for (n, [uplift, water]) in self.weights.iter().enumerate() {
             let term = |m: usize| {
-                let sine = if m == 0 { 0.0 } else { self.coefficients[index(n, m, true)] * waves[m].0 };
-                functions[legendre_index(n, m)] * (self.coefficients[index(n, m, false)] * waves[m].1 + sine)
+                let sine = if m == 0 { 0.0 } else { self.coefficients[index(n, m, Sin)] * waves[m].0 };
+                functions[legendre_index(n, m)] * (self.coefficients[index(n, m, Cos)] * waves[m].1 + sine)
             };
             let sum: f64 = (0..=n).map(term).sum();
             (rates.uplift, rates.water) = (rates.uplift + uplift * sum, rates.water + water * sum);
@@ -102,7 +103,7 @@ mod tests {
     #[test]
     fn one_stokes_rate_gives_the_closed_forms() {
         let mut coefficients = vec![0.0; 9];
-        coefficients[index(2, 2, true)] = 1e-11;
+        coefficients[index(2, 2, Sin)] = 1e-11;
         let rates = ReboundModel::from_stokes(coefficients).at(&[(0.0, 45.0)])[0];
         let geoid_mm = 6_378_136.3e3 * 1e-11 * 15_f64.sqrt() / 2.0;
         assert!((rates.uplift / geoid_mm - 1.8121).abs() < 1e-6);

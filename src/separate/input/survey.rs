@@ -1,5 +1,6 @@
 //! What GNSS says about the error of the prior in each cell.
 
+use nalgebra::Vector3;
 use tracing::info;
 
 use super::domain::{Domain, interpolate};
@@ -51,7 +52,7 @@ pub fn of_sites(
     let mut nearest = f64::INFINITY;
     sites.retain(|site| {
         let place = unit_vector(site.lat, site.lon);
-        let closeness = |point: &&[f64; 3]| point[0] * place[0] + point[1] * place[1] + point[2] * place[2];
+        let closeness = |point: &&Vector3<f64>| point.dot(&place);
         let closest = points.iter().max_by(|a, b| closeness(a).total_cmp(&closeness(b)));
         let distance = closest.map_or(f64::INFINITY, |&point| arc_between_km(point, place));
         nearest = nearest.min(distance);

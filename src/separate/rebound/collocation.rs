@@ -6,6 +6,7 @@
 use std::f64::consts::PI;
 
 use faer::{Mat, Par};
+use nalgebra::Vector3;
 use serde::Serialize;
 
 use super::conversion::{local_water_per_uplift, water_per_uplift};
@@ -71,7 +72,7 @@ impl Covariances {
         Self(table.into_iter().map(|node| node.map(|sum| sum / variance)).collect())
     }
 
-    fn between(&self, a: [f64; 3], b: [f64; 3]) -> [f64; 3] {
+    fn between(&self, a: Vector3<f64>, b: Vector3<f64>) -> [f64; 3] {
         let position = (arc_between_km(a, b) / (PI * MEAN_RADIUS_KM)).sqrt() * NODES as f64;
         let (near, far) = (self.0[position as usize], self.0[position as usize + 1]);
         std::array::from_fn(|i| near[i] + position.fract() * (far[i] - near[i]))
@@ -116,7 +117,7 @@ impl Gridded {
 pub struct Collocation {
     pub hyperparameters: Hyperparameters,
     covariances: Covariances,
-    points: Vec<[f64; 3]>,
+    points: Vec<Vector3<f64>>,
     fit: SiteFit,
 }
 

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use crate::earth::harmonics::CosSin::{Cos, Sin};
 use crate::earth::harmonics::Harmonic;
 use crate::error::{Error, Result};
 use crate::formats::normals::parameters::coefficient;
@@ -70,9 +71,11 @@ pub(super) fn read(path: &Path, count: usize) -> Result<Vec<Parameter>> {
 
 fn harmonic(kind: &str) -> Option<Harmonic> {
     match kind.strip_prefix("sphericalHarmonics.")?.split('_').collect::<Vec<_>>()[..] {
-        [letter @ ("c" | "s"), degree, order] => {
-            Some(Harmonic { degree: degree.parse().ok()?, order: order.parse().ok()?, sine: letter == "s" })
-        }
+        [letter @ ("c" | "s"), degree, order] => Some(Harmonic {
+            degree: degree.parse().ok()?,
+            order: order.parse().ok()?,
+            cos_sin: if letter == "s" { Sin } else { Cos },
+        }),
         _ => None,
     }
 }

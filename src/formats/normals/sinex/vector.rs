@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::earth::harmonics::CosSin::{Cos, Sin};
 use crate::earth::harmonics::Harmonic;
 use crate::error::{Error, Result};
 use crate::formats::normals::parameters::{MAX_PARAMETERS, coefficient};
@@ -56,7 +57,7 @@ impl Column {
             "CN" | "SN" => {
                 let (degree, order) =
                     (line.integer(code, "the degree")?, line.integer(solution, "the order")?);
-                coefficient(Harmonic { degree, order, sine: kind == "SN" })
+                coefficient(Harmonic { degree, order, cos_sin: if kind == "SN" { Sin } else { Cos } })
                     .map_err(|fault| line.error(fault))?
             }
             _ => Parameter::Other(format!("{kind} {code} {solution}")),

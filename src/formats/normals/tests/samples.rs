@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
 
+use crate::earth::harmonics::CosSin::{Cos, Sin};
 use crate::earth::harmonics::Harmonic;
 use crate::linalg::dense::testing::positive_definite;
 use crate::linalg::random;
@@ -94,7 +95,7 @@ impl Sample {
         let mut text = format!("+SOLUTION/{name}\n");
         for (index, (harmonic, value)) in (1..).zip(self.harmonics.iter().zip(values)) {
             let (kind, degree, order) =
-                harmonic.map_or(("XPO", 0, 1), |it| (if it.sine { "SN" } else { "CN" }, it.degree, it.order));
+                harmonic.map_or(("XPO", 0, 1), |it| (it.cos_sin.pick("CN", "SN"), it.degree, it.order));
             writeln!(text, " {index:5} {kind:6} {degree:4} -- {order:4} 08:001:00000 ---- 2 {value:21.14e}")
                 .unwrap();
         }
@@ -116,12 +117,9 @@ impl Sample {
         );
         fs::write(member(".info.xml"), info).unwrap();
         let name = |harmonic: &Option<Harmonic>| match harmonic {
-            Some(it) => format!(
-                ":sphericalHarmonics.{}_{}_{}::\n",
-                if it.sine { 's' } else { 'c' },
-                it.degree,
-                it.order
-            ),
+            Some(it) => {
+                format!(":sphericalHarmonics.{}_{}_{}::\n", it.cos_sin.pick('c', 's'), it.degree, it.order)
+            }
             None => "\"grace a:bias::\" # a remark\n".into(),
         };
         let names: String = self.harmonics.iter().map(name).collect();
@@ -152,12 +150,12 @@ impl Sample {
             "begin_of_head\nearth_gravity_constant 3.986004415e14\nradius 6378136.3\nmax_degree 4\nerrors no\nend_of_head\n",
         );
         for (degree, order) in (2..=4).flat_map(|degree| (0..=degree).map(move |order| (degree, order))) {
-            let value = |sine| values[crate::earth::harmonics::index(degree, order, sine) - 4];
+            let value = |cos_sin| values[crate::earth::harmonics::index(degree, order, cos_sin) - 4];
             writeln!(
                 text,
                 "gfc {degree} {order} {:e} {:e}",
-                value(false),
-                if order > 0 { value(true) } else { 0.0 }
+                value(Cos),
+                if order > 0 { value(Sin) } else { 0.0 }
             )
             .unwrap();
         }

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::linalg::dense::{add_scaled, cholesky, cholesky_inverse, dot};
-use crate::linalg::kernel::Block;
+use crate::linalg::kernel::StridedMatrix;
 use crate::mascon::prior::sabaka::constraint::{Constraint, Tile, Tiles};
 use crate::mascon::solver::batches;
 
@@ -96,7 +96,7 @@ fn multiply(tiles: &Tiles, blocks: &[Vec<f64>], fields: &mut [f64]) {
         for (Tile { places, .. }, block) in tiles.tiles.iter().zip(blocks) {
             products.add_product(
                 places.clone(),
-                Block::column_major(block, places.len()).transpose(),
+                StridedMatrix::column_major(block, places.len()).transpose(),
                 places.clone(),
                 source,
             );

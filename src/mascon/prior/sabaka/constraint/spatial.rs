@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::tiles::Tiles;
 use crate::cluster::{Cluster, SharedValues, partition};
 use crate::earth::grid::arc_between_km;
-use crate::linalg::kernel::Block;
+use crate::linalg::kernel::StridedMatrix;
 
 /// Tiles further apart than this many D are left out: together they hold under 3e-12 of a row's sum.
 const REACH: f64 = 30.0;
@@ -78,7 +78,7 @@ impl<'a> Spatial<'a> {
                 let block = values.split_off(..rows.len() * columns.len()).expect("the sizes add up");
                 sums.add_mirrored_product(
                     rows.clone(),
-                    Block::column_major(block, rows.len()),
+                    StridedMatrix::column_major(block, rows.len()),
                     columns.clone(),
                     source,
                 );

@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use nalgebra::Vector3;
+
 use crate::earth::grid::{Grid, arc_between_km, unit_vector};
-use crate::linalg::bundle::Bundle;
+use crate::linalg::interleaved::InterleavedVectors;
 
 /// Large enough for fast products, and small enough to follow the reach of the constraint.
 const TILE_CELLS: usize = 120;
@@ -19,12 +21,12 @@ pub struct Tiles {
     /// The cell at each position. The tiles of a region follow one another.
     pub cells: Vec<usize>,
     /// The unit vector of the cell at each position.
-    pub directions: Vec<[f64; 3]>,
+    pub directions: Vec<Vector3<f64>>,
 }
 
 impl Tiles {
     pub fn new(grid: &Grid, region_of_cell: &[usize]) -> Self {
-        let direction_of: Vec<[f64; 3]> =
+        let direction_of: Vec<Vector3<f64>> =
             grid.cells().map(|bounds| bounds.centre()).map(|(lat, lon)| unit_vector(lat, lon)).collect();
         let mut cells: Vec<usize> = (0..grid.cell_count()).collect();
         cells.sort_by_key(|&cell| region_of_cell[cell]);
@@ -57,8 +59,7 @@ impl Tiles {
             .collect();
         let least_cosine =
             (reach_km / crate::earth::constants::MEAN_RADIUS_KM).min(std::f64::consts::PI).cos();
-        let within_reach =
-            |p: &[f64; 3], q: &[f64; 3]| p[0] * q[0] + p[1] * q[1] + p[2] * q[2] >= least_cosine;
+        let within_reach = |p: &Vector3<f64>, q: &Vector3<f64>| p.dot(q) >= least_cosine;
         let pairs = (0..self.tiles.len()).flat_map(|a| (0..=a).map(move |b| (a, b)));
         pairs
             .filter(|&(a, b)| {
@@ -71,8 +72,12 @@ impl Tiles {
     }
 
     /// Replaces fields in grid order by what `multiply` adds to zeros, given them in tile order.
-    pub fn multiply(&self, fields: &mut [f64], multiply: impl FnOnce(&mut Bundle, &Bundle)) {
-        let source = Bundle::gather(fields, self.cells.len(), |place| self.cells[place]);
+    pub fn multiply(
+        &self,
+        fields: &mut [f64],
+        multiply: impl FnOnce(&mut InterleavedVectors, &InterleavedVectors),
+    ) {
+        let source = InterleavedVectors::gather(fields, self.cells.len(), |place| self.cells[place]);
         let mut products = source.zeros(self.cells.len());
         multiply(&mut products, &source);
         products.scatter(fields, |place| self.cells[place], |field, product| *field = product);
@@ -80,7 +85,7 @@ impl Tiles {
 }
 
 /// Orders cells so that each run of `TILE_CELLS` is compact, by halving across the widest axis.
-fn bisect(cells: &mut [usize], direction_of: &[[f64; 3]]) {
+fn bisect(cells: &mut [usize], direction_of: &[Vector3<f64>]) {
     if cells.len() <= TILE_CELLS {
         return;
     }

@@ -5,17 +5,17 @@
 
 use std::ops::Range;
 
-use super::kernel::{self, Block, CacheLines};
+use super::kernel::{self, CacheLines, StridedMatrix};
 
 const LANES: usize = 8;
 
-pub struct Bundle {
+pub struct InterleavedVectors {
     length: usize,
     /// The first eight vectors, entry by entry, then the next eight.
     lines: CacheLines<f64>,
 }
 
-impl Bundle {
+impl InterleavedVectors {
     /// Takes vectors of `length` laid end to end. Entry i of each is read from its place `order(i)`.
     pub fn gather(vectors: &[f64], length: usize, order: impl Fn(usize) -> usize) -> Self {
         let mut lines = CacheLines::<f64>::zeros((vectors.len() / length).div_ceil(LANES) * length);
@@ -68,7 +68,7 @@ impl Bundle {
     pub fn add_product(
         &mut self,
         rows: Range<usize>,
-        block: Block<f64>,
+        block: StridedMatrix<f64>,
         columns: Range<usize>,
         source: &Self,
     ) {
@@ -83,7 +83,7 @@ impl Bundle {
     pub fn add_mirrored_product(
         &mut self,
         rows: Range<usize>,
-        block: Block<f64>,
+        block: StridedMatrix<f64>,
         columns: Range<usize>,
         source: &Self,
     ) {
