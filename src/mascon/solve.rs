@@ -38,6 +38,8 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
         share.remove_mean(&mut estimate.mascons, baseline);
         estimate.errors.iter_mut().for_each(|draws| share.remove_mean(draws, baseline));
     }
+    // What the ranks exchange for the summary must not count as the traffic of the iterations.
+    monitor.phase("write")?;
     monitor.record("work", meter.totals(cluster));
     monitor.record("total_iterations", estimate.total_iterations);
     let sigmas = (!estimate.errors.is_empty())
