@@ -4,13 +4,14 @@
 //! set the scale of each epoch's sigmas, and the correlation between degrees of one order and parity
 //! that shows in maps as stripes.
 
-use nalgebra::{Matrix6, Vector6};
+use faer::{Mat, Par};
 use rayon::prelude::*;
 
 use crate::earth::harmonics::Harmonic;
 use crate::earth::seasonal::{SeasonalModel, Terms, design_row};
 use crate::gravity::field::Field;
 use crate::gravity::normals::Degrees;
+use crate::linalg::dense::{cholesky, cholesky_inverse};
 use crate::linalg::statistics::median;
 
 const FIRST_NOISY_DEGREE: usize = 40;
@@ -104,23 +105,29 @@ impl NoiseModel {
 }
 
 /// The residuals of a weighted fit, each divided by its own standard deviation.
+///
+/// The order of the arithmetic is fixed. Other last bits in the sigmas would round differently in the single-precision
+/// preconditioner, and move the mascons of an unchanged config by 5e-8.
 fn standard_residuals(times: &[f64], terms: usize, values: &[f64], sigmas: &[f64]) -> Vec<f64> {
     let mean_time = times.iter().sum::<f64>() / times.len() as f64;
-    // Terms that the epochs cannot tell apart get columns of zeros, and a one on the diagonal.
-    let row = |(&time, sigma): (&f64, &f64)| {
-        let all = design_row(time, mean_time);
-        Vector6::from_fn(|term, _| if term < terms { all[term] / sigma } else { 0.0 })
-    };
-    let rows: Vec<Vector6<f64>> = times.iter().zip(sigmas).map(row).collect();
-    let unused = Matrix6::from_diagonal(&Vector6::from_fn(|term, _| f64::from(term >= terms)));
-    let Some(normals) = rows.iter().fold(unused, |sum, row| sum + row * row.transpose()).cholesky() else {
+    let rows: Vec<_> = times
+        .iter()
+        .zip(sigmas)
+        .map(|(&time, sigma)| design_row(time, mean_time).map(|value| value / sigma))
+        .collect();
+    let mut normals = Mat::from_fn(terms, terms, |i, j| rows.iter().map(|row| row[i] * row[j]).sum::<f64>());
+    if cholesky(normals.as_mut(), Par::Seq).is_err() {
         return vec![1.0; times.len()];
-    };
-    let cofactors = normals.inverse();
+    }
+    let cofactors = cholesky_inverse(normals.as_ref(), Par::Seq);
     let weighted: Vec<f64> = values.iter().zip(sigmas).map(|(value, sigma)| value / sigma).collect();
-    let fit = cofactors * rows.iter().zip(&weighted).map(|(row, &value)| row * value).sum::<Vector6<f64>>();
-    let standardise = |(row, value): (&Vector6<f64>, &f64)| {
-        (value - row.dot(&fit)) / (1.0 - row.dot(&(cofactors * row))).max(0.05).sqrt()
+    let right: Vec<f64> =
+        (0..terms).map(|i| rows.iter().zip(&weighted).map(|(row, value)| row[i] * value).sum()).collect();
+    let form = |a: &[f64], b: &[f64]| {
+        (0..terms).map(|i| a[i] * (0..terms).map(|j| cofactors[(i, j)] * b[j]).sum::<f64>()).sum::<f64>()
+    };
+    let standardise = |(row, value): (&[f64; _], &f64)| {
+        (value - form(row, &right)) / (1.0 - form(row, row)).max(0.05).sqrt()
     };
     rows.iter().zip(&weighted).map(standardise).collect()
 }
