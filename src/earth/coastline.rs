@@ -12,6 +12,8 @@ const STEPS_PER_DEGREE: f64 = 100.0;
 
 static SHORES: LazyLock<Vec<Boundary>> = LazyLock::new(|| parse_shores(include_str!("data/coastline.txt")));
 static LAKES: LazyLock<Vec<Boundary>> = LazyLock::new(|| parse_shores(include_str!("data/lakes.txt")));
+static GLACIATED: LazyLock<Outline> =
+    LazyLock::new(|| Outline::new(&parse_shores(include_str!("data/glaciers.txt"))));
 static LAND: LazyLock<Outline> = LazyLock::new(|| Outline::new(&SHORES));
 
 fn parse_shores(table: &str) -> Vec<Boundary> {
@@ -43,6 +45,11 @@ impl Surface for Land {
 /// The share of each cell that is land.
 pub fn land_fraction(grid: &Grid) -> Vec<f64> {
     Land.fractions(grid)
+}
+
+/// Natural Earth's glaciated areas outside Antarctica.
+pub fn glaciated() -> &'static Outline {
+    &GLACIATED
 }
 
 /// The closed shore lines, for maps. Longitudes run on past ±180° instead of jumping.

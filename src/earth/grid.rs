@@ -7,7 +7,7 @@ use nalgebra::Vector3;
 use super::constants::{MEAN_RADIUS_KM, MEAN_RADIUS_M};
 
 /// The resolutions that [`Grid::equal_area`] is meant for, in degrees.
-pub const RESOLUTIONS_DEG: RangeInclusive<f64> = 1.0..=10.0;
+pub const RESOLUTIONS_DEG: RangeInclusive<f64> = 0.5..=10.0;
 
 /// A box between two parallels and two meridians, in degrees. `east` is not less than `west`; either
 /// may lie outside 0 to 360.

@@ -102,6 +102,10 @@ impl Legendre {
         Self { max_degree, a, b, sectorial }
     }
 
+    pub fn max_degree(&self) -> usize {
+        self.max_degree
+    }
+
     /// P_nm(sin φ), by [`legendre_index`].
     pub fn values(&self, lat_deg: f64) -> Vec<f64> {
         let (sin, cos) = lat_deg.to_radians().sin_cos();

@@ -2,12 +2,15 @@
 
 pub mod coastline;
 pub mod constants;
+pub mod cover;
+pub mod earthquakes;
 pub mod grid;
 pub mod harmonics;
 pub mod love;
 pub mod outline;
 pub mod regions;
 pub mod seasonal;
+pub mod shape;
 pub mod surface;
 pub mod time;
 pub mod transform;

@@ -12,6 +12,7 @@ use rayon::prelude::*;
 
 use super::grid::{Grid, Ring};
 use super::harmonics::{self, Legendre, wave_at};
+use super::shape::EarthShape;
 use crate::linalg::interleaved::InterleavedVectors;
 use crate::linalg::kernel::StridedMatrix;
 
@@ -49,11 +50,17 @@ fn fourier_integrals(waves: usize, cells: usize) -> Vec<f64> {
 
 impl CellTransform {
     pub fn new(grid: &Grid, max_degree: usize) -> Self {
+        Self::on(EarthShape::Sphere, grid, max_degree)
+    }
+
+    /// On the ellipsoid, the coefficients are those of the layer on the reference sphere that has the same gravity
+    /// field, and [`Self::cell_means`] does not apply.
+    pub fn on(shape: EarthShape, grid: &Grid, max_degree: usize) -> Self {
         let functions = Legendre::new(max_degree);
         let bands: Vec<Vec<f64>> = grid
             .rings
             .par_iter()
-            .map(|ring| functions.band_integrals(ring.south_deg, ring.north_deg))
+            .map(|ring| shape.band_integrals(&functions, ring.south_deg, ring.north_deg))
             .collect();
         let legendre = (0..=max_degree).map(|order| {
             by_columns(max_degree + 1 - order, bands.len(), |above, ring| {
