@@ -18,7 +18,7 @@ impl Cluster {
     }
 
     /// Collective: gives every rank the values of rank `from`.
-    pub fn broadcast(&self, values: &mut [f64], from: usize) {
+    pub fn broadcast<T: Pod>(&self, values: &mut [T], from: usize) {
         self.transport.enter("broadcast");
         self.broadcast_plain(values, from);
     }

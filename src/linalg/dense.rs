@@ -101,8 +101,25 @@ pub fn symmetric_eigenvectors(matrix: MatRef<f64>, par: Par) -> Option<Mat<f64>>
     Some(vectors)
 }
 
+/// An orthogonal matrix whose first j columns span those of `columns`, for every j. They must be independent.
+pub fn orthogonal_completion(columns: MatRef<f64>) -> Mat<f64> {
+    let (size, mut reflected) = (columns.nrows(), columns.to_owned());
+    let mut basis = Mat::identity(size, size);
+    for index in 0..columns.ncols() {
+        // A Householder reflection takes this column, from its diagonal down, onto the diagonal.
+        let mut normal =
+            Mat::from_fn(size, 1, |row, _| if row < index { 0.0 } else { reflected[(row, index)] });
+        let length = normal.norm_l2();
+        normal[(index, 0)] += length.copysign(normal[(index, 0)]);
+        let doubled = (2.0 / normal.squared_norm_l2()) * normal.transpose();
+        reflected -= &normal * (&doubled * &reflected);
+        basis -= (&basis * &normal) * &doubled;
+    }
+    basis
+}
+
 /// Copies the lower triangle onto the upper.
-pub fn mirror_lower(mut matrix: MatMut<f64>) {
+pub fn mirror_lower<T: Copy>(mut matrix: MatMut<T>) {
     const BLOCK: usize = 32;
     let size = matrix.nrows();
     for left in (0..size).step_by(BLOCK) {

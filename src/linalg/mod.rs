@@ -1,6 +1,7 @@
 //! Conjugate gradients, packed matrices, vector kernels and random streams.
 
 pub mod dense;
+pub mod gcr;
 pub mod interleaved;
 pub mod kernel;
 mod lanczos;

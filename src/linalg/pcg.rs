@@ -208,7 +208,7 @@ impl Layout {
         sums
     }
 
-    fn add_scaled(self, target: &mut [f64], scale: impl Fn(usize) -> f64 + Sync, source: &[f64]) {
+    pub fn add_scaled(self, target: &mut [f64], scale: impl Fn(usize) -> f64 + Sync, source: &[f64]) {
         let pieces = target.par_chunks_mut(self.piece).zip(source.par_chunks(self.piece));
         pieces.enumerate().for_each(|(index, (target, source))| {
             add_scaled(target, scale(index % self.systems), source);
@@ -231,7 +231,8 @@ impl Accuracy {
         let steps: Vec<Step> =
             moved.map(|&Record { alpha, residual_energy, .. }| Step { alpha, residual_energy }).collect();
         let Some(last) = records.last().filter(|_| !steps.is_empty()) else {
-            return Self { condition: 1.0, error: 0.0 };
+            // Conjugate residuals record no step lengths, and their norm is itself a measure of the error.
+            return Self { condition: 1.0, error: records.last().map_or(0.0, |last| last.step_norm) };
         };
         let (smallest, largest) = lanczos::extreme_eigenvalues(&steps);
         let condition = (largest / smallest).max(1.0);

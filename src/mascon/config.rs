@@ -4,17 +4,20 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+use crate::earth::earthquakes::Earthquake;
 use crate::earth::grid::RESOLUTIONS_DEG;
+use crate::earth::shape::EarthShape;
 use crate::earth::time::Date;
 use crate::error::{Error, Result};
 use crate::run::config::{Patterns, input_with_normals, positive, within};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[serde(remote = "Self", default, deny_unknown_fields)]
 pub struct Config {
     pub input: Input,
     pub simulate: Option<Simulate>,
     pub grid: GridSettings,
+    pub prior: Option<PriorSettings>,
     pub constraint: ConstraintSettings,
     pub solver: SolverSettings,
     pub uncertainty: Uncertainty,
@@ -22,6 +25,22 @@ pub struct Config {
     pub hybrid: Option<Hybrid>,
     pub leakage: Leakage,
     pub output: Output,
+}
+
+impl Serialize for Config {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Self::serialize(self, serializer)
+    }
+}
+
+/// The grid's defaults depend on the prior, and are filled in here so that results and checkpoints record them.
+impl<'de> Deserialize<'de> for Config {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let mut config = Self::deserialize(deserializer)?;
+        (config.grid.resolution_deg, config.grid.shape) =
+            (Some(config.resolution_deg()), Some(config.shape()));
+        Ok(config)
+    }
 }
 
 input_with_normals! {
@@ -57,14 +76,51 @@ impl Default for Simulate {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct GridSettings {
-    pub resolution_deg: f64,
+    pub resolution_deg: Option<f64>,
+    pub shape: Option<EarthShape>,
     /// `builtin`, `none` or a file of outlines.
     pub regions: String,
 }
 
 impl Default for GridSettings {
     fn default() -> Self {
-        Self { resolution_deg: 2.0, regions: "builtin".into() }
+        Self { resolution_deg: None, shape: None, regions: "builtin".into() }
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct PriorSettings {
+    pub model: PriorModel,
+    pub earthquakes: Earthquakes,
+    /// An earlier result, whose learnt prior is taken.
+    pub file: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum PriorModel {
+    #[default]
+    Components,
+    /// The paper's, as without the table.
+    Constraint,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(
+    untagged,
+    expecting = "expected \"builtin\", false, a file, or a list of tables with name, date, lat, lon and magnitude"
+)]
+pub enum Earthquakes {
+    Switch(bool),
+    /// `builtin`, or a file.
+    Named(String),
+    Listed(Vec<Earthquake>),
+}
+
+impl Default for Earthquakes {
+    fn default() -> Self {
+        Self::Named("builtin".into())
     }
 }
 
@@ -200,11 +256,20 @@ pub struct Leakage {
 pub struct Output {
     pub grid: bool,
     pub compress: bool,
+    pub epochs: OutputEpochs,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum OutputEpochs {
+    Observed,
+    /// Every calendar month, gaps included.
+    Monthly,
 }
 
 impl Default for Output {
     fn default() -> Self {
-        Self { grid: true, compress: false }
+        Self { grid: true, compress: false, epochs: OutputEpochs::Observed }
     }
 }
 
@@ -249,6 +314,19 @@ impl<T> Inversions<T> {
 }
 
 impl Config {
+    /// The settings of the learnt prior, if that is the one in use.
+    pub fn learnt_prior(&self) -> Option<&PriorSettings> {
+        self.prior.as_ref().filter(|prior| prior.model == PriorModel::Components)
+    }
+
+    pub fn resolution_deg(&self) -> f64 {
+        self.grid.resolution_deg.unwrap_or(self.learnt_prior().map_or(2.0, |_| 1.0))
+    }
+
+    pub fn shape(&self) -> EarthShape {
+        self.grid.shape.unwrap_or(self.learnt_prior().map_or(EarthShape::Sphere, |_| EarthShape::Ellipsoid))
+    }
+
     pub fn has_forward_model(&self) -> bool {
         !self.forward.model.is_empty()
             || self.simulate.as_ref().is_some_and(|simulate| simulate.model_error.is_some())
@@ -278,7 +356,7 @@ impl Config {
 
     pub fn check(&self) -> Result<()> {
         self.check_input()?;
-        within("grid.resolution_deg", self.grid.resolution_deg, RESOLUTIONS_DEG)?;
+        self.check_prior()?;
         self.constraint.check("constraint")?;
         for variant in self.variants().iter() {
             variant.constraint.check(variant.table)?;
@@ -295,6 +373,31 @@ impl Config {
         within("solver.tolerance", self.solver.tolerance, 1e-16..=0.5)?;
         within("solver.max_iterations", self.solver.max_iterations, 1..=1_000_000)?;
         within("uncertainty.samples", self.uncertainty.samples, 0..=10_000).map(drop)
+    }
+
+    fn check_prior(&self) -> Result<()> {
+        let refuse = |is_wrong: bool, key: &str, reason: &str| {
+            if is_wrong { Err(Error::at_key(key, reason)) } else { Ok(()) }
+        };
+        let is_monthly = self.output.epochs == OutputEpochs::Monthly;
+        if self.learnt_prior().is_none() {
+            within("grid.resolution_deg", self.resolution_deg(), 1.0..=*RESOLUTIONS_DEG.end())?;
+            let reason = "needs the learnt prior: [prior] with model = \"components\"";
+            refuse(self.prior.as_ref().is_some_and(|prior| prior.file.is_some()), "prior.file", reason)?;
+            return refuse(is_monthly, "output.epochs", reason);
+        }
+        within("grid.resolution_deg", self.resolution_deg(), RESOLUTIONS_DEG)?;
+        refuse(
+            self.hybrid.is_some(),
+            "hybrid",
+            "belongs to the paper's constraint, so it cannot be used with [prior]",
+        )?;
+        let is_restored = self.has_forward_model() || !self.input.gad.is_empty();
+        refuse(
+            is_monthly && is_restored,
+            "output.epochs",
+            "a forward model or GAD can be restored at the observed epochs alone",
+        )
     }
 
     fn check_input(&self) -> Result<()> {

@@ -7,8 +7,8 @@ use tracing::warn;
 use super::cells::{LoadOperator, MasconLayout, TestLoad};
 use super::config::Config;
 use super::input::{self, HydrologyModel, InputSeries, MemoryNeeds, OwnEpochs};
-use super::prior::{Prior, SabakaPrior, Sizes};
-use super::problem::{Description, Problem};
+use super::prior::{Prior, Sizes};
+use super::problem::{Description, Problem, ResultEpochs};
 use super::solution::Solution;
 use super::solver::EpochShare;
 use crate::cluster::Cluster;
@@ -34,6 +34,8 @@ impl Job for Mascon {
     const ABOUT: &'static str = "GRACE fields or normal equations to mascons";
     const TEMPLATE: &'static str = include_str!("template.toml");
     const MAY_CHANGE_ON_RESUME: &'static [&'static str] = &["solver.max_iterations", "output"];
+    const DISPLACED_BY_SET: &'static [(&'static str, &'static str)] =
+        &[("constraint", "prior"), ("hybrid", "prior")];
     const REUSES_FREED_MEMORY: bool = true;
 
     type Config = Config;
@@ -42,7 +44,7 @@ impl Job for Mascon {
 
     fn prepare(config: Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self> {
         config.check()?;
-        let layout = input::read_layout(&config.grid, inputs)?;
+        let layout = input::read_layout(&config, inputs)?;
         let test_loads = input::read_test_loads(&config.leakage.regions, &layout, inputs)?;
         let series = InputSeries::open(&config, inputs, cluster)?;
         let model = match inputs.files("forward.model", &config.forward.model)? {
@@ -59,7 +61,7 @@ impl Job for Mascon {
                 "{cells} mascons cannot resolve {size} coefficients; lower input.max_degree or grid.resolution_deg"
             );
         }
-        let prior = Box::new(SabakaPrior::new(&config, &layout));
+        let prior = input::read_prior(&config, &layout, &series.spans, series.degrees, inputs)?;
         Ok(Self { config, series, layout, prior, test_loads, model, gad })
     }
 
@@ -88,7 +90,7 @@ impl Job for Mascon {
         let share = EpochShare::new(cluster, &shares);
         let budgets = self.needs(share.own.clone(), cluster.threads()).budgets(monitor);
         let Self { config, series, layout, prior, test_loads, model, gad } = self;
-        let loads = LoadOperator::new(&layout.grid, series.degrees);
+        let loads = LoadOperator::new(&layout, series.degrees);
         let own_spans = &series.spans[share.own.clone()];
         let model = cluster
             .agree(model.map(|model| model.on_mascons(&layout.grid, own_spans, monitor)).transpose())?;
@@ -105,7 +107,12 @@ impl Job for Mascon {
             warn!("the baseline reaches outside the run, so GAD is restored about its mean over the run");
             share.remove_mean(pressure, &reference);
         }
+        let result_epochs = ResultEpochs::new(config.output.epochs, &series.spans, &shares);
+        let is_simulated = truth.is_some();
+        let truth = truth.filter(|_| result_epochs.spans == series.spans);
         Ok(Problem {
+            result_epochs,
+            reference_time: series.applied.baseline.map(|span| span.mid()),
             spans: series.spans,
             shares,
             layout,
@@ -120,7 +127,8 @@ impl Job for Mascon {
             factor_budget: budgets.factors,
             description: Description {
                 corrections: series.applied,
-                resolution_deg: config.grid.resolution_deg,
+                resolution_deg: config.resolution_deg(),
+                is_simulated,
                 truth,
                 output: config.output,
             },
@@ -138,8 +146,13 @@ impl Job for Mascon {
 
 impl Mascon {
     fn needs(&self, own: Range<usize>, threads: usize) -> MemoryNeeds {
+        let spans = &self.series.spans;
+        let result_epochs =
+            ResultEpochs::new(self.config.output.epochs, spans, std::slice::from_ref(&own)).spans.len();
         let sizes = Sizes {
+            epochs: spans.len(),
             own_epochs: own.len(),
+            own_result_epochs: (own.len() * result_epochs).div_ceil(spans.len()),
             cells: self.layout.grid.cell_count(),
             coefficients: self.series.degrees.count(),
             threads,

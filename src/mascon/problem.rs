@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use super::cells::{Fields, LoadOperator, MasconLayout, TestLoad};
-use super::config::{Output, Uncertainty};
+use super::config::{Output, OutputEpochs, Uncertainty};
 use super::data::Data;
 use super::prior::Prior;
-use crate::earth::time::Span;
+use crate::cluster::partition;
+use crate::earth::time::{Date, Span};
 use crate::gravity::corrections::Applied;
 use crate::run::ScratchBudget;
 
@@ -16,12 +17,15 @@ pub struct Problem {
     pub spans: Vec<Span>,
     /// The epochs of each rank.
     pub shares: Vec<Range<usize>>,
+    pub result_epochs: ResultEpochs,
     pub layout: MasconLayout,
     pub loads: LoadOperator,
     pub data: Data,
     pub prior: Box<dyn Prior>,
     /// The epochs whose mean is zero. `None` if there is no baseline, or it has epochs outside the run.
     pub baseline: Option<Range<usize>>,
+    /// The middle of the baseline, wherever that lies.
+    pub reference_time: Option<f64>,
     pub forward_model: Option<Fields>,
     /// GAD, which is added to the estimate.
     pub bottom_pressure: Option<Fields>,
@@ -35,7 +39,45 @@ pub struct Problem {
 pub struct Description {
     pub corrections: Applied,
     pub resolution_deg: f64,
-    /// Of simulated input.
+    pub is_simulated: bool,
+    /// Of simulated input, if the result has the epochs of the data.
     pub truth: Option<Fields>,
     pub output: Output,
+}
+
+/// The epochs for which mascons are wanted.
+pub struct ResultEpochs {
+    pub spans: Vec<Span>,
+    /// Those of each rank.
+    pub shares: Vec<Range<usize>>,
+    /// Whether each has data.
+    pub observed: Vec<bool>,
+}
+
+impl ResultEpochs {
+    /// `spans` and `shares` are those of the data.
+    pub fn new(choice: OutputEpochs, spans: &[Span], shares: &[Range<usize>]) -> Self {
+        if choice == OutputEpochs::Observed {
+            return Self {
+                spans: spans.to_vec(),
+                shares: shares.to_vec(),
+                observed: vec![true; spans.len()],
+            };
+        }
+        let month_of = |time: f64| Date::from_days(time).month_span();
+        let all =
+            std::iter::successors(Some(month_of(spans[0].mid())), |month| Some(month_of(month.end + 1.0)));
+        let months: Vec<Span> = all.take_while(|month| month.start <= spans[spans.len() - 1].mid()).collect();
+        // A few days that a neighbour's epoch reaches into a month do not make it observed.
+        let has_data = |month: &Span| {
+            spans
+                .iter()
+                .any(|span| month.contains(span.mid()) || span.overlap(*month) >= 0.5 * month.length())
+        };
+        Self {
+            shares: partition::even(months.len(), shares.len()),
+            observed: months.iter().map(has_data).collect(),
+            spans: months,
+        }
+    }
 }

@@ -14,6 +14,7 @@ use crate::run::Monitor;
 /// Collective.
 pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<Solution> {
     let (share, meter) = (EpochShare::new(cluster, &problem.shares), Meter::default());
+    let result_share = EpochShare::new(cluster, &problem.result_epochs.shares);
     let question = Question {
         data: DataTerm {
             share: &share,
@@ -23,6 +24,10 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
         },
         right_sides: &problem.data.right_sides,
         spans: &problem.spans,
+        baseline: problem.baseline.as_ref(),
+        reference_time: problem.reference_time,
+        result_spans: &problem.result_epochs.spans,
+        result_share: &result_share,
         layout: &problem.layout,
         forward_model: problem.forward_model.as_ref(),
         uncertainty: problem.uncertainty,
@@ -32,18 +37,23 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
     let mut estimate = problem.prior.estimate(&question, monitor)?;
     if let Some(pressure) = &problem.bottom_pressure {
         add_scaled(&mut estimate.mascons, 1.0, pressure);
+        estimate.shore.iter_mut().for_each(|shore| shore.add(pressure, &problem.layout));
     }
-    // The data have no mean over the baseline, but the prior leaves a small one.
-    if let Some(baseline) = &problem.baseline {
-        share.remove_mean(&mut estimate.mascons, baseline);
-        estimate.errors.iter_mut().for_each(|draws| share.remove_mean(draws, baseline));
+    // The data have no mean over the baseline, but the prior leaves a small one. A prior that gives other epochs
+    // than the data's has taken it out itself.
+    if let Some(baseline) = problem.baseline.as_ref().filter(|_| problem.result_epochs.spans == problem.spans)
+    {
+        let on_shore =
+            estimate.shore.iter_mut().flat_map(|shore| shore.errors.iter_mut().chain([&mut shore.land]));
+        let all = [&mut estimate.mascons].into_iter().chain(&mut estimate.errors).chain(on_shore);
+        all.for_each(|fields| result_share.remove_mean(fields, baseline));
     }
     // What the ranks exchange for the summary must not count as the traffic of the iterations.
     monitor.phase("write")?;
     monitor.record("work", meter.totals(cluster));
     monitor.record("total_iterations", estimate.total_iterations);
     let sigmas = (!estimate.errors.is_empty())
-        .then(|| rms(&estimate.errors, share.own.len(), problem.loads.cell_count()));
+        .then(|| rms(&estimate.errors, result_share.own.len(), problem.loads.cell_count()));
     Ok(Solution { estimate, sigmas })
 }
 

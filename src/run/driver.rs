@@ -65,7 +65,8 @@ struct Prepared<J> {
 impl<J: Job> Prepared<J> {
     /// Collective.
     fn new(request: &Request, cluster: &Cluster) -> Result<Self> {
-        let text = ConfigText::read(&request.config, &request.overrides, cluster)?;
+        let text =
+            ConfigText::read(&request.config, &request.overrides, cluster)?.displacing(J::DISPLACED_BY_SET);
         let (config, common) = text.parse::<J::Config>()?;
         let settings = toml::Table::try_from(&config).map_err(Error::other)?;
         cluster.on_root(|| request.check_output())?;

@@ -23,6 +23,8 @@ pub trait Job: Sized + 'static {
     const TEMPLATE: &'static str;
     /// Dotted keys, or whole tables, in which a resumed run may differ from its checkpoint.
     const MAY_CHANGE_ON_RESUME: &'static [&'static str] = &[];
+    /// Pairs of tables that select rival methods. A `--set` in the first takes the second out of the config file.
+    const DISPLACED_BY_SET: &'static [(&'static str, &'static str)] = &[];
     /// Whether every iteration frees large arrays and makes them again. The program then has the allocator
     /// keep such blocks; a library must leave that choice to its host.
     const REUSES_FREED_MEMORY: bool = false;

@@ -74,6 +74,16 @@ impl<Space> EpochArray<Space> {
         Self::new(of_system.copied().collect(), 1, self.length)
     }
 
+    /// The first `length` values of each vector, and the rest.
+    pub fn split_at(mut self, length: usize) -> (Self, Self) {
+        let rest: Vec<&[f64]> = self.vectors().map(|vector| &vector[length..]).collect();
+        let (count, rest) = (rest.len(), Self::new(rest.concat(), self.systems, self.length - length));
+        (0..count)
+            .for_each(|at| self.values.copy_within(at * self.length..at * self.length + length, at * length));
+        self.values.truncate(count * length);
+        (Self { length, ..self }, rest)
+    }
+
     pub fn into_values(self) -> Vec<f64> {
         self.values
     }

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use crate::earth::grid::Grid;
+use super::layout::MasconLayout;
 use crate::earth::harmonics::Harmonic;
 use crate::earth::love;
 use crate::earth::transform::CellTransform;
@@ -16,8 +16,8 @@ pub struct LoadOperator {
 }
 
 impl LoadOperator {
-    pub fn new(grid: &Grid, degrees: Degrees) -> Self {
-        let transform = CellTransform::new(grid, degrees.max);
+    pub fn new(layout: &MasconLayout, degrees: Degrees) -> Self {
+        let transform = CellTransform::on(layout.shape, &layout.grid, degrees.max);
         let all = transform.coefficient_count();
         let per_cm =
             (all - degrees.count()..all).map(|index| love::stokes_per_cm(Harmonic::at(index).degree));

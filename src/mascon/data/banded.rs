@@ -48,6 +48,16 @@ impl Banded {
         self.diagonal.len()
     }
 
+    /// `epoch` counts from the first of the run.
+    pub fn sigma(&self, epoch: usize, index: usize) -> f64 {
+        self.weights[epoch][index].recip()
+    }
+
+    /// With the coefficient two degrees below.
+    pub fn correlation(&self, index: usize) -> f64 {
+        self.correlations[index]
+    }
+
     pub fn add_product(&self, epoch: usize, source: &[f64], target: &mut [f64]) {
         let weights = &self.weights[self.own.start + epoch];
         for (source, target) in source.chunks_exact(self.size()).zip(target.chunks_exact_mut(self.size())) {

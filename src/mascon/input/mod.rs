@@ -4,10 +4,12 @@ mod fields;
 mod forward;
 mod memory;
 pub mod normals;
+mod prior;
 mod regions;
 mod series;
 
 pub use forward::{HydrologyModel, as_forward_model, bottom_pressure};
 pub use memory::MemoryNeeds;
+pub use prior::read_prior;
 pub use regions::{read_layout, read_test_loads};
 pub use series::{InputSeries, OwnEpochs};

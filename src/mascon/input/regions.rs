@@ -8,20 +8,20 @@ use crate::earth::surface::Surface;
 use crate::error::{Error, Result};
 use crate::formats::outlines;
 use crate::mascon::cells::{MasconLayout, TestLoad};
-use crate::mascon::config::GridSettings;
+use crate::mascon::config::Config;
 use crate::run::Inputs;
 
 const KEY: &str = "leakage.regions";
 
-pub fn read_layout(settings: &GridSettings, inputs: &mut Inputs) -> Result<MasconLayout> {
-    let grid = Grid::equal_area(settings.resolution_deg);
+pub fn read_layout(config: &Config, inputs: &mut Inputs) -> Result<MasconLayout> {
+    let grid = Grid::equal_area(config.resolution_deg());
     let builtin = Regions::builtin(&grid);
-    let regions = match settings.regions.as_str() {
+    let regions = match config.grid.regions.as_str() {
         "builtin" => builtin.clone(),
         "none" => Regions::single(&grid),
         path => Regions::from_outlines(&grid, &outlines::read(&inputs.file("grid.regions", path)?)?),
     };
-    Ok(MasconLayout { grid, regions, builtin })
+    Ok(MasconLayout { grid, shape: config.shape(), regions, builtin })
 }
 
 pub fn read_test_loads(

@@ -1,11 +1,14 @@
 //! All that the rest of the job knows of a prior.
 
+use std::ops::Range;
+
 use crate::earth::time::Span;
 use crate::error::Result;
 use crate::linalg::pcg::{Record, Stop};
-use crate::mascon::cells::{Fields, MasconLayout, Stokes, TestLoad};
+use crate::mascon::cells::{Fields, MasconLayout, Shore, Stokes, TestLoad};
 use crate::mascon::config::Uncertainty;
 use crate::mascon::data::DataTerm;
+use crate::mascon::solver::EpochShare;
 use crate::run::{Monitor, ScratchBudget};
 
 pub trait Prior: Send + Sync {
@@ -22,6 +25,13 @@ pub struct Question<'a> {
     pub right_sides: &'a Stokes,
     /// Of all epochs.
     pub spans: &'a [Span],
+    /// The epochs whose mean is zero, if they are all in the run.
+    pub baseline: Option<&'a Range<usize>>,
+    /// The middle of the baseline, wherever that lies.
+    pub reference_time: Option<f64>,
+    /// The epochs for which mascons are wanted. The paper's constraint has only those of the data.
+    pub result_spans: &'a [Span],
+    pub result_share: &'a EpochShare<'a>,
     pub layout: &'a MasconLayout,
     /// A signal that is known beforehand. It is removed from the data, and restored to the estimate.
     pub forward_model: Option<&'a Fields>,
@@ -31,11 +41,17 @@ pub struct Question<'a> {
     pub factor_budget: &'a ScratchBudget,
 }
 
-/// Fields are for this rank's epochs.
+/// Fields are for this rank's epochs of the result.
 pub struct Estimate {
     pub mascons: Fields,
     /// Draws of the error, by the batch in which they were solved.
     pub errors: Vec<Fields>,
+    /// Of a prior that tells land from sea inside a cell.
+    pub shore: Option<Shore>,
+    /// Of a prior that keeps them out of the water.
+    pub earthquakes: Option<Fields>,
+    /// All that a later run needs in order to use the same prior.
+    pub learnt: Vec<NamedArray>,
     /// What is recovered of each test load, on every rank.
     pub leakage: Vec<Vec<f64>>,
     /// What the prior chose for itself, by the name that it has in the result and the summary.
@@ -48,9 +64,21 @@ pub struct Estimate {
     pub shortfall: Option<Stop>,
 }
 
+/// A variable of the result, or an attribute if it has no dimensions. NaN is missing.
+pub struct NamedArray {
+    pub name: &'static str,
+    /// Each one's name and length.
+    pub dimensions: Vec<(&'static str, usize)>,
+    pub units: &'static str,
+    pub meaning: &'static str,
+    pub values: Vec<f64>,
+}
+
 /// What one rank's memory depends on.
 pub struct Sizes {
+    pub epochs: usize,
     pub own_epochs: usize,
+    pub own_result_epochs: usize,
     pub cells: usize,
     pub coefficients: usize,
     pub threads: usize,

@@ -23,7 +23,7 @@ pub fn write_layout(file: &mut ResultFile, problem: &Problem) -> Result<()> {
         file.put(centre.standard_name(axis).attribute("bounds", bounds.as_str()), &centres)?;
         file.put(Variable::new(&bounds, &["mascon", "bounds"], "", ""), edges.as_flattened())?;
     }
-    let areas: Vec<f64> = grid.cells().map(|cell| cell.area_m2()).collect();
+    let areas: Vec<f64> = grid.cells().map(|cell| problem.layout.shape.area_m2(cell)).collect();
     file.put(
         Variable::new("mascon_area", &["mascon"], "m2", "area of the mascon").standard_name("cell_area"),
         &areas,

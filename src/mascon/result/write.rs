@@ -1,12 +1,14 @@
 //! The variables on the mascons, and how the solver fared.
 
 use super::layout::write_layout;
+use super::learnt::write_learnt;
 use super::maps::write_maps;
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::formats::netcdf_writer::Variable;
 use crate::linalg::pcg::{Accuracy, Stop};
-use crate::mascon::cells::Fields;
+use crate::mascon::cells::{Fields, Shore};
+use crate::mascon::prior::Estimate;
 use crate::mascon::problem::Problem;
 use crate::mascon::solution::Solution;
 use crate::run::{Monitor, Outcome, ResultFile, ResultTarget};
@@ -16,7 +18,7 @@ const BY_MASCON: [&str; 2] = ["time", "mascon"];
 /// Collective.
 pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> Result<Outcome> {
     let (description, Solution { estimate, sigmas }) = (&problem.description, solution);
-    let simulated = description.truth.is_some();
+    let simulated = description.is_simulated;
     let mut file = target.create(if simulated { "Mascons from simulated data" } else { "Mascons" })?;
     for (name, text) in description.corrections.attributes() {
         file.attribute(name, text)?;
@@ -25,8 +27,9 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
         file.attribute(name, if holds { "yes" } else { "no" })?;
     }
     file.attribute("resolution_deg", description.resolution_deg)?;
+    file.attribute("shape", problem.layout.shape.name())?;
     file.attribute("max_degree", problem.loads.degrees.max as i32)?;
-    file.record_time_axis(&problem.spans)?;
+    file.record_time_axis(&problem.result_epochs.spans)?;
     write_layout(&mut file, problem)?;
 
     let fields = [
@@ -45,9 +48,16 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
         // What is not written takes no room and reads as missing. The last value gives it its length.
         let meaning = "posterior standard error of mascon_lwe; missing, since uncertainty.samples was 0";
         file.define(on_mascons("mascon_lwe_sigma", &BY_MASCON, meaning).with_missing().compressed())?;
-        file.write_slab("mascon_lwe_sigma", &[problem.spans.len() - 1, 0], &[1, 1], &[f64::NAN])?;
+        file.write_slab(
+            "mascon_lwe_sigma",
+            &[problem.result_epochs.spans.len() - 1, 0],
+            &[1, 1],
+            &[f64::NAN],
+        )?;
     }
     write_errors(&mut file, target.cluster, &estimate.errors)?;
+    write_beside_the_water(&mut file, problem, target.cluster, estimate)?;
+    write_learnt(&mut file, target.monitor, &estimate.learnt)?;
     write_leakage(&mut file, problem, &estimate.leakage)?;
     if description.output.grid {
         write_maps(&mut file, problem, target.cluster, solution)?;
@@ -68,13 +78,66 @@ fn write_errors(file: &mut ResultFile, cluster: &Cluster, batches: &[Fields]) ->
     }
     file.index_axis("sample", "posterior draw", samples)?;
     file.define(on_mascons(NAME, &["sample", "time", "mascon"], "draw of the error of mascon_lwe").single())?;
+    write_draws(file, cluster, NAME, batches)
+}
+
+/// Which epochs have data, the land's part of the shore cells, and the earthquakes.
+fn write_beside_the_water(
+    file: &mut ResultFile,
+    problem: &Problem,
+    cluster: &Cluster,
+    estimate: &Estimate,
+) -> Result<()> {
+    let observed: Vec<i32> = problem.result_epochs.observed.iter().map(|&has_data| has_data.into()).collect();
+    file.put(
+        Variable::new("observed", &["time"], "1", "1 where the epoch has data, and 0 where it is filled in")
+            .integer(),
+        &observed,
+    )?;
+    if let Some(Shore { cells, land, errors }) = &estimate.shore {
+        let cells: Vec<i32> = cells.iter().map(|&cell| cell as i32).collect();
+        file.dimension("shore", cells.len())?;
+        file.put(
+            Variable::new("shore", &["shore"], "1", "index of a mascon that has both land and sea").integer(),
+            &cells,
+        )?;
+        file.define(Variable::new(
+            "shore_land_lwe",
+            &["time", "shore"],
+            "cm",
+            "the part of mascon_lwe that lies on the land",
+        ))?;
+        file.write_split("shore_land_lwe", land)?;
+        if !errors.is_empty() {
+            const NAME: &str = "shore_land_lwe_error";
+            file.define(
+                Variable::new(
+                    NAME,
+                    &["sample", "time", "shore"],
+                    "cm",
+                    "draw of the error of shore_land_lwe",
+                )
+                .single(),
+            )?;
+            write_draws(file, cluster, NAME, errors)?;
+        }
+    }
+    if let Some(earthquakes) = &estimate.earthquakes {
+        let meaning = "earthquakes as a thickness of water, which mascon_lwe and lwe_thickness leave out";
+        file.define(on_mascons("earthquake_lwe", &BY_MASCON, meaning).single())?;
+        file.write_split("earthquake_lwe", earthquakes)?;
+    }
+    Ok(())
+}
+
+fn write_draws(file: &mut ResultFile, cluster: &Cluster, name: &str, batches: &[Fields]) -> Result<()> {
     let mut first_sample = 0;
     for draws in batches {
         let (width, shape) = (draws.width(), [draws.systems(), 1, draws.width() / draws.systems()]);
         cluster.stream_to_root(draws, width, |first, epochs| {
             let mut epochs = (first..).zip(epochs.chunks_exact(width));
             epochs.try_for_each(|(epoch, draws)| {
-                file.write_slab(NAME, &[first_sample, epoch, 0], &shape, draws)
+                file.write_slab(name, &[first_sample, epoch, 0], &shape, draws)
             })
         })?;
         first_sample += draws.systems();

@@ -5,6 +5,7 @@ use tracing::warn;
 use super::share::EpochShare;
 use crate::cluster::Cluster;
 use crate::error::{Error, Result};
+use crate::linalg::gcr;
 use crate::linalg::pcg::{Layout, Limits, Operator, Pcg, Preconditioner, Record, Stop};
 use crate::run::{Monitor, Saved, State};
 
@@ -14,10 +15,18 @@ pub trait Finished {
     fn stored(&self) -> State<'_>;
 }
 
+#[derive(Clone, Copy)]
+pub enum Method {
+    ConjugateGradients,
+    /// For an operator that is not symmetric.
+    ConjugateResiduals,
+}
+
 /// One linear system, with any number of right-hand sides.
 pub struct Solve<'a, A, M> {
     /// For progress and messages.
     pub label: &'a str,
+    pub method: Method,
     pub operator: &'a A,
     pub preconditioner: &'a M,
     pub layout: Layout,
@@ -68,7 +77,7 @@ impl<'a> Solver<'a> {
         finished: &impl Finished,
         right_sides: impl FnOnce() -> Result<Vec<f64>>,
     ) -> Result<Pcg> {
-        let Solve { label, operator, preconditioner, layout, limits } = solve;
+        let Solve { label, method, operator, preconditioner, layout, limits } = solve;
         let mut pcg = match self.interrupted.take() {
             Some(pcg) => pcg,
             None => Pcg::start(layout, self.cluster.agree(right_sides())?),
@@ -79,7 +88,7 @@ impl<'a> Solver<'a> {
                 pcg.history.last().into_iter().flatten().map(|record| record.step_norm).fold(0.0, f64::max);
             progress.set(pcg.history.len(), format!("step {worst:.1e}, to reach {:.0e}", limits.tolerance));
         };
-        let stop = pcg.iterate(operator, preconditioner, limits, |pcg| {
+        let between = |pcg: &Pcg| {
             self.total_iterations += 1;
             show(pcg);
             match self.shortfall {
@@ -88,7 +97,11 @@ impl<'a> Solver<'a> {
                     self.monitor.checkpoint(self.total_iterations, || with_iteration(finished.stored(), pcg))
                 }
             }
-        })?;
+        };
+        let stop = match method {
+            Method::ConjugateGradients => pcg.iterate(operator, preconditioner, limits, between),
+            Method::ConjugateResiduals => gcr::iterate(&mut pcg, operator, preconditioner, limits, between),
+        }?;
         self.total_iterations += 1;
         show(&pcg);
         let iterations = pcg.history.len();

@@ -4,6 +4,6 @@ mod iteration;
 mod meter;
 mod share;
 
-pub use iteration::{Finished, Solve, Solver, history_from_numbers, history_to_numbers};
+pub use iteration::{Finished, Method, Solve, Solver, history_from_numbers, history_to_numbers};
 pub use meter::Meter;
 pub use share::{EpochShare, FIELDS_PER_BATCH, batches, epochs_per_pass};

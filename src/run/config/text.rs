@@ -18,6 +18,8 @@ pub struct ConfigText {
     path: PathBuf,
     text: String,
     overrides: Vec<(String, Value)>,
+    /// Tables of the file that do not count.
+    displaced: Vec<&'static str>,
 }
 
 impl ConfigText {
@@ -32,7 +34,16 @@ impl ConfigText {
 
     pub fn new(path: &Path, text: String, overrides: &[String]) -> Result<Self> {
         let overrides = overrides.iter().map(|text| parse_override(text)).collect::<Result<_>>()?;
-        Ok(Self { path: path.into(), text, overrides })
+        Ok(Self { path: path.into(), text, overrides, displaced: Vec::new() })
+    }
+
+    /// Leaves out the second table of each pair if a `--set` lies in the first.
+    pub fn displacing(self, pairs: &[(&str, &'static str)]) -> Self {
+        let is_set = |table: &str| self.overrides.iter().any(|(key, _)| keys::is_within(key, table));
+        Self {
+            displaced: pairs.iter().filter(|(set, _)| is_set(set)).map(|&(_, rival)| rival).collect(),
+            ..self
+        }
     }
 
     /// The job's settings and the common ones.
@@ -41,6 +52,7 @@ impl ConfigText {
             let line = self.line_at(cause.span().map_or(0, |span| span.start));
             Error::at_line(&self.path, line, format!("not valid TOML: {}", cause.message().trim()))
         })?;
+        table.retain(|name, _| !self.displaced.contains(&name));
         for (key, value) in &self.overrides {
             set(&mut table, key, value.clone())?;
         }

@@ -82,6 +82,9 @@ impl Prior for SabakaPrior {
             Estimate {
                 mascons: solved.mascons,
                 errors,
+                shore: None,
+                earthquakes: None,
+                learnt: Vec::new(),
                 leakage: leakage.concat().chunks_exact(cells).map(<[f64]>::to_vec).collect(),
                 figures: vec![("lambda", solved.lambda)],
                 histories: vec![solved.history],

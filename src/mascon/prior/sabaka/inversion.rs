@@ -14,7 +14,7 @@ use crate::linalg::pcg::{Layout, Limits, Record};
 use crate::mascon::cells::{Fields, Stokes, TestLoad};
 use crate::mascon::config::{Lambda, SolverSettings, Variant, Weights};
 use crate::mascon::prior::Question;
-use crate::mascon::solver::{Solve, Solver};
+use crate::mascon::solver::{Method, Solve, Solver};
 use crate::run::Monitor;
 
 /// Factors made for one λ serve any other within this factor of it: new ones would cost more than they save.
@@ -168,6 +168,7 @@ impl<'a> Constrained<'a> {
         monitor.phase(phase)?;
         let solve = Solve {
             label: &label,
+            method: Method::ConjugateGradients,
             operator: &system,
             preconditioner,
             layout: Layout { systems, piece: cells },
