@@ -42,6 +42,20 @@ impl Surface for Land {
     }
 }
 
+/// A side of the shore.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    Land,
+    Sea,
+}
+
+impl Side {
+    /// This side's share of an area, given the land's.
+    pub fn share(self, land: f64) -> f64 {
+        if self == Self::Land { land } else { 1.0 - land }
+    }
+}
+
 /// The share of each cell that is land.
 pub fn land_fraction(grid: &Grid) -> Vec<f64> {
     Land.fractions(grid)

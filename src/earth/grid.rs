@@ -153,14 +153,6 @@ impl Grid {
         }
         shared
     }
-
-    /// Every pair of cells that meet: this grid's cell, the other's, and the area they share in m².
-    pub fn overlaps(&self, other: &Grid) -> Vec<(usize, usize, f64)> {
-        let pairs_of = |(cell, bounds)| {
-            other.overlaps_with(bounds).into_iter().map(move |(other_cell, area)| (cell, other_cell, area))
-        };
-        self.cells().enumerate().flat_map(pairs_of).collect()
-    }
 }
 
 /// The direction of a point from the Earth's centre: x towards 0°E, z towards the north pole.
@@ -206,10 +198,12 @@ mod tests {
     fn overlaps_add_up_to_the_cells_of_both_grids() {
         let (coarse, fine) = (Grid::equal_area(7.0), Grid::global(2.5));
         let (mut of_coarse, mut of_fine) = (vec![0.0; coarse.cell_count()], vec![0.0; fine.cell_count()]);
-        for (cell, other, area) in coarse.overlaps(&fine) {
-            assert!(area > 0.0);
-            of_coarse[cell] += area;
-            of_fine[other] += area;
+        for (cell, bounds) in coarse.cells().enumerate() {
+            for (other, area) in fine.overlaps_with(bounds) {
+                assert!(area > 0.0);
+                of_coarse[cell] += area;
+                of_fine[other] += area;
+            }
         }
         for (grid, sums) in [(coarse, of_coarse), (fine, of_fine)] {
             assert!(grid.cells().zip(sums).all(|(cell, sum)| (sum / cell.area_m2() - 1.0).abs() < 1e-9));

@@ -7,6 +7,7 @@ pub use builtin::BuiltinRegion;
 pub use zones::Kind;
 use zones::ZONES;
 
+use super::coastline::Side;
 use super::grid::Grid;
 use super::outline::NamedOutline;
 use super::surface::Surface;
@@ -93,6 +94,10 @@ impl Regions {
 
     pub fn kind_of_cell(&self, cell: usize) -> Kind {
         self.kinds[self.of_cell[cell]]
+    }
+
+    pub fn side_of_cell(&self, cell: usize) -> Side {
+        if self.kind_of_cell(cell).is_water() { Side::Sea } else { Side::Land }
     }
 }
 

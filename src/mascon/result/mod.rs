@@ -3,6 +3,7 @@
 mod layout;
 mod learnt;
 mod maps;
+mod remap;
 mod write;
 
 pub use write::write;

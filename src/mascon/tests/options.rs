@@ -5,6 +5,7 @@ use super::reference::Reference;
 use crate::cluster::Cluster;
 use crate::earth::grid::Grid;
 use crate::earth::regions::Kind;
+use crate::earth::regions::Regions;
 use crate::earth::time::Span;
 use crate::error::ErrorKind;
 use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
@@ -107,16 +108,17 @@ fn the_baseline_has_no_mean_and_the_map_has_the_mascons_mass() {
     let [first, second] = [0, 1].map(|epoch| result.slice("mascon_lwe", &[epoch]).unwrap());
     assert!(first.iter().zip(&second).all(|(a, b)| (a + b).abs() < 1e-10) && dot(&first, &first) > 1.0);
 
-    // The equator is an edge of both grids.
-    let mass = |grid: Grid, heights: &[f64]| -> f64 {
-        grid.cells()
-            .zip(heights)
-            .filter(|(cell, _)| cell.centre().0 > 0.0)
-            .map(|(cell, height)| cell.area_m2() * height)
-            .sum()
-    };
-    let of_map = mass(Grid::global(0.5), &result.slice("lwe_thickness", &[1]).unwrap());
-    assert!((of_map / mass(Grid::equal_area(10.0), &second) - 1.0).abs() < 1e-5);
+    let (map, mascons) = (Grid::global(0.5), Grid::equal_area(10.0));
+    let (regions, mask) = (Regions::builtin(&mascons), result.values("land_mask").unwrap());
+    let heights = result.slice("lwe_thickness", &[1]).unwrap();
+    let scale: f64 = second.iter().map(|height| height.abs() * mascons.area_m2(0)).sum();
+    for is_sea in [false, true] {
+        let on_map = (0..mask.len()).filter(|&cell| (mask[cell] == 0.0) == is_sea);
+        let own = (0..second.len()).filter(|&cell| regions.kind_of_cell(cell).is_water() == is_sea);
+        let found: f64 = on_map.map(|cell| heights[cell] * map.area_m2(cell)).sum();
+        let expected: f64 = own.map(|cell| second[cell] * mascons.area_m2(cell)).sum();
+        assert!((found - expected).abs() < 1e-7 * scale && expected.abs() > 1e-4 * scale);
+    }
 }
 
 #[test]

@@ -3,6 +3,7 @@
 //! `scripts/record-release` makes a folder in `tests/fixtures/releases` with the released program. Add one at each
 //! release, and never make one again.
 
+mod coasts;
 mod files;
 mod interface;
 mod release;

@@ -4,6 +4,7 @@ use netcdf::types::{FloatType, NcVariableType};
 use netcdf::{Attribute, Variable};
 use toml::{Table, Value};
 
+use super::coasts::Coasts;
 use crate::support::ResultFile;
 
 /// Of a variable's largest value. It leaves room for another processor's rounding, and for another number of ranks.
@@ -17,7 +18,9 @@ pub fn shortfalls(today: &ResultFile, released: &ResultFile) -> Vec<String> {
         group.variables().map(|variable| (format!("{}/{}", group.name(), variable.name()), variable))
     });
     for (name, old) in released.0.variables().map(|variable| (variable.name(), variable)).chain(in_groups) {
-        let found = today.0.variable(&name).map_or(vec!["is gone".into()], |new| differences(&new, &old));
+        let coasts = Coasts::of(today, released, &name);
+        let compare = |new| differences(&new, &old, coasts.as_ref());
+        let found = today.0.variable(&name).map_or(vec!["is gone".into()], compare);
         faults.extend(found.into_iter().map(|fault| format!("{name}: {fault}")));
     }
     if released.0.attribute("config").is_some() {
@@ -39,7 +42,7 @@ fn missing<'a>(
     gone.map(|attribute| format!("the attribute {} is gone", attribute.name())).collect()
 }
 
-fn differences(new: &Variable, old: &Variable) -> Vec<String> {
+fn differences(new: &Variable, old: &Variable, coasts: Option<&Coasts>) -> Vec<String> {
     let layout = |variable: &Variable| {
         let axes: Vec<_> = variable.dimensions().iter().map(|axis| (axis.name(), axis.len())).collect();
         format!("{:?} over {axes:?} in {:?}", variable.vartype(), variable.attribute_value("units"))
@@ -53,6 +56,8 @@ fn differences(new: &Variable, old: &Variable) -> Vec<String> {
         _ => return missing(new.attributes(), old.attributes()),
     };
     let [found, expected] = [new, old].map(|variable| variable.get_values::<f64, _>(..).unwrap());
+    let [found, expected] =
+        [found, expected].map(|values| coasts.map_or(values.clone(), |coasts| coasts.pooled(&values)));
     let finite = expected.iter().filter(|value| value.is_finite());
     let allowed = tolerance * finite.fold(0.0, |largest, value| value.abs().max(largest));
     let agree = |a: f64, b: f64| a == b || (a - b).abs() <= allowed || (a.is_nan() && b.is_nan());
