@@ -72,10 +72,14 @@ class Fit:
     residuals: Array
 
 
-def fit(years: Array, values: Array, cycles: int = 2) -> Fit:
+def seasonal_terms(years: Array, cycles: int = 2) -> Array:
     waves = [wave(2 * np.pi * harmonic * years) for harmonic in range(1, cycles + 1) for wave in (np.cos, np.sin)]
-    design = np.column_stack([np.ones_like(years), years - years.mean(), *waves])
-    terms = np.linalg.lstsq(design, values)[0]
+    return np.column_stack([np.ones_like(years), years - years.mean(), *waves])
+
+
+def fit(years: Array, values: Array, cycles: int = 2) -> Fit:
+    design = seasonal_terms(years, cycles)
+    terms = np.linalg.pinv(design) @ values
     return Fit(terms[1], terms[2] + 1j * terms[3], values - design @ terms)
 
 

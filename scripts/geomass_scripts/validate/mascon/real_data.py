@@ -8,6 +8,7 @@ from ...mascon.configs import EARLY_YEARS, level2
 from ...mascon.result import DAYS_PER_YEAR, GT_PER_MM_OF_SEA_LEVEL, Result, fit, rms
 from ...session import CORES, Session
 from .geography import open_ocean, read_basins
+from .ice import jpl_series
 
 # Annual amplitude in mm and trend in mm/yr of JPL's mascons, 2003 to 2010.
 _JPL_BASINS = {"Amazonas": (198.0, 5.8), "Mississippi River": (58.0, 6.6), "Zambezi": (149.0, 24.2)}
@@ -91,13 +92,9 @@ def _score(session: Session, result: Result) -> None:
 
 def _ice_trends(session: Session, result: Result, sheet: str, region: str) -> tuple[float, float]:
     """Our trend and JPL's, over the months that both have."""
-    path = session.data(f"grace/published/jpl_mascon/{sheet}_mass_200204_202408.txt")
-    years, mass = np.loadtxt(path, comments="HDR", usecols=(0, 1), unpack=True)
-    gaps = np.abs(result.years[:, None] - years)
-    shared = gaps.min(axis=1) < 16 / DAYS_PER_YEAR
-    theirs = gaps.argmin(axis=1)[shared]
+    shared, years, mass = jpl_series(session, sheet, result.years)
     ours = result.mass_gt(result.cells_of(lambda name: region in name))
-    return float(fit(result.years[shared], ours[shared]).trend), float(fit(years[theirs], mass[theirs]).trend)
+    return float(fit(result.years[shared], ours[shared]).trend), float(fit(years, mass).trend)
 
 
 def _score_basins(session: Session, result: Result) -> None:

@@ -1,0 +1,53 @@
+"""The learnt prior on real Level-2 fields, with one set of defaults for every centre."""
+
+from pathlib import Path
+
+from ...mascon.configs import learnt
+from ...mascon.result import GT_PER_MM_OF_SEA_LEVEL, fit
+from ...mascon.water_map import WaterMap
+from ...program import Settings
+from ...session import Session
+from .earthquakes import score_earthquakes
+from .evidence import gnss_removed, score_caspian, score_open_ocean, score_river_basins
+from .ice import note_glaciers, score_ice_sheet, score_weak_month, series_gt
+from .runs import solve
+
+
+def scorecard(session: Session) -> None:
+    """All CSR months, or --result: river basins, the ocean, the Caspian, GNSS, ice and earthquakes."""
+    _score(session, "csr", learnt(session, "CSR"))
+
+
+def scorecard_jpl(session: Session) -> None:
+    """JPL's Level-2 fields of 2003 to 2010, or --result: the same."""
+    _score(session, "jpl", learnt(session, "JPL"))
+
+
+def scorecard_itsg(session: Session) -> None:
+    """ITSG's fields of 2003 to 2022, or --result: the same."""
+    _score(session, "itsg", learnt(session, "ITSG"))
+
+
+def scorecard_degree_96(session: Session) -> None:
+    """All CSR months at degree 96, or --result: the same."""
+    _score(session, "csr-96", {**learnt(session, "CSR"), "input.max_degree": 40 if session.quick else 96})
+
+
+def _score(session: Session, name: str, config: Settings) -> None:
+    result: Path = session.result or solve(session, name, config)
+    whole = WaterMap.read(result)
+    water = whole.at(whole.observed)
+    monthly = water.calendar_months()
+    score_river_basins(session, monthly)
+    score_open_ocean(session, monthly, water)
+    score_caspian(session, monthly)
+    session.target(
+        "GNSS in the western US, share of the rms removed", gnss_removed(session, monthly), "%", at_least=20.8
+    )
+    for sheet in ("greenland", "antarctica"):
+        score_ice_sheet(session, water, sheet, series_gt(result, sheet)[whole.observed])
+    ocean = fit(water.years, series_gt(result, "ocean")[whole.observed]).trend / GT_PER_MM_OF_SEA_LEVEL
+    session.note("ocean mass by `series`", float(ocean), "mm/yr")
+    score_earthquakes(session, water)
+    note_glaciers(session, water)
+    score_weak_month(session, water)
