@@ -96,6 +96,13 @@ impl Job for Mascon {
             .agree(model.map(|model| model.on_mascons(&layout.grid, own_spans, monitor)).transpose())?;
         let OwnEpochs { data, truth, simulated_model } =
             series.read(&share, &layout, &loads, &budgets.normals, monitor)?;
+        // Leaving weak epochs out lowers the median, which must not make others weak in their turn.
+        let weak = if config.input.exclude_weak {
+            vec![false; share.total]
+        } else {
+            series.weak_epochs(&data, &share)
+        };
+        let centres = series.centres();
         let reference = series.baseline.clone().unwrap_or(0..share.total);
         let forward_model = model
             .or(simulated_model)
@@ -129,6 +136,8 @@ impl Job for Mascon {
                 corrections: series.applied,
                 resolution_deg: config.resolution_deg(),
                 is_simulated,
+                weak,
+                centres,
                 truth,
                 output: config.output,
             },

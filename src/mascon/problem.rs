@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::cells::{Fields, LoadOperator, MasconLayout, TestLoad};
 use super::config::{Output, OutputEpochs, Uncertainty};
 use super::data::Data;
+use super::input::CentreWeights;
 use super::prior::Prior;
 use crate::cluster::partition;
 use crate::earth::time::{Date, Span};
@@ -40,6 +41,9 @@ pub struct Description {
     pub corrections: Applied,
     pub resolution_deg: f64,
     pub is_simulated: bool,
+    /// For each epoch of the data, whether it is several times as noisy as most.
+    pub weak: Vec<bool>,
+    pub centres: Option<CentreWeights>,
     /// Of simulated input, if the result has the epochs of the data.
     pub truth: Option<Fields>,
     pub output: Output,
@@ -50,8 +54,8 @@ pub struct ResultEpochs {
     pub spans: Vec<Span>,
     /// Those of each rank.
     pub shares: Vec<Range<usize>>,
-    /// Whether each has data.
-    pub observed: Vec<bool>,
+    /// For each, the epoch of the data that covers it best; `None` where it is filled in.
+    pub data_epochs: Vec<Option<usize>>,
 }
 
 impl ResultEpochs {
@@ -61,7 +65,7 @@ impl ResultEpochs {
             return Self {
                 spans: spans.to_vec(),
                 shares: shares.to_vec(),
-                observed: vec![true; spans.len()],
+                data_epochs: (0..spans.len()).map(Some).collect(),
             };
         }
         let month_of = |time: f64| Date::from_days(time).month_span();
@@ -69,14 +73,15 @@ impl ResultEpochs {
             std::iter::successors(Some(month_of(spans[0].mid())), |month| Some(month_of(month.end + 1.0)));
         let months: Vec<Span> = all.take_while(|month| month.start <= spans[spans.len() - 1].mid()).collect();
         // A few days that a neighbour's epoch reaches into a month do not make it observed.
-        let has_data = |month: &Span| {
-            spans
-                .iter()
-                .any(|span| month.contains(span.mid()) || span.overlap(*month) >= 0.5 * month.length())
+        let data_epoch = |month: &Span| {
+            let days = |epoch: usize| spans[epoch].overlap(*month);
+            (0..spans.len())
+                .filter(|&epoch| month.contains(spans[epoch].mid()) || days(epoch) >= 0.5 * month.length())
+                .max_by(|&a, &b| days(a).total_cmp(&days(b)))
         };
         Self {
             shares: partition::even(months.len(), shares.len()),
-            observed: months.iter().map(has_data).collect(),
+            data_epochs: months.iter().map(data_epoch).collect(),
             spans: months,
         }
     }

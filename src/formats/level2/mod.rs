@@ -17,6 +17,7 @@ use crate::earth::time::{Date, Span};
 use crate::error::{Error, Result};
 use crate::gravity::corrections::{Applied, Baseline, Corrections, default_c30_from, match_spans};
 use crate::gravity::field::Field;
+use crate::gravity::normals::Degrees;
 
 /// Spans that share this much of the shorter one are the same epoch. Published neighbours share up to two thirds.
 const DUPLICATE_OVERLAP: f64 = 0.9;
@@ -81,6 +82,43 @@ pub struct Series {
     pub applied: Applied,
 }
 
+impl Series {
+    /// `fields` are some or all of what [`read_solutions`] gives.
+    pub fn corrected(mut fields: Vec<Field>, corrections: &Corrections, baseline: Baseline) -> Result<Self> {
+        let applied = corrections.apply(&mut fields, baseline)?;
+        Ok(Self { spans: fields.iter().filter_map(|field| field.span).collect(), fields, applied })
+    }
+
+    pub fn degrees(&self) -> Degrees {
+        Degrees { min: self.fields[0].min_degree, max: self.fields[0].max_degree }
+    }
+
+    /// Drops the epochs that served the baseline alone, and logs what is left. One must lie in `period`.
+    pub fn cut_to(self, period: Span, baseline: Baseline) -> Self {
+        let Self { mut fields, mut spans, applied } = self;
+        if let Some((wanted, found)) = baseline.span().zip(applied.baseline)
+            && wanted.length() - found.overlap(wanted) > BASELINE_SHORTFALL_DAYS
+        {
+            warn!("the baseline is {wanted}, but its fields cover only {found}");
+        }
+        fields.retain(|field| field.span.is_some_and(|span| period.contains(span.mid())));
+        spans.retain(|span| period.contains(span.mid()));
+        info!(
+            "{} fields to degree {}, {}",
+            spans.len(),
+            fields[0].max_degree,
+            Span::new(spans[0].start, spans[spans.len() - 1].end)
+        );
+        let inexact = applied.pairings.iter().filter(|pairing| pairing.epoch != pairing.row).count();
+        if inexact > 0 {
+            info!(
+                "{inexact} table rows were matched by overlap; the result's table_pairings attribute lists them"
+            );
+        }
+        Self { fields, spans, applied }
+    }
+}
+
 struct Epoch<'a> {
     path: &'a Path,
     span: Span,
@@ -90,6 +128,15 @@ struct Epoch<'a> {
 /// Collective: ranks and threads share the parsing, and every rank gets the whole series.
 /// Degree 0 is dropped. Degree 1 comes from the table; without one it is kept only if every file has it.
 pub fn load(settings: &Settings, cluster: &Cluster) -> Result<Series> {
+    let fields = read_solutions(settings, cluster)?;
+    let corrections = cluster.agree(settings.corrections.read(fields[0].max_degree))?;
+    let series = Series::corrected(fields, &corrections, settings.baseline)?;
+    Ok(series.cut_to(Span::between(settings.start, settings.end), settings.baseline))
+}
+
+/// Collective: the uncorrected fields of the period and the baseline, with the same degrees and sorted by
+/// mid-point. At least one lies in the period.
+pub fn read_solutions(settings: &Settings, cluster: &Cluster) -> Result<Vec<Field>> {
     let epochs = parse_shared(&settings.fields, cluster, |path| read_solution(path, settings.max_degree))?;
     cluster.agree(assemble(epochs, settings))
 }
@@ -113,7 +160,7 @@ pub fn load_gad(
             _ => Ok(Field { min_degree: 0, ..field }),
         }
     })?;
-    let matched = sort_distinct(&mut epochs).and_then(|()| {
+    let matched = sort_distinct(&mut epochs, "").and_then(|()| {
         let candidates: Vec<Span> = epochs.iter().map(|epoch| epoch.span).collect();
         match_spans(spans, &candidates)
             .map_err(|reason| Error::input(format!("the list of GAD files {reason}")))
@@ -181,18 +228,22 @@ pub fn is_same_epoch(a: Span, b: Span) -> bool {
     a.overlap(b) >= DUPLICATE_OVERLAP * a.length().min(b.length())
 }
 
-fn sort_distinct(epochs: &mut [Epoch]) -> Result<()> {
+fn sort_distinct(epochs: &mut [Epoch], advice: &str) -> Result<()> {
     epochs.sort_by(|a, b| a.span.mid().total_cmp(&b.span.mid()));
     match epochs.windows(2).find(|pair| is_same_epoch(pair[0].span, pair[1].span)) {
         Some([first, second]) => Err(Error::in_file(
             second.path,
-            format!("is a duplicate: its epoch, {}, is also in {}", second.span, first.path.display()),
+            format!(
+                "is a duplicate: its epoch, {}, is also in {}{advice}",
+                second.span,
+                first.path.display()
+            ),
         )),
         _ => Ok(()),
     }
 }
 
-fn assemble(mut epochs: Vec<Epoch>, settings: &Settings) -> Result<Series> {
+fn assemble(mut epochs: Vec<Epoch>, settings: &Settings) -> Result<Vec<Field>> {
     let period = Span::between(settings.start, settings.end);
     if !epochs.iter().any(|epoch| period.contains(epoch.span.mid())) {
         let all = Span::covering(epochs.iter().map(|epoch| epoch.span));
@@ -202,7 +253,7 @@ fn assemble(mut epochs: Vec<Epoch>, settings: &Settings) -> Result<Series> {
     }
     let in_baseline = |time| settings.baseline.span().is_some_and(|span| span.contains(time));
     epochs.retain(|epoch| period.contains(epoch.span.mid()) || in_baseline(epoch.span.mid()));
-    sort_distinct(&mut epochs)?;
+    sort_distinct(&mut epochs, ". To combine centres in mascons, list each under [[input.centres]]")?;
     let max_degree = common_degree(&epochs, settings.max_degree)?;
     check_alike(&epochs, settings.baseline)?;
     let min_degree = epochs.iter().map(|epoch| epoch.field.min_degree).fold(1, usize::max);
@@ -211,26 +262,7 @@ fn assemble(mut epochs: Vec<Epoch>, settings: &Settings) -> Result<Series> {
         field.resize(max_degree);
         field.drop_below(min_degree);
     }
-    let applied = settings.corrections.read(max_degree)?.apply(&mut fields, settings.baseline)?;
-    if let Some((wanted, found)) = settings.baseline.span().zip(applied.baseline)
-        && wanted.length() - found.overlap(wanted) > BASELINE_SHORTFALL_DAYS
-    {
-        warn!("the baseline is {wanted}, but its fields cover only {found}");
-    }
-    fields.retain(|field| field.span.is_some_and(|span| period.contains(span.mid())));
-    let spans: Vec<Span> = fields.iter().filter_map(|field| field.span).collect();
-    info!(
-        "{} fields to degree {max_degree}, {}",
-        spans.len(),
-        Span::new(spans[0].start, spans[spans.len() - 1].end)
-    );
-    let inexact = applied.pairings.iter().filter(|pairing| pairing.epoch != pairing.row).count();
-    if inexact > 0 {
-        info!(
-            "{inexact} table rows were matched by overlap; the result's table_pairings attribute lists them"
-        );
-    }
-    Ok(Series { fields, spans, applied })
+    Ok(fields)
 }
 
 fn common_degree(epochs: &[Epoch], wanted: Option<usize>) -> Result<usize> {

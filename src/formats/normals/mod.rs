@@ -17,7 +17,7 @@ use std::sync::Arc;
 pub use self::groops::Ordering;
 pub use self::packed::{Unknowns, write as write_packed};
 use self::parameters::{MIN_DEGREE, coefficients};
-pub use self::series::NormalsSet;
+pub use self::series::{Epoch, NormalsSet};
 pub use self::stated::StatedConstants;
 use super::file_name::span_in_file_name;
 use super::hdf5_file::is_hdf5;

@@ -4,11 +4,16 @@ use std::ops::Range;
 
 use tracing::{info, warn};
 
-use crate::earth::harmonics::Harmonic;
+use super::centres::{CentreWeights, Centres};
+use super::{exclusion, weak};
+use crate::cluster::Cluster;
+use crate::error::Result;
 use crate::formats::level2::{CorrectionFiles, Series};
 use crate::gravity::normals::Degrees;
 use crate::mascon::cells::Stokes;
+use crate::mascon::config::Input;
 use crate::mascon::data::{Banded, Data, Information, NoiseModel, factor_groups};
+use crate::run::Inputs;
 
 pub struct Level2Input {
     pub series: Series,
@@ -16,20 +21,32 @@ pub struct Level2Input {
     pub noise: NoiseModel,
     /// For each epoch, the one whose factor it uses.
     pub factor_epochs: Vec<usize>,
+    /// With `input.centres`.
+    pub centres: Option<CentreWeights>,
 }
 
 impl Level2Input {
-    pub fn new(series: Series, corrections: &CorrectionFiles) -> Self {
-        let degrees = Degrees { min: series.fields[0].min_degree, max: series.fields[0].max_degree };
-        let c30_replaced = |epoch: usize| {
-            series.applied.c30_from.is_some_and(|date| series.spans[epoch].mid() >= date.days())
-        };
-        let noise = NoiseModel::estimate(&series.fields, degrees, |epoch, at| match at {
-            Harmonic { degree: 1, .. } => true,
-            Harmonic { degree: 2, order: 0, .. } => corrections.low_degrees.is_some(),
-            Harmonic { degree: 3, order: 0, .. } => c30_replaced(epoch),
-            _ => false,
-        });
+    /// Collective.
+    pub fn open(
+        input: &Input,
+        corrections: CorrectionFiles,
+        inputs: &mut Inputs,
+        cluster: &Cluster,
+    ) -> Result<Self> {
+        let mut centres = Centres::read(input, corrections, inputs, cluster)?;
+        exclusion::leave_out_dates(&mut centres.epochs, input)?;
+        if input.exclude_weak {
+            let (series, _) = centres.combine(input.baseline)?;
+            let levels = noise_levels(&NoiseModel::of_series(&series), series.degrees());
+            exclusion::leave_out_weak(&mut centres.epochs, &levels, input)?;
+        }
+        let (series, mut weights) = centres.combine(input.baseline)?;
+        let used = series.spans.iter().zip(weights).filter(|(span, _)| input.period().contains(span.mid()));
+        weights = used.map(|(_, weights)| weights).collect();
+        let centres = (!input.centres.is_empty()).then(|| CentreWeights { names: centres.names, weights });
+        centres.iter().for_each(CentreWeights::log);
+        let series = series.cut_to(input.period(), input.baseline);
+        let noise = NoiseModel::of_series(&series);
         match noise.scale {
             Some(scale) => {
                 info!("the residuals of high degrees scale the sigmas by {scale:.2} (median of the epochs)")
@@ -39,7 +56,17 @@ impl Level2Input {
                  they are zero, and typical correlations"
             ),
         }
-        Self { factor_epochs: factor_groups(&noise.sigmas), series, degrees, noise }
+        Ok(Self {
+            factor_epochs: factor_groups(&noise.sigmas),
+            degrees: series.degrees(),
+            series,
+            noise,
+            centres,
+        })
+    }
+
+    pub fn noise_levels(&self) -> Vec<f64> {
+        noise_levels(&self.noise, self.degrees)
     }
 
     pub fn data(&self, own: Range<usize>) -> Data {
@@ -52,4 +79,8 @@ impl Level2Input {
         }
         Data { information: Information::Banded(banded), right_sides }
     }
+}
+
+fn noise_levels(noise: &NoiseModel, degrees: Degrees) -> Vec<f64> {
+    noise.sigmas.iter().map(|sigmas| weak::level_of_sigmas(sigmas, degrees)).collect()
 }

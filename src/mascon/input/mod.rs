@@ -1,5 +1,7 @@
 //! From files to the values of a problem.
 
+mod centres;
+mod exclusion;
 mod fields;
 mod forward;
 mod memory;
@@ -7,7 +9,9 @@ pub mod normals;
 mod prior;
 mod regions;
 mod series;
+mod weak;
 
+pub use centres::CentreWeights;
 pub use forward::{HydrologyModel, as_forward_model, bottom_pressure};
 pub use memory::MemoryNeeds;
 pub use prior::read_prior;

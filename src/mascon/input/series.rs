@@ -5,17 +5,20 @@ use std::path::PathBuf;
 
 use tracing::warn;
 
+use super::centres::CentreWeights;
 use super::fields::Level2Input;
 use super::normals::{self, NormalsInput};
+use super::{exclusion, weak};
 use crate::cluster::{Cluster, partition};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
-use crate::formats::level2::{self, CorrectionFiles};
+use crate::formats::level2::CorrectionFiles;
 use crate::gravity::corrections::{Applied, Baseline};
 use crate::gravity::normals::Degrees;
-use crate::linalg::packed::triangle;
+use crate::gravity::simulator::OrbitSimulator;
+use crate::linalg::packed::{PackedSymmetric, triangle};
 use crate::mascon::cells::{Fields, LoadOperator, MasconLayout, Stokes};
-use crate::mascon::config::{Config, Simulate};
+use crate::mascon::config::{Config, Input, Simulate};
 use crate::mascon::data::{Data, distinct};
 use crate::mascon::simulate::{self, SimulatedEarth};
 use crate::mascon::solver::EpochShare;
@@ -49,7 +52,7 @@ pub struct OwnEpochs {
 }
 
 impl InputSeries {
-    /// Collective: reads everything but normal matrices.
+    /// Collective: reads everything but normal matrices, and looks through those only to leave weak epochs out.
     pub fn open(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self> {
         let input = &config.input;
         let corrections = CorrectionFiles {
@@ -64,22 +67,24 @@ impl InputSeries {
             if spans.is_empty() {
                 return Err(Error::input("no simulated epoch lies between input.start and input.end"));
             }
-            let baseline = Span::covering(input.baseline.members(&spans)?.iter().map(|&epoch| spans[epoch]));
             let degrees = Degrees { min: 1, max: input.max_degree };
+            exclusion::leave_out_dates(&mut spans, input)?;
+            if input.exclude_weak {
+                let simulator = OrbitSimulator::new(degrees);
+                let levels = weak::levels_of_matrices(spans.len(), degrees, cluster, |epoch| {
+                    let mut matrix = PackedSymmetric::zeros(degrees.count());
+                    simulator.fill_matrix(spans[epoch], matrix.values_mut());
+                    Ok(matrix)
+                })?;
+                exclusion::leave_out_weak(&mut spans, &levels, input)?;
+            }
+            let baseline = Span::covering(input.baseline.members(&spans)?.iter().map(|&epoch| spans[epoch]));
             (spans, degrees, Applied { baseline, ..Applied::default() }, Origin::Simulated(settings.clone()))
-        } else if input.fields.is_empty() {
-            let files = open_normals(config, &corrections, inputs)?;
+        } else if !input.normals.is_empty() {
+            let files = open_normals(&config.input, &corrections, inputs, cluster)?;
             (files.spans.clone(), files.degrees, files.applied.clone(), Origin::Normals(files))
         } else {
-            let settings = level2::Settings {
-                fields: inputs.files("input.fields", &input.fields)?,
-                max_degree: Some(input.max_degree),
-                start: input.start,
-                end: input.end,
-                baseline: input.baseline,
-                corrections,
-            };
-            let files = Level2Input::new(level2::load(&settings, cluster)?, &settings.corrections);
+            let files = Level2Input::open(input, corrections, inputs, cluster)?;
             (files.series.spans.clone(), files.degrees, files.series.applied.clone(), Origin::Fields(files))
         };
         let members = input.baseline.members(&spans).unwrap_or_default();
@@ -89,6 +94,23 @@ impl InputSeries {
             warn!("the only epoch is its own baseline, so the result is zero; set input.baseline = false");
         }
         Ok(Self { origin, spans, degrees, applied, baseline })
+    }
+
+    pub fn centres(&self) -> Option<CentreWeights> {
+        let Origin::Fields(files) = &self.origin else { return None };
+        files.centres.clone()
+    }
+
+    /// Collective: which of all epochs are weak. `data` are those of this rank's.
+    pub fn weak_epochs(&self, data: &Data, share: &EpochShare) -> Vec<bool> {
+        let levels = if let Origin::Fields(files) = &self.origin {
+            files.noise_levels()
+        } else {
+            let level =
+                |epoch: usize| weak::level_of_diagonal(&data.information.diagonal(epoch), self.degrees);
+            share.cluster.all_gather(&(0..share.own.len()).map(level).collect::<Vec<_>>())
+        };
+        weak::flag(&self.spans, &levels, "flagged as weak (input.exclude_weak = true leaves them out)")
     }
 
     /// The epochs of each rank. Every epoch costs the same in an iteration, but a file costs its size to read.
@@ -174,9 +196,19 @@ impl InputSeries {
     }
 }
 
-fn open_normals(config: &Config, corrections: &CorrectionFiles, inputs: &mut Inputs) -> Result<NormalsInput> {
-    let input = &config.input;
-    let set = inputs.normals(&input.normals_settings())?;
+fn open_normals(
+    input: &Input,
+    corrections: &CorrectionFiles,
+    inputs: &mut Inputs,
+    cluster: &Cluster,
+) -> Result<NormalsInput> {
+    let mut set = cluster.agree(inputs.normals(&input.normals_settings()))?;
+    exclusion::leave_out_dates(&mut set.epochs, input)?;
+    if input.exclude_weak {
+        let read = |epoch: usize| Ok(set.read(epoch)?.matrix);
+        let levels = weak::levels_of_matrices(set.epochs.len(), set.degrees, cluster, read)?;
+        exclusion::leave_out_weak(&mut set.epochs, &levels, input)?;
+    }
     if let Some(warning) = set.reference_warning().filter(|_| input.baseline == Baseline::None) {
         warn!("{warning}");
     }

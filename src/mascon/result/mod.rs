@@ -1,5 +1,6 @@
 //! The result file, and the figures of the summary.
 
+mod epochs;
 mod layout;
 mod learnt;
 mod maps;

@@ -1,5 +1,6 @@
 //! The variables on the mascons, and how the solver fared.
 
+use super::epochs::write_epochs;
 use super::layout::write_layout;
 use super::learnt::write_learnt;
 use super::maps::write_maps;
@@ -56,7 +57,8 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
         )?;
     }
     write_errors(&mut file, target.cluster, &estimate.errors)?;
-    write_beside_the_water(&mut file, problem, target.cluster, estimate)?;
+    write_epochs(&mut file, problem)?;
+    write_beside_the_water(&mut file, target.cluster, estimate)?;
     write_learnt(&mut file, target.monitor, &estimate.learnt)?;
     write_leakage(&mut file, problem, &estimate.leakage)?;
     if description.output.grid {
@@ -81,19 +83,8 @@ fn write_errors(file: &mut ResultFile, cluster: &Cluster, batches: &[Fields]) ->
     write_draws(file, cluster, NAME, batches)
 }
 
-/// Which epochs have data, the land's part of the shore cells, and the earthquakes.
-fn write_beside_the_water(
-    file: &mut ResultFile,
-    problem: &Problem,
-    cluster: &Cluster,
-    estimate: &Estimate,
-) -> Result<()> {
-    let observed: Vec<i32> = problem.result_epochs.observed.iter().map(|&has_data| has_data.into()).collect();
-    file.put(
-        Variable::new("observed", &["time"], "1", "1 where the epoch has data, and 0 where it is filled in")
-            .integer(),
-        &observed,
-    )?;
+/// The land's part of the shore cells, and the earthquakes.
+fn write_beside_the_water(file: &mut ResultFile, cluster: &Cluster, estimate: &Estimate) -> Result<()> {
     if let Some(Shore { cells, land, errors }) = &estimate.shore {
         let cells: Vec<i32> = cells.iter().map(|&cell| cell as i32).collect();
         file.dimension("shore", cells.len())?;

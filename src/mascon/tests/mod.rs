@@ -1,5 +1,6 @@
 //! The solutions of a small problem, held against answers that are reached another way.
 
+mod epochs;
 mod inputs;
 mod options;
 mod posterior;

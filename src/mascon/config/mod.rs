@@ -1,5 +1,7 @@
 //! The settings of `geomass mascon`.
 
+mod input;
+
 use std::path::PathBuf;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
@@ -7,9 +9,9 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use crate::earth::earthquakes::Earthquake;
 use crate::earth::grid::RESOLUTIONS_DEG;
 use crate::earth::shape::EarthShape;
-use crate::earth::time::Date;
 use crate::error::{Error, Result};
-use crate::run::config::{Patterns, input_with_normals, positive, within};
+use crate::run::config::{Patterns, positive, within};
+pub use input::{Input, Simulate};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(remote = "Self", default, deny_unknown_fields)]
@@ -40,36 +42,6 @@ impl<'de> Deserialize<'de> for Config {
         (config.grid.resolution_deg, config.grid.shape) =
             (Some(config.resolution_deg()), Some(config.shape()));
         Ok(config)
-    }
-}
-
-input_with_normals! {
-    default max_degree = 60;
-    pub fields: Patterns,
-    pub degree1: Option<PathBuf>,
-    pub low_degrees: Option<PathBuf>,
-    pub c30_from: Option<Date>,
-    pub gia: Option<PathBuf>,
-    pub gad: Patterns,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Simulate {
-    pub start: Date,
-    pub epochs: usize,
-    pub epoch_days: usize,
-    /// Further epochs that are missing, at random places.
-    pub gaps: usize,
-    pub seed: u64,
-    /// The error of a simulated forward model, as a share of the hydrology.
-    pub model_error: Option<f64>,
-}
-
-impl Default for Simulate {
-    fn default() -> Self {
-        let start = Date::new(2003, 4, 1).expect("a valid date");
-        Self { start, epochs: 36, epoch_days: 10, gaps: 0, seed: 1, model_error: None }
     }
 }
 
@@ -398,47 +370,5 @@ impl Config {
             "output.epochs",
             "a forward model or GAD can be restored at the observed epochs alone",
         )
-    }
-
-    fn check_input(&self) -> Result<()> {
-        let input = &self.input;
-        let sources = [!input.fields.is_empty(), !input.normals.is_empty(), self.simulate.is_some()];
-        if sources.iter().filter(|&&given| given).count() != 1 {
-            return Err(Error::input(
-                "give exactly one of input.fields, input.normals and a [simulate] table",
-            ));
-        }
-        within("input.max_degree", input.max_degree, 2..=180)?;
-        if input.period().length() <= 0.0 {
-            return Err(Error::at_key("input.end", "must come after input.start"));
-        }
-        let of_normals = [
-            ("apriori", input.apriori.is_some()),
-            ("spans", input.spans.is_some()),
-            ("ordering", input.ordering.is_some()),
-        ];
-        if let Some((key, _)) = of_normals.iter().find(|(_, given)| *given && input.normals.is_empty()) {
-            return Err(Error::at_key(&format!("input.{key}"), "applies to input.normals alone"));
-        }
-        let Some(simulate) = &self.simulate else { return Ok(()) };
-        let of_files = [
-            ("degree1", input.degree1.is_some()),
-            ("low_degrees", input.low_degrees.is_some()),
-            ("gia", input.gia.is_some()),
-            ("gad", !input.gad.is_empty()),
-        ];
-        if let Some((key, _)) = of_files.iter().find(|(_, given)| *given) {
-            return Err(Error::at_key(&format!("input.{key}"), "does not apply to simulated input"));
-        }
-        within("simulate.epochs", simulate.epochs, 1..=20_000)?;
-        within("simulate.epoch_days", simulate.epoch_days, 1..=366)?;
-        within("simulate.gaps", simulate.gaps, 0..=20_000)?;
-        if let Some(error) = simulate.model_error {
-            within("simulate.model_error", error, 0.0..=10.0)?;
-            if !self.forward.model.is_empty() {
-                return Err(Error::at_key("simulate.model_error", "cannot be used with forward.model"));
-            }
-        }
-        Ok(())
     }
 }
