@@ -13,6 +13,7 @@ _DEGREE_1 = {
     "ITSG": "TN-13_GEOC_CSR_RL06.3.txt",
 }
 
+CENTRES = list(_DEGREE_1)
 LEARNT_PRIOR: Settings = {"prior.model": "components"}
 EARLY_YEARS: Settings = {"input.start": date(2003, 1, 1), "input.end": date(2011, 1, 1)}
 
@@ -37,6 +38,19 @@ def learnt(session: Session, centre: str) -> Settings:
     if not session.quick:
         del config["grid.resolution_deg"]
     return config
+
+
+def learnt_early(session: Session, centre: str) -> Settings:
+    """The same for 2003 to 2010, the years that every centre has here."""
+    return {**learnt(session, centre), "input.fields": level2(session, centre)["input.fields"], **EARLY_YEARS}
+
+
+def learnt_together(session: Session) -> Settings:
+    """Those years of all centres in one solution."""
+    own = {"fields": "input.fields", "degree1": "input.degree1"}
+    tables = [{name: level2(session, centre)[key] for name, key in own.items()} for centre in CENTRES]
+    shared = {key: value for key, value in learnt_early(session, "CSR").items() if key not in own.values()}
+    return {**shared, "input.centres": tables}
 
 
 def _every_file(session: Session, folder: str) -> str:

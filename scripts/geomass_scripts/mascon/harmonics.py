@@ -7,6 +7,8 @@ from scipy.special import sph_legendre_p_all
 from .. import ROOT
 from .result import Array
 
+REFERENCE_RADIUS_M = 6378136.3
+
 # By field, degree and order: the cosine's coefficient, and the sine's as the imaginary part.
 Coefficients = NDArray[np.complex128]
 
@@ -35,3 +37,15 @@ def love_numbers(max_degree: int) -> tuple[Array, Array]:
     """The load Love numbers h and k from degree 0. Degree 1 is in the frame of the centre of figure."""
     _, h, _, k = np.loadtxt(ROOT / "src/earth/data/love_numbers.txt")[1:max_degree].T
     return np.r_[0, -0.26, h], np.r_[0, 0.021, k]
+
+
+def stokes_per_cm(max_degree: int) -> Array:
+    """By degree, the Stokes coefficient of a harmonic of water with an rms of 1 cm: 3 ρw (1 + k) / (ρe a (2n + 1))."""
+    return (
+        0.01
+        * 3
+        * 1000
+        / (5517 * REFERENCE_RADIUS_M)
+        * (1 + love_numbers(max_degree)[1])
+        / (2 * np.arange(max_degree + 1) + 1)
+    )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from ... import ROOT
+from ...mascon.polygons import builtin_rings
 from ...mascon.result import EARTH_RADIUS_KM, Array, Mask, Result, unit_vectors
 
 _SAMPLE_STEP_DEG = 0.125
@@ -19,16 +19,15 @@ _SAMPLE_STEP_DEG = 0.125
 def open_ocean(result: Result, smallest_island_km2: float = 0.0) -> Mask:
     """The mascons over 600 km from land and within 60° of the equator."""
     shores = []
-    for line in (ROOT / "src/earth/data/coastline.txt").read_text().splitlines():
-        if line.startswith("land"):
-            lon, lat = np.array(line.split()[1:], dtype=float).reshape(-1, 2).cumsum(axis=0).T / 100
-            steps = np.diff(lon, append=lon[0])
-            height = np.sin(np.radians(lat))
-            area_km2 = abs(np.radians(steps) @ (height + np.roll(height, -1))) / 2 * EARTH_RADIUS_KM**2
-            if area_km2 >= smallest_island_km2:
-                # Straight stretches of coast have few corners.
-                along = np.arange(0, len(lon) - 1, 0.25)
-                shores.append(unit_vectors(*(np.interp(along, np.arange(len(lon)), part) for part in (lat, lon))))
+    for ring in builtin_rings("coastline", "land"):
+        lon, lat = ring.T
+        steps = np.diff(lon, append=lon[0])
+        height = np.sin(np.radians(lat))
+        area_km2 = abs(np.radians(steps) @ (height + np.roll(height, -1))) / 2 * EARTH_RADIUS_KM**2
+        if area_km2 >= smallest_island_km2:
+            # Straight stretches of coast have few corners.
+            along = np.arange(0, len(lon) - 1, 0.25)
+            shores.append(unit_vectors(*(np.interp(along, np.arange(len(lon)), part) for part in (lat, lon))))
     chord = KDTree(np.vstack(shores)).query(unit_vectors(result.lat, result.lon))[0]
     return result.ocean & (2 * EARTH_RADIUS_KM * np.arcsin(chord / 2) > 600) & (np.abs(result.lat) < 60)
 

@@ -1,12 +1,8 @@
 """Ice sheets against JPL's mascons, and glaciers beside GlaMBIE."""
 
-import io
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
-from ... import program
 from ...mascon.result import DAYS_PER_YEAR, Array, Mask, fit, rms
 from ...mascon.water_map import CELL_LAT, WaterMap, days_of
 from ...session import Session
@@ -33,10 +29,6 @@ def jpl_series(session: Session, sheet: str, years: Array) -> tuple[Mask, Array,
     shared = gaps.min(axis=1) < 16 / DAYS_PER_YEAR
     nearest = gaps.argmin(axis=1)[shared]
     return shared, their_years[nearest], mass[nearest]
-
-
-def series_gt(result: Path, region: str) -> Array:
-    return pd.read_csv(io.StringIO(program.tool("series", result, "--region", region))).mass_gt.to_numpy()
 
 
 def score_ice_sheet(session: Session, water: WaterMap, sheet: str, series: Array) -> None:

@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from ...mascon.configs import learnt
-from ...mascon.result import GT_PER_MM_OF_SEA_LEVEL, fit
+from ...mascon.configs import learnt, learnt_early
+from ...mascon.result import GT_PER_MM_OF_SEA_LEVEL, Array, fit
 from ...mascon.water_map import WaterMap
 from ...program import Settings
 from ...session import Session
 from .earthquakes import score_earthquakes
 from .evidence import gnss_removed, score_caspian, score_open_ocean, score_river_basins
-from .ice import note_glaciers, score_ice_sheet, score_weak_month, series_gt
-from .runs import solve
+from .ice import note_glaciers, score_ice_sheet, score_weak_month
+from .runs import series, solve
 
 
 def scorecard(session: Session) -> None:
@@ -20,7 +20,7 @@ def scorecard(session: Session) -> None:
 
 def scorecard_jpl(session: Session) -> None:
     """JPL's Level-2 fields of 2003 to 2010, or --result: the same."""
-    _score(session, "jpl", learnt(session, "JPL"))
+    _score(session, "jpl-early", learnt_early(session, "JPL"))
 
 
 def scorecard_itsg(session: Session) -> None:
@@ -38,6 +38,10 @@ def _score(session: Session, name: str, config: Settings) -> None:
     whole = WaterMap.read(result)
     water = whole.at(whole.observed)
     monthly = water.calendar_months()
+
+    def mass_gt(region: str) -> Array:
+        return series(result, region).mass_gt.to_numpy()[whole.observed]
+
     score_river_basins(session, monthly)
     score_open_ocean(session, monthly, water)
     score_caspian(session, monthly)
@@ -45,8 +49,8 @@ def _score(session: Session, name: str, config: Settings) -> None:
         "GNSS in the western US, share of the rms removed", gnss_removed(session, monthly), "%", at_least=20.8
     )
     for sheet in ("greenland", "antarctica"):
-        score_ice_sheet(session, water, sheet, series_gt(result, sheet)[whole.observed])
-    ocean = fit(water.years, series_gt(result, "ocean")[whole.observed]).trend / GT_PER_MM_OF_SEA_LEVEL
+        score_ice_sheet(session, water, sheet, mass_gt(sheet))
+    ocean = fit(water.years, mass_gt("ocean")).trend / GT_PER_MM_OF_SEA_LEVEL
     session.note("ocean mass by `series`", float(ocean), "mm/yr")
     score_earthquakes(session, water)
     note_glaciers(session, water)
