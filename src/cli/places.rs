@@ -18,7 +18,7 @@ pub struct Places {
     /// Join the outlines of each file into one region
     #[arg(long)]
     merge: bool,
-    /// Take the mass of a coastal mascon as lying on its own side of the shore, for outlines that follow a coast
+    /// Has no effect: the mass of a coastal mascon always counts on its own side of the shore
     #[arg(long)]
     coast: bool,
     /// The property that names an outline
@@ -35,7 +35,6 @@ impl Places {
         let options = outlines::Options { name_property: self.name_property.as_deref(), merge: self.merge };
         let regions =
             self.regions.iter().map(|region| Place::select(region, options)).collect::<Result<Vec<_>>>()?;
-        let regions = regions.into_iter().flatten().map(|place| Place { follows_coast: self.coast, ..place });
-        Ok(regions.chain(self.points).collect())
+        Ok(regions.into_iter().flatten().chain(self.points).collect())
     }
 }

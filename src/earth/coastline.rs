@@ -36,6 +36,12 @@ fn parse_shore(line: &str) -> Boundary {
 /// All land, ice sheets included.
 pub struct Land;
 
+impl Land {
+    pub fn side_at(&self, lat_deg: f64, lon_deg: f64) -> Side {
+        if self.arcs(lat_deg).contains(lon_deg) { Side::Land } else { Side::Sea }
+    }
+}
+
 impl Surface for Land {
     fn arcs(&self, lat_deg: f64) -> Arcs {
         LAND.arcs(lat_deg)
@@ -50,6 +56,11 @@ pub enum Side {
 }
 
 impl Side {
+    /// The side that has the greater part of an area, given the land's share.
+    pub fn prevailing(land: f64) -> Self {
+        if land >= 0.5 { Self::Land } else { Self::Sea }
+    }
+
     /// This side's share of an area, given the land's.
     pub fn share(self, land: f64) -> f64 {
         if self == Self::Land { land } else { 1.0 - land }

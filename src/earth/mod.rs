@@ -11,6 +11,7 @@ pub mod outline;
 pub mod regions;
 pub mod seasonal;
 pub mod shape;
+pub mod shore;
 pub mod surface;
 pub mod time;
 pub mod transform;

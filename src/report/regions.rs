@@ -69,6 +69,10 @@ pub fn add_regions_with_truth(page: &mut Page, all: &[Series], truths: &[Series]
             Some(truth) => plot.series("estimate", &series).series("truth", &as_mass(truth)),
             None => plot.series("", &series),
         };
+        let filled = (0..series.spans.len()).filter(|&epoch| series.is_filled(epoch));
+        let (times, values): (Vec<f64>, Vec<f64>) =
+            filled.map(|epoch| (series.spans[epoch].mid(), series.values[epoch])).unzip();
+        let plot = if times.is_empty() { plot } else { plot.dots("filled in", &times, &values) };
         page.figure(if all.len() > 1 { plot.small() } else { plot }, "");
     }
     if all.len() > MAX_PLOTS {

@@ -1,13 +1,17 @@
-//! Series of a latitude-longitude grid, with cells split by area.
+//! Series of a latitude-longitude grid, with cells split by area, or by side of the shore in a map of our own mascons.
 
 use std::path::Path;
 
 use super::footprint::Footprint;
 use super::{Place, Series, Shape, WATER_UNIT};
+use crate::earth::coastline::Side;
 use crate::earth::grid::Bounds;
+use crate::earth::shape::EarthShape;
+use crate::earth::shore::{CellShares, prevailing_sides};
 use crate::earth::surface::Surface;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::{GridAxes, StorageGrid};
+use crate::formats::mascon_result::with_masked_maps;
 use crate::formats::text::quoted;
 
 /// A step at which less than this share of a region's cells has values is missing, and a region of
@@ -23,11 +27,14 @@ pub fn read(path: &Path, variable: Option<&str>, places: &[Place]) -> Result<Vec
         None => StorageGrid::open(&[path], None)?,
     };
     let (name, axes) = (&grid.variable.name, grid.axes());
-    let boxes = cell_bounds(axes);
+    let boxes: Vec<Bounds> = (0..axes.cells()).map(|cell| axes.bounds(cell)).collect();
+    let mascons = with_masked_maps(path)?;
+    let masked =
+        mascons.as_ref().map(|result| Masked { shape: result.shape, sides: prevailing_sides(&boxes) });
     let whole = [Place::named("global")];
     let wanted = if places.is_empty() { &whole } else { places };
-    let (mut footprints, true_areas): (Vec<Footprint>, Vec<f64>) =
-        wanted.iter().map(|place| footprint(axes, &boxes, place)).collect::<Result<_>>()?;
+    let (mut footprints, sizes): (Vec<Footprint>, Vec<Size>) =
+        wanted.iter().map(|place| footprint(axes, &boxes, masked.as_ref(), place)).collect::<Result<_>>()?;
     let cells = renumber(&mut footprints);
 
     let unit = if grid.variable.to_mm().is_ok() { WATER_UNIT } else { &grid.variable.units };
@@ -49,7 +56,7 @@ pub fn read(path: &Path, variable: Option<&str>, places: &[Place]) -> Result<Vec
         }
     }
 
-    for ((series, areas), true_area) in all.iter_mut().zip(areas).zip(true_areas) {
+    for ((series, areas), Size { true_area, gathering }) in all.iter_mut().zip(areas).zip(sizes) {
         let (place, area) = (quoted(&series.name), areas.iter().copied().fold(0.0, f64::max));
         if area == 0.0 {
             return Err(Error::in_file(
@@ -59,40 +66,74 @@ pub fn read(path: &Path, variable: Option<&str>, places: &[Place]) -> Result<Vec
         }
         if places.is_empty() {
             series.name = "whole grid".into();
-        } else if area < ENOUGH * true_area {
-            let percent = 100.0 * area / true_area;
+        } else if area / gathering < ENOUGH * true_area {
+            let percent = 100.0 * area / gathering / true_area;
             tracing::warn!("{name} has values on {percent:.1} % of {place}; the series is of that part");
         }
-        series.area_m2 = if true_area.is_nan() { f64::NAN } else { area };
+        series.area_m2 = if true_area.is_nan() { f64::NAN } else { area / gathering };
+        *series = series.clone().scaled(gathering, unit);
         for step in (0..steps).filter(|&step| areas[step] < ENOUGH * area) {
             series.values[step] = f64::NAN;
             series.sigmas.get_mut(step).into_iter().for_each(|sigma| *sigma = f64::NAN);
         }
     }
-    Ok(all)
+    let observed = mascons.map_or_else(Vec::new, |result| result.observed);
+    Ok(all.into_iter().map(|series| series.with_filled(&observed)).collect())
 }
 
-fn cell_bounds(axes: &GridAxes) -> Vec<Bounds> {
-    let row = |&[south, north]: &[f64; 2]| {
-        axes.lon.edges.iter().map(move |&[west, east]| Bounds { south, north, west, east })
-    };
-    axes.lat.edges.iter().flat_map(row).collect()
+struct Size {
+    /// The place's own area in m², which is NaN for a point.
+    true_area: f64,
+    /// The area of the cells whose mass the place takes, over the area that it covers of the grid.
+    gathering: f64,
 }
 
-/// Also returns the place's own area in m², which is NaN for a point.
-fn footprint(axes: &GridAxes, boxes: &[Bounds], place: &Place) -> Result<(Footprint, f64)> {
-    let of_surface = |surface: &dyn Surface| {
-        (
-            Footprint::of_fractions(surface.fractions_of_boxes(boxes), |cell| boxes[cell].area_m2()),
-            surface.area_m2(),
-        )
+/// A map of mascons, in which all of a cell's mass lies on one side of the shore.
+struct Masked {
+    shape: EarthShape,
+    sides: Vec<Side>,
+}
+
+impl Masked {
+    /// Also returns [`Size::gathering`]. A region that has no cell of its own side takes those that it meets.
+    fn footprint(&self, region: &(dyn Surface + Sync), boxes: &[Bounds]) -> (Footprint, f64) {
+        let (shares, area) =
+            (CellShares::within(region, boxes), |cell: usize| self.shape.area_m2(boxes[cell]));
+        let by_area = Footprint::of_fractions(shares.iter().map(|shares| shares.of_area), area);
+        let by_side = Footprint::of_fractions(
+            shares.iter().zip(&self.sides).map(|(shares, &side)| shares.of(side)),
+            area,
+        );
+        if by_side.0.is_empty() {
+            return (by_area, 1.0);
+        }
+        let gathering = by_side.area_m2() / by_area.area_m2();
+        (by_side, gathering)
+    }
+}
+
+fn footprint(
+    axes: &GridAxes,
+    boxes: &[Bounds],
+    masked: Option<&Masked>,
+    place: &Place,
+) -> Result<(Footprint, Size)> {
+    let of_surface = |surface: &(dyn Surface + Sync)| {
+        let (footprint, gathering) = match masked {
+            Some(map) => map.footprint(surface, boxes),
+            None => (
+                Footprint::of_fractions(surface.fractions_of_boxes(boxes), |cell| boxes[cell].area_m2()),
+                1.0,
+            ),
+        };
+        (footprint, Size { true_area: surface.area_m2(), gathering })
     };
     Ok(match &place.shape {
         Shape::Named => of_surface(&place.builtin()?),
         Shape::Outline(outline) => of_surface(outline),
         Shape::Point { lat_deg, lon_deg } => (
             Footprint(axes.cell_at(*lat_deg, *lon_deg).map(|cell| (cell, 1.0)).into_iter().collect()),
-            f64::NAN,
+            Size { true_area: f64::NAN, gathering: 1.0 },
         ),
     })
 }

@@ -1,43 +1,45 @@
-//! Series of a mascon result. A named region takes whole mascons, and an outline splits them by area.
+//! Series of a mascon result, in which a region takes the land's and the sea's mass of a cell by its own share of each.
 
-use std::cell::LazyCell;
+use std::cell::OnceCell;
 
-use super::coast::Coast;
-use super::footprint::Footprint;
 use super::{Place, Series, Shape};
+use crate::earth::coastline::Land;
+use crate::earth::grid::Bounds;
+use crate::earth::regions::Regions;
+use crate::earth::shore::CellShares;
 use crate::earth::surface::Surface;
 use crate::error::Result;
-use crate::formats::mascon_result::{MasconResult, SOLUTION};
+use crate::formats::mascon_result::{EARTHQUAKES, MasconResult, SOLUTION, Weights};
 use crate::formats::text::quoted;
 
-/// An outline draws a warning if `--coast` would add this share to its mascons.
-const COASTAL_SHARE: f64 = 0.1;
+/// An outline draws a warning if the mascons of its own side stand for less than this share of its area.
+const LEAST_OWN_SHARE: f64 = 0.5;
 
 /// `variable` lies along time and mascon. Without places, the regions of the run are taken.
 pub fn of_mascons(result: &MasconResult, variable: &str, places: &[Place]) -> Result<Vec<Series>> {
+    result.file.check_shape(variable, &[result.spans.len(), result.grid.cell_count()])?;
     let own: Vec<Place> = result.region_names.iter().map(|name| Place::named(name)).collect();
     let places = if places.is_empty() { &own } else { places };
-    let coast = LazyCell::new(|| Coast::new(&result.grid));
-    let (footprints, areas): (Vec<Footprint>, Vec<f64>) =
-        places.iter().map(|place| footprint(result, place, &coast)).collect::<Result<_>>()?;
+    let sampler = Sampler::new(result, variable);
+    let (weights, areas): (Vec<Weights>, Vec<f64>) =
+        places.iter().map(|place| sampler.mean_over(place)).collect::<Result<_>>()?;
     // The means are indexed by place and then by epoch.
     let means = |read: &dyn Fn(usize) -> Result<Vec<f64>>| -> Result<Vec<Vec<f64>>> {
         let mut means = vec![Vec::new(); places.len()];
         for epoch in 0..result.spans.len() {
             let values = read(epoch)?;
-            means
-                .iter_mut()
-                .zip(&footprints)
-                .for_each(|(means, footprint)| means.push(footprint.mean(&values).0));
+            means.iter_mut().zip(&weights).for_each(|(means, weights)| means.push(weights.sum(&values)));
         }
         Ok(means)
     };
-    result.file.check_shape(variable, &[result.spans.len(), result.grid.cell_count()])?;
     let unit = result.file.text_of_variable(variable, "units").unwrap_or_else(|| "cm".into());
-    let values = means(&|epoch| result.complete(variable, &[epoch]))?;
+    let values = means(&|epoch| match variable {
+        SOLUTION => result.epoch_with_shore(epoch),
+        _ => result.complete(variable, &[epoch]),
+    })?;
     let draw_count = if variable == SOLUTION { result.draws } else { 0 };
     let draws = (0..draw_count)
-        .map(|draw| means(&|epoch| result.error_draw(draw, epoch)))
+        .map(|draw| means(&|epoch| result.error_draw_with_shore(draw, epoch)))
         .collect::<Result<Vec<_>>>()?;
 
     let series = |(at, values): (usize, Vec<f64>)| {
@@ -49,49 +51,100 @@ pub fn of_mascons(result: &MasconResult, variable: &str, places: &[Place]) -> Re
             series.sigmas =
                 (0..result.spans.len()).map(|epoch| (squares(epoch) / draw_count as f64).sqrt()).collect();
         }
-        // Along a coast, the mass of a wider area is gathered on the outline's.
-        let gathering = if areas[at].is_nan() { 1.0 } else { footprints[at].area_m2() / areas[at] };
-        series.scaled(gathering, &unit).in_usual_unit()
+        series.with_filled(&result.observed).in_usual_unit()
     };
     Ok(values.into_iter().enumerate().map(series).collect())
 }
 
-/// Also returns the place's area in m², which is NaN for a point.
-fn footprint<'a>(
+/// Where a variable's mass lies within a mascon that has both land and sea.
+#[derive(Clone, Copy, PartialEq)]
+enum Split {
+    /// The result says how much is the land's.
+    Stated,
+    /// All of it is on the side of the mascon's built-in region.
+    OneSide,
+    /// It lies on land and sea alike.
+    Even,
+}
+
+/// Finds the weights with which places take one variable.
+struct Sampler<'a> {
     result: &'a MasconResult,
-    place: &Place,
-    coast: &LazyCell<Coast<'a>, impl FnOnce() -> Coast<'a>>,
-) -> Result<(Footprint, f64)> {
-    let grid = &result.grid;
-    let of_shares =
-        |shares: &[f64]| Footprint::of_fractions(shares.iter().copied(), |cell| grid.area_m2(cell));
-    let (footprint, area) = match &place.shape {
-        Shape::Point { lat_deg, lon_deg } => {
-            (Footprint(vec![(grid.locate(*lat_deg, *lon_deg), 1.0)]), f64::NAN)
-        }
-        Shape::Named => {
-            let members =
-                result.cells_named(&place.name).ok_or_else(|| place.unknown(&result.region_names))?;
-            let footprint = of_shares(&members.into_iter().map(f64::from).collect::<Vec<_>>());
-            let area = footprint.area_m2();
-            (footprint, area)
-        }
-        Shape::Outline(outline) => {
-            let fractions = outline.fractions(grid);
-            let (by_area, by_coast) = (of_shares(&fractions), of_shares(&coast.shares(outline, &fractions)));
-            let area = by_area.area_m2();
-            if !place.follows_coast && by_coast.area_m2() > (1.0 + COASTAL_SHARE) * area {
-                let name = quoted(&place.name);
-                tracing::warn!(
-                    "{name} cuts coastal mascons, and loses the mass in their wet part; --coast keeps it"
-                );
-            }
-            (if place.follows_coast { by_coast } else { by_area }, area)
-        }
-    };
-    if footprint.0.is_empty() {
-        let name = quoted(&place.name);
-        return Err(result.file.error(format!("{name} is too small to hold a mascon of this grid")));
+    split: Split,
+    cells: Vec<Bounds>,
+    areas: Vec<f64>,
+    builtin: OnceCell<Regions>,
+}
+
+impl<'a> Sampler<'a> {
+    fn new(result: &'a MasconResult, variable: &str) -> Self {
+        let split = match variable {
+            SOLUTION if !result.shore.is_empty() => Split::Stated,
+            EARTHQUAKES => Split::Even,
+            _ => Split::OneSide,
+        };
+        let cells = result.grid.cells().collect();
+        Self { result, split, cells, areas: result.areas_m2(), builtin: OnceCell::new() }
     }
-    Ok((footprint, area))
+
+    /// Also returns the place's area in m², which is NaN for a point.
+    fn mean_over(&self, place: &Place) -> Result<(Weights, f64)> {
+        let result = self.result;
+        let (mut weights, area) = match &place.shape {
+            &Shape::Point { lat_deg, lon_deg } => {
+                let cell = result.grid.locate(lat_deg, lon_deg);
+                let weights = match self.split {
+                    Split::Stated => result.height_on(Land.side_at(lat_deg, lon_deg), cell),
+                    Split::OneSide | Split::Even => Weights(vec![(cell, 1.0)]),
+                };
+                return Ok((weights, f64::NAN));
+            }
+            Shape::Outline(outline) => self.volume_within(outline, &place.name),
+            Shape::Named => match result.builtin_region(&place.name).filter(|_| self.split != Split::OneSide)
+            {
+                Some(region) => self.volume_within(&region, &place.name),
+                None => {
+                    let members =
+                        result.cells_named(&place.name).ok_or_else(|| place.unknown(&result.region_names))?;
+                    let weights = self.of_whole_cells(members.into_iter().map(f64::from));
+                    let area = weights.total();
+                    (weights, area)
+                }
+            },
+        };
+        if weights.0.is_empty() {
+            let name = quoted(&place.name);
+            return Err(result.file.error(format!("{name} is too small to hold a mascon of this grid")));
+        }
+        weights.0.iter_mut().for_each(|(_, weight)| *weight /= area);
+        Ok((weights, area))
+    }
+
+    fn of_whole_cells(&self, shares: impl Iterator<Item = f64>) -> Weights {
+        Weights::nonzero(shares.zip(&self.areas).map(|(share, area)| share * area))
+    }
+
+    /// The weights are in m², and so is the region's area.
+    fn volume_within(&self, region: &(impl Surface + Sync), name: &str) -> (Weights, f64) {
+        let shares = CellShares::within(region, &self.cells);
+        let by_area = self.of_whole_cells(shares.iter().map(|shares| shares.of_area));
+        let area = by_area.total();
+        let by_side = match self.split {
+            Split::Even => return (by_area, area),
+            Split::Stated => self.result.weights_by_side(&shares, |cell| self.areas[cell]),
+            Split::OneSide => {
+                let builtin = self.builtin.get_or_init(|| Regions::builtin(&self.result.grid));
+                let own =
+                    shares.iter().enumerate().map(|(cell, shares)| shares.of(builtin.side_of_cell(cell)));
+                self.of_whole_cells(own)
+            }
+        };
+        if self.split == Split::OneSide && by_side.total() < LEAST_OWN_SHARE * area {
+            tracing::warn!(
+                "{} lies mostly in mascons whose mass belongs to the other side of the shore, so its series says little",
+                quoted(name)
+            );
+        }
+        (if by_side.0.is_empty() { by_area } else { by_side }, area)
+    }
 }

@@ -1,6 +1,5 @@
 //! The mean of a result over regions, or its value at points, through time.
 
-mod coast;
 mod footprint;
 mod grids;
 mod mascons;
@@ -9,6 +8,8 @@ mod place;
 mod score;
 mod sites;
 mod summary;
+#[cfg(test)]
+mod tests;
 mod time_series;
 
 use std::path::Path;
@@ -30,9 +31,6 @@ pub fn read(path: &Path, variable: Option<&str>, places: &[Place]) -> Result<Vec
     let name = variable.unwrap_or(if file.has(SOLUTION) { SOLUTION } else { "tws" });
     match file.dimensions(name).join(" ").as_str() {
         "time mascon" => of_mascons(&MasconResult::open(path)?, name, places),
-        _ if places.iter().any(|place| place.follows_coast) => {
-            Err(file.error(format!("--coast does not apply to {name}")))
-        }
         "time site" => sites::read(&file, name, places),
         _ if file.has("site_lat") && !file.has("lat") => Err(file.no_such_variable(name, &["time", "site"])),
         _ => grids::read(path, variable, places),

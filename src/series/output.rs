@@ -33,8 +33,10 @@ const SCORE_COLUMNS: [&str; 5] = [
 /// A row for each region and epoch. All series have one unit.
 pub fn series_csv(all: &[Series]) -> Vec<u8> {
     let is_water = all.iter().all(Series::is_water);
-    let header =
+    let has_filled = all.iter().any(|series| !series.filled.is_empty());
+    let mut header =
         [&EPOCH_COLUMNS[..], if is_water { &WATER_COLUMNS } else { &["value", "sigma", "units"] }].concat();
+    header.extend(has_filled.then_some("observed"));
     csv(&header, |writer| {
         for series in all {
             for (epoch, span) in series.spans.iter().enumerate() {
@@ -52,6 +54,7 @@ pub fn series_csv(all: &[Series]) -> Vec<u8> {
                 } else {
                     row.extend(pair(1.0).into_iter().chain([Cell::Text(&series.unit)]));
                 }
+                row.extend(has_filled.then(|| Cell::Number(f64::from(!series.is_filled(epoch)))));
                 writer.row(&row)?;
             }
         }
@@ -98,7 +101,8 @@ fn summary_object(series: &Series) -> Map<String, Value> {
     put("region", series.name.as_str().into());
     put("variable", series.variable.as_str().into());
     put("area_km2", (1e-6 * series.area_m2).into());
-    put("epochs", series.values.iter().filter(|value| value.is_finite()).count().into());
+    put("epochs", series.observed_epochs().len().into());
+    put("filled_epochs", series.filled.iter().filter(|&&filled| filled).count().into());
     put("start", Date::from_days(whole.start).to_string().into());
     put("end", Date::from_days(whole.end).to_string().into());
 

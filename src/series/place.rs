@@ -12,8 +12,6 @@ use crate::formats::text::{parse_number, quoted};
 pub struct Place {
     pub name: String,
     pub shape: Shape,
-    /// Whether an outline takes the mass of a coastal mascon as lying on one side of the shore.
-    pub follows_coast: bool,
 }
 
 #[derive(Clone)]
@@ -29,7 +27,7 @@ pub enum Shape {
 
 impl Place {
     pub fn named(name: &str) -> Self {
-        Self { name: name.into(), shape: Shape::Named, follows_coast: false }
+        Self { name: name.into(), shape: Shape::Named }
     }
 
     /// A name, every outline of `FILE`, or the one of `FILE#NAME`. A built-in name wins over a file's.

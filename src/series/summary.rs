@@ -16,8 +16,7 @@ pub struct Summary {
 
 impl Summary {
     pub fn of(series: &Series) -> Self {
-        let present: Vec<usize> =
-            (0..series.values.len()).filter(|&epoch| series.values[epoch].is_finite()).collect();
+        let present = series.observed_epochs();
         let kept = |column: &[f64]| present.iter().map(|&epoch| column[epoch]).collect::<Vec<_>>();
         let (times, values) = (kept(&series.times()), kept(&series.values));
         let model = SeasonalModel::new(&times, Terms::SemiAnnual);

@@ -21,6 +21,8 @@ pub struct Series {
     pub sigmas: Vec<f64>,
     /// Posterior draws of the series' error, whose mean is zero.
     pub draws: Vec<Vec<f64>>,
+    /// Whether each epoch is filled in, having no data; empty if the result has no such epoch.
+    pub filled: Vec<bool>,
 }
 
 impl Series {
@@ -35,7 +37,25 @@ impl Series {
             values,
             sigmas: Vec::new(),
             draws: Vec::new(),
+            filled: Vec::new(),
         }
+    }
+
+    /// Marks the epochs that are not `observed`.
+    pub(super) fn with_filled(self, observed: &[bool]) -> Self {
+        let filled = observed.contains(&false).then(|| observed.iter().map(|observed| !observed).collect());
+        Self { filled: filled.unwrap_or_default(), ..self }
+    }
+
+    pub fn is_filled(&self, epoch: usize) -> bool {
+        self.filled.get(epoch).is_some_and(|&filled| filled)
+    }
+
+    /// The epochs that have a value which rests on data.
+    pub fn observed_epochs(&self) -> Vec<usize> {
+        (0..self.values.len())
+            .filter(|&epoch| self.values[epoch].is_finite() && !self.is_filled(epoch))
+            .collect()
     }
 
     pub fn times(&self) -> Vec<f64> {
@@ -77,6 +97,8 @@ impl Series {
             let mut spans = self.spans.iter();
             column.retain(|_| spans.next().is_some_and(|span| period.contains(span.mid())));
         }
+        let mut spans = self.spans.iter();
+        self.filled.retain(|_| spans.next().is_some_and(|span| period.contains(span.mid())));
         self.spans.retain(|span| period.contains(span.mid()));
     }
 }

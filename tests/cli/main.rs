@@ -19,5 +19,6 @@ mod normals;
 
 mod report;
 mod series;
+mod shore;
 
 mod shared;

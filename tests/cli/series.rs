@@ -81,7 +81,7 @@ fn cells(csv: &str, name: &str) -> Vec<String> {
     reader.records().map(|row| row.unwrap()[column].to_owned()).collect()
 }
 
-fn column(csv: &str, name: &str) -> Vec<f64> {
+pub fn column(csv: &str, name: &str) -> Vec<f64> {
     cells(csv, name).iter().map(|cell| cell.parse().unwrap()).collect()
 }
 
@@ -170,22 +170,23 @@ fn a_point_is_scored_against_a_pressure_gauge() {
 #[test]
 fn regional_errors_come_from_the_draws_of_the_sum() {
     let workspace = with_mascons(&[]);
+    // The box lies in the open South Pacific, where mascons have one side and are split by area.
     workspace.write(
-        "north.json",
-        outlines(&[(AWKWARD_NAME, &[[0, 0], [120, 0], [-120, 0], [-120, 90], [0, 90]])]),
+        "box.json",
+        outlines(&[(AWKWARD_NAME, &[[-165, -58], [-100, -58], [-100, -35], [-165, -35]])]),
     );
     let result = workspace.result("a.nc");
-    let (lats, areas, bounds) =
-        (result.values("mascon_lat"), result.values("mascon_area"), result.values("mascon_lon_bounds"));
-    let inside = |cell: usize| {
-        ((240.0 - bounds[2 * cell]) / (bounds[2 * cell + 1] - bounds[2 * cell])).clamp(0.0, 1.0)
+    let (lats, lons) = (result.values("mascon_lat_bounds"), result.values("mascon_lon_bounds"));
+    let inside_km2 = |(lats, lons): (&[f64], &[f64])| {
+        let width = (lons[1].min(260.0) - lons[0].max(195.0)).max(0.0);
+        box_km2(lats[0].max(-58.0), lats[1].min(-35.0), width).max(0.0)
     };
+    let areas: Vec<f64> = lats.chunks(2).zip(lons.chunks(2)).map(inside_km2).collect();
     let masses = |variable: &str| -> Vec<f64> {
-        let north = || (0..lats.len()).filter(|&cell| lats[cell] > 0.0);
-        let mass = |map: &[f64]| north().map(|cell| 1e-11 * map[cell] * areas[cell] * inside(cell)).sum();
-        result.values(variable).chunks(lats.len()).map(mass).collect()
+        let mass = |map: &[f64]| map.iter().zip(&areas).map(|(cm, km2)| 1e-5 * cm * km2).sum();
+        result.values(variable).chunks(areas.len()).map(mass).collect()
     };
-    let csv = workspace.geomass("series a.nc --region north.json").succeeds().stdout;
+    let csv = workspace.geomass("series a.nc --region box.json").succeeds().stdout;
     assert_close(&column(&csv, "mass_gt"), &masses("mascon_lwe"), 1e-8);
     let draws = masses("mascon_lwe_error");
     let sigma = |epoch: usize| {
@@ -195,7 +196,7 @@ fn regional_errors_come_from_the_draws_of_the_sum() {
     assert_eq!(cells(&csv, "region")[0], format!("'{AWKWARD_NAME}"));
 
     // Two epochs have a trend that is their difference, for the draws as well.
-    let two = &objects(&workspace, &format!("a.nc --region north.json --end {}", cells(&csv, "start")[2]))[0];
+    let two = &objects(&workspace, &format!("a.nc --region box.json --end {}", cells(&csv, "start")[2]))[0];
     let times = result.values("time");
     let squares = draws.chunks(14).map(|draw| ((draw[1] - draw[0]) * 365.25 / (times[1] - times[0])).powi(2));
     assert_close(&numbers(two, ["trend_sigma_gt_per_year"]), &[(squares.sum::<f64>() / 4.0).sqrt()], 1e-8);
@@ -206,7 +207,7 @@ fn regional_errors_come_from_the_draws_of_the_sum() {
     );
 
     let gridded =
-        workspace.geomass("series a.nc --variable lwe_thickness --region north.json").succeeds().stdout;
+        workspace.geomass("series a.nc --variable lwe_thickness --region box.json").succeeds().stdout;
     assert_close(&column(&gridded, "mass_gt"), &masses("mascon_lwe"), 1e-4);
     let parts =
         objects(&workspace, "a.nc --region ocean --region land --region Greenland --region antarctica");
@@ -216,7 +217,7 @@ fn regional_errors_come_from_the_draws_of_the_sum() {
 }
 
 #[test]
-fn coast_keeps_the_mass_that_an_outline_along_the_shore_would_lose() {
+fn an_outline_along_the_shore_keeps_the_mass_of_coastal_mascons() {
     let Some(shore) = real_data("grace/masks/outlines/greenland.bln") else { return };
     let workspace = with_mascons(&[("grid.resolution_deg", "5"), ("uncertainty.samples", "0")]);
     workspace.write("shore.bln", std::fs::read(shore).unwrap());
@@ -227,9 +228,8 @@ fn coast_keeps_the_mass_that_an_outline_along_the_shore_would_lose() {
         )
     };
     let whole = trend("greenland");
-    assert_close(&trend("shore.bln --coast"), &whole, 0.1);
-    assert!(trend("shore.bln")[0] / whole[0] < 0.8);
-    workspace.geomass("series a.nc --region shore.bln").run().expect(0, &["--coast"]);
+    assert_close(&trend("shore.bln"), &whole, 0.1);
+    assert_eq!(trend("shore.bln --coast"), trend("shore.bln"));
 }
 
 #[test]

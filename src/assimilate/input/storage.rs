@@ -1,5 +1,6 @@
 //! Total water storage from a mascon result, a grid such as JPL's or CSR's, or a table.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use super::within_run::within_run;
@@ -7,6 +8,7 @@ use crate::assimilate::config;
 use crate::assimilate::ensemble::schedule::Days;
 use crate::assimilate::observations::storage::Epoch;
 use crate::assimilate::problem::Domain;
+use crate::earth::coastline::Side;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::{StorageGrid, is_netcdf, units};
@@ -126,6 +128,7 @@ fn read_table(path: &Path, column: Option<&str>, domain: &Domain) -> Result<Vec<
     Ok(epochs)
 }
 
+/// The model is one of the land, so a shore cell gives its land's height. An epoch that was filled in is no observation.
 fn read_mascons(path: &Path, domain: &Domain) -> Result<Vec<Epoch>> {
     const SIGMA: &str = "mascon_lwe_sigma";
     domain.require_longitude(path)?;
@@ -134,20 +137,40 @@ fn read_mascons(path: &Path, domain: &Domain) -> Result<Vec<Epoch>> {
         tracing::warn!("{}: glacial rebound was not removed, and will be taken for water", path.display());
     }
     let mascons: Vec<usize> = domain.places.iter().map(|&(lat, lon)| result.grid.locate(lat, lon)).collect();
-    let at_cells = |values: Vec<f64>| mascons.iter().map(|&mascon| MM_PER_CM * values[mascon]).collect();
+    // Many cells of the model may share a mascon.
+    let mut on_land = BTreeMap::new();
+    for &mascon in &mascons {
+        on_land.entry(mascon).or_insert_with(|| result.height_on(Side::Land, mascon));
+    }
+    let at_cells = |field: Vec<f64>| -> Vec<f64> {
+        mascons.iter().map(|mascon| MM_PER_CM * on_land[mascon].sum(&field)).collect()
+    };
     let has_sigmas = result.file.has(SIGMA);
     if has_sigmas {
         result.file.check_shape(SIGMA, &[result.spans.len(), result.grid.cell_count()])?;
     }
-    let epoch = |(index, &span): (usize, &Span)| {
-        let sigmas = if has_sigmas {
-            at_cells(result.file.slice(SIGMA, &[index])?)
-        } else {
-            vec![f64::NAN; mascons.len()]
-        };
-        Ok(Epoch { span, values: at_cells(result.epoch(index)?), sigmas })
+    let sigmas = |index: usize| -> Result<Vec<f64>> {
+        if result.draws > 0 && !result.shore.is_empty() {
+            let mut squares = vec![0.0; mascons.len()];
+            for draw in 0..result.draws {
+                let errors = at_cells(result.error_draw_with_shore(draw, index)?);
+                squares.iter_mut().zip(errors).for_each(|(sum, error)| *sum += error * error);
+            }
+            return Ok(squares.into_iter().map(|sum| (sum / result.draws as f64).sqrt()).collect());
+        }
+        if !has_sigmas {
+            return Ok(vec![f64::NAN; mascons.len()]);
+        }
+        // Without draws, the whole error of a shore cell is put on its land.
+        let mut sigmas = result.file.slice(SIGMA, &[index])?;
+        result.shore.iter().for_each(|&cell| sigmas.push(sigmas[cell]));
+        Ok(at_cells(sigmas))
     };
-    result.spans.iter().enumerate().map(epoch).collect()
+    let epoch = |index: usize| {
+        let values = at_cells(result.epoch_with_shore(index)?);
+        Ok(Epoch { span: result.spans[index], values, sigmas: sigmas(index)? })
+    };
+    result.observed_epochs().into_iter().map(epoch).collect()
 }
 
 fn read_grids(paths: &[&PathBuf], variable: Option<&str>, domain: &Domain) -> Result<Vec<Epoch>> {
@@ -170,4 +193,22 @@ fn read_grids(paths: &[&PathBuf], variable: Option<&str>, domain: &Domain) -> Re
         Ok(Epoch { span, values: at_cells(grid.read_cells(step..step + 1, &present)?), sigmas })
     };
     grid.spans.iter().enumerate().map(epoch).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::formats::mascon_result::testing::{GROWTH, LAND_CM, LAND_ERROR_CM, two_heights};
+
+    #[test]
+    fn a_coastal_cell_observes_the_land_in_the_epochs_that_have_data() {
+        let folder = tempfile::tempdir().unwrap();
+        let domain = Domain::site(-24.0, Some(15.0));
+        let epochs = read_mascons(&two_heights(folder.path()), &domain).unwrap();
+        assert_eq!(epochs.len(), 4);
+        for (epoch, year) in epochs.iter().zip([0, 1, 3, 4]) {
+            assert!((epoch.values[0] - 10.0 * LAND_CM * GROWTH[year]).abs() < 1e-6);
+            assert!((epoch.sigmas[0] - 10.0 * LAND_ERROR_CM).abs() < 1e-6);
+        }
+    }
 }

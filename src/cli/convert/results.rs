@@ -10,7 +10,7 @@ use crate::earth::time::Span;
 use crate::earth::transform::CellTransform;
 use crate::error::{Error, Result};
 use crate::formats::daily_result::DailyResult;
-use crate::formats::mascon_result::{MasconResult, is_mascon_result};
+use crate::formats::mascon_result::{EARTHQUAKES, MasconResult, is_mascon_result};
 use crate::formats::result_reader::ResultReader;
 use crate::gravity::field::Field;
 use crate::run::Inputs;
@@ -27,10 +27,12 @@ pub fn convert(arguments: &Arguments, paths: &[PathBuf], inputs: &Inputs) -> Res
         let result = MasconResult::open(path)?;
         let degree =
             within("--max-degree", arguments.max_degree.unwrap_or(MASCON_DEGREE), 2..=love::MAX_DEGREE)?;
-        let transform = CellTransform::new(&result.grid, degree);
+        let transform = CellTransform::on(result.shape, &result.grid, degree);
         let rebound = if result.rebound_removed() { "removed" } else { "not removed" };
-        let description =
-            format!("The potential of mascons from geomass, elastic response included; rebound {rebound}");
+        let earthquakes = if result.file.has(EARTHQUAKES) { "; earthquakes left out" } else { "" };
+        let description = format!(
+            "The potential of mascons from geomass, elastic response included; rebound {rebound}{earthquakes}"
+        );
         return write(arguments, inputs, path, &description, &result.spans, |epoch| {
             mascon_field(&result, &transform, degree, epoch)
         });

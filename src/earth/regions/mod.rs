@@ -101,13 +101,18 @@ impl Regions {
     }
 }
 
+/// Whether a division into regions of these names is the built-in one.
+pub fn are_builtin(names: &[String]) -> bool {
+    names.iter().all(|name| ZONES.iter().any(|zone| zone.name == name))
+}
+
 /// Which cells `name` stands for: those of a built-in group or region, or of the region of that name.
 ///
 /// `names` and `of_cell` are those of a [`Regions`]. A built-in name is looked up among the built-in
 /// regions of `grid` when the division is another one, so `greenland` always means the same cells,
 /// unless a user's region has taken the name.
 pub fn cells_named(name: &str, grid: &Grid, names: &[String], of_cell: &[usize]) -> Option<Vec<bool>> {
-    let is_builtin = names.iter().all(|name| ZONES.iter().any(|zone| zone.name == name));
+    let is_builtin = are_builtin(names);
     if !is_builtin && let Some(region) = names.iter().position(|known| known == name) {
         return Some(of_cell.iter().map(|&of_cell| of_cell == region).collect());
     }

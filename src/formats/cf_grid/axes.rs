@@ -1,5 +1,6 @@
 //! The rows and columns of a grid, and which of them holds a point.
 
+use crate::earth::grid::Bounds;
 use std::ops::Range;
 
 /// Coordinates closer than this many degrees are the same: files often hold them in 32 bits.
@@ -70,6 +71,12 @@ impl Window {
 impl GridAxes {
     pub fn cells(&self) -> usize {
         self.lat.len() * self.lon.len()
+    }
+
+    pub fn bounds(&self, cell: usize) -> Bounds {
+        let ([south, north], [west, east]) =
+            (self.lat.edges[cell / self.lon.len()], self.lon.edges[cell % self.lon.len()]);
+        Bounds { south, north, west, east }
     }
 
     pub fn whole(&self) -> Window {

@@ -4,6 +4,7 @@ use super::remap::{MaskedMap, Remap, Source};
 use crate::cluster::Cluster;
 use crate::earth::coastline::Side;
 use crate::earth::grid::Grid;
+use crate::earth::regions::Kind;
 use crate::error::Result;
 use crate::formats::netcdf_writer::Variable;
 use crate::mascon::cells::{Fields, MasconLayout, Shore};
@@ -72,7 +73,10 @@ pub fn write_maps(
 /// Each mascon, whose mass is all on the side of its built-in region, and then the land and the sea of each shore
 /// cell, which stand in for that mascon.
 fn sources(layout: &MasconLayout, shore_cells: &[usize]) -> Vec<Option<Source>> {
-    let source = |cell: usize, side: Side| Some(Source { bounds: layout.grid.bounds(cell), side });
+    let source = |cell: usize, side: Side| {
+        let is_ice_sheet = layout.builtin.kind_of_cell(cell) == Kind::IceSheet;
+        Some(Source { bounds: layout.grid.bounds(cell), side, is_ice_sheet })
+    };
     let mut sources: Vec<_> =
         (0..layout.grid.cell_count()).map(|cell| source(cell, layout.builtin.side_of_cell(cell))).collect();
     for &cell in shore_cells {

@@ -6,8 +6,9 @@ use crate::earth::coastline::{Side, land_fraction};
 use crate::earth::grid::{Bounds, Grid};
 use crate::earth::shape::EarthShape;
 
-/// A map cell's weight grows as this power of its land's share, so that a sum within a coastline finds the mass.
-const LAND_POWER: i32 = 2;
+/// On an ice sheet, a map cell's weight grows as this power of its land's share. The loss sits at the coast, and
+/// this keeps it out of the fjords, so that a sum within a coastline finds it. Elsewhere the weight is the share.
+const ICE_SHEET_POWER: i32 = 4;
 /// Mass that finds no map cell of its side within its mascon moves by at most this many cells.
 const REACH: usize = 2;
 /// This many epochs are mapped in one pass over the weights.
@@ -18,6 +19,7 @@ const LANES: usize = 8;
 pub struct Source {
     pub bounds: Bounds,
     pub side: Side,
+    pub is_ice_sheet: bool,
 }
 
 /// A regular map, and the share of each of its cells that is land.
@@ -38,7 +40,7 @@ impl MaskedMap {
 
     /// The side that has the greater part of a cell.
     pub fn side(&self, cell: usize) -> Side {
-        if self.land[cell] >= 0.5 { Side::Land } else { Side::Sea }
+        Side::prevailing(self.land[cell])
     }
 
     fn row_of(&self, cell: usize) -> (f64, f64) {
@@ -56,10 +58,11 @@ impl MaskedMap {
     }
 
     /// The heights that a source of unit height gives to the cells of the map.
-    fn spread(&self, Source { bounds, side }: Source) -> Vec<(usize, f64)> {
+    fn spread(&self, Source { bounds, side, is_ice_sheet }: Source) -> Vec<(usize, f64)> {
         let on_own_side = |cell: usize| match side {
             _ if self.side(cell) != side => 0.0,
-            Side::Land => self.land[cell].powi(LAND_POWER),
+            Side::Land if is_ice_sheet => self.land[cell].powi(ICE_SHEET_POWER),
+            Side::Land => self.land[cell],
             Side::Sea => 1.0,
         };
         let step = self.grid.rings[0].width_deg();
@@ -152,7 +155,11 @@ mod tests {
     fn mass_is_kept_whole_and_on_its_side_unless_that_is_a_remote_islet() {
         let (map, mascons) =
             (MaskedMap::new(Grid::global(0.5), EarthShape::Ellipsoid), Grid::equal_area(1.0));
-        let source = |lat, lon, side| Source { bounds: mascons.bounds(mascons.locate(lat, lon)), side };
+        let source = |lat: f64, lon, side| Source {
+            bounds: mascons.bounds(mascons.locate(lat, lon)),
+            side,
+            is_ice_sheet: lat.abs() > 60.0,
+        };
         // Each source comes with the share of its mass that belongs on the mask's land.
         let cases = [
             (source(69.2, -51.0, Side::Land), 1.0),

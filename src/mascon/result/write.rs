@@ -6,6 +6,7 @@ use super::learnt::write_learnt;
 use super::maps::write_maps;
 use crate::cluster::Cluster;
 use crate::error::Result;
+use crate::formats::mascon_result::RESIDUAL_FALL;
 use crate::formats::netcdf_writer::Variable;
 use crate::linalg::pcg::{Accuracy, Stop};
 use crate::mascon::cells::{Fields, Shore};
@@ -185,11 +186,13 @@ fn write_convergence(file: &mut ResultFile, monitor: &Monitor, solution: &Soluti
     if iterations > 0 {
         let (steps, residuals): (Vec<f64>, Vec<f64>) =
             history.iter().map(|record| (record.step_norm, record.residual_norm)).unzip();
+        // Conjugate residuals record no step lengths, and give the fall of the residual in place of the step.
+        let meaning = match history[0].alpha == 0.0 && history[0].step_norm > 0.0 {
+            true => RESIDUAL_FALL,
+            false => "size of the step over that of the solution",
+        };
         file.index_axis("iteration", "iteration of the solver", iterations)?;
-        file.put(
-            Variable::new("step_norm", &["iteration"], "1", "size of the step over that of the solution"),
-            &steps,
-        )?;
+        file.put(Variable::new("step_norm", &["iteration"], "1", meaning), &steps)?;
         file.put(Variable::new("residual_norm", &["iteration"], "cm-1", "size of the residual"), &residuals)?;
     }
     Ok(Outcome::Solved { iterations, converged: shortfall.is_none() })

@@ -7,11 +7,12 @@ use crate::earth::grid::Grid;
 use crate::earth::outline::Outline;
 use crate::earth::regions::BuiltinRegion;
 use crate::earth::seasonal::{SeasonalModel, Terms};
+use crate::earth::shore::CellShares;
 use crate::earth::surface::{Arcs, Surface};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::is_netcdf;
-use crate::formats::mascon_result::MasconResult;
+use crate::formats::mascon_result::{MasconResult, Weights};
 use crate::formats::outlines;
 use crate::formats::text::quoted;
 use crate::linalg::dense::add_scaled;
@@ -90,10 +91,10 @@ fn outline_melt(path: &Path, feature: Option<&str>, grid: &Grid) -> Result<Vec<f
     Ok(outline.fractions(grid))
 }
 
-/// The loss from each mascon, in mm/yr.
+/// The loss from each mascon, and then from the land of each shore cell, in mm/yr.
 fn mascon_losses(mascons: &MasconResult, period: Span) -> Result<Vec<f64>> {
-    let epochs: Vec<usize> =
-        (0..mascons.spans.len()).filter(|&k| period.contains(mascons.spans[k].mid())).collect();
+    let mut epochs = mascons.observed_epochs();
+    epochs.retain(|&epoch| period.contains(mascons.spans[epoch].mid()));
     let times: Vec<f64> = epochs.iter().map(|&epoch| mascons.spans[epoch].mid()).collect();
     let too_few =
         || mascons.file.error(format!("has {} epochs in the period, too few for a trend", times.len()));
@@ -107,14 +108,14 @@ fn mascon_losses(mascons: &MasconResult, period: Span) -> Result<Vec<f64>> {
     if model.terms().count() < Terms::Annual.count() {
         tracing::warn!("{}: the epochs cannot tell a trend from the seasons", mascons.file.path().display());
     }
-    let mut losses = vec![0.0; mascons.grid.cell_count()];
+    let mut losses = vec![0.0; mascons.grid.cell_count() + mascons.shore.len()];
     for (index, &epoch) in epochs.iter().enumerate() {
-        add_scaled(&mut losses, -MM_PER_CM * model.weights(index)[1], &mascons.epoch(epoch)?);
+        add_scaled(&mut losses, -MM_PER_CM * model.weights(index)[1], &mascons.epoch_with_shore(epoch)?);
     }
     Ok(losses)
 }
 
-/// Moves each mascon's mass onto the land within it, or spreads it evenly where it has none.
+/// Moves each mascon's loss, in m² mm/yr, onto the land within it, or spreads it evenly where it has none.
 fn onto_land(losses: &[f64], mascons: &Grid, grid: &Grid, land: &[f64]) -> Vec<f64> {
     let mut heights = vec![0.0; grid.cell_count()];
     for (mascon, &loss) in losses.iter().enumerate().filter(|(_, loss)| **loss != 0.0) {
@@ -122,7 +123,7 @@ fn onto_land(losses: &[f64], mascons: &Grid, grid: &Grid, land: &[f64]) -> Vec<f
         let has_land = overlaps.iter().any(|&(cell, _)| land[cell] > 0.0);
         let melting_area =
             |&(cell, area_m2): &(usize, f64)| if has_land { area_m2 * land[cell] } else { area_m2 };
-        let height = loss * mascons.area_m2(mascon) / overlaps.iter().map(melting_area).sum::<f64>();
+        let height = loss / overlaps.iter().map(melting_area).sum::<f64>();
         for overlap in &overlaps {
             heights[overlap.0] += height * melting_area(overlap) / grid.area_m2(overlap.0);
         }
@@ -130,7 +131,7 @@ fn onto_land(losses: &[f64], mascons: &Grid, grid: &Grid, land: &[f64]) -> Vec<f
     heights
 }
 
-/// The ocean's mascons are never a source: they hold the answer to the others.
+/// The ocean's mass is never a source: it is the answer to the rest.
 fn mascon_melt(
     path: &Path,
     region: Option<&str>,
@@ -139,22 +140,38 @@ fn mascon_melt(
     period: Span,
 ) -> Result<Vec<f64>> {
     let mascons = MasconResult::open(path)?;
-    let cells = |name: &str| {
-        mascons.cells_named(name).ok_or_else(|| mascons.file.error(format!("has no region {}", quoted(name))))
-    };
-    let chosen = match region {
+    let (name, is_outside) = match region {
         Some(name) if name.trim().eq_ignore_ascii_case("ocean") => {
             return Err(mascons.file.error("the ocean is no source of melt water"));
         }
-        Some(name) if !name.trim().eq_ignore_ascii_case("global") => cells(name)?,
-        _ => cells("ocean")?.iter().map(|is_ocean| !is_ocean).collect(),
+        Some(name) if !name.trim().eq_ignore_ascii_case("global") => (name, false),
+        _ => ("ocean", true),
     };
+    let inside = shares_of(&mascons, name)?;
     if !mascons.rebound_removed() {
         tracing::warn!("{}: rebound was not removed, so it counts as a gain of ice", path.display());
     }
-    let mut losses = mascon_losses(&mascons, period)?;
-    losses.iter_mut().zip(chosen).for_each(|(loss, chosen)| *loss *= f64::from(chosen));
+    let (rates, cells) = (mascon_losses(&mascons, period)?, mascons.grid.cell_count());
+    let mut losses = vec![0.0; cells];
+    for (place, share) in inside.0 {
+        losses[place.checked_sub(cells).map_or(place, |at| mascons.shore[at])] += share * rates[place];
+    }
+    for ((loss, whole), area) in losses.iter_mut().zip(rates).zip(mascons.areas_m2()) {
+        *loss = area * if is_outside { whole - *loss } else { *loss };
+    }
     Ok(onto_land(&losses, &mascons.grid, grid, land))
+}
+
+/// The share of each mascon's mass that a region takes, as in `geomass series`.
+fn shares_of(mascons: &MasconResult, name: &str) -> Result<Weights> {
+    if let Some(region) = mascons.builtin_region(name).filter(|_| !mascons.shore.is_empty()) {
+        let shares = CellShares::within(&region, &mascons.grid.cells().collect::<Vec<_>>());
+        return Ok(mascons.weights_by_side(&shares, |_| 1.0));
+    }
+    let members = mascons
+        .cells_named(name)
+        .ok_or_else(|| mascons.file.error(format!("has no region {}", quoted(name))))?;
+    Ok(Weights::nonzero(members.into_iter().map(f64::from)))
 }
 
 impl MeltSource {
@@ -225,6 +242,8 @@ mod tests {
     use super::*;
     use crate::earth::constants::DAYS_PER_YEAR;
     use crate::earth::regions::Regions;
+    use crate::earth::shape::EarthShape;
+    use crate::formats::mascon_result::testing::{LAND_CM, SEA_CM, two_heights};
     use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
 
     #[test]
@@ -246,7 +265,7 @@ mod tests {
         let land: Vec<f64> = grid.cells().map(|cell| f64::from(cell.centre().1 < 44.0)).collect();
         for (lon, is_coast) in [(44.0, true), (200.0, false)] {
             let mut losses = vec![0.0; mascons.cell_count()];
-            losses[mascons.locate(5.0, lon)] = 3.0;
+            losses[mascons.locate(5.0, lon)] = 3.0 * mascons.area_m2(0);
             let heights = onto_land(&losses, &mascons, &grid, &land);
             let volume: f64 =
                 heights.iter().zip(grid.cells()).map(|(height, cell)| height * cell.area_m2()).sum();
@@ -256,6 +275,28 @@ mod tests {
                 is_coast
             );
         }
+    }
+
+    #[test]
+    fn a_shore_cell_melts_only_the_mass_of_its_land() {
+        let (folder, grid) = (tempfile::tempdir().unwrap(), Grid::global(5.0));
+        let (path, land) = (two_heights(folder.path()), land_fraction(&grid));
+        let volume = |region| -> f64 {
+            let heights = mascon_melt(&path, region, &grid, &land, Span::new(0.0, 2000.0)).unwrap();
+            heights.iter().zip(grid.cells()).map(|(height, cell)| height * cell.area_m2()).sum()
+        };
+        let area = |name: &str| -> f64 {
+            let shares = BuiltinRegion::named(name).unwrap().fractions(&grid);
+            shares
+                .iter()
+                .zip(grid.cells())
+                .map(|(share, cell)| share * EarthShape::Ellipsoid.area_m2(cell))
+                .sum()
+        };
+        // The sphere's areas would give 0.8 % less.
+        assert!((volume(Some("greenland")) / (-10.0 * LAND_CM * area("greenland")) - 1.0).abs() < 1e-3);
+        let dry = area("global") - area("ocean") - area("caspian_sea");
+        assert!((volume(None) / (-10.0 * (LAND_CM * dry + SEA_CM * area("caspian_sea"))) - 1.0).abs() < 1e-3);
     }
 
     #[test]

@@ -1,6 +1,8 @@
 //! Brings values on another grid to the cells of a domain.
 
 use super::domain::Domain;
+use crate::earth::coastline::Side;
+use crate::earth::shore::prevailing_sides;
 use crate::formats::cf_grid::{Axis, GridAxes};
 
 /// Overlaps under this share of a cell's side come from coordinates stored in 32 bits.
@@ -61,6 +63,20 @@ impl Regridder {
         Self { sources, shares }
     }
 
+    /// Takes each cell of the domain from the land's cells of the other grid alone, where it meets any.
+    pub fn keep_to_land(&mut self, from: &GridAxes) {
+        let sides = prevailing_sides(&self.sources.iter().map(|&cell| from.bounds(cell)).collect::<Vec<_>>());
+        let total = |shares: &[(usize, f64)]| shares.iter().map(|&(_, share)| share).sum::<f64>();
+        for shares in &mut self.shares {
+            let mut on_land = shares.clone();
+            on_land.retain(|&(source, _)| sides[source] == Side::Land);
+            if !on_land.is_empty() {
+                let scale = total(shares) / total(&on_land);
+                *shares = on_land.into_iter().map(|(source, share)| (source, scale * share)).collect();
+            }
+        }
+    }
+
     /// How many cells of the domain lie mostly outside the other grid.
     pub fn uncovered(&self) -> usize {
         self.shares.iter().filter(|shares| shares.iter().map(|(_, share)| share).sum::<f64>() < 0.499).count()
@@ -94,6 +110,17 @@ mod tests {
     }
 
     const MAP: [f64; 8] = [1.0, 2.0, 3.0, 5.0, 11.0, f64::NAN, 13.0, 15.0];
+
+    #[test]
+    fn a_coastal_cell_takes_the_height_of_its_land() {
+        // The Namib coast runs between the first column and the second.
+        let lon = Axis::from_centres(vec![13.0, 16.0, 19.0, 22.0]);
+        let from = GridAxes { lat: Axis::from_centres(vec![-24.0, -23.0]), lon };
+        let shares = vec![vec![(0, 0.5), (1, 0.25), (2, 0.25)], vec![(0, 1.0)]];
+        let mut regridder = Regridder { sources: vec![0, 1, 2], shares };
+        regridder.keep_to_land(&from);
+        assert_eq!(regridder.apply(&[-9.0, 2.0, 4.0], Missing::Unknown).collect::<Vec<_>>(), [3.0, -9.0]);
+    }
 
     #[test]
     fn cells_across_the_seam_take_the_mean_of_both_sides() {

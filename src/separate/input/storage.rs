@@ -9,6 +9,7 @@ use super::regrid::{Missing, Regridder};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::{StorageGrid, descriptions};
+use crate::formats::mascon_result::with_masked_maps;
 use crate::formats::text::quoted;
 use crate::gravity::corrections::best_overlap;
 use crate::linalg::statistics::median;
@@ -93,7 +94,11 @@ impl Storage {
     ) -> Result<Self> {
         let mut storage = Self { centres: Vec::new(), sigmas: None };
         for (index, grid) in centres.iter().enumerate() {
-            let (path, regridder) = (grid.variable.path(0), Regridder::new(grid.axes(), domain));
+            let (path, mut regridder) = (grid.variable.path(0), Regridder::new(grid.axes(), domain));
+            let mascons = with_masked_maps(path)?;
+            if mascons.is_some() {
+                regridder.keep_to_land(grid.axes());
+            }
             if regridder.uncovered() > 0 {
                 let problem = format!(
                     "its grid ({}) misses {} cells of the grid of the stores ({}); input.bounds can crop that",
@@ -110,8 +115,13 @@ impl Storage {
                     grid.axes()
                 );
             }
+            // The epochs of several files that make one record are all taken as observed.
+            let flags = mascons.map(|result| result.observed).filter(|flags| flags.len() == grid.spans.len());
+            let observed = flags.unwrap_or_default();
             let own_step = |(&span, step): (&Span, &Option<usize>)| {
                 step.and_then(|step| if index == 0 { Some(step) } else { best_overlap(span, &grid.spans) })
+                    // An epoch that a mascon result filled in is no observation.
+                    .filter(|&step| observed.get(step) != Some(&false))
             };
             let own: Vec<Option<usize>> = spans.iter().zip(steps).map(own_step).collect();
             let (Some(&first), Some(&last)) = (own.iter().flatten().min(), own.iter().flatten().max()) else {

@@ -1,10 +1,15 @@
 //! The page of a mascon result.
 
+mod earthquakes;
+mod epochs;
+mod prior;
+
 use crate::earth::grid::Bounds;
 use crate::earth::seasonal::Terms;
-use crate::earth::time::{Date, Span};
+use crate::earth::shape::EarthShape;
+use crate::earth::time::Span;
 use crate::error::Result;
-use crate::formats::mascon_result::{MasconResult, SOLUTION};
+use crate::formats::mascon_result::{MasconResult, RESIDUAL_FALL, SOLUTION};
 use crate::formats::result_reader::ResultReader;
 use crate::report::{Bars, Map, Options, Page, Plot, Scale, SeasonalMaps, number};
 use crate::series::{self, Place, are_adjacent};
@@ -23,13 +28,18 @@ const MAX_LEAKAGE_MAPS: usize = 12;
 
 pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
     let result = MasconResult::open(file.path())?;
-    let times: Vec<f64> = result.spans.iter().map(|span| span.mid()).collect();
     let mut page = Page::new(if file.has(TRUTH) { "Mascons from simulated data" } else { "Mascons" });
     overview(&mut page, &result);
-    seasonal_maps(&mut page, &result, &times)?;
-    epochs(&mut page, &result)?;
+    seasonal_maps(&mut page, &result)?;
+    epochs::add_epochs(&mut page, &result)?;
     regional_series(&mut page, &result, options)?;
-    signal_and_noise(&mut page, &result, &times)?;
+    if file.has(earthquakes::TIMES) {
+        earthquakes::add_earthquakes(&mut page, &result)?;
+    }
+    signal_and_noise(&mut page, &result)?;
+    if file.has(prior::SIGMAS) {
+        prior::add_prior(&mut page, &result)?;
+    }
     if file.has("leakage_lwe") {
         leakage(&mut page, &result)?;
     }
@@ -43,9 +53,22 @@ fn overview(page: &mut Page, result: &MasconResult) {
     let (spans, file) = (&result.spans, &result.file);
     let whole = Span::new(spans[0].start, spans[spans.len() - 1].end);
     let resolution = 180.0 / result.grid.rings.len() as f64;
+    let filled = match spans.len() - result.observed_epochs().len() {
+        0 => String::new(),
+        count => format!("; {count} of them have no data and are filled in"),
+    };
+    let cells = match result.shape {
+        EarthShape::Sphere => "of equal area on a sphere",
+        EarthShape::Ellipsoid => "of nearly equal area on the ellipsoid",
+    };
+    let prior = match file.has(prior::SIGMAS) {
+        true => "trend, seasons, a slow and a fast part, each with its own map",
+        false => "the constraint of Sabaka et al. (2010)",
+    };
     let mut facts = vec![
-        ("Epochs", format!("{}, from {whole}", spans.len())),
-        ("Mascons", format!("{} of equal area, about {resolution:.1}° wide", result.grid.cell_count())),
+        ("Epochs", format!("{}, from {whole}{filled}", spans.len())),
+        ("Mascons", format!("{} {cells}, about {resolution:.1}° wide", result.grid.cell_count())),
+        ("Prior", prior.into()),
     ];
     if !file.has(TRUTH) {
         let rebound =
@@ -65,8 +88,19 @@ fn in_mm(cm: &[f64]) -> Vec<f64> {
     cm.iter().map(|value| MM_PER_CM * value).collect()
 }
 
-fn seasonal_maps(page: &mut Page, result: &MasconResult, times: &[f64]) -> Result<()> {
-    let fit = |read: &dyn Fn(usize) -> Result<Vec<f64>>| SeasonalMaps::fit(times, Terms::SemiAnnual, read);
+/// The fit to the epochs that have data.
+fn fit_maps(
+    result: &MasconResult,
+    terms: Terms,
+    read: &dyn Fn(usize) -> Result<Vec<f64>>,
+) -> Result<SeasonalMaps> {
+    let epochs = result.observed_epochs();
+    let times: Vec<f64> = epochs.iter().map(|&epoch| result.spans[epoch].mid()).collect();
+    SeasonalMaps::fit(&times, terms, |at| read(epochs[at]))
+}
+
+fn seasonal_maps(page: &mut Page, result: &MasconResult) -> Result<()> {
+    let fit = |read: &dyn Fn(usize) -> Result<Vec<f64>>| fit_maps(result, Terms::SemiAnnual, read);
     let map = |title: &str, unit: &str, cm: &[f64]| Map::new(title, unit).cells(&result.grid, &in_mm(cm));
     let maps = fit(&|epoch| result.epoch(epoch))?;
     let Some(trend) = maps.trend() else { return Ok(()) };
@@ -86,7 +120,7 @@ fn seasonal_maps(page: &mut Page, result: &MasconResult, times: &[f64]) -> Resul
         );
     }
     if result.file.has(TRUTH) {
-        result.file.check_shape(TRUTH, &[times.len(), trend.len()])?;
+        result.file.check_shape(TRUTH, &[result.spans.len(), trend.len()])?;
         let truth = fit(&|epoch| result.complete(TRUTH, &[epoch]))?.trend().unwrap_or_default();
         page.figure(
             map("True trend", rate, &truth).scale(Scale::DivergingLog),
@@ -122,19 +156,6 @@ fn seasonal_maps(page: &mut Page, result: &MasconResult, times: &[f64]) -> Resul
     Ok(())
 }
 
-fn epochs(page: &mut Page, result: &MasconResult) -> Result<()> {
-    page.section("Epoch by epoch");
-    let labels: Vec<String> =
-        result.spans.iter().map(|span| Date::from_days(span.mid()).to_string()).collect();
-    let map = Map::new("Water height", "mm of water").cells(&result.grid, &[]);
-    page.slider(
-        map,
-        &labels,
-        |epoch| Ok(in_mm(&result.epoch(epoch)?)),
-        "Each epoch is labelled with its mid-point.",
-    )
-}
-
 fn regional_series(page: &mut Page, result: &MasconResult, options: &Options) -> Result<()> {
     let has_mascons = |name: &&str| result.cells_named(name).is_some_and(|members| members.contains(&true));
     let usual: Vec<Place> = USUAL_REGIONS.into_iter().filter(has_mascons).map(Place::named).collect();
@@ -146,15 +167,15 @@ fn regional_series(page: &mut Page, result: &MasconResult, options: &Options) ->
 }
 
 /// Table 1 of Sabaka et al. (2010).
-fn signal_and_noise(page: &mut Page, result: &MasconResult, times: &[f64]) -> Result<()> {
-    let (cells, spans) = (result.grid.cell_count(), &result.spans);
-    let maps = SeasonalMaps::fit(times, Terms::Annual, |epoch| result.epoch(epoch))?;
+fn signal_and_noise(page: &mut Page, result: &MasconResult) -> Result<()> {
+    let (cells, spans, epochs) = (result.grid.cell_count(), &result.spans, result.observed_epochs());
+    let maps = fit_maps(result, Terms::Annual, &|epoch| result.epoch(epoch))?;
     let Some(trend) = maps.trend() else { return Ok(()) };
     let (mut jumps, mut squares, mut previous) = (vec![f64::NAN; cells], vec![0.0; cells], Vec::new());
-    for epoch in 0..spans.len() {
+    for (at, &epoch) in epochs.iter().enumerate() {
         let values = result.epoch(epoch)?;
-        let follows = epoch > 0 && are_adjacent(spans[epoch - 1], spans[epoch]);
-        for (cell, fitted) in maps.predict(epoch).enumerate() {
+        let follows = at > 0 && are_adjacent(spans[epochs[at - 1]], spans[epoch]);
+        for (cell, fitted) in maps.predict(at).enumerate() {
             squares[cell] += (values[cell] - fitted).powi(2);
             if follows {
                 jumps[cell] = jumps[cell].max(f64::abs(values[cell] - previous[cell]));
@@ -162,7 +183,7 @@ fn signal_and_noise(page: &mut Page, result: &MasconResult, times: &[f64]) -> Re
         }
         previous = values;
     }
-    let fit: Vec<f64> = squares.iter().map(|sum| (sum / spans.len() as f64).sqrt()).collect();
+    let fit: Vec<f64> = squares.iter().map(|sum| (sum / epochs.len() as f64).sqrt()).collect();
     let columns = [&trend, &maps.amplitude().unwrap_or_else(|| vec![f64::NAN; cells]), &jumps, &fit];
     let row = |(region, name): (usize, &String)| {
         let members: Vec<usize> = (0..cells).filter(|&cell| result.region_of_cell[cell] == region).collect();
@@ -182,7 +203,7 @@ fn signal_and_noise(page: &mut Page, result: &MasconResult, times: &[f64]) -> Re
     let map = Map::new("Scatter about the fit", "mm of water")
         .cells(&result.grid, &in_mm(&fit))
         .scale(Scale::Sequential);
-    page.figure(map, "North-south stripes over the ocean would be noise that the constraint let through.");
+    page.figure(map, "North-south stripes over the ocean would be noise that the prior let through.");
     Ok(())
 }
 
@@ -193,10 +214,13 @@ fn leakage(page: &mut Page, result: &MasconResult) -> Result<()> {
     file.check_shape("leakage_share", &[names.len(), regions.len()])?;
     file.check_shape("leakage_recovered", &[names.len()])?;
     page.section("Leakage");
-    page.note(
-        "A uniform load is put on a region alone and estimated as the data were. The constraint hardly \
-         resists a load that fills whole regions of the run, so the outline of a basin is the harder test.",
-    );
+    page.note("A uniform load is put on a region alone and estimated as the data were.");
+    if !file.has(prior::SIGMAS) {
+        page.note(
+            "The constraint hardly resists a load that fills whole regions of the run, so the outline of a basin \
+             is the harder test.",
+        );
+    }
     let rows = names.iter().zip(file.values("leakage_recovered")?);
     page.table(
         &["Load on", "Recovered there (%)"],
@@ -223,14 +247,22 @@ fn convergence(page: &mut Page, file: &ResultReader) -> Result<()> {
     let (steps, residuals) = (file.values("step_norm")?, file.values("residual_norm")?);
     let iterations: Vec<f64> = (1..=steps.len()).map(|iteration| iteration as f64).collect();
     let falls: Vec<f64> = residuals.iter().map(|residual| residual / residuals[0]).collect();
+    let (label, caption) = match file.text_of_variable("step_norm", "long_name").as_deref() {
+        Some(RESIDUAL_FALL) => (
+            "preconditioned residual / its first",
+            "Conjugate residuals stop when the preconditioned residual, relative to its first, falls below \
+             solver.tolerance.",
+        ),
+        _ => (
+            "step / solution",
+            "Conjugate gradients stop when the step, relative to the solution, falls below solver.tolerance.",
+        ),
+    };
     let plot = Plot::new("Convergence", "iteration", "ratio")
-        .line("step / solution", &iterations, &steps)
+        .line(label, &iterations, &steps)
         .line("residual / first residual", &iterations, &falls)
         .log_y();
     page.section("Convergence");
-    page.figure(
-        plot,
-        "The solver stops when the step, relative to the solution, falls below solver.tolerance.",
-    );
+    page.figure(plot, caption);
     Ok(())
 }

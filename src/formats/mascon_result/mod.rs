@@ -1,0 +1,210 @@
+//! The result of `geomass mascon`, read one epoch at a time.
+
+#[cfg(test)]
+pub mod testing;
+
+use std::path::Path;
+
+use super::result_reader::ResultReader;
+use crate::earth::coastline::{Land, Side};
+use crate::earth::grid::{Grid, RESOLUTIONS_DEG};
+use crate::earth::regions::{BuiltinRegion, are_builtin, cells_named};
+use crate::earth::shape::EarthShape;
+use crate::earth::shore::CellShares;
+use crate::earth::surface::Surface;
+use crate::earth::time::Span;
+use crate::error::Result;
+
+pub const SOLUTION: &str = "mascon_lwe";
+pub const EARTHQUAKES: &str = "earthquake_lwe";
+/// The long name of `step_norm` where the solver was conjugate residuals.
+pub const RESIDUAL_FALL: &str = "size of the preconditioned residual over its first";
+const ERROR_DRAWS: &str = "mascon_lwe_error";
+const SHORE_LAND: &str = "shore_land_lwe";
+const SHORE_LAND_DRAWS: &str = "shore_land_lwe_error";
+
+/// Water heights are in cm, in the order of the grid's cells.
+pub struct MasconResult {
+    /// The open file, for reading the variables that have no method here.
+    pub file: ResultReader,
+    pub grid: Grid,
+    pub shape: EarthShape,
+    pub spans: Vec<Span>,
+    /// Whether each epoch has data. The others are filled in by the prior.
+    pub observed: Vec<bool>,
+    /// The cells whose mass the result splits between land and sea, in rising order. The paper's constraint has none.
+    pub shore: Vec<usize>,
+    pub region_names: Vec<String>,
+    pub region_of_cell: Vec<usize>,
+    /// The number of posterior error draws; 0 if the run made none.
+    pub draws: usize,
+}
+
+/// A weighted sum over a field of [`MasconResult::epoch_with_shore`]: places in the field, each with its weight.
+pub struct Weights(pub Vec<(usize, f64)>);
+
+impl Weights {
+    pub fn nonzero(all: impl IntoIterator<Item = f64>) -> Self {
+        Self(all.into_iter().enumerate().filter(|&(_, weight)| weight != 0.0).collect())
+    }
+
+    pub fn sum(&self, field: &[f64]) -> f64 {
+        self.0.iter().map(|&(place, weight)| weight * field[place]).sum()
+    }
+
+    pub fn total(&self) -> f64 {
+        self.0.iter().map(|&(_, weight)| weight).sum()
+    }
+}
+
+/// Whether `path` is a readable netCDF file with mascons in it.
+pub fn is_mascon_result(path: &Path) -> bool {
+    ResultReader::open(path).is_ok_and(|file| file.has(SOLUTION))
+}
+
+/// The mascon result at `path`, if it is one whose maps keep each side's mass in that side's cells.
+pub fn with_masked_maps(path: &Path) -> Result<Option<MasconResult>> {
+    let is_one = ResultReader::open(path).is_ok_and(|file| file.has(SOLUTION) && file.has("land_mask"));
+    is_one.then(|| MasconResult::open(path)).transpose()
+}
+
+fn read_shore(file: &ResultReader, epochs: usize, cells: usize, draws: usize) -> Result<Vec<usize>> {
+    if !file.has(SHORE_LAND) {
+        return Ok(Vec::new());
+    }
+    let shore = file.values("shore")?;
+    if !shore.iter().all(|cell| (0.0..cells as f64).contains(cell)) || !shore.is_sorted_by(|a, b| a < b) {
+        return Err(file.error("shore must hold indices of mascons in rising order"));
+    }
+    file.check_shape(SHORE_LAND, &[epochs, shore.len()])?;
+    if draws > 0 {
+        file.check_shape(SHORE_LAND_DRAWS, &[draws, epochs, shore.len()])?;
+    }
+    Ok(shore.into_iter().map(|cell| cell as usize).collect())
+}
+
+impl MasconResult {
+    pub fn open(path: &Path) -> Result<Self> {
+        let file = ResultReader::open(path)?;
+        if !file.has(SOLUTION) {
+            return Err(file.error(format!("is not a mascon result: it has no variable {SOLUTION}")));
+        }
+        let resolution = file.number("resolution_deg").filter(|degrees| RESOLUTIONS_DEG.contains(degrees));
+        let grid =
+            Grid::equal_area(resolution.ok_or_else(|| file.error("has no valid attribute resolution_deg"))?);
+        let (spans, cells) = (file.spans()?, grid.cell_count());
+        file.check_shape(SOLUTION, &[spans.len(), cells])?;
+
+        let region_names = file.labels("region_name")?;
+        file.check_shape("mascon_region", &[cells])?;
+        let regions = file.values("mascon_region")?;
+        if !regions.iter().all(|region| (0.0..region_names.len() as f64).contains(region)) {
+            return Err(file.error("mascon_region points outside region_name"));
+        }
+        let region_of_cell = regions.iter().map(|&region| region as usize).collect();
+
+        let mut draws = 0;
+        if file.has(ERROR_DRAWS) {
+            draws = file.shape(ERROR_DRAWS)?.first().copied().unwrap_or(0);
+            file.check_shape(ERROR_DRAWS, &[draws, spans.len(), cells])?;
+        }
+        if file.text("converged").is_some_and(|word| word == "no") || file.number("converged") == Some(0.0) {
+            tracing::warn!("{}: the solver had not converged when this result was written", path.display());
+        }
+        let shape = match file.text("shape").as_deref() {
+            None | Some("sphere") => EarthShape::Sphere,
+            Some("ellipsoid") => EarthShape::Ellipsoid,
+            Some(_) => return Err(file.error("the attribute shape is neither sphere nor ellipsoid")),
+        };
+        let observed = match file.has("observed") {
+            true => file.shaped("observed", &[spans.len()])?.into_iter().map(|flag| flag != 0.0).collect(),
+            false => vec![true; spans.len()],
+        };
+        let shore = read_shore(&file, spans.len(), cells, draws)?;
+        Ok(Self { file, grid, shape, spans, observed, shore, region_names, region_of_cell, draws })
+    }
+
+    /// The true area of each mascon.
+    pub fn areas_m2(&self) -> Vec<f64> {
+        self.grid.cells().map(|cell| self.shape.area_m2(cell)).collect()
+    }
+
+    pub fn observed_epochs(&self) -> Vec<usize> {
+        (0..self.spans.len()).filter(|&epoch| self.observed[epoch]).collect()
+    }
+
+    /// Whether a model of glacial rebound was taken out of the input.
+    pub fn rebound_removed(&self) -> bool {
+        self.file.text("rebound_removed").is_some_and(|word| word == "yes")
+    }
+
+    pub fn epoch(&self, epoch: usize) -> Result<Vec<f64>> {
+        self.complete(SOLUTION, &[epoch])
+    }
+
+    /// One draw of the solution's error, whose mean is zero.
+    pub fn error_draw(&self, draw: usize, epoch: usize) -> Result<Vec<f64>> {
+        self.complete(ERROR_DRAWS, &[draw, epoch])
+    }
+
+    /// Each cell's mean, and then the land's part of that in each shore cell.
+    pub fn epoch_with_shore(&self, epoch: usize) -> Result<Vec<f64>> {
+        self.with_shore([SOLUTION, SHORE_LAND], &[epoch])
+    }
+
+    pub fn error_draw_with_shore(&self, draw: usize, epoch: usize) -> Result<Vec<f64>> {
+        self.with_shore([ERROR_DRAWS, SHORE_LAND_DRAWS], &[draw, epoch])
+    }
+
+    fn with_shore(&self, [whole, land]: [&str; 2], leading: &[usize]) -> Result<Vec<f64>> {
+        let mut field = self.complete(whole, leading)?;
+        if !self.shore.is_empty() {
+            field.extend(self.complete(land, leading)?);
+        }
+        Ok(field)
+    }
+
+    /// The sum over a region of each cell's height times its `size`. Shore cells count by side, and others by area.
+    pub fn weights_by_side(&self, shares: &[CellShares], size: impl Fn(usize) -> f64) -> Weights {
+        let mut all: Vec<f64> =
+            shares.iter().enumerate().map(|(cell, shares)| shares.of_area * size(cell)).collect();
+        for &cell in &self.shore {
+            // The sea's part is the cell's mean less the land's part.
+            all[cell] = shares[cell].of_sea * size(cell);
+            all.push((shares[cell].of_land - shares[cell].of_sea) * size(cell));
+        }
+        Weights::nonzero(all)
+    }
+
+    /// The height of water on one side of a shore cell, or the mean of any other cell.
+    pub fn height_on(&self, side: Side, cell: usize) -> Weights {
+        let Ok(at) = self.shore.binary_search(&cell) else { return Weights(vec![(cell, 1.0)]) };
+        let (land, share) =
+            (self.grid.cell_count() + at, side.share(Land.fractions_of_boxes(&[self.grid.bounds(cell)])[0]));
+        Weights(match side {
+            _ if share <= 0.0 => vec![(cell, 1.0)],
+            Side::Land => vec![(land, 1.0 / share)],
+            Side::Sea => vec![(cell, 1.0 / share), (land, -1.0 / share)],
+        })
+    }
+
+    /// The built-in region that `name` stands for, unless one of the user's regions has taken the name.
+    pub fn builtin_region(&self, name: &str) -> Option<BuiltinRegion> {
+        let is_users = !are_builtin(&self.region_names) && self.region_names.iter().any(|own| own == name);
+        BuiltinRegion::named(name).filter(|_| !is_users)
+    }
+
+    /// The mascons of one of the run's regions, or of a built-in region or group.
+    pub fn cells_named(&self, name: &str) -> Option<Vec<bool>> {
+        cells_named(name, &self.grid, &self.region_names, &self.region_of_cell)
+    }
+
+    /// The part of a variable whose first indices are `leading`, in which nothing may be missing.
+    pub fn complete(&self, variable: &str, leading: &[usize]) -> Result<Vec<f64>> {
+        let values = self.file.slice(variable, leading)?;
+        if values.iter().any(|value| !value.is_finite()) {
+            return Err(self.file.error(format!("{variable} has missing values at index {leading:?}")));
+        }
+        Ok(values)
+    }
+}
