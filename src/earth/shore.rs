@@ -70,8 +70,14 @@ mod tests {
     fn an_outline_around_an_island_takes_all_of_its_land_and_a_box_at_sea_none() {
         let grid = Grid::equal_area(4.0);
         let cells: Vec<Bounds> = grid.cells().collect();
-        let madagascar =
-            Outline::polygon(&[[43.0, -26.0], [51.0, -26.0], [51.0, -11.5], [46.5, -11.5], [43.0, -17.0]]);
+        let madagascar = Outline::polygon(&[
+            [43.0, -26.0],
+            [48.0, -26.0],
+            [51.0, -15.0],
+            [51.0, -11.5],
+            [46.5, -11.5],
+            [43.0, -17.0],
+        ]);
         let east_coast = grid.locate(-20.0, 48.5);
         let island = CellShares::within(&madagascar, &cells)[east_coast];
         assert!(

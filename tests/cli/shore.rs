@@ -50,9 +50,10 @@ fn the_map_and_the_series_keep_each_side_s_mass() {
     assert_close(&series("--region antarctica --variable lwe_thickness", "mass_gt"), &expected, 2e-3);
 
     let thirds = series("--region ocean --region land --region ice_sheets", "mass_gt");
-    let (ocean, others) = thirds.split_at(expected.len());
-    let rest: Vec<f64> = (0..ocean.len()).map(|epoch| -others[epoch] - others[ocean.len() + epoch]).collect();
-    assert_close(ocean, &rest, 1e-3);
+    let sum_of_thirds = |epoch: usize| thirds.iter().skip(epoch).step_by(expected.len()).sum::<f64>();
+    let total = |field: &[f64]| field.iter().zip(&areas).map(|(cm, area)| 1e-11 * cm * area).sum::<f64>();
+    let totals: Vec<f64> = result.values("mascon_lwe").chunks(areas.len()).map(total).collect();
+    assert_close(&(0..totals.len()).map(sum_of_thirds).collect::<Vec<_>>(), &totals, 1e-5);
 
     // The map's sea in a shore cell has the height and the error of that side, but for the mask's coarser coast.
     workspace.write("sea.json", outlines(&[("off Namibia", &[[11, -26], [13, -26], [13, -23], [11, -23]])]));
