@@ -8,6 +8,8 @@ from .. import ROOT
 from .result import Array
 
 REFERENCE_RADIUS_M = 6378136.3
+# Of GRS80.
+ECCENTRICITY_SQUARED = 6.69438002290e-3
 
 # By field, degree and order: the cosine's coefficient, and the sine's as the imaginary part.
 Coefficients = NDArray[np.complex128]

@@ -14,7 +14,7 @@ from scipy import ndimage
 from scipy.signal import lfilter
 from scipy.spatial import KDTree
 
-from .harmonics import REFERENCE_RADIUS_M, Coefficients, analyse, legendre, stokes_per_cm
+from .harmonics import ECCENTRICITY_SQUARED, REFERENCE_RADIUS_M, Coefficients, analyse, legendre, stokes_per_cm
 from .polygons import builtin_rings, inside
 from .result import EARTH_RADIUS_KM, Array, Mask, unit_vectors
 
@@ -22,8 +22,6 @@ Maps = NDArray[np.float32]
 
 _STEP_DEG = 0.25
 _LAT, _LON = np.arange(_STEP_DEG / 2 - 90, 90, _STEP_DEG), np.arange(_STEP_DEG / 2, 360, _STEP_DEG)
-# GRS80.
-_ECCENTRICITY_SQUARED = 6.69438002290e-3
 # Sumatra: the year, and the latitude and longitude of the ends of the rupture.
 _EARTHQUAKE_YEAR = 2004.984
 _RUPTURE = ((2.5, 95.5), (12.5, 92.0))
@@ -70,9 +68,9 @@ def simulate(years: Array, max_degree: int, seed: int) -> Truth:
 def _rings() -> tuple[Array, Array, Array]:
     """Each ring's radius over a, its geocentric latitude, and the area of one of its cells over 4π a²."""
     sin, cos = np.sin(np.radians(_LAT)), np.cos(np.radians(_LAT))
-    prime_vertical = 6378137 / REFERENCE_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * sin**2)
-    meridian = prime_vertical * (1 - _ECCENTRICITY_SQUARED) / (1 - _ECCENTRICITY_SQUARED * sin**2)
-    x, z = prime_vertical * cos, prime_vertical * (1 - _ECCENTRICITY_SQUARED) * sin
+    prime_vertical = 6378137 / REFERENCE_RADIUS_M / np.sqrt(1 - ECCENTRICITY_SQUARED * sin**2)
+    meridian = prime_vertical * (1 - ECCENTRICITY_SQUARED) / (1 - ECCENTRICITY_SQUARED * sin**2)
+    x, z = prime_vertical * cos, prime_vertical * (1 - ECCENTRICITY_SQUARED) * sin
     return np.hypot(x, z), np.degrees(np.arctan2(z, x)), x * meridian * np.radians(_STEP_DEG) ** 2 / (4 * np.pi)
 
 

@@ -9,7 +9,7 @@ earthquake shows what hydrology and noise give by themselves.
 import numpy as np
 
 from ...mascon.result import DAYS_PER_YEAR, Array, seasonal_terms
-from ...mascon.water_map import WaterMap, days_of, kilometres_from
+from ...mascon.water_map import CELL_LAT, CELL_LON, WaterMap, days_of, kilometres_from
 from ...session import Session
 from .outlines import globe_land
 
@@ -47,7 +47,8 @@ def score_earthquakes(session: Session, water: WaterMap) -> None:
         session.target(
             f"{label}: whole series, at sea (land {whole[land].max():.1f})", whole[~land].max(), "cm", at_most=_LIMIT_CM
         )
-        session.target(f"{label}: six years, land and sea{usual}", local.max(), "cm", at_most=_LIMIT_CM)
+        place = f"{CELL_LAT[near][local.argmax()]}°N {CELL_LON[near][local.argmax()]}°E"
+        session.target(f"{label}: six years, land and sea, at {place}{usual}", local.max(), "cm", at_most=_LIMIT_CM)
 
 
 def _is_covered(days: Array, day: float) -> bool:

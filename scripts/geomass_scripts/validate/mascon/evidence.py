@@ -56,7 +56,7 @@ def score_open_ocean(session: Session, monthly: WaterMap, every_epoch: WaterMap)
         session.target(f"open-ocean noise, all {len(water.days)} {name}", noise, "cm", at_most=1.15)
 
 
-def score_caspian(session: Session, monthly: WaterMap) -> None:
+def score_caspian(session: Session, monthly: WaterMap, least_correlation: float) -> None:
     """Residuals of all water in a box about the lake, as a height over the lake, against those of altimetry."""
     levels = pd.read_csv(session.data("evidence/caspian_dahiti.csv"))
     level_cm = 100 * levels.groupby(levels.date.str[:7])["water level"].mean().reindex(monthly.months).to_numpy()
@@ -64,7 +64,7 @@ def score_caspian(session: Session, monthly: WaterMap) -> None:
     both = np.column_stack([level_cm, 1e5 * monthly.mass_gt(box) / _CASPIAN_KM2])
     known = np.isfinite(level_cm)
     theirs, ours = fit(monthly.years[known], both[known]).residuals.T
-    session.target("Caspian, correlation with altimetry", np.corrcoef(theirs, ours)[0, 1], at_least=0.94)
+    session.target("Caspian, correlation with altimetry", np.corrcoef(theirs, ours)[0, 1], at_least=least_correlation)
     session.target("Caspian, gain", theirs @ ours / (theirs @ theirs), at_least=0.9, at_most=1.1)
 
 

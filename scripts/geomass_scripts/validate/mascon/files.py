@@ -11,6 +11,7 @@ import xarray as xr
 
 from ... import install, program
 from ...mascon.dense import harmonics, loading_matrix
+from ...mascon.harmonics import ECCENTRICITY_SQUARED, REFERENCE_RADIUS_M
 from ...mascon.result import EARTH_RADIUS_KM, Array, Result, relative_difference, rms
 from ...session import Session
 
@@ -35,9 +36,7 @@ def result_file(session: Session) -> None:
         grid, lat = file["lwe_thickness"][-1], np.radians(file["lat"][:])
     session.require("ncdump lists them", "mascon_lwe(time, mascon)" in program.execute(["ncdump", "-h", result.path]))
 
-    step = lat[1] - lat[0]
-    ring_area_m2 = (1000 * EARTH_RADIUS_KM) ** 2 * step * 2 * np.sin(step / 2) * np.cos(lat)
-    lost = grid.sum(axis=1, dtype=np.float64) @ ring_area_m2 - result.heights[-1] @ result.area_m2
+    lost = grid.sum(axis=1, dtype=np.float64) @ _cell_areas_m2(result, lat) - result.heights[-1] @ result.area_m2
     share = abs(lost) / (np.abs(result.heights[-1]) @ result.area_m2)
     session.check("share of the mass that lwe_thickness loses", share, at_most=1e-6)
 
@@ -45,6 +44,18 @@ def result_file(session: Session) -> None:
     for fault in faults:
         session.say(fault)
     session.check("errors and warnings of the CF checker", len(faults), at_most=0)
+
+
+def _cell_areas_m2(result: Result, lat: Array) -> Array:
+    """Of one cell in each row of the map, on the surface that the result names."""
+    with result.open() as file:
+        is_ellipsoid = file.attrs.get("shape") == "ellipsoid"
+    step = lat[1] - lat[0]
+    on_unit_sphere = step * 2 * np.sin(step / 2) * np.cos(lat)
+    if not is_ellipsoid:
+        return (1000 * EARTH_RADIUS_KM) ** 2 * on_unit_sphere
+    curvatures = (1 - ECCENTRICITY_SQUARED) / (1 - ECCENTRICITY_SQUARED * np.sin(lat) ** 2) ** 2
+    return REFERENCE_RADIUS_M**2 * curvatures * on_unit_sphere
 
 
 def _cf_faults(session: Session, path: Path) -> list[str]:
