@@ -18,6 +18,8 @@ mod solver;
 mod space;
 mod state;
 mod tasks;
+#[cfg(test)]
+mod tests;
 mod time;
 
 pub use estimator::ComponentsPrior;
