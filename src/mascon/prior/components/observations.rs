@@ -46,7 +46,7 @@ impl<'a> Observations<'a> {
             .collect();
         // The higher degrees tell how noisy an epoch is as a whole.
         let telling: Vec<usize> = (0..basis.size())
-            .filter(|&row| 3 * basis.rows[row].degree > basis.max_degree && places[row].is_some())
+            .filter(|&row| 2 * basis.rows[row].degree > basis.max_degree && places[row].is_some())
             .collect();
         let (sigmas, noise) = match data.information {
             Information::Banded(banded) => of_fields(banded, &places, &telling, data.share.total),

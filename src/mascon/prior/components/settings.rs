@@ -24,8 +24,8 @@ pub struct Settings {
     /// In the order of [`PARTS`].
     pub parts: [PartSpread; 4],
     pub scales: TimeScales,
-    /// The noise that does not average out, in the trend and in the seasons, as a share of a typical epoch's variance.
-    pub lasting_noise: [f64; 2],
+    /// The noise that does not average out of the trend and the seasons, as a share of a typical epoch's variance.
+    pub lasting_noise: f64,
     /// What the sigmas of Level-2 fields are multiplied by: degree by order.
     pub noise_factors: Vec<Vec<f64>>,
     /// For each earthquake, of its step and its relaxation.
@@ -47,7 +47,7 @@ impl Settings {
         Self {
             parts: FIRST_SIGMAS.map(part),
             scales: FIRST_SCALES,
-            lasting_noise: [FIRST_LASTING_NOISE; 2],
+            lasting_noise: FIRST_LASTING_NOISE,
             noise_factors: vec![vec![1.0; earth.max_degree() + 1]; earth.max_degree() + 1],
             earthquake_sigmas: earthquakes.iter().map(of_quake).collect(),
         }
@@ -98,18 +98,11 @@ impl Settings {
             array("prior_slow_days", &[], "days", "time scale of the slow part", vec![self.scales.slow_days]),
             array("prior_fast_days", &[], "days", "time scale of the fast part", vec![self.scales.fast_days]),
             array(
-                "lasting_noise_trend",
+                "lasting_noise",
                 &[],
                 "1",
-                "lasting noise of the trend over an epoch's variance",
-                vec![self.lasting_noise[0]],
-            ),
-            array(
-                "lasting_noise_seasons",
-                &[],
-                "1",
-                "lasting noise of the seasons over an epoch's variance",
-                vec![self.lasting_noise[1]],
+                "lasting noise over an epoch's variance",
+                vec![self.lasting_noise],
             ),
             array(
                 "noise_factor",
@@ -178,7 +171,7 @@ impl Settings {
             slow_days: one("prior_slow_days")?,
             fast_days: one("prior_fast_days")?,
         };
-        settings.lasting_noise = [one("lasting_noise_trend")?, one("lasting_noise_seasons")?];
+        settings.lasting_noise = one("lasting_noise")?;
         let degrees = settings.noise_factors.len();
         settings.noise_factors =
             all("noise_factor", degrees * degrees)?.chunks_exact(degrees).map(<[f64]>::to_vec).collect();

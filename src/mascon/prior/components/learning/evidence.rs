@@ -11,8 +11,10 @@ use crate::mascon::prior::components::solver::{Band, BandKind, Factored};
 use crate::mascon::prior::components::space::SURFACES;
 use crate::mascon::prior::components::time::Part;
 
-/// The draws that give the expected squares, and the most patterns of a band that give a map's.
+/// The draws that give the expected squares. A residual band takes half as many, since several are pooled.
 const DRAWS: usize = 32;
+/// The most patterns of a band that give a map's squares.
+const MOST_PATTERNS: usize = 32;
 /// A band tells little of the slow part if that has less than this share of the fast part's power.
 const LEAST_SLOW_SHARE: f64 = 0.05;
 
@@ -92,10 +94,11 @@ impl BandEvidence {
         let solution =
             if band.kind == BandKind::Trend { solution.get(.., solution.ncols() - 1..) } else { solution };
         let count = solution.ncols();
+        let draws = if band.kind == BandKind::Residual { DRAWS / 2 } else { DRAWS };
         let drawn = factored
             .factor
-            .colour(Mat::from_fn(model.size(), DRAWS, |_, _| random::normal(&mut stream) as f32));
-        let kept = count.min(DRAWS);
+            .colour(Mat::from_fn(model.size(), draws, |_, _| random::normal(&mut stream) as f32));
+        let kept = count.min(MOST_PATTERNS);
         let by_row = [
             Mat::from_fn(kept, model.size(), |at, row| solution[(row, at * count / kept)]),
             drawn.transpose().to_owned(),

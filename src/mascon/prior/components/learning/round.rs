@@ -14,12 +14,15 @@ use crate::mascon::prior::components::settings::Settings;
 use crate::mascon::prior::components::solver::{BandJacobi, LowRank, LowRankTerm, Patterns};
 use crate::mascon::prior::components::tasks;
 
-/// A round costs the sixth power of its degree. The early ones find where the signal is, and the last sharpens that.
-const ROUND_DEGREES: [usize; 3] = [40, 40, 60];
+/// A round costs the sixth power of its degree, and the higher degrees are mostly noise, which teaches little.
+const ROUND_DEGREES: [usize; 4] = [30, 36, 42, 48];
+/// Data beyond this degree get one more round, at it.
+const LAST_ROUND_DEGREE: usize = 64;
 
 /// The highest degree of each round, for data to `max_degree`.
 pub fn schedule(max_degree: usize) -> Vec<usize> {
-    ROUND_DEGREES.iter().map(|&degree| degree.min(max_degree)).collect()
+    let last = (max_degree > LAST_ROUND_DEGREE).then_some(LAST_ROUND_DEGREE);
+    ROUND_DEGREES.into_iter().map(|degree| degree.min(max_degree)).chain(last).collect()
 }
 
 /// Collective: better settings than the model's. `fields` are the data, a column an epoch.

@@ -90,7 +90,7 @@ pub fn time_scales(settings: &mut Settings, model: Model, patterns: &Patterns, e
         step(Part::Fast, TimeScales { fast_days: NUDGE * scales.fast_days, ..scales });
 }
 
-/// The noise of Level-2 fields: by degree and order from the residual bands, and the lasting noise from the others.
+/// The noise of Level-2 fields: by degree and order from the residual bands, and the lasting noise from the trend.
 pub fn noise(
     settings: &mut Settings,
     model: Model,
@@ -102,21 +102,16 @@ pub fn noise(
         return;
     }
     let (basis, epochs) = (&model.resolution.observed, noise.levels.len() as f64);
-    let pooled = |index: Option<usize>| {
-        let mut sums = Squares::default();
-        let bands = patterns.bands.iter().zip(evidence).filter(|(band, _)| band.kind != BandKind::Constant);
-        bands
-            .filter(|(band, _)| band.kind.lasting_index() == index)
-            .for_each(|(_, evidence)| sums.add(&evidence.noise));
+    let pooled = |kind: BandKind| {
+        let (mut sums, bands) = (Squares::default(), patterns.bands.iter().zip(evidence));
+        bands.filter(|(band, _)| band.kind == kind).for_each(|(_, evidence)| sums.add(&evidence.noise));
         sums
     };
     let overall = |sums: &Squares| ratio(sums.seen.iter().sum(), sums.expected.iter().sum());
-    let residual = pooled(None);
-    for (index, lasting) in settings.lasting_noise.iter_mut().enumerate() {
-        *lasting = ((1.0 + *lasting * epochs) * overall(&pooled(Some(index))) / overall(&residual) - 1.0)
-            .max(0.0)
-            / epochs;
-    }
+    let residual = pooled(BandKind::Residual);
+    // The seasons take the trend's level. Their own errors, of tides and weather models, pass for signal at sea.
+    let step = overall(&pooled(BandKind::Trend)) / overall(&residual);
+    settings.lasting_noise = ((1.0 + settings.lasting_noise * epochs) * step - 1.0).max(0.0) / epochs;
     for order in 0..=basis.max_degree {
         let rows: Vec<usize> =
             ((2 * order).saturating_sub(1)..=2 * order).flat_map(|wave| basis.rows_of(wave)).collect();

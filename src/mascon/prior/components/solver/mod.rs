@@ -2,6 +2,7 @@
 
 mod factor;
 mod low_rank;
+mod odd_epochs;
 mod operator;
 mod patterns;
 mod preconditioner;

@@ -79,14 +79,14 @@ impl Patterns {
         };
         // Full normal equations are taken at their word.
         let lasting =
-            if matches!(noise.typical, Typical::Dense(_)) { [0.0; 2] } else { model.settings.lasting_noise };
+            if matches!(noise.typical, Typical::Dense(_)) { 0.0 } else { model.settings.lasting_noise };
         let all: Vec<usize> = (0..epochs).collect();
         let bands = all.chunk_by(|&a, &b| class(a) == class(b)).map(|members| {
             let (kind, patterns) = (class(members[0]).0, members[0]..members[0] + members.len());
             let powers = by_pattern
                 .each_ref()
                 .map(|powers| powers[patterns.clone()].iter().sum::<f64>().max(0.0) / members.len() as f64);
-            let lasting_noise = kind.lasting_index().map_or(0.0, |index| lasting[index] * epochs as f64);
+            let lasting_noise = if kind == BandKind::Residual { 0.0 } else { lasting * epochs as f64 };
             Band { kind, patterns, powers, lasting_noise }
         });
         Ok(Self { bands: bands.collect(), analysis })
@@ -114,16 +114,5 @@ impl Patterns {
         Mat::from_fn(levels.len(), each.len(), |epoch, at| {
             each[at].1 * levels[epoch].powi(2) * self.analysis[(epoch, each[at].0)]
         })
-    }
-}
-
-impl BandKind {
-    /// Which of the settings' two lasting noises the band has.
-    pub fn lasting_index(self) -> Option<usize> {
-        match self {
-            Self::Constant | Self::Trend => Some(0),
-            Self::Annual | Self::SemiAnnual => Some(1),
-            Self::Residual => None,
-        }
     }
 }

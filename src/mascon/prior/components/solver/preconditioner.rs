@@ -6,6 +6,7 @@ use faer::{Mat, MatRef};
 
 use super::factor::BandFactor;
 use super::low_rank::{LowRank, LowRankTerm};
+use super::odd_epochs::OddEpochs;
 use super::patterns::Patterns;
 use crate::cluster::{Cluster, partition};
 use crate::error::Result;
@@ -32,6 +33,7 @@ pub struct BandJacobi<'a> {
     data: DataTerm<'a>,
     patterns: &'a Patterns,
     low_rank: LowRank,
+    odd_epochs: OddEpochs,
     own: Range<usize>,
     /// The patterns that this rank has of each band that it meets.
     bands: Vec<(Range<usize>, Factored)>,
@@ -118,7 +120,14 @@ impl<'a> BandJacobi<'a> {
                 bands.push((met, Factored { factor, responses: columns(&responses, size).to_owned() }));
             }
         }
-        Ok(Self { data, patterns, low_rank, own, bands })
+        Ok(Self {
+            data,
+            patterns,
+            low_rank,
+            odd_epochs: OddEpochs::new(model, patterns, grams, observations),
+            own,
+            bands,
+        })
     }
 }
 
@@ -135,6 +144,7 @@ impl Preconditioner for BandJacobi<'_> {
             all_threads(),
         );
 
+        self.odd_epochs.apply(share.cluster, self.own.clone(), systems, &mut amplitudes);
         let places = |patterns: &Range<usize>| {
             (patterns.start - self.own.start) * width..(patterns.end - self.own.start) * width
         };
@@ -166,6 +176,7 @@ impl Preconditioner for BandJacobi<'_> {
             }
         }
 
+        self.odd_epochs.apply(share.cluster, self.own.clone(), systems, &mut amplitudes);
         let amplitudes = share.cluster.all_gather(&amplitudes);
         product(
             columns_mut(target, width),

@@ -13,7 +13,7 @@ use crate::gravity::normals::Degrees;
 use crate::mascon::cells::MasconLayout;
 
 /// Beyond this degree the smooth part of a covariance would cost much and change little.
-const HIGHEST_SMOOTH_DEGREE: usize = 48;
+const HIGHEST_SMOOTH_DEGREE: usize = 40;
 /// A smaller share of a cell is rounding in the outlines.
 const LEAST_SHARE: f64 = 1e-6;
 
@@ -141,7 +141,7 @@ impl Earth {
                 .iter()
                 .map(|patterns| side_by_side(patterns.iter().map(Vec::as_slice).collect()))
                 .collect(),
-            smooth: self.basis.truncated((2 * max_degree / 3).min(HIGHEST_SMOOTH_DEGREE)),
+            smooth: self.basis.truncated((max_degree / 2).min(HIGHEST_SMOOTH_DEGREE)),
             observed,
         }
     }

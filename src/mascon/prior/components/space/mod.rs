@@ -8,7 +8,7 @@ mod gram;
 mod rupture;
 mod tiling;
 
-pub use basis::RingBasis;
+pub use basis::{RingBasis, Row};
 pub use blur::blur;
 pub use covariance::{Covariance, PartSpread, Spectrum, SurfaceSpread};
 pub use earth::{Earth, Resolution, SURFACES, SurfaceKind};

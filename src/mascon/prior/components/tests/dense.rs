@@ -49,7 +49,8 @@ impl<'a> Dense<'a> {
     pub fn new(problem: &'a Problem, learnt: &'a [NamedArray], quakes: &[Earthquake]) -> Self {
         let (layout, top) = (&problem.layout, problem.loads.degrees.max);
         let cells = layout.grid.cell_count();
-        let l = CellTransform::on(layout.shape, &layout.grid, top).analyse(&flat(&Mat::identity(cells, cells)));
+        let l =
+            CellTransform::on(layout.shape, &layout.grid, top).analyse(&flat(&Mat::identity(cells, cells)));
         let l = columns(&l, (top + 1).pow(2)).to_owned();
         let spans: Vec<Span> = [&problem.spans[..], &problem.result_epochs.spans].concat();
         let earth = Earth::new(layout, problem.loads.degrees, quakes);
@@ -59,9 +60,16 @@ impl<'a> Dense<'a> {
                 pattern.iter().for_each(|&(cell, height)| patterns[(cell, index)] = height);
             }
             let day = quake.date.days() + 0.5;
-            let step = |span: &Span| values(learnt, "earthquake_step_sigma")[at] * span.overlap(Span::new(day, 1e9)) / span.length();
-            let log = |span: &Span| values(learnt, "earthquake_relaxation_sigma")[at] * (1.0 + (span.mid() - day).max(0.0) / 150.0).ln();
-            let (steps, logs): (Vec<f64>, Vec<f64>) = spans.iter().map(|span| (step(span), log(span))).unzip();
+            let step = |span: &Span| {
+                values(learnt, "earthquake_step_sigma")[at] * span.overlap(Span::new(day, 1e9))
+                    / span.length()
+            };
+            let log = |span: &Span| {
+                values(learnt, "earthquake_relaxation_sigma")[at]
+                    * (1.0 + (span.mid() - day).max(0.0) / 150.0).ln()
+            };
+            let (steps, logs): (Vec<f64>, Vec<f64>) =
+                spans.iter().map(|span| (step(span), log(span))).unzip();
             (&patterns * patterns.transpose(), outer(&steps, &steps) + outer(&logs, &logs))
         };
         let earthquakes = quakes.iter().enumerate().map(of_quake).collect();
@@ -78,8 +86,13 @@ impl<'a> Dense<'a> {
 
     fn spatial(&self, part: usize, cover: &Cover) -> [Mat<f64>; 2] {
         let (l, top) = (&self.l, self.problem.loads.degrees.max);
-        let (cells, smooth) = (l.ncols(), 2 * top / 3);
-        let share = |surface: usize, cell: usize| match [cover.land[cell] - cover.ice[cell], 1.0 - cover.land[cell], cover.ice[cell]][surface] {
+        let (cells, smooth) = (l.ncols(), top / 2);
+        let share = |surface: usize, cell: usize| match [
+            cover.land[cell] - cover.ice[cell],
+            1.0 - cover.land[cell],
+            cover.ice[cell],
+        ][surface]
+        {
             share if share > 1e-6 => share,
             _ => 0.0,
         };
@@ -87,23 +100,34 @@ impl<'a> Dense<'a> {
         for surface in 0..3 {
             let length = values(self.learnt, "prior_length")[3 * part + surface];
             let shape = |degree: f64| (1.0 + (degree * length / 6371.0).powi(2)).powf(-1.5);
-            let k = |degree: f64| shape(degree) / (0..=60).map(|n| f64::from(2 * n + 1) * shape(f64::from(n))).sum::<f64>();
+            let k = |degree: f64| {
+                shape(degree) / (0..=60).map(|n| f64::from(2 * n + 1) * shape(f64::from(n))).sum::<f64>()
+            };
             let white = k((smooth + top) as f64 / 2.0);
             let sigmas = &values(self.learnt, "prior_sigma")[(3 * part + surface) * cells..][..cells];
             let sigma = |cell: usize| if share(surface, cell) > 0.0 { sigmas[cell] } else { 0.0 };
             let root = Mat::from_fn(cells, (smooth + 1).pow(2), |cell, at| {
-                share(surface, cell) * sigma(cell) * l[(at, cell)] / l[(0, cell)] * (k(at.isqrt() as f64) - white).sqrt()
+                share(surface, cell) * sigma(cell) * l[(at, cell)] / l[(0, cell)]
+                    * (k(at.isqrt() as f64) - white).sqrt()
             });
             let noise = |cell: usize| share(surface, cell) * sigma(cell).powi(2) * white / l[(0, cell)];
-            let own = &root * root.transpose() + Mat::from_fn(cells, cells, |i, j| f64::from(i == j) * noise(i));
+            let own =
+                &root * root.transpose() + Mat::from_fn(cells, cells, |i, j| f64::from(i == j) * noise(i));
             land += f64::from(surface != 1) * &own;
             whole += own;
         }
-        let ocean: Vec<f64> = (0..cells).map(|cell| share(1, cell) - cover.caspian[cell]).map(|share| if share > 1e-6 { share } else { 0.0 }).collect();
-        let lake = |shares: &Vec<(usize, f64)>| (0..cells).map(|cell| shares.iter().find(|own| own.0 == cell).map_or(0.0, |own| own.1)).collect();
-        let bodies: Vec<Vec<f64>> = [ocean, cover.caspian.clone()].into_iter().chain(cover.lakes.iter().map(lake)).collect();
+        let ocean: Vec<f64> = (0..cells)
+            .map(|cell| share(1, cell) - cover.caspian[cell])
+            .map(|share| if share > 1e-6 { share } else { 0.0 })
+            .collect();
+        let lake = |shares: &Vec<(usize, f64)>| {
+            (0..cells).map(|cell| shares.iter().find(|own| own.0 == cell).map_or(0.0, |own| own.1)).collect()
+        };
+        let bodies: Vec<Vec<f64>> =
+            [ocean, cover.caspian.clone()].into_iter().chain(cover.lakes.iter().map(lake)).collect();
         for (at, body) in bodies.iter().enumerate() {
-            let own = values(self.learnt, "prior_level_sigma")[part * bodies.len() + at].powi(2) * outer(body, body);
+            let own = values(self.learnt, "prior_level_sigma")[part * bodies.len() + at].powi(2)
+                * outer(body, body);
             land += f64::from(at > 1) * &own;
             whole += own;
         }
@@ -115,14 +139,22 @@ impl<'a> Dense<'a> {
         let mean = spans[..epochs].iter().map(|span| span.mid()).sum::<f64>() / epochs as f64;
         let years: Vec<f64> = spans.iter().map(|span| (span.mid() - mean) / 365.25).collect();
         let offset = self.problem.reference_time.map_or(0.0, |time| (time - mean) / 365.25);
-        let constant = 1.0 + years[..epochs].iter().map(|year| year * year).sum::<f64>() / epochs as f64 + offset * offset;
-        let by_lag = |of: &dyn Fn(f64) -> f64| Mat::from_fn(years.len(), years.len(), |k, l| of((years[k] - years[l]).abs()));
+        let constant = 1.0
+            + years[..epochs].iter().map(|year| year * year).sum::<f64>() / epochs as f64
+            + offset * offset;
+        let by_lag = |of: &dyn Fn(f64) -> f64| {
+            Mat::from_fn(years.len(), years.len(), |k, l| of((years[k] - years[l]).abs()))
+        };
         let slow = by_lag(&|lag| 3.0_f64.sqrt() * lag * 365.25 / one("prior_slow_days"));
-        let slow = Mat::from_fn(years.len(), years.len(), |k, l| (1.0 + slow[(k, l)]) * (-slow[(k, l)]).exp());
+        let slow =
+            Mat::from_fn(years.len(), years.len(), |k, l| (1.0 + slow[(k, l)]) * (-slow[(k, l)]).exp());
         // The slow part keeps the larger eigenvalues that it has among the data.
         let eigen = slow.get(..epochs, ..epochs).self_adjoint_eigen(Side::Lower).unwrap();
-        let kept = |at: usize| if eigen.S()[at] > 3e-4 * eigen.S()[epochs - 1] { eigen.S()[at].sqrt().recip() } else { 0.0 };
-        let root = slow.get(.., ..epochs) * Mat::from_fn(epochs, epochs, |epoch, at| eigen.U()[(epoch, at)] * kept(at));
+        let kept = |at: usize| {
+            if eigen.S()[at] > 3e-4 * eigen.S()[epochs - 1] { eigen.S()[at].sqrt().recip() } else { 0.0 }
+        };
+        let root = slow.get(.., ..epochs)
+            * Mat::from_fn(epochs, epochs, |epoch, at| eigen.U()[(epoch, at)] * kept(at));
         vec![
             outer(&years, &years) + by_lag(&|_| constant),
             by_lag(&|lag| (TAU * lag).cos() + one("prior_semiannual_share") * (2.0 * TAU * lag).cos()),
@@ -140,20 +172,31 @@ impl<'a> Dense<'a> {
     pub fn normals(&self, epoch: usize) -> Mat<f64> {
         let (per_cm, size) = (self.per_cm(), self.l.nrows());
         let stokes = match &self.problem.data.information {
-            Information::Dense(dense) => dense.matrices.read(epoch, |packed| unpack(packed, size - 1)).unwrap(),
+            Information::Dense(dense) => {
+                dense.matrices.read(epoch, |packed| unpack(packed, size - 1)).unwrap()
+            }
             banded => {
                 let mut product = vec![0.0; (size - 1).pow(2)];
                 banded.add_product(epoch, &flat(&Mat::identity(size - 1, size - 1)), &mut product).unwrap();
                 columns(&product, size - 1).to_owned()
             }
         };
-        Mat::from_fn(size, size, |i, j| if i * j == 0 { 1e6 * f64::from(i == j) } else { per_cm[i - 1] * per_cm[j - 1] * stokes[(i - 1, j - 1)] })
+        Mat::from_fn(size, size, |i, j| {
+            if i * j == 0 {
+                1e6 * f64::from(i == j)
+            } else {
+                per_cm[i - 1] * per_cm[j - 1] * stokes[(i - 1, j - 1)]
+            }
+        })
     }
 
     /// The coefficients that the data alone give, epoch after epoch.
     fn fields(&self) -> Mat<f64> {
         let of_epoch = |(epoch, side): (usize, &[f64])| {
-            let side: Vec<f64> = [0.0].into_iter().chain(side.iter().zip(self.per_cm()).map(|(b, per_cm)| b * per_cm)).collect();
+            let side: Vec<f64> = [0.0]
+                .into_iter()
+                .chain(side.iter().zip(self.per_cm()).map(|(b, per_cm)| b * per_cm))
+                .collect();
             flat(&self.normals(epoch).llt(Side::Lower).unwrap().solve(columns(&side, side.len())))
         };
         let all: Vec<f64> = self.problem.data.right_sides.epochs().enumerate().flat_map(of_epoch).collect();
@@ -163,44 +206,70 @@ impl<'a> Dense<'a> {
     /// The covariance of the noise of all epochs.
     pub fn noise(&self) -> Mat<f64> {
         let (size, epochs, top) = (self.l.nrows(), self.epochs(), self.problem.loads.degrees.max);
-        let factor = |at: usize| values(self.learnt, "noise_factor")[at.isqrt() * (top + 1) + (at - at.isqrt().pow(2)).div_ceil(2)];
-        let each: Vec<Mat<f64>> = (0..epochs).map(|epoch| self.normals(epoch).llt(Side::Lower).unwrap().inverse()).collect();
+        let factor = |at: usize| {
+            values(self.learnt, "noise_factor")[at.isqrt() * (top + 1) + (at - at.isqrt().pow(2)).div_ceil(2)]
+        };
+        let each: Vec<Mat<f64>> =
+            (0..epochs).map(|epoch| self.normals(epoch).llt(Side::Lower).unwrap().inverse()).collect();
         let noise = Mat::from_fn(size * epochs, size * epochs, |i, j| {
-            f64::from(i / size == j / size) * factor(i % size) * factor(j % size) * each[i / size][(i % size, j % size)]
+            f64::from(i / size == j / size)
+                * factor(i % size)
+                * factor(j % size)
+                * each[i / size][(i % size, j % size)]
         });
         if matches!(self.problem.data.information, Information::Dense(_)) {
             return noise;
         }
         let mean_of = |logs: Vec<f64>| (logs.iter().sum::<f64>() / logs.len() as f64).exp();
         let sigma = |epoch: usize, at: usize| each[epoch][(at, at)].sqrt();
-        let levels: Vec<f64> = (0..epochs).map(|epoch| mean_of(((top / 3 + 1).pow(2)..size).map(|at| sigma(epoch, at).ln()).collect())).collect();
-        let scales: Vec<f64> =
-            (0..size).map(|at| factor(at) / sigma(0, at) * mean_of((0..epochs).map(|epoch| (sigma(epoch, at) / levels[epoch]).ln()).collect())).collect();
+        let levels: Vec<f64> = (0..epochs)
+            .map(|epoch| mean_of(((top / 2 + 1).pow(2)..size).map(|at| sigma(epoch, at).ln()).collect()))
+            .collect();
+        let scales: Vec<f64> = (0..size)
+            .map(|at| {
+                factor(at) / sigma(0, at)
+                    * mean_of((0..epochs).map(|epoch| (sigma(epoch, at) / levels[epoch]).ln()).collect())
+            })
+            .collect();
         let typical = Mat::from_fn(size, size, |i, j| scales[i] * scales[j] * each[0][(i, j)]);
-        let projector = |terms: usize| {
-            let design = Mat::from_fn(epochs, terms, |epoch, term| design_row(self.problem.spans[epoch].mid(), 600.0)[term]);
-            let weighted = Mat::from_fn(epochs, terms, |epoch, term| design[(epoch, term)] / levels[epoch].powi(2));
-            &design * (design.transpose() * weighted).llt(Side::Lower).unwrap().solve(design.transpose())
-        };
-        let [trend, seasons] = ["lasting_noise_trend", "lasting_noise_seasons"].map(|name| epochs as f64 * values(self.learnt, name)[0]);
         let terms = if epochs >= 12 { 6 } else { 2 };
-        noise + (trend * projector(2) + seasons * (projector(terms) - projector(2))).kron(&typical)
+        let design = Mat::from_fn(epochs, terms, |epoch, term| {
+            design_row(self.problem.spans[epoch].mid(), 600.0)[term]
+        });
+        let weighted =
+            Mat::from_fn(epochs, terms, |epoch, term| design[(epoch, term)] / levels[epoch].powi(2));
+        let of_the_fit =
+            &design * (design.transpose() * weighted).llt(Side::Lower).unwrap().solve(design.transpose());
+        noise + (epochs as f64 * values(self.learnt, "lasting_noise")[0] * of_the_fit).kron(&typical)
     }
 
     /// The covariance of all the data.
     fn of_data(&self) -> Mat<f64> {
         let epochs = self.epochs();
-        let parts = self.in_space.iter().map(|[whole, _]| whole).zip(&self.in_time).chain(self.earthquakes.iter().map(|(s, t)| (s, t)));
-        parts.fold(self.noise(), |sum, (s, t)| sum + t.get(..epochs, ..epochs).kron(&(&self.l * s * self.l.transpose())))
+        let parts = self
+            .in_space
+            .iter()
+            .map(|[whole, _]| whole)
+            .zip(&self.in_time)
+            .chain(self.earthquakes.iter().map(|(s, t)| (s, t)));
+        parts.fold(self.noise(), |sum, (s, t)| {
+            sum + t.get(..epochs, ..epochs).kron(&(&self.l * s * self.l.transpose()))
+        })
     }
 
     /// Σ S Lᵀ A T at the result's epochs: the cells' means, the land's part of them, and the earthquakes.
     pub fn estimate(&self) -> [Mat<f64>; 3] {
-        let (epochs, amplitudes) = (self.epochs(), self.of_data().llt(Side::Lower).unwrap().solve(self.fields()));
+        let (epochs, amplitudes) =
+            (self.epochs(), self.of_data().llt(Side::Lower).unwrap().solve(self.fields()));
         let seen = self.l.transpose() * columns(amplitudes.col_as_slice(0), self.l.nrows());
         let zeros = Mat::zeros(seen.nrows(), self.problem.result_epochs.spans.len());
         let term = |s: &Mat<f64>, t: &Mat<f64>| s * &seen * t.get(..epochs, epochs..);
-        let water = |which: usize| self.in_space.iter().zip(&self.in_time).fold(zeros.clone(), |sum, (s, t)| sum + term(&s[which], t));
+        let water = |which: usize| {
+            self.in_space
+                .iter()
+                .zip(&self.in_time)
+                .fold(zeros.clone(), |sum, (s, t)| sum + term(&s[which], t))
+        };
         [water(0), water(1), self.earthquakes.iter().fold(zeros.clone(), |sum, (s, t)| sum + term(s, t))]
     }
 
@@ -208,10 +277,15 @@ impl<'a> Dense<'a> {
     pub fn sigmas(&self) -> Vec<f64> {
         let (epochs, cells) = (self.epochs(), self.l.ncols());
         let parts = || self.in_space.iter().map(|[whole, _]| whole).zip(&self.in_time);
-        let cross = parts().map(|(s, t)| t.get(..epochs, epochs..).kron(&(&self.l * s))).reduce(|sum, term| sum + term).unwrap();
+        let cross = parts()
+            .map(|(s, t)| t.get(..epochs, epochs..).kron(&(&self.l * s)))
+            .reduce(|sum, term| sum + term)
+            .unwrap();
         let solved = self.of_data().llt(Side::Lower).unwrap().solve(&cross);
         let sigma = |at: usize| {
-            let before: f64 = parts().map(|(s, t)| s[(at % cells, at % cells)] * t[(epochs + at / cells, epochs + at / cells)]).sum();
+            let before: f64 = parts()
+                .map(|(s, t)| s[(at % cells, at % cells)] * t[(epochs + at / cells, epochs + at / cells)])
+                .sum();
             (before - cross.col(at).transpose() * solved.col(at)).sqrt()
         };
         (0..cross.ncols()).map(sigma).collect()
