@@ -364,6 +364,9 @@ impl Config {
             "hybrid",
             "belongs to the paper's constraint, so it cannot be used with [prior]",
         )?;
+        if self.constraint != ConstraintSettings::default() {
+            tracing::warn!("[constraint] is not used, since [prior] selects the learnt prior");
+        }
         let is_restored = self.has_forward_model() || !self.input.gad.is_empty();
         refuse(
             is_monthly && is_restored,

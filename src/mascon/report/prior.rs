@@ -62,8 +62,7 @@ pub fn add_prior(page: &mut Page, result: &MasconResult) -> Result<()> {
 fn other_settings(file: &ResultReader) -> Result<Vec<(&'static str, String)>> {
     let shares = [
         ("Semi-annual terms", "prior_semiannual_share", "the annual terms' variance"),
-        ("Lasting noise in the trend", "lasting_noise_trend", "an epoch's noise variance"),
-        ("Lasting noise in the seasons", "lasting_noise_seasons", "an epoch's noise variance"),
+        ("Lasting noise in trend and seasons", "lasting_noise", "an epoch's noise variance"),
     ];
     let fact =
         |(label, name, whole)| Some((label, format!("{} % of {whole}", number(100.0 * file.number(name)?))));

@@ -32,6 +32,12 @@ const MASCON: Small = Small {
 const SMALL: &[Small] = &[
     MASCON,
     Small {
+        job: "mascon",
+        config: "simulate = { epochs = 7, epoch_days = 30 }\ninput.max_degree = 8\ngrid.resolution_deg = 10\n\
+                 prior.model = 'components'\nsolver.tolerance = 1e-12\nuncertainty.samples = 5\n",
+        answer: "mascon_lwe_sigma",
+    },
+    Small {
         job: "daily",
         config: "simulate = { days = 200, gaps = 3, series_days = 400 }\ninput.max_degree = 8\noutput.resolution_deg = 10\n",
         answer: "clm",

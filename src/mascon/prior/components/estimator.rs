@@ -33,8 +33,8 @@ use crate::run::Monitor;
 /// A shorter series cannot tell trend, seasons and the slow part apart.
 const SHORTEST_LEARNING_DAYS: f64 = 550.0;
 const FEWEST_LEARNING_EPOCHS: usize = 12;
-/// Of the solve that turns normal equations into fields to learn from.
-const FIRST_PASS_TOLERANCE: f64 = 1e-2;
+/// The solve that turns normal equations into fields to learn from has this many times the run's tolerance.
+const FIRST_PASS_SLACK: f64 = 10.0;
 /// The epochs of one system already fill the matrix products, so few are solved together.
 const MOST_TOGETHER: usize = 4;
 
@@ -205,9 +205,9 @@ impl Estimation<'_> {
             Model { scene: self.scene, resolution: self.resolution, settings: &state.settings },
             self.question,
         )?;
-        self.with_equations(&synthesis, FIRST_PASS_TOLERANCE, |run, equations| {
+        let tolerance = FIRST_PASS_SLACK * self.limits.tolerance;
+        self.with_equations(&synthesis, tolerance, |run, equations| {
             run.monitor.phase("solve")?;
-            let tolerance = FIRST_PASS_TOLERANCE;
             let solution = run
                 .solve(equations, Batch { label: "first pass", systems: 1, tolerance }, state, || {
                     Ok(right_sides.clone())
