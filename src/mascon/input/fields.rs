@@ -43,7 +43,7 @@ impl Level2Input {
         let (series, mut weights) = centres.combine(input.baseline)?;
         let used = series.spans.iter().zip(weights).filter(|(span, _)| input.period().contains(span.mid()));
         weights = used.map(|(_, weights)| weights).collect();
-        let centres = (!input.centres.is_empty()).then(|| CentreWeights { names: centres.names, weights });
+        let centres = (!input.centres.is_empty()).then_some(CentreWeights { names: centres.names, weights });
         centres.iter().for_each(CentreWeights::log);
         let series = series.cut_to(input.period(), input.baseline);
         let noise = NoiseModel::of_series(&series);

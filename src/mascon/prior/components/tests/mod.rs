@@ -161,8 +161,8 @@ fn sigmas_are_the_dense_posterior_and_wider_in_a_gap() {
         let mean_where = |wanted: bool| {
             let chosen: Vec<f64> = by_month
                 .iter()
-                .zip(&whole.result_epochs.observed)
-                .filter(|month| *month.1 == wanted)
+                .zip(&whole.result_epochs.data_epochs)
+                .filter(|month| month.1.is_some() == wanted)
                 .map(|month| *month.0)
                 .collect();
             chosen.iter().sum::<f64>() / chosen.len() as f64
@@ -208,7 +208,7 @@ fn errors_cover_truths_drawn_from_the_prior_68_times_in_100() {
             .zip(&dense.in_time)
             .map(|([s, _], t)| t.get(..epochs, ..epochs).kron(s * dense.l.get(..1, ..).transpose()));
         let of_mass = of_mass.reduce(|sum, term| sum + term).unwrap();
-        let masses = Mat::identity(epochs, epochs).kron(dense.l.get(..1, ..)) * &of_mass;
+        let masses = Mat::<f64>::identity(epochs, epochs).kron(dense.l.get(..1, ..)) * &of_mass;
         let excess = faer::linalg::solvers::Solve::solve(
             &masses.llt(Side::Lower).unwrap(),
             (dense.l.get(..1, ..) * &truth).transpose(),
