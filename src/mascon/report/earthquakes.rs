@@ -1,5 +1,6 @@
 //! The steps that earthquakes made, which the result keeps apart from the water.
 
+use super::units::in_mm;
 use crate::earth::earthquakes;
 use crate::earth::grid::Bounds;
 use crate::earth::time::Date;
@@ -19,15 +20,17 @@ pub fn add_earthquakes(page: &mut Page, result: &MasconResult) -> Result<()> {
         let before = epochs.iter().rfind(|&&epoch| result.spans[epoch].end <= time);
         let after = epochs.iter().find(|&&epoch| result.spans[epoch].start > time);
         let (Some(&before), Some(&after)) = (before, after) else { continue };
-        let mut step = super::in_mm(&result.complete(EARTHQUAKES, &[after])?);
-        let earlier = super::in_mm(&result.complete(EARTHQUAKES, &[before])?);
+        let mut step = in_mm(&result.complete(EARTHQUAKES, &[after])?);
+        let earlier = in_mm(&result.complete(EARTHQUAKES, &[before])?);
         step.iter_mut().zip(earlier).for_each(|(step, earlier)| *step -= earlier);
 
         let peak = (0..step.len()).max_by(|&a, &b| step[a].abs().total_cmp(&step[b].abs())).unwrap_or(0);
         let (lat, lon) = result.grid.centre(peak);
         let along = (REACH_DEG / lat.to_radians().cos()).min(180.0);
         let (south, north) = ((lat - REACH_DEG).max(-90.0), (lat + REACH_DEG).min(90.0));
-        let (name, size) = (name_of(time), step[peak].abs());
+        // The map is blank where no earthquake reaches.
+        step.iter_mut().filter(|step| **step == 0.0).for_each(|step| *step = f64::NAN);
+        let (name, size) = (name_of(time), step[peak].abs().max(1.0));
         let map =
             Map::new(&format!("Step at {name}"), "mm of water").scale(Scale::Diverging).limits(-size, size);
         maps.push(map.cells(&result.grid, &step).view(Bounds {

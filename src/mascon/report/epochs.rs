@@ -1,5 +1,6 @@
 //! The epochs one by one, and which of them are filled in or weak.
 
+use super::units::in_mm;
 use crate::earth::time::{Date, Span};
 use crate::error::Result;
 use crate::formats::mascon_result::MasconResult;
@@ -32,7 +33,7 @@ pub fn add_epochs(page: &mut Page, result: &MasconResult) -> Result<()> {
     page.slider(
         Map::new("Water height", "mm of water").cells(&result.grid, &[]),
         &(0..spans.len()).map(label).collect::<Vec<_>>(),
-        |epoch| Ok(super::in_mm(&result.epoch(epoch)?)),
+        |epoch| Ok(in_mm(&result.epoch(epoch)?)),
         "Each epoch is labelled with its mid-point.",
     )
 }

@@ -3,6 +3,9 @@
 mod earthquakes;
 mod epochs;
 mod prior;
+mod units;
+
+use units::{MM_PER_CM, in_mm};
 
 use crate::earth::grid::Bounds;
 use crate::earth::seasonal::Terms;
@@ -15,7 +18,6 @@ use crate::report::{Bars, Map, Options, Page, Plot, Scale, SeasonalMaps, number}
 use crate::series::{self, Place, are_adjacent};
 
 const TRUTH: &str = "truth_lwe";
-const MM_PER_CM: f64 = 10.0;
 const USUAL_REGIONS: [&str; 6] = ["greenland", "antarctica", "glaciers", "ocean", "land", "south_america"];
 const ICE_SHEETS: [(&str, Bounds); 2] = [
     ("Greenland", Bounds { south: 58.0, north: 84.0, west: -70.0, east: -14.0 }),
@@ -82,10 +84,6 @@ fn overview(page: &mut Page, result: &MasconResult) {
     };
     facts.push(("Posterior draws", errors));
     page.facts(&facts);
-}
-
-fn in_mm(cm: &[f64]) -> Vec<f64> {
-    cm.iter().map(|value| MM_PER_CM * value).collect()
 }
 
 /// The fit to the epochs that have data.

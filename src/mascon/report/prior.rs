@@ -1,5 +1,6 @@
 //! The learnt prior: its maps, its scales in space and time, and the noise.
 
+use super::units::in_mm;
 use crate::earth::cover::Cover;
 use crate::error::Result;
 use crate::formats::mascon_result::MasconResult;
@@ -31,8 +32,8 @@ pub fn add_prior(page: &mut Page, result: &MasconResult) -> Result<()> {
     page.section("Prior");
     page.note(
         "The mass is a sum of four parts. Each map gives the standard deviation that the prior expects of a part, \
-         on the surface that covers most of a cell: land, ocean or ice. The data may move a mascon far where \
-         it is large, and hardly at all where it is small.",
+         on the surface that covers most of a cell: land, ocean or ice. The larger it is, the more freely \
+         the data move a mascon. The ocean and each large lake may also rise as a whole, which the maps leave out.",
     );
     let cover = Cover::new(&result.grid);
     let prevailing = |cell: usize| {
@@ -43,7 +44,7 @@ pub fn add_prior(page: &mut Page, result: &MasconResult) -> Result<()> {
         let sigmas = file.slice(SIGMAS, &[part])?;
         let shown: Vec<f64> = (0..cells).map(|cell| sigmas[prevailing(cell) * cells + cell]).collect();
         let map = Map::new(&format!("Prior sigma of the {name}"), unit).scale(Scale::SequentialLog);
-        page.figure(map.cells(&result.grid, &super::in_mm(&shown)), "");
+        page.figure(map.cells(&result.grid, &in_mm(&shown)), "");
     }
     let lengths = file.shaped("prior_length", &[PARTS.len(), SURFACES])?;
     let row = |(part, lengths): (&PartWords, &[f64])| {
