@@ -10,7 +10,7 @@ pub const AWKWARD_NAME: &str = "=1+1,\"</script><b>";
 const EPOCHS: usize = 36;
 const RADIUS_KM: f64 = 6371.0;
 
-/// A workspace with `a.nc`: 14 simulated months on a coarse grid, with error draws.
+/// A workspace with `a.nc`: 14 simulated months on a coarse grid under the paper's constraint, with error draws.
 pub fn with_mascons(settings: &[(&str, &str)]) -> Workspace {
     let workspace = Workspace::with_template("mascon");
     let small = [
@@ -18,6 +18,7 @@ pub fn with_mascons(settings: &[(&str, &str)]) -> Workspace {
         ("input.max_degree", "8"),
         ("grid.resolution_deg", "10"),
         ("uncertainty.samples", "4"),
+        ("constraint.distance_km", "400"),
     ];
     let run = workspace.geomass("mascon job.toml -o a.nc");
     small.iter().chain(settings).fold(run, |run, (key, value)| run.set(key, value)).succeeds();
