@@ -10,10 +10,7 @@ use crate::error::Result;
 const MAGNITUDE: [&str; 3] = ["magnitude", "mag", "mw"];
 
 pub fn read(path: &Path) -> Result<Vec<Earthquake>> {
-    from_table(&Table::read(path, &MAGNITUDE)?)
-}
-
-fn from_table(table: &Table) -> Result<Vec<Earthquake>> {
+    let table = Table::read(path, &MAGNITUDE)?;
     let (names, times) =
         (table.column(&["name", "place", "id"])?, table.dates(table.column(&["date", "time"])?)?);
     let numbers = |names: &[&str]| table.numbers(table.column(names)?);
@@ -36,8 +33,9 @@ mod tests {
     const TABLE: &str = "name,date,lon,lat,magnitude\nNias,2005-03-28,97.1,2.1,8.6\n";
 
     fn parse(bytes: Vec<u8>) -> Result<Vec<Earthquake>> {
-        let path = Path::new("quakes.csv");
-        from_table(&Table::parse(path, &crate::formats::text::decode(path, bytes)?, &MAGNITUDE)?)
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(file.path(), bytes).unwrap();
+        read(file.path())
     }
 
     #[test]

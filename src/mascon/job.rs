@@ -119,7 +119,7 @@ impl Job for Mascon {
         let truth = truth.filter(|_| result_epochs.spans == series.spans);
         Ok(Problem {
             result_epochs,
-            reference_time: series.applied.baseline.map(|span| span.mid()),
+            baseline_span: series.applied.baseline,
             spans: series.spans,
             shares,
             layout,

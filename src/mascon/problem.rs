@@ -25,8 +25,8 @@ pub struct Problem {
     pub prior: Box<dyn Prior>,
     /// The epochs whose mean is zero. `None` if there is no baseline, or it has epochs outside the run.
     pub baseline: Option<Range<usize>>,
-    /// The middle of the baseline, wherever that lies.
-    pub reference_time: Option<f64>,
+    /// The baseline, wherever that lies.
+    pub baseline_span: Option<Span>,
     pub forward_model: Option<Fields>,
     /// GAD, which is added to the estimate.
     pub bottom_pressure: Option<Fields>,

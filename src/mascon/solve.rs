@@ -25,7 +25,7 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
         right_sides: &problem.data.right_sides,
         spans: &problem.spans,
         baseline: problem.baseline.as_ref(),
-        reference_time: problem.reference_time,
+        baseline_span: problem.baseline_span,
         result_spans: &problem.result_epochs.spans,
         result_share: &result_share,
         layout: &problem.layout,

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::Config;
 use crate::earth::time::Date;
 use crate::error::{Error, Result};
 use crate::run::config::{Patterns, input_with_normals, within};
@@ -52,39 +51,34 @@ impl Default for Simulate {
     }
 }
 
-impl Config {
-    pub(super) fn check_input(&self) -> Result<()> {
-        let input = &self.input;
-        input.check_centres()?;
-        let sources = [
-            !input.fields.is_empty(),
-            !input.centres.is_empty(),
-            !input.normals.is_empty(),
-            self.simulate.is_some(),
-        ];
+impl Input {
+    pub(super) fn check(&self, simulate: Option<&Simulate>) -> Result<()> {
+        self.check_centres()?;
+        let sources =
+            [!self.fields.is_empty(), !self.centres.is_empty(), !self.normals.is_empty(), simulate.is_some()];
         if sources.iter().filter(|&&given| given).count() != 1 {
             return Err(Error::input(
                 "give exactly one of input.fields, input.normals and a [simulate] table, or else input.centres",
             ));
         }
-        within("input.max_degree", input.max_degree, 2..=180)?;
-        if input.period().length() <= 0.0 {
+        within("input.max_degree", self.max_degree, 2..=180)?;
+        if self.period().length() <= 0.0 {
             return Err(Error::at_key("input.end", "must come after input.start"));
         }
         let of_normals = [
-            ("apriori", input.apriori.is_some()),
-            ("spans", input.spans.is_some()),
-            ("ordering", input.ordering.is_some()),
+            ("apriori", self.apriori.is_some()),
+            ("spans", self.spans.is_some()),
+            ("ordering", self.ordering.is_some()),
         ];
-        if let Some((key, _)) = of_normals.iter().find(|(_, given)| *given && input.normals.is_empty()) {
+        if let Some((key, _)) = of_normals.iter().find(|(_, given)| *given && self.normals.is_empty()) {
             return Err(Error::at_key(&format!("input.{key}"), "applies to input.normals alone"));
         }
-        let Some(simulate) = &self.simulate else { return Ok(()) };
+        let Some(simulate) = simulate else { return Ok(()) };
         let of_files = [
-            ("degree1", input.degree1.is_some()),
-            ("low_degrees", input.low_degrees.is_some()),
-            ("gia", input.gia.is_some()),
-            ("gad", !input.gad.is_empty()),
+            ("degree1", self.degree1.is_some()),
+            ("low_degrees", self.low_degrees.is_some()),
+            ("gia", self.gia.is_some()),
+            ("gad", !self.gad.is_empty()),
         ];
         if let Some((key, _)) = of_files.iter().find(|(_, given)| *given) {
             return Err(Error::at_key(&format!("input.{key}"), "does not apply to simulated input"));
@@ -92,17 +86,13 @@ impl Config {
         within("simulate.epochs", simulate.epochs, 1..=20_000)?;
         within("simulate.epoch_days", simulate.epoch_days, 1..=366)?;
         within("simulate.gaps", simulate.gaps, 0..=20_000)?;
-        if let Some(error) = simulate.model_error {
-            within("simulate.model_error", error, 0.0..=10.0)?;
-            if !self.forward.model.is_empty() {
-                return Err(Error::at_key("simulate.model_error", "cannot be used with forward.model"));
-            }
-        }
-        Ok(())
+        simulate
+            .model_error
+            .map(|error| within("simulate.model_error", error, 0.0..=10.0))
+            .transpose()
+            .map(drop)
     }
-}
 
-impl Input {
     fn check_centres(&self) -> Result<()> {
         let of_each = [("fields", !self.fields.is_empty()), ("degree1", self.degree1.is_some())];
         if let Some((key, _)) = of_each.iter().find(|(_, given)| *given && !self.centres.is_empty()) {

@@ -327,7 +327,12 @@ impl Config {
     }
 
     pub fn check(&self) -> Result<()> {
-        self.check_input()?;
+        self.input.check(self.simulate.as_ref())?;
+        if !self.forward.model.is_empty()
+            && self.simulate.as_ref().is_some_and(|simulate| simulate.model_error.is_some())
+        {
+            return Err(Error::at_key("simulate.model_error", "cannot be used with forward.model"));
+        }
         self.check_prior()?;
         self.constraint.check("constraint")?;
         for variant in self.variants().iter() {

@@ -9,7 +9,6 @@ use rayon::prelude::*;
 
 use crate::earth::harmonics::Harmonic;
 use crate::earth::seasonal::{SeasonalModel, Terms, design_row};
-use crate::formats::level2::Series;
 use crate::gravity::field::Field;
 use crate::gravity::normals::Degrees;
 use crate::linalg::dense::{cholesky, cholesky_inverse};
@@ -43,20 +42,6 @@ fn stated_correlation(order: usize) -> f64 {
 }
 
 impl NoiseModel {
-    /// The coefficients that came from tables keep the tables' sigmas.
-    pub fn of_series(series: &Series) -> Self {
-        let Series { fields, spans, applied } = series;
-        let c20_replaced = applied.pairings.iter().any(|pairing| pairing.table == "low_degrees");
-        Self::estimate(fields, series.degrees(), |epoch, at| match at {
-            Harmonic { degree: 1, .. } => true,
-            Harmonic { degree: 2, order: 0, .. } => c20_replaced,
-            Harmonic { degree: 3, order: 0, .. } => {
-                applied.c30_from.is_some_and(|date| spans[epoch].mid() >= date.days())
-            }
-            _ => false,
-        })
-    }
-
     /// `from_table(epoch, index)` tells the coefficients whose sigmas are taken as they are.
     pub fn estimate(
         fields: &[Field],

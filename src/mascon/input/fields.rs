@@ -13,6 +13,7 @@ use crate::gravity::normals::Degrees;
 use crate::mascon::cells::Stokes;
 use crate::mascon::config::Input;
 use crate::mascon::data::{Banded, Data, Information, NoiseModel, factor_groups};
+use crate::mascon::input::noise::noise_of;
 use crate::run::Inputs;
 
 pub struct Level2Input {
@@ -37,7 +38,7 @@ impl Level2Input {
         exclusion::leave_out_dates(&mut centres.epochs, input)?;
         if input.exclude_weak {
             let (series, _) = centres.combine(input.baseline)?;
-            let levels = noise_levels(&NoiseModel::of_series(&series), series.degrees());
+            let levels = noise_levels(&noise_of(&series), series.degrees());
             exclusion::leave_out_weak(&mut centres.epochs, &levels, input)?;
         }
         let (series, mut weights) = centres.combine(input.baseline)?;
@@ -46,7 +47,7 @@ impl Level2Input {
         let centres = (!input.centres.is_empty()).then_some(CentreWeights { names: centres.names, weights });
         centres.iter().for_each(CentreWeights::log);
         let series = series.cut_to(input.period(), input.baseline);
-        let noise = NoiseModel::of_series(&series);
+        let noise = noise_of(&series);
         match noise.scale {
             Some(scale) => {
                 info!("the residuals of high degrees scale the sigmas by {scale:.2} (median of the epochs)")

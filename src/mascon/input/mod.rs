@@ -5,6 +5,7 @@ mod exclusion;
 mod fields;
 mod forward;
 mod memory;
+mod noise;
 pub mod normals;
 mod prior;
 mod regions;

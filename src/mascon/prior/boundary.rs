@@ -27,8 +27,8 @@ pub struct Question<'a> {
     pub spans: &'a [Span],
     /// The epochs whose mean is zero, if they are all in the run.
     pub baseline: Option<&'a Range<usize>>,
-    /// The middle of the baseline, wherever that lies.
-    pub reference_time: Option<f64>,
+    /// The baseline, wherever that lies.
+    pub baseline_span: Option<Span>,
     /// The epochs for which mascons are wanted. The paper's constraint has only those of the data.
     pub result_spans: &'a [Span],
     pub result_share: &'a EpochShare<'a>,

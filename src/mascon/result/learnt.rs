@@ -6,8 +6,11 @@ use crate::mascon::prior::NamedArray;
 use crate::run::{Monitor, ResultFile};
 
 /// The dimensions whose entries have names.
-const LABELS: [(&str, &[&str]); 2] =
-    [("prior_part", &["trend", "seasons", "slow", "fast"]), ("prior_surface", &["land", "ocean", "ice"])];
+const LABELS: [(&str, &[&str]); 3] = [
+    ("prior_part", &["trend", "seasons", "slow", "fast"]),
+    ("prior_surface", &["land", "ocean", "ice"]),
+    ("earthquake_term", &["step", "fast relaxation", "slow relaxation"]),
+];
 
 pub fn write_learnt(file: &mut ResultFile, monitor: &Monitor, arrays: &[NamedArray]) -> Result<()> {
     let mut defined = vec!["mascon"];

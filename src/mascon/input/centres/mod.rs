@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::formats::level2::Series;
 use crate::gravity::corrections::{Applied, Baseline, Corrections, remove_mean};
 use crate::gravity::field::Field;
-use crate::mascon::data::NoiseModel;
+use crate::mascon::input::noise::noise_of;
 use pairing::{Epoch, Version};
 use variance_components::VarianceComponents;
 
@@ -85,7 +85,7 @@ impl Centres {
             let series = self
                 .corrected(centre, own_mean)
                 .map_err(|error| error.context(format!("the centre {name}")))?;
-            let (noise, first) = (NoiseModel::of_series(&series), series.degrees().offset());
+            let (noise, first) = (noise_of(&series), series.degrees().offset());
             let places =
                 (0..self.epochs.len()).filter(|&epoch| self.epochs[epoch].field_of(centre).is_some());
             for ((place, mut field), sigmas) in places.zip(series.fields).zip(&noise.sigmas) {

@@ -3,6 +3,7 @@
 use super::*;
 use crate::gravity::corrections::default_c30_from;
 use crate::linalg::random;
+use crate::mascon::input::noise::noise_of;
 
 const MAX_DEGREE: usize = 45;
 const SHARED_SIGMA: f64 = 2.0;
@@ -68,7 +69,7 @@ fn weights_follow_the_own_noise_and_sigmas_cover_the_shared_noise_too() {
     };
     let (combined, weights) =
         centres((0..3).map(of_centre).collect()).unwrap().combine(Baseline::WholeSpan).unwrap();
-    let noise = NoiseModel::of_series(&combined);
+    let noise = noise_of(&combined);
     let mean_truth = (0..MONTHS).map(truth).sum::<f64>() / MONTHS as f64;
     for (month, field) in combined.fields.iter().enumerate() {
         assert_weights(&weights[month], &own_sigmas(month));
@@ -102,7 +103,7 @@ fn a_centre_given_twice_is_no_more_certain_than_once() {
     let sigmas = |copies: usize| {
         let (combined, _) =
             centres(vec![series(0, 0..16, 3.0); copies]).unwrap().combine(Baseline::WholeSpan).unwrap();
-        NoiseModel::of_series(&combined).sigmas.concat()
+        noise_of(&combined).sigmas.concat()
     };
     assert!(sigmas(2).iter().zip(sigmas(1)).all(|(twice, once)| (twice / once - 1.0).abs() < 0.1));
 }

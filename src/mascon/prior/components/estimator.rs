@@ -19,6 +19,7 @@ use super::state::RunState;
 use super::time::{PARTS, TimeAxis};
 use crate::cluster::partition;
 use crate::earth::earthquakes::Earthquake;
+use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::gravity::normals::Degrees;
 use crate::linalg::dense::{add_scaled, columns, columns_mut};
@@ -78,6 +79,17 @@ impl ComponentsPrior {
     }
 }
 
+/// The epochs whose mean the data have lost. Where they lie outside the run, even pieces of the baseline stand for them.
+fn baseline_epochs(question: &Question) -> Vec<Span> {
+    const PIECES: u32 = 200;
+    if let Some(inside) = question.baseline {
+        return question.spans[inside.clone()].to_vec();
+    }
+    let Some(span) = question.baseline_span else { return Vec::new() };
+    let edge = |at: u32| span.start + span.length() * f64::from(at) / f64::from(PIECES);
+    (0..PIECES).map(|at| Span::new(edge(at), edge(at + 1))).collect()
+}
+
 fn batches(count: usize) -> Vec<Range<usize>> {
     if count == 0 { Vec::new() } else { partition::even(count, count.div_ceil(MOST_TOGETHER)) }
 }
@@ -104,9 +116,15 @@ impl Prior for ComponentsPrior {
 
     fn estimate(&self, question: &Question, monitor: &Monitor) -> Result<Estimate> {
         let (data, cluster) = (question.data, question.data.share.cluster);
-        let axis = TimeAxis::new(question.spans, question.reference_time);
-        let scene =
-            Scene { earth: &self.earth, earthquakes: &self.earthquakes, spans: question.spans, axis: &axis };
+        let axis = TimeAxis::new(question.spans, question.baseline_span.map(Span::mid));
+        let baseline = baseline_epochs(question);
+        let scene = Scene {
+            earth: &self.earth,
+            earthquakes: &self.earthquakes,
+            spans: question.spans,
+            baseline: &baseline,
+            axis: &axis,
+        };
         let resolution = self.earth.resolution(self.earth.max_degree());
         let size = resolution.observed.size();
         let first = || {

@@ -18,6 +18,8 @@ pub struct Scene<'a> {
     pub earthquakes: &'a [Earthquake],
     /// Of the data.
     pub spans: &'a [Span],
+    /// The epochs whose mean the data have lost; none if they have no baseline.
+    pub baseline: &'a [Span],
     pub axis: &'a TimeAxis,
 }
 
@@ -47,9 +49,17 @@ impl<'a> Model<'a> {
         tasks::all(cluster, PARTS.len(), |part| gram(self.covariance(PARTS[part])))
     }
 
-    /// Each earthquake's two functions of time over `spans`, scaled by their sigmas.
+    /// Each earthquake's functions of time over `spans`, scaled by their sigmas. Like the data they are anomalies
+    /// about the baseline, or else the water would have to make up their mean.
     pub fn earthquake_histories(&self, spans: &[Span]) -> Vec<Mat<f64>> {
         let quakes = self.scene.earthquakes.iter().zip(&self.settings.earthquake_sigmas);
-        quakes.map(|(quake, &sigmas)| earthquake_history(quake, sigmas, spans)).collect()
+        let anomalies = |(quake, &sigmas)| {
+            let [whole, before] =
+                [spans, self.scene.baseline].map(|spans| earthquake_history(quake, sigmas, spans));
+            let means: Vec<f64> =
+                before.col_iter().map(|term| term.sum() / term.nrows().max(1) as f64).collect();
+            Mat::from_fn(whole.nrows(), whole.ncols(), |epoch, term| whole[(epoch, term)] - means[term])
+        };
+        quakes.map(anomalies).collect()
     }
 }

@@ -16,8 +16,8 @@ use crate::linalg::random::{self, Stream};
 use crate::mascon::cells::Stokes;
 use crate::mascon::data::{Banded, DataTerm, Dense, Information};
 
-/// The Earth's total mass is observed not to change, to this many cm over the globe, or 5 Gt.
-const TOTAL_MASS_SIGMA: f64 = 1e-3;
+/// The Earth's total mass is observed not to change, to this many cm over the globe, or 0.5 Gt.
+const TOTAL_MASS_SIGMA: f64 = 1e-4;
 /// In 1/cm². Added to the mean normal matrix, which may be singular; no coefficient of the signal is much over 1 cm.
 const TYPICAL_RIDGE: f64 = 1.0;
 

@@ -1,7 +1,7 @@
 //! Everything that is learnt: its first values, and its form in results and checkpoints.
 
-use super::space::{Earth, PartSpread, SURFACES, SurfaceSpread};
-use super::time::{PARTS, TimeScales};
+use super::space::{Earth, PartSpread, SURFACES, SurfaceKind, SurfaceSpread};
+use super::time::{PARTS, Part, TimeScales};
 use crate::earth::earthquakes::Earthquake;
 use crate::error::{Error, Result};
 use crate::mascon::prior::NamedArray;
@@ -16,8 +16,8 @@ const FIRST_SIGMAS: [[f64; 5]; 4] = [
 const FIRST_LENGTHS_KM: [f64; 3] = [600.0, 1000.0, 150.0];
 const FIRST_SCALES: TimeScales = TimeScales { semiannual_share: 0.06, slow_days: 365.0, fast_days: 22.0 };
 const FIRST_LASTING_NOISE: f64 = 0.026;
-/// Of the step and the relaxation of an earthquake of magnitude 9, in cm.
-const FIRST_EARTHQUAKE_SIGMAS: [f64; 2] = [80.0, 15.0];
+/// Of the step and the two relaxations of an earthquake of magnitude 9, in cm.
+const FIRST_EARTHQUAKE_SIGMAS: [f64; 3] = [80.0, 10.0, 40.0];
 
 #[derive(Clone)]
 pub struct Settings {
@@ -28,8 +28,12 @@ pub struct Settings {
     pub lasting_noise: f64,
     /// What the sigmas of Level-2 fields are multiplied by: degree by order.
     pub noise_factors: Vec<Vec<f64>>,
-    /// For each earthquake, of its step and its relaxation.
-    pub earthquake_sigmas: Vec<[f64; 2]>,
+    /// For each earthquake, of its step and its two relaxations.
+    pub earthquake_sigmas: Vec<[f64; 3]>,
+}
+
+pub fn first_sigma(part: Part, surface: SurfaceKind) -> f64 {
+    FIRST_SIGMAS[part as usize][surface as usize]
 }
 
 impl Settings {
@@ -71,7 +75,6 @@ impl Settings {
         };
         let lengths = spreads().map(|(spread, _)| spread.length_km).collect();
         let levels = self.parts.iter().flat_map(|part| part.levels.clone()).collect();
-        let of_quakes = |which: usize| self.earthquake_sigmas.iter().map(|sigmas| sigmas[which]).collect();
         vec![
             array(
                 "prior_sigma",
@@ -118,13 +121,12 @@ impl Settings {
                 "day of the earthquake",
                 earthquakes.iter().map(|quake| quake.date.days()).collect(),
             ),
-            array("earthquake_step_sigma", &[quake], "cm", "sigma of the earthquake's step", of_quakes(0)),
             array(
-                "earthquake_relaxation_sigma",
-                &[quake],
+                "earthquake_sigma",
+                &[quake, ("earthquake_term", 3)],
                 "cm",
-                "sigma of the earthquake's logarithmic term",
-                of_quakes(1),
+                "sigma of each term of the earthquake",
+                self.earthquake_sigmas.concat(),
             ),
         ]
     }
@@ -176,11 +178,10 @@ impl Settings {
         settings.noise_factors =
             all("noise_factor", degrees * degrees)?.chunks_exact(degrees).map(<[f64]>::to_vec).collect();
         let times = read("earthquake_time")?;
-        let (steps, relaxations) =
-            (all("earthquake_step_sigma", times.len())?, all("earthquake_relaxation_sigma", times.len())?);
+        let known = all("earthquake_sigma", 3 * times.len())?;
         for (sigmas, quake) in settings.earthquake_sigmas.iter_mut().zip(earthquakes) {
             if let Some(at) = times.iter().position(|&time| time == quake.date.days()) {
-                *sigmas = [steps[at], relaxations[at]];
+                *sigmas = known.as_chunks().0[at];
             }
         }
         Ok(settings)

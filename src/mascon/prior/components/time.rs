@@ -14,8 +14,8 @@ use crate::linalg::dense::symmetric_eigenvectors;
 const SLOW_CUT: f64 = 3e-4;
 /// An eigenvalue under this share of the largest is rounding.
 const ROUNDING: f64 = 1e-12;
-/// After an earthquake, the ground goes on moving as ln(1 + t / this).
-const RELAXATION_DAYS: f64 = 150.0;
+/// After an earthquake the ground goes on moving, as ln(1 + t / τ) for each of these τ: afterslip, and the mantle's flow.
+const RELAXATION_DAYS: [f64; 2] = [100.0, 2000.0];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Part {
@@ -131,13 +131,17 @@ pub fn quadratic_forms(matrix: MatRef<f64>, vectors: MatRef<f64>) -> Vec<f64> {
         .collect()
 }
 
-/// An earthquake's step and its relaxation in each span, as two columns scaled by `sigmas`.
-pub fn earthquake_history(quake: &Earthquake, sigmas: [f64; 2], spans: &[Span]) -> Mat<f64> {
+/// An earthquake's step and its two relaxations in each span, as columns scaled by `sigmas`.
+pub fn earthquake_history(quake: &Earthquake, sigmas: [f64; 3], spans: &[Span]) -> Mat<f64> {
     let time = quake.date.days() + 0.5;
-    Mat::from_fn(spans.len(), 2, |epoch, column| {
+    Mat::from_fn(spans.len(), 3, |epoch, column| {
         let span = spans[epoch];
         let step = ((span.end - time) / span.length()).clamp(0.0, 1.0);
         sigmas[column]
-            * if column == 0 { step } else { ((span.mid() - time).max(0.0) / RELAXATION_DAYS).ln_1p() }
+            * if column == 0 {
+                step
+            } else {
+                ((span.mid() - time).max(0.0) / RELAXATION_DAYS[column - 1]).ln_1p()
+            }
     })
 }

@@ -9,7 +9,7 @@ use crate::linalg::statistics::median;
 use crate::mascon::prior::components::model::Model;
 use crate::mascon::prior::components::noise::{NoiseShape, Typical};
 use crate::mascon::prior::components::observations::is_tabled;
-use crate::mascon::prior::components::settings::Settings;
+use crate::mascon::prior::components::settings::{Settings, first_sigma};
 use crate::mascon::prior::components::solver::{BandKind, LowRank, Patterns};
 use crate::mascon::prior::components::space::{SURFACES, Spectrum, SurfaceKind, SurfaceSpread, blur};
 use crate::mascon::prior::components::tasks;
@@ -24,6 +24,9 @@ const LONGEST_SCALE_STEP: f64 = 1.5;
 const LONGEST_NOISE_STEP: f64 = 2.5;
 /// No sigma of a map falls under this share of the median, lest a chance calm freeze it.
 const LEAST_SIGMA: f64 = 0.1;
+/// Near a rupture the trend and the slow part grow to no more than this times their first sigmas. The years of
+/// movement after an earthquake look like them, and would otherwise be learnt as water.
+const MOST_GROWTH_NEAR_RUPTURE: f64 = 1.5;
 /// A setting's present value counts as this many degrees of freedom, which holds it where the data say little.
 const INERTIA: f64 = 1.0;
 /// The noise of an order is pooled over about this many degrees on each side.
@@ -193,11 +196,20 @@ fn surface_spread(model: Model, part: Part, surface: SurfaceKind, evidence: &Par
     let cell_km = earth.grid.area_m2(0).sqrt() / 1000.0;
     let pooled = blur(earth, surface, [seen, expected], POOLING_KM[index].max(0.7 * cell_km));
     let floor = LEAST_SIGMA * median(sigmas.iter().copied()).unwrap_or(0.0);
-    let learn = |(sigma, [seen, expected]): (&f64, [f64; 2])| {
+    let ceiling = |cell: usize| match part {
+        Part::Trend | Part::Slow if earth.is_near_rupture[cell] => {
+            MOST_GROWTH_NEAR_RUPTURE * first_sigma(part, surface)
+        }
+        _ => f64::INFINITY,
+    };
+    let learn = |((sigma, [seen, expected]), &cell): ((&f64, [f64; 2]), &usize)| {
         let step =
             if expected > 0.0 { (seen / expected).clamp(LONGEST_STEP.recip(), LONGEST_STEP) } else { 1.0 };
         // The new length must not change the variance of the degrees that the data see.
-        (sigma * (step * stretch.powf(-mean_slope)).sqrt()).max(floor)
+        (sigma * (step * stretch.powf(-mean_slope)).sqrt()).max(floor).min(ceiling(cell))
     };
-    SurfaceSpread { sigmas: sigmas.iter().zip(pooled).map(learn).collect(), length_km: stretch * length_km }
+    SurfaceSpread {
+        sigmas: sigmas.iter().zip(pooled).zip(&earth.tiling(surface).cells).map(learn).collect(),
+        length_km: stretch * length_km,
+    }
 }

@@ -44,6 +44,7 @@ pub struct Earth {
     pub water_bodies: Vec<WaterBody>,
     /// For each earthquake, the patterns whose sum is its field: heights on a few cells.
     pub ruptures: Vec<Vec<Vec<(usize, f64)>>>,
+    pub is_near_rupture: Vec<bool>,
     /// The cells that have both land and water.
     pub shore: Vec<usize>,
     /// Where a field has the land's part of each cell, if it is one of those.
@@ -94,6 +95,10 @@ impl Earth {
             tilings: [&bare, &water, &ice].map(|shares| Tiling::new(grid, shares, &basis)),
             water_bodies,
             ruptures: earthquakes.par_iter().map(|quake| rupture::patterns(quake, layout)).collect(),
+            is_near_rupture: grid
+                .cells()
+                .map(|cell| earthquakes.iter().any(|quake| rupture::reaches(quake, cell.centre())))
+                .collect(),
             shore_places: cells
                 .clone()
                 .map(|cell| shore.binary_search(&cell).ok().map(|at| cells.end + at))

@@ -6,19 +6,29 @@ use crate::earth::grid::arc_km;
 use crate::mascon::cells::MasconLayout;
 
 /// The standard deviation of a bump, which is about the finest detail that GRACE sees.
-const BUMP_KM: f64 = 110.0;
+const BUMP_KM: f64 = 130.0;
 /// In standard deviations of a bump.
 const SPACING: f64 = 1.8;
-/// The envelope's standard deviation is half the length of the rupture, and at least this.
-const NARROWEST_ENVELOPE_KM: f64 = 250.0;
+/// The envelope's standard deviation is this share of the length of the rupture, and at least the next.
+const ENVELOPE_SHARE: f64 = 0.55;
+const NARROWEST_ENVELOPE_KM: f64 = 350.0;
 /// In standard deviations of the envelope.
 const REACH: f64 = 2.3;
+
+fn envelope_km(quake: &Earthquake) -> f64 {
+    (ENVELOPE_SHARE * quake.rupture_km()).max(NARROWEST_ENVELOPE_KM)
+}
+
+/// Whether a place lies among the earthquake's bumps.
+pub fn reaches(quake: &Earthquake, place: (f64, f64)) -> bool {
+    arc_km(place, (quake.lat_deg, quake.lon_deg)) < REACH * envelope_km(quake)
+}
 
 /// Each pattern is heights on the same few cells. None has a net mass, since the solid Earth keeps its own.
 pub fn patterns(quake: &Earthquake, layout: &MasconLayout) -> Vec<Vec<(usize, f64)>> {
     let (grid, centre) = (&layout.grid, (quake.lat_deg, quake.lon_deg));
     let bump_km = BUMP_KM.max(0.55 * grid.area_m2(0).sqrt() / 1000.0);
-    let envelope_km = (0.5 * quake.rupture_km()).max(NARROWEST_ENVELOPE_KM).max(bump_km);
+    let envelope_km = envelope_km(quake).max(bump_km);
     let (spacing, reach) = (SPACING * bump_km, REACH * envelope_km);
     let bell = |km: f64, width: f64| (-0.5 * (km / width).powi(2)).exp();
     let outermost = reach + 3.0 * bump_km;

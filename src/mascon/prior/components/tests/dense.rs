@@ -40,6 +40,17 @@ fn values<'a>(learnt: &'a [NamedArray], name: &str) -> &'a [f64] {
     &learnt.iter().find(|array| array.name == name).unwrap().values
 }
 
+/// `series` has a column an epoch, starting with those of the data.
+fn about_baseline(problem: &Problem, series: Mat<f64>) -> Mat<f64> {
+    let mean = |row: usize| {
+        problem
+            .baseline
+            .clone()
+            .map_or(0.0, |epochs| series.row(row).get(epochs.clone()).sum() / epochs.len() as f64)
+    };
+    Mat::from_fn(series.nrows(), series.ncols(), |row, epoch| series[(row, epoch)] - mean(row))
+}
+
 fn outer(left: &[f64], right: &[f64]) -> Mat<f64> {
     columns(left, left.len()) * columns(right, right.len()).transpose()
 }
@@ -60,17 +71,16 @@ impl<'a> Dense<'a> {
                 pattern.iter().for_each(|&(cell, height)| patterns[(cell, index)] = height);
             }
             let day = quake.date.days() + 0.5;
-            let step = |span: &Span| {
-                values(learnt, "earthquake_step_sigma")[at] * span.overlap(Span::new(day, 1e9))
-                    / span.length()
-            };
-            let log = |span: &Span| {
-                values(learnt, "earthquake_relaxation_sigma")[at]
-                    * (1.0 + (span.mid() - day).max(0.0) / 150.0).ln()
-            };
-            let (steps, logs): (Vec<f64>, Vec<f64>) =
-                spans.iter().map(|span| (step(span), log(span))).unzip();
-            (&patterns * patterns.transpose(), outer(&steps, &steps) + outer(&logs, &logs))
+            let sigmas = &values(learnt, "earthquake_sigma")[3 * at..];
+            let log = |span: Span, days: f64| (1.0 + (span.mid() - day).max(0.0) / days).ln();
+            let terms = Mat::from_fn(spans.len(), 3, |epoch, term| {
+                let span = spans[epoch];
+                sigmas[term]
+                    * [span.overlap(Span::new(day, 1e9)) / span.length(), log(span, 100.0), log(span, 2000.0)]
+                        [term]
+            });
+            let terms = about_baseline(problem, terms.transpose().to_owned()).transpose().to_owned();
+            (&patterns * patterns.transpose(), &terms * terms.transpose())
         };
         let earthquakes = quakes.iter().enumerate().map(of_quake).collect();
         let mut dense = Self { problem, learnt, l, in_space: Vec::new(), in_time: Vec::new(), earthquakes };
@@ -138,7 +148,7 @@ impl<'a> Dense<'a> {
         let (epochs, one) = (self.epochs(), |name: &str| values(self.learnt, name)[0]);
         let mean = spans[..epochs].iter().map(|span| span.mid()).sum::<f64>() / epochs as f64;
         let years: Vec<f64> = spans.iter().map(|span| (span.mid() - mean) / 365.25).collect();
-        let offset = self.problem.reference_time.map_or(0.0, |time| (time - mean) / 365.25);
+        let offset = self.problem.baseline_span.map_or(0.0, |span| (span.mid() - mean) / 365.25);
         let constant = 1.0
             + years[..epochs].iter().map(|year| year * year).sum::<f64>() / epochs as f64
             + offset * offset;
@@ -168,7 +178,7 @@ impl<'a> Dense<'a> {
         (1..self.l.nrows()).map(|at| stokes_per_cm(at.isqrt())).collect()
     }
 
-    /// One epoch's normal matrix as it was read, with the total mass observed to 1e-3 cm.
+    /// One epoch's normal matrix as it was read, with the total mass observed to 1e-4 cm.
     pub fn normals(&self, epoch: usize) -> Mat<f64> {
         let (per_cm, size) = (self.per_cm(), self.l.nrows());
         let stokes = match &self.problem.data.information {
@@ -183,7 +193,7 @@ impl<'a> Dense<'a> {
         };
         Mat::from_fn(size, size, |i, j| {
             if i * j == 0 {
-                1e6 * f64::from(i == j)
+                1e8 * f64::from(i == j)
             } else {
                 per_cm[i - 1] * per_cm[j - 1] * stokes[(i - 1, j - 1)]
             }
@@ -271,6 +281,7 @@ impl<'a> Dense<'a> {
                 .fold(zeros.clone(), |sum, (s, t)| sum + term(&s[which], t))
         };
         [water(0), water(1), self.earthquakes.iter().fold(zeros.clone(), |sum, (s, t)| sum + term(s, t))]
+            .map(|series| about_baseline(self.problem, series))
     }
 
     /// The posterior sigma of each cell at each of the result's epochs.

@@ -130,6 +130,7 @@ fn fields_and_normal_equations_give_the_dense_solution_on_any_number_of_ranks() 
 fn unusual_problems_give_their_dense_solutions() {
     assert_dense(2, Form::Level2, &["output.epochs=monthly", "grid.shape=sphere"], 1e-8);
     assert_dense(3, Form::Normals, &["simulate.epochs=1", "simulate.start=2004-12-10"], 1e-8);
+    assert_dense(2, Form::Level2, &["input.baseline=[2004-06-01, 2005-06-01]"], 1e-8);
     // At this tolerance G is held in single precision.
     assert_dense(2, Form::Level2, &["solver.tolerance=1e-4"], 1e-3);
 }
@@ -156,18 +157,21 @@ fn sigmas_are_the_dense_posterior_and_wider_in_a_gap() {
         // One sigma from 120 draws is good to 1/√240, or 6.5 %.
         assert!((ratios.iter().sum::<f64>() / ratios.len() as f64 - 1.0).abs() < 0.015, "{form:?}");
         assert!(relative_error(&ratios, &vec![1.0; ratios.len()]) < 0.08, "{form:?}");
-        let by_month: Vec<f64> =
-            found.chunks_exact(whole.loads.cell_count()).map(|month| month.iter().sum()).collect();
-        let mean_where = |wanted: bool| {
-            let chosen: Vec<f64> = by_month
-                .iter()
-                .zip(&whole.result_epochs.data_epochs)
-                .filter(|month| month.1.is_some() == wanted)
-                .map(|month| *month.0)
-                .collect();
-            chosen.iter().sum::<f64>() / chosen.len() as f64
+        // Most of a cell's error lies at scales that degree 8 never sees, so a gap adds only a few per cent.
+        let widening = |sigmas: &[f64]| {
+            let months =
+                || sigmas.chunks_exact(whole.loads.cell_count()).zip(&whole.result_epochs.data_epochs);
+            let [filled, observed] = [false, true].map(|has_data| {
+                let chosen: Vec<f64> = months()
+                    .filter(|month| month.1.is_some() == has_data)
+                    .flat_map(|month| month.0.to_vec())
+                    .collect();
+                chosen.iter().sum::<f64>() / chosen.len() as f64
+            });
+            filled / observed
         };
-        assert!(mean_where(false) > 1.05 * mean_where(true), "{form:?}: {by_month:?}");
+        let (found, exact) = (widening(&found), widening(&exact));
+        assert!(exact > 1.02 && (found - exact).abs() < 0.01, "{form:?}: {found} against {exact}");
     }
 }
 
