@@ -35,6 +35,13 @@ pub fn columns_mut<T>(values: &mut [T], rows: usize) -> MatMut<'_, T> {
     MatMut::from_column_major_slice_mut(values, rows, count)
 }
 
+/// The inverse of [`columns`].
+pub fn end_to_end(matrix: MatRef<f64>) -> Vec<f64> {
+    let mut values = vec![0.0; matrix.nrows() * matrix.ncols()];
+    MatMut::from_column_major_slice_mut(&mut values, matrix.nrows(), matrix.ncols()).copy_from(matrix);
+    values
+}
+
 /// `target = left · right`.
 pub fn product<T: RealField>(target: MatMut<T>, left: MatRef<T>, right: MatRef<T>, par: Par) {
     faer::linalg::matmul::matmul(target, Accum::Replace, left, right, T::one_impl(), par);

@@ -2,6 +2,7 @@
 
 use bytemuck::Pod;
 
+const PAGE: usize = 4096;
 const HUGE_PAGE: usize = 2 << 20;
 
 /// Zeros, on huge pages where the system has them: filling and sweeping gigabytes through 4 KiB
@@ -9,6 +10,16 @@ const HUGE_PAGE: usize = 2 << 20;
 pub fn zeros<T: Pod + Default>(length: usize) -> Vec<T> {
     let mut values = vec![T::default(); length];
     advise_huge_pages(bytemuck::cast_slice_mut(&mut values));
+    values
+}
+
+/// As [`zeros`], but the system supplies the pages now.
+pub fn claimed_zeros<T: Pod + Default>(length: usize) -> Vec<T> {
+    let mut values = zeros(length);
+    values
+        .iter_mut()
+        .step_by(PAGE / size_of::<T>())
+        .for_each(|value| *value = std::hint::black_box(T::default()));
     values
 }
 

@@ -197,8 +197,25 @@ pub fn scaled_sum_reversed(values: &mut [f32], weight: f64, first: &[f64], secon
 
 /// Solves in place for vectors of `size` laid end to end.
 pub fn solve(factor: &[f32], size: usize, vectors: &mut [f64]) {
-    let rows = padded(size);
-    let count = vectors.len() / size;
+    let (rows, count) = (padded(size), vectors.len() / size);
+    in_single_precision(size, vectors, |work| {
+        if count > FEW_VECTORS {
+            solve_forwards(factor, columns_mut(work, rows));
+            solve_backwards(factor, columns_mut(work, rows));
+        } else {
+            instruction_set().dispatch(FusedSolve { factor, rows, vectors: work });
+        }
+    });
+}
+
+/// Turns vectors of white noise into draws whose covariance is the inverse of the factored matrix.
+pub fn colour(factor: &[f32], size: usize, vectors: &mut [f64]) {
+    in_single_precision(size, vectors, |work| solve_backwards(factor, columns_mut(work, padded(size))));
+}
+
+/// Lets `task` change the vectors in the precision, the order and the padded length of the factor.
+fn in_single_precision(size: usize, vectors: &mut [f64], task: impl FnOnce(&mut [f32])) {
+    let (rows, count) = (padded(size), vectors.len() / size);
     let mut work = vec![0.0; rows * count];
     // Each vector is brought near one, since residuals can fall below the range of f32.
     let scales: Vec<f64> = vectors
@@ -210,11 +227,7 @@ pub fn solve(factor: &[f32], size: usize, vectors: &mut [f64]) {
             *work = (value / scale) as f32;
         }
     }
-    if count > FEW_VECTORS {
-        solve_by_products(factor, columns_mut(&mut work, rows));
-    } else {
-        instruction_set().dispatch(FusedSolve { factor, rows, vectors: &mut work });
-    }
+    task(&mut work);
     for ((work, vector), scale) in work.chunks_exact(rows).zip(vectors.chunks_exact_mut(size)).zip(&scales) {
         for (work, value) in work.iter().zip(vector.iter_mut().rev()) {
             *value = f64::from(*work) * scale;
@@ -222,21 +235,26 @@ pub fn solve(factor: &[f32], size: usize, vectors: &mut [f64]) {
     }
 }
 
-fn solve_by_products(factor: &[f32], mut vectors: MatMut<f32>) {
-    let mut buffer = vec![0.0; PANEL * vectors.ncols()];
-    let mut part = columns_mut(&mut buffer, PANEL);
-    let split = |panel: Panel| -> (MatRef<f32>, MatRef<f32>) {
-        columns(panel.of(factor), panel.height).split_at_row(PANEL)
-    };
+/// A panel's inverted diagonal block, and the rest of it.
+fn split(factor: &[f32], panel: Panel) -> (MatRef<'_, f32>, MatRef<'_, f32>) {
+    columns(panel.of(factor), panel.height).split_at_row(PANEL)
+}
+
+fn solve_forwards(factor: &[f32], mut vectors: MatMut<f32>) {
+    let mut part = Mat::zeros(PANEL, vectors.ncols());
     for panel in panels(vectors.nrows()) {
-        let (inverse, below) = split(panel);
+        let (inverse, below) = split(factor, panel);
         let (mut own, rest) = vectors.rb_mut().get_mut(panel.first.., ..).split_at_row_mut(PANEL);
         product(part.rb_mut(), inverse, own.rb(), Par::Seq);
         own.copy_from(part.rb());
         add_product(rest, -1.0, below, part.rb(), Par::Seq);
     }
+}
+
+fn solve_backwards(factor: &[f32], mut vectors: MatMut<f32>) {
+    let mut part = Mat::zeros(PANEL, vectors.ncols());
     for panel in panels(vectors.nrows()).rev() {
-        let (inverse, below) = split(panel);
+        let (inverse, below) = split(factor, panel);
         let (own, rest) = vectors.rb_mut().get_mut(panel.first.., ..).split_at_row_mut(PANEL);
         part.copy_from(own.rb());
         add_product(part.rb_mut(), -1.0, below.transpose(), rest.rb(), Par::Seq);

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::hint::black_box;
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock};
@@ -14,7 +13,6 @@ use crate::error::{Error, InFile, Result};
 use crate::linalg::memory;
 
 const CHECKSUM_BYTES: usize = size_of::<u32>();
-const PAGE_BYTES: usize = 4096;
 
 /// Where the records go that do not fit in memory.
 #[derive(Clone, Debug)]
@@ -71,12 +69,8 @@ impl<T: Pod + Default> ScratchStore<T> {
     /// Has the system supply the pages of a record now, if it will be held in memory.
     pub fn claim_memory(&self, index: usize) {
         if let Some(held) = self.hold(index) {
-            let values = &mut held.write().unwrap_or_else(PoisonError::into_inner).values;
-            *values = memory::zeros(self.record_length);
-            values
-                .iter_mut()
-                .step_by(PAGE_BYTES / size_of::<T>())
-                .for_each(|value| *value = black_box(T::default()));
+            held.write().unwrap_or_else(PoisonError::into_inner).values =
+                memory::claimed_zeros(self.record_length);
         }
     }
 

@@ -9,7 +9,7 @@ use super::output::Synthesis;
 use super::solver::{LowRankTerm, System};
 use super::time::{PARTS, Part, Roots};
 use crate::error::Result;
-use crate::linalg::dense::{add_product, all_threads, columns, columns_mut};
+use crate::linalg::dense::{add_product, all_threads, columns, columns_mut, end_to_end};
 use crate::linalg::random;
 use crate::mascon::cells::Stokes;
 use crate::mascon::solver::EpochShare;
@@ -40,11 +40,11 @@ impl Draws<'_> {
             };
             for (&part, Roots { data, .. }) in PARTS.iter().zip(&self.synthesis.roots) {
                 let fields = self.fields(part, sample, share.cluster.share(data.ncols()));
-                let mut own = vec![0.0; size * fields.ncols()];
-                if !own.is_empty() {
-                    columns_mut(&mut own, size)
-                        .copy_from(model.scene.earth.observe(model.resolution, fields.as_ref()));
-                }
+                let own = if fields.ncols() == 0 {
+                    Vec::new()
+                } else {
+                    end_to_end(model.scene.earth.observe(model.resolution, fields.as_ref()).as_ref())
+                };
                 add(columns(&share.cluster.all_gather(&own), size), data);
             }
             let mut stream = random::stream(self.seed, "earthquakes and lasting noise", sample as u64, 0);

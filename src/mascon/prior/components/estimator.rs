@@ -1,6 +1,5 @@
 //! The course of an estimate: rounds of learning, the solves, and the heights.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use faer::Mat;
@@ -102,7 +101,12 @@ impl Prior for ComponentsPrior {
         let vectors =
             8 * size * systems * (5 * sizes.epochs + (4 + is_dense * 3 * MOST_DIRECTIONS) * sizes.own_epochs);
         // The parts' G, the bands' factors, and for normal equations two copies of their typical noise and a root.
-        let matrices = size * size * (4 * (PARTS.len() + MOST_BANDS) + is_dense * 8 * (2 + sizes.threads));
+        let matrices = size
+            * size
+            * (4 * PARTS.len()
+                + 2 * (MOST_BANDS + sizes.threads)
+                + 4 * sizes.threads.min(PARTS.len())
+                + is_dense * 8 * (2 + sizes.threads));
         let heights =
             field * (sizes.own_result_epochs * (sizes.samples + 4) + sizes.epochs + 128 * sizes.threads);
         PriorMemory {
@@ -125,7 +129,7 @@ impl Prior for ComponentsPrior {
             baseline: &baseline,
             axis: &axis,
         };
-        let resolution = self.earth.resolution(self.earth.max_degree());
+        let resolution = self.earth.resolution();
         let size = resolution.observed.size();
         let first = || {
             Ok(RunState::new(
@@ -191,15 +195,9 @@ impl Estimation<'_> {
         self.monitor.phase("learn")?;
         let (cluster, basis) = (self.question.data.share.cluster, &self.resolution.observed);
         let fields = cluster.all_gather(state.first_pass.as_ref().unwrap_or(right_sides));
-        let (progress, mut lower) =
-            (self.monitor.progress("learning the prior", Some(degrees.len())), BTreeMap::new());
+        let progress = self.monitor.progress("learning the prior", Some(degrees.len()));
         for (round, &degree) in degrees.iter().enumerate().skip(state.rounds) {
-            let is_full = degree == basis.max_degree;
-            let resolution = if is_full {
-                self.resolution
-            } else {
-                lower.entry(degree).or_insert_with(|| self.scene.earth.resolution(degree))
-            };
+            let resolution = &self.scene.earth.coarser(self.resolution, degree);
             let places = basis.places_of(&resolution.observed);
             let NoiseShape { levels, typical } =
                 self.observations.rescaled(basis, &state.settings.noise_factors).noise;

@@ -2,6 +2,7 @@
 //! depend on how many there are.
 
 use bytemuck::Pod;
+use rayon::prelude::*;
 
 use crate::cluster::Cluster;
 use crate::error::Result;
@@ -11,34 +12,43 @@ pub fn owner(task: usize, cluster: &Cluster) -> usize {
     task % cluster.size()
 }
 
-/// Collective: does this rank's tasks, and leaves `None` for the others'.
-pub fn own<T>(
+/// Collective: does this rank's tasks, side by side on its threads, and leaves `None` for the others'.
+pub fn own<T: Send>(
     cluster: &Cluster,
     count: usize,
-    mut task: impl FnMut(usize) -> Result<T>,
+    task: impl Fn(usize) -> Result<T> + Sync,
 ) -> Result<Vec<Option<T>>> {
     let if_own = |index: usize| {
         let is_own = owner(index, cluster) == cluster.rank();
         is_own.then(|| cluster.stop_request().check().and_then(|()| task(index))).transpose()
     };
-    cluster.agree((0..count).map(if_own).collect())
+    cluster.agree((0..count).into_par_iter().with_max_len(1).map(if_own).collect())
 }
 
-/// Collective: gives every rank what the owner of a task has.
-pub fn share<T: Pod + Default>(cluster: &Cluster, task: usize, own: Option<Vec<T>>) -> Vec<T> {
-    let mut length = [own.as_ref().map_or(0, Vec::len)];
-    cluster.broadcast(&mut length, owner(task, cluster));
-    let mut values = own.unwrap_or_else(|| memory::zeros(length[0]));
-    cluster.broadcast(&mut values, owner(task, cluster));
-    values
+/// Collective: gives every rank what the owners have of the tasks that are `wanted`.
+pub fn share<T: Pod + Default>(
+    cluster: &Cluster,
+    done: &mut [Option<Vec<T>>],
+    wanted: impl Fn(usize) -> bool,
+) {
+    let mut lengths: Vec<f64> =
+        done.iter().map(|own| own.as_ref().map_or(0.0, |values| values.len() as f64)).collect();
+    cluster.sum(&mut lengths);
+    // All ranks claim their memory at once, so that no sender waits for the pages of a receiver.
+    let chosen = done.iter_mut().enumerate().filter(|&(task, _)| wanted(task));
+    let claimed: Vec<_> = chosen
+        .map(|(task, own)| (task, own.get_or_insert_with(|| memory::claimed_zeros(lengths[task] as usize))))
+        .collect();
+    claimed.into_iter().for_each(|(task, values)| cluster.broadcast(values, owner(task, cluster)));
 }
 
 /// Collective: what every task gives, on every rank.
-pub fn all<T: Pod + Default>(
+pub fn all<T: Pod + Default + Send>(
     cluster: &Cluster,
     count: usize,
-    mut task: impl FnMut(usize) -> Vec<T>,
+    task: impl Fn(usize) -> Vec<T> + Sync,
 ) -> Result<Vec<Vec<T>>> {
-    let done = own(cluster, count, |index| Ok(task(index)))?;
-    Ok(done.into_iter().enumerate().map(|(index, own)| share(cluster, index, own)).collect())
+    let mut done = own(cluster, count, |index| Ok(task(index)))?;
+    share(cluster, &mut done, |_| true);
+    Ok(done.into_iter().flatten().collect())
 }

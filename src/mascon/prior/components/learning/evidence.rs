@@ -95,9 +95,7 @@ impl BandEvidence {
             if band.kind == BandKind::Trend { solution.get(.., solution.ncols() - 1..) } else { solution };
         let count = solution.ncols();
         let draws = if band.kind == BandKind::Residual { DRAWS / 2 } else { DRAWS };
-        let drawn = factored
-            .factor
-            .colour(Mat::from_fn(model.size(), draws, |_, _| random::normal(&mut stream) as f32));
+        let drawn = factored.factor.colour(random::normals(&mut stream, model.size() * draws));
         let kept = count.min(MOST_PATTERNS);
         let by_row = [
             Mat::from_fn(kept, model.size(), |at, row| solution[(row, at * count / kept)]),

@@ -1,27 +1,28 @@
 //! H = Σ power_c G_c + R, the covariance of one band's amplitudes, as a Cholesky factor in single precision.
 
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Mat, MatRef};
 use rayon::prelude::*;
 
 use super::patterns::Band;
-use crate::cluster::Cluster;
 use crate::error::{Error, Result};
-use crate::linalg::dense::{all_threads, cholesky, columns, columns_mut};
+use crate::linalg::dense::{columns, end_to_end};
 use crate::linalg::memory;
+use crate::linalg::single_factor::{self, Workspace, factor_length};
 use crate::mascon::prior::components::noise::Typical;
-use crate::mascon::prior::components::tasks;
 
 /// Added in turn to the unit diagonal, until rounding no longer spoils the factorisation.
 const SHIFTS: [f32; 4] = [2e-6, 3e-5, 5e-4, 1e-2];
 /// A part with less than this share of a band's largest power is rounding there.
 const NO_POWER: f64 = 1e-12;
 
+/// Fewer vectors than this are not worth a thread's pass over the factor.
+const FEWEST_PER_THREAD: usize = 8;
+
 pub struct BandFactor {
-    /// Of H scaled to a unit diagonal.
-    lower: Vec<f32>,
+    /// Of H scaled to a unit diagonal, with its unknowns in reverse order, which makes the columns of G its rows.
+    pub values: Vec<f32>,
     /// 1 / √diagonal.
-    scales: Vec<f32>,
+    pub scales: Vec<f32>,
 }
 
 impl BandFactor {
@@ -39,11 +40,10 @@ impl BandFactor {
             .collect();
         left_out.iter().for_each(|&(row, variance)| diagonal[row] -= variance);
         let scales: Vec<f32> = diagonal.iter().map(|variance| variance.sqrt().recip() as f32).collect();
-        let mut lower = memory::zeros(size * size);
+        let (mut values, mut workspace) = (memory::zeros(factor_length(size)), Workspace::new(size));
         for shift in SHIFTS {
-            lower.par_chunks_mut(size).enumerate().for_each(|(column, values)| {
-                let below = &mut values[column..];
-                below.fill(0.0);
+            let fill = |reversed: usize, below: &mut [f32]| {
+                let column = size - 1 - reversed;
                 noise.add_column(column, 1.0 + band.lasting_noise, below);
                 for (gram, power) in &parts {
                     below
@@ -56,42 +56,45 @@ impl BandFactor {
                     .zip(&scales[column..])
                     .for_each(|(entry, scale)| *entry *= scale * scales[column]);
                 below[0] = 1.0 + shift;
-            });
-            if cholesky(columns_mut(&mut lower, size), all_threads()).is_ok() {
-                return Ok(Self { lower, scales });
+            };
+            if workspace.factor(fill, &mut values).is_ok() {
+                return Ok(Self { values, scales });
             }
         }
         Err(Error::input("the covariance of the data cannot be factored; check the input's units and sigmas"))
     }
 
-    /// Collective: gives every rank the factor that the owner of its task has.
-    pub fn share(cluster: &Cluster, task: usize, own: Option<Self>) -> Self {
-        let (lower, scales) = own.map(|factor| (factor.lower, factor.scales)).unzip();
-        Self { lower: tasks::share(cluster, task, lower), scales: tasks::share(cluster, task, scales) }
+    /// Replaces vectors, laid end to end, by H⁻¹ times them.
+    pub fn solve_in_place(&self, vectors: &mut [f64]) {
+        let size = self.scales.len();
+        let each = (vectors.len() / size).div_ceil(rayon::current_num_threads()).max(FEWEST_PER_THREAD);
+        vectors.par_chunks_mut(each * size).for_each(|vectors| {
+            self.rescale(vectors);
+            vectors.chunks_exact_mut(size).for_each(<[f64]>::reverse);
+            single_factor::solve(&self.values, size, vectors);
+            vectors.chunks_exact_mut(size).for_each(<[f64]>::reverse);
+            self.rescale(vectors);
+        });
     }
 
     /// H⁻¹ · each column.
     pub fn solve(&self, vectors: MatRef<f64>) -> Mat<f64> {
-        let mut scaled = Mat::from_fn(vectors.nrows(), vectors.ncols(), |row, column| {
-            self.scales[row] * vectors[(row, column)] as f32
-        });
-        solve_lower_triangular_in_place(
-            columns(&self.lower, self.scales.len()),
-            scaled.as_mut(),
-            all_threads(),
-        );
-        self.colour(scaled)
+        let mut solved = end_to_end(vectors);
+        self.solve_in_place(&mut solved);
+        columns(&solved, self.scales.len()).to_owned()
     }
 
-    /// Turns white noise into vectors of covariance H⁻¹, which is that of H⁻¹ times data from the model.
-    pub fn colour(&self, mut white: Mat<f32>) -> Mat<f64> {
-        solve_upper_triangular_in_place(
-            columns(&self.lower, self.scales.len()).transpose(),
-            white.as_mut(),
-            all_threads(),
-        );
-        Mat::from_fn(white.nrows(), white.ncols(), |row, column| {
-            f64::from(self.scales[row] * white[(row, column)])
-        })
+    /// Turns white noise into columns of covariance H⁻¹, which is that of H⁻¹ times data from the model.
+    pub fn colour(&self, mut white: Vec<f64>) -> Mat<f64> {
+        single_factor::colour(&self.values, self.scales.len(), &mut white);
+        white.chunks_exact_mut(self.scales.len()).for_each(<[f64]>::reverse);
+        self.rescale(&mut white);
+        columns(&white, self.scales.len()).to_owned()
+    }
+
+    fn rescale(&self, vectors: &mut [f64]) {
+        for vector in vectors.chunks_exact_mut(self.scales.len()) {
+            vector.iter_mut().zip(&self.scales).for_each(|(value, &scale)| *value *= f64::from(scale));
+        }
     }
 }

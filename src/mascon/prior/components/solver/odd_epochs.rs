@@ -32,9 +32,12 @@ pub struct OddEpochs {
 impl OddEpochs {
     pub fn new(model: Model, patterns: &Patterns, grams: &[Vec<f32>], observations: &Observations) -> Self {
         let (size, noise, epochs) = (model.size(), &observations.noise, observations.noise.levels.len());
+        let quiet: Vec<f64> = (0..size)
+            .map(|at| QUIET_SIGNAL * f64::from(grams[Part::Fast as usize][at * (size + 1)]))
+            .collect();
         let changes_of = |sigmas: &Mat<f64>, epoch: usize| -> Vec<f64> {
             let change = |(at, row): (usize, &Row)| {
-                let signal = QUIET_SIGNAL * f64::from(grams[Part::Fast as usize][at * (size + 1)]);
+                let signal = quiet[at];
                 let expected = noise.levels[epoch].powi(2) * noise.typical.variance(at);
                 if is_tabled(row.degree, row.order) {
                     0.0

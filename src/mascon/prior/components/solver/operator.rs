@@ -5,6 +5,7 @@
 use std::ops::Range;
 
 use faer::{Mat, MatRef};
+use rayon::prelude::*;
 
 use super::low_rank::LowRankTerm;
 use super::patterns::Patterns;
@@ -31,15 +32,8 @@ pub enum Precision {
 }
 
 impl Precision {
-    pub fn for_tolerance(tolerance: f64, mut grams: Vec<Vec<f32>>) -> Self {
-        if tolerance < SINGLE_TOLERANCE {
-            return Self::Double;
-        }
-        for gram in &mut grams {
-            let size = gram.len().isqrt();
-            mirror_lower(columns_mut(gram, size));
-        }
-        Self::Single(grams)
+    pub fn for_tolerance(tolerance: f64, grams: Vec<Vec<f32>>) -> Self {
+        if tolerance < SINGLE_TOLERANCE { Self::Double } else { Self::Single(grams) }
     }
 }
 
@@ -64,7 +58,7 @@ impl<'a> System<'a> {
         patterns: &Patterns,
         observations: &'a Observations<'a>,
         data: DataTerm<'a>,
-        precision: Precision,
+        mut precision: Precision,
     ) -> Self {
         let each: Vec<(usize, usize)> = roots
             .iter()
@@ -76,6 +70,14 @@ impl<'a> System<'a> {
         let cluster = data.share.cluster;
         let own: Vec<usize> =
             partition::by_cost(&costs, cluster.size()).swap_remove(cluster.rank()).collect();
+        if let Precision::Single(grams) = &mut precision {
+            grams.par_iter_mut().enumerate().for_each(|(part, gram)| {
+                match own.iter().any(|&at| each[at].0 == part) {
+                    true => mirror_lower(columns_mut(gram, model.size())),
+                    false => *gram = Vec::new(),
+                }
+            });
+        }
         let runs = own.chunk_by(|&a, &b| each[a].0 == each[b].0);
         Self {
             own_columns: runs.map(|run| (PARTS[each[run[0]].0], run[0]..run[0] + run.len())).collect(),

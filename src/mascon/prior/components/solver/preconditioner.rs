@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use faer::{Mat, MatRef};
+use faer::Mat;
 
 use super::factor::BandFactor;
 use super::low_rank::{LowRank, LowRankTerm};
@@ -10,7 +10,7 @@ use super::odd_epochs::OddEpochs;
 use super::patterns::Patterns;
 use crate::cluster::{Cluster, partition};
 use crate::error::Result;
-use crate::linalg::dense::{add_product, all_threads, columns, columns_mut, product};
+use crate::linalg::dense::{add_product, all_threads, columns, columns_mut, end_to_end, product};
 use crate::linalg::pcg::Preconditioner;
 use crate::mascon::data::DataTerm;
 use crate::mascon::prior::components::model::Model;
@@ -55,8 +55,9 @@ impl<'a> BandJacobi<'a> {
             Ok(Factored { responses: factor.solve(low_rank.space.as_ref()), factor })
         })?;
         let overlaps = tasks::all(cluster, factored.len(), |band| {
-            let responses =
-                factored[band].iter().map(|own| flat((low_rank.space.transpose() * &own.responses).as_ref()));
+            let responses = factored[band]
+                .iter()
+                .map(|own| end_to_end((low_rank.space.transpose() * &own.responses).as_ref()));
             responses.flatten().collect()
         })?;
         low_rank.factor(patterns, &overlaps)?;
@@ -109,17 +110,38 @@ impl<'a> BandJacobi<'a> {
             .bands
             .iter()
             .flat_map(|band| band.patterns.clone().map(|_| 1.0 + FACTOR_COST / band.patterns.len() as f64));
-        let own = partition::by_cost(&costs.collect::<Vec<_>>(), cluster.size()).swap_remove(cluster.rank());
-        let mut bands = Vec::new();
-        for (task, (band, factored)) in patterns.bands.iter().zip(factored).enumerate() {
-            let (factor, responses) = factored.map(|own| (own.factor, flat(own.responses.as_ref()))).unzip();
-            let (factor, responses) =
-                (BandFactor::share(cluster, task, factor), tasks::share(cluster, task, responses));
-            let met = band.patterns.start.max(own.start)..band.patterns.end.min(own.end);
-            if !met.is_empty() {
-                bands.push((met, Factored { factor, responses: columns(&responses, size).to_owned() }));
-            }
-        }
+        let shares = partition::by_cost(&costs.collect::<Vec<_>>(), cluster.size());
+        let met = |band: usize, rank: usize| {
+            let patterns = &patterns.bands[band].patterns;
+            patterns.start.max(shares[rank].start)..patterns.end.min(shares[rank].end)
+        };
+        let is_wanted = |band: usize| {
+            (0..cluster.size()).any(|rank| rank != tasks::owner(band, cluster) && !met(band, rank).is_empty())
+        };
+        let (mut values, mut scales, mut responses): (Vec<_>, Vec<_>, Vec<_>) = (factored.into_iter())
+            .map(|own| {
+                own.map_or((None, None, None), |own| {
+                    (
+                        Some(own.factor.values),
+                        Some(own.factor.scales),
+                        Some(end_to_end(own.responses.as_ref())),
+                    )
+                })
+            })
+            .collect();
+        tasks::share(cluster, &mut values, is_wanted);
+        tasks::share(cluster, &mut scales, is_wanted);
+        tasks::share(cluster, &mut responses, is_wanted);
+        let kept = |band: usize| {
+            let patterns = Some(met(band, cluster.rank())).filter(|met| !met.is_empty())?;
+            let factor = BandFactor { values: values[band].take()?, scales: scales[band].take()? };
+            Some((
+                patterns,
+                Factored { factor, responses: columns(&responses[band].take()?, size).to_owned() },
+            ))
+        };
+        let (bands, own) =
+            ((0..patterns.bands.len()).filter_map(kept).collect(), shares[cluster.rank()].clone());
         Ok(Self {
             data,
             patterns,
@@ -161,8 +183,7 @@ impl Preconditioner for BandJacobi<'_> {
                         &mut projections[system * rank..][..rank],
                     );
                 }
-                let solved = factor.solve(columns(own, size));
-                columns_mut(own, size).copy_from(solved);
+                factor.solve_in_place(own);
             }
         });
         share.cluster.sum(&mut projections);
@@ -186,13 +207,4 @@ impl Preconditioner for BandJacobi<'_> {
         );
         Ok(())
     }
-}
-
-/// The columns end to end.
-fn flat(matrix: MatRef<f64>) -> Vec<f64> {
-    let mut values = vec![0.0; matrix.nrows() * matrix.ncols()];
-    if !values.is_empty() {
-        columns_mut(&mut values, matrix.nrows()).copy_from(matrix);
-    }
-    values
 }

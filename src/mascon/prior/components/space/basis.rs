@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use crate::earth::grid::Grid;
 use crate::earth::harmonics::{Legendre, legendre_index};
 use crate::earth::shape::EarthShape;
+use crate::linalg::dense::dot;
 
 /// Smaller means are set to zero, since their products would be slow subnormals in single precision.
 const NEGLIGIBLE: f64 = 1e-10;
@@ -134,9 +135,14 @@ impl RingBasis {
     }
 }
 
+/// The longitude of one of a ring's `cells`, in radians.
+fn centre(column: usize, cells: usize) -> f64 {
+    TAU * (column as f64 + 0.5) / cells as f64
+}
+
 /// Each wave to `max_order` at the centre of one of a ring's `cells`.
 pub fn waves_at(column: usize, cells: usize, max_order: usize) -> impl Iterator<Item = f64> {
-    let (sin, cos) = (TAU * (column as f64 + 0.5) / cells as f64).sin_cos();
+    let (sin, cos) = centre(column, cells).sin_cos();
     let turn = move |&[real, imaginary]: &[f64; 2]| {
         Some([real * cos - imaginary * sin, real * sin + imaginary * cos])
     };
@@ -145,9 +151,17 @@ pub fn waves_at(column: usize, cells: usize, max_order: usize) -> impl Iterator<
 
 /// Σ value · wave over some of a ring's `cells`, for each wave to `max_order`.
 pub fn wave_sums(values: impl Iterator<Item = (usize, f64)>, cells: usize, max_order: usize) -> Vec<f64> {
-    let mut sums = vec![0.0; 2 * max_order + 1];
-    for (column, value) in values {
-        waves_at(column, cells, max_order).enumerate().for_each(|(at, wave)| sums[at] += value * wave);
+    // All cells turn from one order to the next together, which the compiler can do in vector lanes.
+    let (turns, mut real): (Vec<(f64, f64)>, Vec<f64>) =
+        values.map(|(column, value)| (centre(column, cells).sin_cos(), value)).unzip();
+    let (sin, cos): (Vec<f64>, Vec<f64>) = turns.into_iter().unzip();
+    let (mut imaginary, ones) = (vec![0.0; real.len()], vec![1.0; real.len()]);
+    let mut sums = vec![dot(&real, &ones)];
+    for _ in 0..max_order {
+        for (((real, imaginary), sin), cos) in real.iter_mut().zip(&mut imaginary).zip(&sin).zip(&cos) {
+            (*real, *imaginary) = (*real * cos - *imaginary * sin, *real * sin + *imaginary * cos);
+        }
+        sums.extend([dot(&real, &ones), dot(&imaginary, &ones)]);
     }
     sums
 }

@@ -131,8 +131,9 @@ impl Earth {
         }
     }
 
-    pub fn resolution(&self, max_degree: usize) -> Resolution {
-        let all = self.basis.truncated(max_degree);
+    /// For data to the highest degree.
+    pub fn resolution(&self) -> Resolution {
+        let all = self.basis.clone();
         let observed = if self.min_degree > 1 { all.blind_to_degree_one() } else { all };
         let side_by_side = |patterns: Vec<&[(usize, f64)]>| {
             let each: Vec<Vec<f64>> =
@@ -146,9 +147,28 @@ impl Earth {
                 .iter()
                 .map(|patterns| side_by_side(patterns.iter().map(Vec::as_slice).collect()))
                 .collect(),
-            smooth: self.basis.truncated((max_degree / 2).min(HIGHEST_SMOOTH_DEGREE)),
+            smooth: self.smooth_basis(self.max_degree()),
             observed,
         }
+    }
+
+    /// For the same data, cut at a lower degree.
+    pub fn coarser(&self, full: &Resolution, max_degree: usize) -> Resolution {
+        let observed = full.observed.truncated(max_degree);
+        let places = full.observed.places_of(&observed);
+        let cut = |all: &Mat<f64>| {
+            Mat::from_fn(places.len(), all.ncols(), |row, column| all[(places[row], column)])
+        };
+        Resolution {
+            observed,
+            smooth: self.smooth_basis(max_degree),
+            water_bodies: cut(&full.water_bodies),
+            ruptures: full.ruptures.iter().map(cut).collect(),
+        }
+    }
+
+    fn smooth_basis(&self, max_degree: usize) -> RingBasis {
+        self.basis.truncated((max_degree / 2).min(HIGHEST_SMOOTH_DEGREE))
     }
 
     /// L: the coefficients of fields of heights. Both have one field a column.

@@ -2,37 +2,26 @@
 //!
 //! With M(f) = ∫ f Y_a Y_b, each surface gives G the terms M(D) diag(k − white) M(D)ᵀ and M(white D²).
 
-use faer::{Mat, MatMut, Par};
+use faer::{Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use super::basis::{RingBasis, wave_sums};
 use super::covariance::Covariance;
 use super::earth::{Earth, Resolution, SURFACES, SurfaceKind};
-use crate::linalg::dense::{add_product_lower, all_threads, columns, columns_mut, product};
+use crate::linalg::dense::{add_product_lower, all_threads, columns_mut, product};
 use crate::linalg::memory;
 
 /// Column after column. Only the lower triangle is meant.
 pub fn gram(covariance: Covariance) -> Vec<f32> {
     let Covariance { earth, resolution: Resolution { observed, smooth, water_bodies, .. }, spread } =
         covariance;
-    let (size, width) = (observed.size(), SURFACES.len() * smooth.size() + spread.levels.len());
-    // The transpose of [M(D) √(k − white) for each surface, then the levels].
-    let mut root = memory::zeros::<f32>(width * size);
+    let size = observed.size();
     let mut white = vec![vec![0.0; 4 * observed.max_degree + 1]; observed.rings()];
-    for (index, surface) in SURFACES.into_iter().enumerate() {
-        let (sigmas, spectrum) = (&spread.surfaces[index].sigmas, covariance.spectrum(surface));
-        let of_sigmas =
-            ring_sums(earth, surface, |tile| sigmas[tile], observed.max_degree + smooth.max_degree);
-        let target = columns_mut(&mut root, width).subrows_mut(index * smooth.size(), smooth.size());
-        let scale = |degree: usize| spectrum.smooth[degree].sqrt();
-        Multiplier { sums: &of_sigmas, rows: smooth, columns: observed }.fill(target, scale, Filled::Whole);
-        let of_variances =
-            ring_sums(earth, surface, |tile| spectrum.white * sigmas[tile].powi(2), 2 * observed.max_degree);
-        white.iter_mut().flatten().zip(of_variances.iter().flatten()).for_each(|(sum, term)| *sum += term);
-    }
-    for (row, values) in root.chunks_exact_mut(width).enumerate() {
-        let levels = values[width - spread.levels.len()..].iter_mut().zip(&spread.levels).enumerate();
-        levels.for_each(|(body, (value, sigma))| *value = (sigma * water_bodies[(row, body)]) as f32);
+    for (surface, own) in SURFACES.into_iter().zip(&spread.surfaces) {
+        let level = covariance.spectrum(surface).white;
+        let sums =
+            ring_sums(earth, surface, |tile| level * own.sigmas[tile].powi(2), 2 * observed.max_degree);
+        white.iter_mut().flatten().zip(sums.iter().flatten()).for_each(|(sum, term)| *sum += term);
     }
     let mut gram = memory::zeros(size * size);
     Multiplier { sums: &white, rows: observed, columns: observed }.fill(
@@ -40,8 +29,29 @@ pub fn gram(covariance: Covariance) -> Vec<f32> {
         |_| 1.0,
         Filled::Lower,
     );
-    let root = columns(&root, width);
-    add_product_lower(columns_mut(&mut gram, size), 1.0, root.transpose(), root, all_threads());
+    let mut add_square = |root: MatRef<f32>| {
+        add_product_lower(columns_mut(&mut gram, size), 1.0, root.transpose(), root, all_threads())
+    };
+    // The transpose of M(D) √(k − white).
+    let mut root = Mat::zeros(smooth.size(), size);
+    for (surface, own) in SURFACES.into_iter().zip(&spread.surfaces) {
+        let (sums, spectrum) = (
+            ring_sums(earth, surface, |tile| own.sigmas[tile], observed.max_degree + smooth.max_degree),
+            covariance.spectrum(surface),
+        );
+        Multiplier { sums: &sums, rows: smooth, columns: observed }.fill(
+            root.as_mut(),
+            |degree| spectrum.smooth[degree].sqrt(),
+            Filled::Whole,
+        );
+        add_square(root.as_ref());
+    }
+    add_square(
+        Mat::from_fn(spread.levels.len(), size, |body, row| {
+            (spread.levels[body] * water_bodies[(row, body)]) as f32
+        })
+        .as_ref(),
+    );
     gram
 }
 
