@@ -1,4 +1,4 @@
-// Inverts simulated GRACE data with two strengths of the constraint.
+// Inverts simulated GRACE data, and then a longer series under the prior that the first run learnt.
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let folder = tempfile::tempdir()?;
@@ -6,9 +6,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     std::fs::write(&config, geomass::template("mascon")?)?;
 
     let job = geomass::Job::new("mascon", &config).set("grid.resolution_deg", 10).set("input.max_degree", 10);
-    for lambda in [0.1, 1.0] {
-        let output = folder.path().join(format!("lambda-{lambda}.nc"));
-        let summary = job.clone().set("constraint.lambda", lambda).output(output).run()?;
+    let first = job.clone().output(folder.path().join("first.nc")).run()?;
+    let longer = job.clone().set("simulate.epochs", 25).set("prior.file", "first.nc").run()?;
+    for summary in [first, longer] {
         assert!(summary.converged() && summary.output().exists());
         println!("{}", summary.to_json());
     }

@@ -82,3 +82,59 @@ pub fn iterate(
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::dense::testing::relative_error;
+    use crate::linalg::pcg::{Accuracy, Layout};
+    use crate::linalg::random;
+
+    const SIZE: usize = 500;
+
+    /// A diagonal from 1 to 30, and a term that ties each unknown to the next alone.
+    struct Lopsided;
+
+    impl Operator for Lopsided {
+        fn apply(&self, _: usize, source: &[f64], target: &mut [f64]) -> Result<()> {
+            for (at, target) in target.iter_mut().enumerate() {
+                *target = (1.0 + 29.0 * (at % SIZE) as f64 / SIZE as f64) * source[at]
+                    + 0.3 * source[at / SIZE * SIZE + (at + 1) % SIZE];
+            }
+            Ok(())
+        }
+
+        fn sum_over_parts(&self, _: &mut [f64]) {}
+    }
+
+    impl Preconditioner for Lopsided {
+        fn solve(&self, _: usize, source: &[f64], target: &mut [f64]) -> Result<()> {
+            target.copy_from_slice(source);
+            Ok(())
+        }
+    }
+
+    fn solved(exact: &[f64], tolerance: f64) -> Pcg {
+        let mut right = vec![0.0; exact.len()];
+        Lopsided.apply(0, exact, &mut right).unwrap();
+        let mut state = Pcg::start(Layout { systems: exact.len() / SIZE, piece: SIZE }, right);
+        let stop =
+            iterate(&mut state, &Lopsided, &Lopsided, Limits { tolerance, iterations: 500 }, |_| Ok(()));
+        assert_eq!(stop.unwrap(), Stop::Tolerance);
+        state
+    }
+
+    #[test]
+    fn a_system_that_is_not_symmetric_is_solved_across_restarts_and_its_error_is_estimated() {
+        let exact = random::normals(&mut random::stream(1, "exact", 0, 0), SIZE);
+        let with_zeros = [exact.clone(), vec![0.0; SIZE]].concat();
+        let tight = solved(&with_zeros, 1e-12);
+        assert!(
+            tight.history.len() > 2 * MOST_DIRECTIONS && relative_error(&tight.solution, &with_zeros) < 1e-10
+        );
+        let loose = solved(&exact, 1e-3);
+        let ratio =
+            Accuracy::estimate(&loose.history.concat()).error / relative_error(&loose.solution, &exact);
+        assert!((0.3..3.0).contains(&ratio), "{ratio}");
+    }
+}

@@ -230,10 +230,18 @@ impl Accuracy {
         let moved = records.iter().take_while(|record| record.alpha > 0.0);
         let steps: Vec<Step> =
             moved.map(|&Record { alpha, residual_energy, .. }| Step { alpha, residual_energy }).collect();
-        let Some(last) = records.last().filter(|_| !steps.is_empty()) else {
-            // Conjugate residuals record no step lengths, and their norm is itself a measure of the error.
-            return Self { condition: 1.0, error: records.last().map_or(0.0, |last| last.step_norm) };
+        let Some(last) = records.last().filter(|last| last.step_norm > 0.0 || !steps.is_empty()) else {
+            return Self { condition: 1.0, error: 0.0 };
         };
+        if steps.is_empty() {
+            // Conjugate residuals record no step lengths. Their residual falls by ρ an iteration, as below, and
+            // the error is up to √κ times the residual.
+            let later = &records[records.len() / 2..];
+            let fall =
+                (last.step_norm / later[0].step_norm).powf(1.0 / (later.len() - 1).max(1) as f64).min(0.99);
+            let root = if later.len() > 1 { (1.0 + fall) / (1.0 - fall) } else { 1.0 };
+            return Self { condition: root * root, error: root * last.step_norm };
+        }
         let (smallest, largest) = lanczos::extreme_eigenvalues(&steps);
         let condition = (largest / smallest).max(1.0);
         // The error is the sum of the steps not taken. They shrink by ρ = (√κ − 1) / (√κ + 1) each,

@@ -180,11 +180,8 @@ fn write_convergence(file: &mut ResultFile, monitor: &Monitor, solution: &Soluti
 
     let history = solution.history();
     let iterations = history.len();
-    // Conjugate residuals give no estimate of the condition, and leave it at one.
-    let at_condition =
-        if condition > 1.0 { format!(", at a condition of {condition:.0}") } else { String::new() };
     tracing::info!(
-        "{iterations} iterations; the error left is about {error:.1e} of the solution{at_condition}"
+        "{iterations} iterations; the error left is about {error:.1e} of the solution, at a condition of {condition:.0}"
     );
     if iterations > 0 {
         let (steps, residuals): (Vec<f64>, Vec<f64>) =

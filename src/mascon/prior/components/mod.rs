@@ -6,7 +6,9 @@
 //!
 //! Here coefficients are in cm of water, run from degree 0, and are sorted by wave as in `space::RingBasis`.
 
+mod assembly;
 mod draws;
+mod estimation;
 mod estimator;
 mod learning;
 mod model;

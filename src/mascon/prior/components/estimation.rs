@@ -1,0 +1,205 @@
+//! The rounds of learning and the solves of one estimate.
+
+use std::ops::Range;
+
+use faer::Mat;
+
+use super::draws::Draws;
+use super::learning;
+use super::model::{Model, Scene};
+use super::noise::NoiseShape;
+use super::observations::Observations;
+use super::output::Synthesis;
+use super::solver::{BandJacobi, Patterns, Precision, System};
+use super::space::Resolution;
+use super::state::RunState;
+use crate::cluster::partition;
+use crate::error::Result;
+use crate::linalg::pcg::{Layout, Limits, Pcg};
+use crate::mascon::cells::Stokes;
+use crate::mascon::config::SolverSettings;
+use crate::mascon::prior::Question;
+use crate::mascon::solver::{Method, Solve, Solver};
+use crate::run::Monitor;
+
+/// The solve that turns normal equations into fields to learn from has this many times the run's tolerance.
+const FIRST_PASS_SLACK: f64 = 10.0;
+/// The epochs of one system already fill the matrix products, so few are solved together.
+pub const MOST_TOGETHER: usize = 4;
+
+/// The draws or test loads that are solved together.
+pub fn batches(count: usize) -> Vec<Range<usize>> {
+    if count == 0 { Vec::new() } else { partition::even(count, count.div_ceil(MOST_TOGETHER)) }
+}
+
+pub struct Estimation<'a> {
+    pub question: &'a Question<'a>,
+    pub monitor: &'a Monitor<'a>,
+    pub scene: Scene<'a>,
+    pub resolution: &'a Resolution,
+    /// With the sigmas as they were read.
+    pub observations: &'a Observations<'a>,
+    pub limits: SolverSettings,
+    pub solver: Solver<'a>,
+}
+
+/// The equations under one choice of settings.
+struct Equations<'a> {
+    system: System<'a>,
+    preconditioner: BandJacobi<'a>,
+}
+
+impl Estimation<'_> {
+    /// Collective: makes the rounds that `state` has not been through.
+    pub fn learn(&mut self, degrees: &[usize], right_sides: &Stokes, state: &mut RunState) -> Result<()> {
+        if state.rounds >= degrees.len() {
+            return Ok(());
+        }
+        if self.observations.sigmas.is_none() && state.first_pass.is_none() {
+            state.first_pass = Some(self.first_pass(right_sides, state)?);
+        }
+        self.monitor.phase("learn")?;
+        let (cluster, basis) = (self.question.data.share.cluster, &self.resolution.observed);
+        let fields = cluster.all_gather(state.first_pass.as_ref().unwrap_or(right_sides));
+        let progress = self.monitor.progress("learning the prior", Some(degrees.len()));
+        for (round, &degree) in degrees.iter().enumerate().skip(state.rounds) {
+            let resolution = &self.scene.earth.coarser(self.resolution, degree);
+            let places = basis.places_of(&resolution.observed);
+            let NoiseShape { levels, typical } =
+                self.observations.rescaled(basis, &state.settings.noise_factors).noise;
+            let noise = NoiseShape { levels, typical: typical.of_rows(&places) };
+            let fields = Mat::from_fn(places.len(), noise.levels.len(), |row, epoch| {
+                fields[epoch * basis.size() + places[row]]
+            });
+            let model = Model { scene: self.scene, resolution, settings: &state.settings };
+            state.settings = learning::learn(model, &noise, fields.as_ref(), round, cluster)?;
+            state.rounds += 1;
+            progress.set(state.rounds, format!("to degree {degree}"));
+            self.solver.pause(state)?;
+        }
+        state.first_pass = None;
+        Ok(())
+    }
+
+    /// Collective: the fields which, under the typical noise, would give the solution that the normal equations give.
+    fn first_pass(&mut self, right_sides: &Stokes, state: &RunState) -> Result<Stokes> {
+        let synthesis = Synthesis::new(
+            Model { scene: self.scene, resolution: self.resolution, settings: &state.settings },
+            self.question,
+        )?;
+        let tolerance = FIRST_PASS_SLACK * self.limits.tolerance;
+        self.with_equations(&synthesis, tolerance, |run, equations| {
+            run.monitor.phase("solve")?;
+            let solution = run
+                .solve(equations, Batch { label: "first pass", systems: 1, tolerance }, state, || {
+                    Ok(right_sides.clone())
+                })?
+                .solution;
+            let mut fields = right_sides.clone();
+            equations.system.apply_covariance(1, &solution, &mut fields);
+            run.observations.add_noise_product(1, &solution, &mut fields);
+            Ok(fields)
+        })
+    }
+
+    /// Collective: makes the solves that `state` lacks.
+    pub fn solve_all(
+        &mut self,
+        synthesis: &Synthesis,
+        right_sides: &Stokes,
+        state: &mut RunState,
+    ) -> Result<()> {
+        let Question { data, uncertainty, test_loads, .. } = *self.question;
+        let (samples, loads) = (batches(uncertainty.samples), batches(test_loads.len()));
+        let (tolerance, size, observations) =
+            (self.limits.tolerance, synthesis.model.size(), self.observations);
+        self.with_equations(synthesis, tolerance, |run, equations| {
+            for task in state.solutions.len()..1 + samples.len() + loads.len() {
+                let draws = task.checked_sub(1).and_then(|batch| samples.get(batch));
+                let loads =
+                    task.checked_sub(1 + samples.len()).map(|batch| &test_loads[loads[batch].clone()]);
+                let (phase, label, systems) = match (draws, loads) {
+                    (Some(draws), _) => {
+                        ("samples", format!("error draws {} to {}", draws.start + 1, draws.end), draws.len())
+                    }
+                    (_, Some(loads)) => ("leakage", "leakage".into(), loads.len()),
+                    _ => ("solve", "mascons".into(), 1),
+                };
+                let sides = || match (draws, loads) {
+                    (Some(draws), _) => Draws { synthesis, seed: uncertainty.seed }.right_sides(
+                        &equations.system,
+                        data.share,
+                        draws.clone(),
+                    ),
+                    (_, Some(loads)) => Ok(observations.right_sides(&data.observe(loads)?)),
+                    _ => Ok(right_sides.clone()),
+                };
+                run.monitor.phase(phase)?;
+                let pcg = run.solve(equations, Batch { label: &label, systems, tolerance }, state, sides)?;
+                if task == 0 {
+                    state.history = pcg.history.concat();
+                }
+                state.solutions.push(Stokes::new(pcg.solution, systems, size));
+                run.solver.pause(state)?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Collective: sets the equations up for `task`, and frees them afterwards.
+    fn with_equations<T>(
+        &mut self,
+        synthesis: &Synthesis,
+        tolerance: f64,
+        task: impl FnOnce(&mut Self, &Equations) -> Result<T>,
+    ) -> Result<T> {
+        self.monitor.phase("factor")?;
+        let (model, data) = (synthesis.model, self.question.data);
+        let observations =
+            self.observations.rescaled(&model.resolution.observed, &model.settings.noise_factors);
+        let (grams, patterns) = (
+            self.monitor.time("grams", || model.grams(data.share.cluster))?,
+            Patterns::new(model, &observations.noise)?,
+        );
+        let preconditioner = BandJacobi::new(model, &patterns, &grams, &observations, data)?;
+        let system = System::new(
+            model,
+            &synthesis.roots,
+            &patterns,
+            &observations,
+            data,
+            Precision::for_tolerance(tolerance, grams),
+        );
+        task(self, &Equations { system, preconditioner })
+    }
+
+    /// Collective.
+    fn solve(
+        &mut self,
+        equations: &Equations,
+        batch: Batch,
+        state: &RunState,
+        right_sides: impl FnOnce() -> Result<Stokes>,
+    ) -> Result<Pcg> {
+        let solve = Solve {
+            label: batch.label,
+            method: if self.observations.sigmas.is_some() {
+                Method::ConjugateGradients
+            } else {
+                Method::ConjugateResiduals
+            },
+            operator: &equations.system,
+            preconditioner: &equations.preconditioner,
+            layout: Layout { systems: batch.systems, piece: self.resolution.observed.size() },
+            limits: Limits { tolerance: batch.tolerance, iterations: self.limits.max_iterations },
+        };
+        self.solver.solve(solve, state, || right_sides().map(Stokes::into_values))
+    }
+}
+
+/// Systems that are solved together.
+struct Batch<'a> {
+    label: &'a str,
+    systems: usize,
+    tolerance: f64,
+}
