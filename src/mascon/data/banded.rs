@@ -15,6 +15,8 @@ const MOST_FACTORS: usize = 24;
 
 pub struct Banded {
     pub own: Range<usize>,
+    /// As [`NoiseModel::scale`].
+    pub scale: Option<f64>,
     /// 1/σ by coefficient, for every epoch of the run.
     weights: Vec<Vec<f64>>,
     /// The inverse of the correlation matrix: its diagonal, and the one entry left of it in each row.
@@ -41,7 +43,15 @@ impl Banded {
         }
         let weights =
             noise.sigmas.iter().map(|epoch| epoch.iter().map(|sigma| sigma.recip()).collect()).collect();
-        Self { own, weights, diagonal, left, correlations, factor_epochs: factor_epochs.to_vec() }
+        Self {
+            own,
+            scale: noise.scale,
+            weights,
+            diagonal,
+            left,
+            correlations,
+            factor_epochs: factor_epochs.to_vec(),
+        }
     }
 
     pub fn size(&self) -> usize {

@@ -15,6 +15,8 @@ use crate::run::Inputs;
 const EARTHQUAKES: &str = "prior.earthquakes";
 /// Each adds up to a few hundred unknowns to a dense factor.
 const MOST_EARTHQUAKES: usize = 40;
+/// An earthquake that is 30 years older than the data is left out.
+const LONGEST_RELAXATION_DAYS: f64 = 30.0 * 365.25;
 
 pub fn read_prior(
     config: &Config,
@@ -26,6 +28,17 @@ pub fn read_prior(
     let Some(settings) = config.learnt_prior() else { return Ok(Box::new(SabakaPrior::new(config, layout))) };
     let mut earthquakes = read_earthquakes(&settings.earthquakes, inputs)?;
     earthquakes.retain(|quake| spans.iter().any(|span| quake.date.days() + 1.0 < span.end));
+    earthquakes.retain(|quake| spans[0].start - quake.date.days() < LONGEST_RELAXATION_DAYS);
+    let is_twice = |at: &usize| {
+        let key = |quake: &Earthquake| (quake.date, quake.lat_deg, quake.lon_deg);
+        earthquakes[..*at].iter().any(|earlier| key(earlier) == key(&earthquakes[*at]))
+    };
+    if let Some(at) = (0..earthquakes.len()).find(is_twice) {
+        return Err(Error::at_key(
+            EARTHQUAKES,
+            format!("{:?} has the date and the place of another", earthquakes[at].name),
+        ));
+    }
     if earthquakes.len() > MOST_EARTHQUAKES {
         let message = format!(
             "{} come before the end of the data, and at most {MOST_EARTHQUAKES} can be estimated",

@@ -52,7 +52,7 @@ struct Equations<'a> {
 impl Estimation<'_> {
     /// Collective: makes the rounds that `state` has not been through.
     pub fn learn(&mut self, degrees: &[usize], right_sides: &Stokes, state: &mut RunState) -> Result<()> {
-        if state.rounds >= degrees.len() {
+        if state.settings.rounds >= degrees.len() {
             return Ok(());
         }
         if self.observations.sigmas.is_none() && state.first_pass.is_none() {
@@ -62,19 +62,17 @@ impl Estimation<'_> {
         let (cluster, basis) = (self.question.data.share.cluster, &self.resolution.observed);
         let fields = cluster.all_gather(state.first_pass.as_ref().unwrap_or(right_sides));
         let progress = self.monitor.progress("learning the prior", Some(degrees.len()));
-        for (round, &degree) in degrees.iter().enumerate().skip(state.rounds) {
+        for (round, &degree) in degrees.iter().enumerate().skip(state.settings.rounds) {
             let resolution = &self.scene.earth.coarser(self.resolution, degree);
             let places = basis.places_of(&resolution.observed);
-            let NoiseShape { levels, typical } =
-                self.observations.rescaled(basis, &state.settings.noise_factors).noise;
+            let NoiseShape { levels, typical } = self.observations.rescaled(basis, &state.settings).noise;
             let noise = NoiseShape { levels, typical: typical.of_rows(&places) };
             let fields = Mat::from_fn(places.len(), noise.levels.len(), |row, epoch| {
                 fields[epoch * basis.size() + places[row]]
             });
             let model = Model { scene: self.scene, resolution, settings: &state.settings };
             state.settings = learning::learn(model, &noise, fields.as_ref(), round, cluster)?;
-            state.rounds += 1;
-            progress.set(state.rounds, format!("to degree {degree}"));
+            progress.set(state.settings.rounds, format!("to degree {degree}"));
             self.solver.pause(state)?;
         }
         state.first_pass = None;
@@ -155,8 +153,7 @@ impl Estimation<'_> {
     ) -> Result<T> {
         self.monitor.phase("factor")?;
         let (model, data) = (synthesis.model, self.question.data);
-        let observations =
-            self.observations.rescaled(&model.resolution.observed, &model.settings.noise_factors);
+        let observations = self.observations.rescaled(&model.resolution.observed, model.settings);
         let (grams, patterns) = (
             self.monitor.time("grams", || model.grams(data.share.cluster))?,
             Patterns::new(model, &observations.noise)?,

@@ -54,7 +54,10 @@ impl ComponentsPrior {
     /// The highest degree of each round of learning.
     fn rounds(&self, axis: &TimeAxis) -> Vec<usize> {
         let (epochs, days) = (axis.times.len(), axis.times[axis.times.len() - 1] - axis.times[0]);
-        if self.given.is_some() {
+        if let Some(given) = &self.given {
+            if given.rounds == 0 {
+                warn!("prior.file is from a run too short to learn from, so the prior keeps its first maps");
+            }
             Vec::new()
         } else if epochs < FEWEST_LEARNING_EPOCHS || days < SHORTEST_LEARNING_DAYS {
             warn!(
@@ -117,17 +120,14 @@ impl Prior for ComponentsPrior {
         };
         let resolution = self.earth.resolution();
         let size = resolution.observed.size();
-        let first = || {
-            Ok(RunState::new(
-                scene,
-                self.given.clone().unwrap_or_else(|| Settings::first(&self.earth, &self.earthquakes)),
-            ))
-        };
+        let observations = Observations::new(data, &resolution.observed)?;
+        let noise_scale = observations.measured_scale().unwrap_or(1.0);
+        let unlearnt = || Settings { noise_scale, ..Settings::first(&self.earth, &self.earthquakes) };
+        let first = || Ok(RunState::new(scene, self.given.clone().unwrap_or_else(unlearnt)));
         let mut state = cluster.agree(
             monitor.resumed().map_or_else(first, |saved| RunState::restore(scene, saved, data.share, size)),
         )?;
         let solver = cluster.agree(Solver::open(data.share, size, monitor))?;
-        let observations = Observations::new(data, &resolution.observed)?;
         let rest = cluster.agree(
             question.forward_model.map(|model| data.without(question.right_sides, model)).transpose(),
         )?;

@@ -7,7 +7,8 @@ use faer::{Mat, MatMut};
 use rayon::prelude::*;
 
 use super::noise::{Correlations, NoiseShape, Typical};
-use super::space::RingBasis;
+use super::settings::Settings;
+use super::space::{RingBasis, Row};
 use crate::earth::love::stokes_per_cm;
 use crate::error::{Error, Result};
 use crate::linalg::dense::{add_scaled, all_threads, cholesky, cholesky_inverse, columns, columns_mut};
@@ -55,9 +56,24 @@ impl<'a> Observations<'a> {
         Ok(Self { data, places, sigmas, noise })
     }
 
-    /// The same data with the sigmas of Level-2 fields multiplied by `factors`, degree by order.
-    pub fn rescaled(&self, basis: &RingBasis, factors: &[Vec<f64>]) -> Self {
-        let factors: Vec<f64> = basis.rows.iter().map(|row| factors[row.degree][row.order]).collect();
+    /// The median factor that the residuals of Level-2 fields have put on their sigmas, if they could tell.
+    pub fn measured_scale(&self) -> Option<f64> {
+        let Information::Banded(banded) = self.data.information else { return None };
+        banded.scale
+    }
+
+    /// The same data with the sigmas of Level-2 fields multiplied by the learnt factors.
+    pub fn rescaled(&self, basis: &RingBasis, settings: &Settings) -> Self {
+        // A series too short to scale its own sigmas takes the scale of the one that was learnt from.
+        let scale = if self.measured_scale().is_some() { 1.0 } else { settings.noise_scale };
+        let factor = |row: &Row| {
+            if is_tabled(row.degree, row.order) {
+                1.0
+            } else {
+                scale * settings.noise_factors[row.degree][row.order]
+            }
+        };
+        let factors: Vec<f64> = basis.rows.iter().map(factor).collect();
         let mut noise = self.noise.clone();
         if let Typical::Chains { sigmas, .. } = &mut noise.typical {
             sigmas.iter_mut().zip(&factors).for_each(|(sigma, factor)| *sigma *= factor);

@@ -28,6 +28,10 @@ pub struct Settings {
     pub lasting_noise: f64,
     /// What the sigmas of Level-2 fields are multiplied by: degree by order.
     pub noise_factors: Vec<Vec<f64>>,
+    /// What the residuals of the series that was learnt from made of its sigmas, before those factors.
+    pub noise_scale: f64,
+    /// How many rounds of learning the settings have been through.
+    pub rounds: usize,
     /// For each earthquake, of its step and its two relaxations.
     pub earthquake_sigmas: Vec<[f64; 3]>,
 }
@@ -53,6 +57,8 @@ impl Settings {
             scales: FIRST_SCALES,
             lasting_noise: FIRST_LASTING_NOISE,
             noise_factors: vec![vec![1.0; earth.max_degree() + 1]; earth.max_degree() + 1],
+            noise_scale: 1.0,
+            rounds: 0,
             earthquake_sigmas: earthquakes.iter().map(of_quake).collect(),
         }
     }
@@ -106,6 +112,28 @@ impl Settings {
                 "1",
                 "lasting noise over an epoch's variance",
                 vec![self.lasting_noise],
+            ),
+            array("learning_rounds", &[], "1", "rounds of learning", vec![self.rounds as f64]),
+            array(
+                "noise_scale",
+                &[],
+                "1",
+                "median factor on the sigmas, from the residuals",
+                vec![self.noise_scale],
+            ),
+            array(
+                "earthquake_lat",
+                &[quake],
+                "degrees_north",
+                "middle of the rupture",
+                earthquakes.iter().map(|quake| quake.lat_deg).collect(),
+            ),
+            array(
+                "earthquake_lon",
+                &[quake],
+                "degrees_east",
+                "middle of the rupture",
+                earthquakes.iter().map(|quake| quake.lon_deg).collect(),
             ),
             array(
                 "noise_factor",
@@ -174,13 +202,18 @@ impl Settings {
             fast_days: one("prior_fast_days")?,
         };
         settings.lasting_noise = one("lasting_noise")?;
+        (settings.noise_scale, settings.rounds) = (one("noise_scale")?, one("learning_rounds")? as usize);
         let degrees = settings.noise_factors.len();
         settings.noise_factors =
             all("noise_factor", degrees * degrees)?.chunks_exact(degrees).map(<[f64]>::to_vec).collect();
         let times = read("earthquake_time")?;
+        let (lat, lon) = (sized("earthquake_lat", times.len())?, sized("earthquake_lon", times.len())?);
         let known = all("earthquake_sigma", 3 * times.len())?;
         for (sigmas, quake) in settings.earthquake_sigmas.iter_mut().zip(earthquakes) {
-            if let Some(at) = times.iter().position(|&time| time == quake.date.days()) {
+            let is_same = |&at: &usize| {
+                (times[at], lat[at], lon[at]) == (quake.date.days(), quake.lat_deg, quake.lon_deg)
+            };
+            if let Some(at) = (0..times.len()).find(is_same) {
                 *sigmas = known.as_chunks().0[at];
             }
         }

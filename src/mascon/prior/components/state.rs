@@ -13,8 +13,6 @@ use crate::run::{Saved, State};
 pub struct RunState<'a> {
     scene: Scene<'a>,
     pub settings: Settings,
-    /// How many rounds of learning the settings have been through.
-    pub rounds: usize,
     /// For normal equations, the fields to learn from.
     pub first_pass: Option<Stokes>,
     /// A for the data, then for each batch of draws, and then for each batch of test loads.
@@ -25,7 +23,6 @@ pub struct RunState<'a> {
 
 #[derive(Serialize, Deserialize)]
 struct Contents {
-    rounds: usize,
     has_first_pass: bool,
     /// Of each solution.
     systems: Vec<usize>,
@@ -33,18 +30,17 @@ struct Contents {
 
 impl<'a> RunState<'a> {
     pub fn new(scene: Scene<'a>, settings: Settings) -> Self {
-        Self { scene, settings, rounds: 0, first_pass: None, solutions: Vec::new(), history: Vec::new() }
+        Self { scene, settings, first_pass: None, solutions: Vec::new(), history: Vec::new() }
     }
 
     pub fn restore(scene: Scene<'a>, saved: &Saved, share: &EpochShare, size: usize) -> Result<Self> {
-        let Contents { rounds, has_first_pass, systems } = saved.record("contents")?;
+        let Contents { has_first_pass, systems } = saved.record("contents")?;
         let split = |name: &str, systems: usize| {
             saved.split(name, share.own.clone(), systems * size).map(|own| Stokes::new(own, systems, size))
         };
         Ok(Self {
             scene,
             settings: Settings::from_arrays(scene.earth, scene.earthquakes, |name| saved.replicated(name))?,
-            rounds,
             first_pass: has_first_pass.then(|| split("first pass", 1)).transpose()?,
             solutions: systems
                 .iter()
@@ -58,12 +54,12 @@ impl<'a> RunState<'a> {
 
 impl Finished for RunState<'_> {
     fn is_empty(&self) -> bool {
-        self.rounds == 0 && self.first_pass.is_none() && self.solutions.is_empty()
+        self.settings.rounds == 0 && self.first_pass.is_none() && self.solutions.is_empty()
     }
 
     fn stored(&self) -> State<'_> {
         let systems = self.solutions.iter().map(Stokes::systems).collect();
-        let contents = Contents { rounds: self.rounds, has_first_pass: self.first_pass.is_some(), systems };
+        let contents = Contents { has_first_pass: self.first_pass.is_some(), systems };
         let mut state = State::new()
             .record("contents", &contents)
             .replicated("history of the data", history_to_numbers(&self.history));

@@ -9,6 +9,7 @@ use crate::earth::earthquakes::Earthquake;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::linalg::dense::symmetric_eigenvectors;
+use crate::linalg::statistics::median;
 
 /// The slow part leaves out patterns with less than this share of its largest eigenvalue. They are fast ones.
 const SLOW_CUT: f64 = 3e-4;
@@ -42,6 +43,8 @@ pub struct TimeAxis {
     /// Mid-points.
     pub times: Vec<f64>,
     mean: f64,
+    /// The median length of an epoch.
+    usual_days: f64,
     /// The variance of the constant that goes with the trend, in years².
     constant: f64,
 }
@@ -64,7 +67,12 @@ impl TimeAxis {
         let squared_years = |time: f64| ((time - mean) / DAYS_PER_YEAR).powi(2);
         // The constant is what the trend has piled up since the reference, and as much again as it adds in the run.
         let spread = times.iter().map(|&time| squared_years(time)).sum::<f64>() / times.len() as f64;
-        Self { constant: 1.0 + spread + reference.map_or(0.0, squared_years), times, mean }
+        Self {
+            constant: 1.0 + spread + reference.map_or(0.0, squared_years),
+            times,
+            mean,
+            usual_days: median(spans.iter().map(|span| span.length())).unwrap_or(1.0),
+        }
     }
 
     pub fn covariance(&self, part: Part, scales: TimeScales, rows: &[f64], columns: &[f64]) -> Mat<f64> {
@@ -98,14 +106,25 @@ impl TimeAxis {
             })
         };
         let data = powers(&values, &vectors, least, 0.5);
-        let times: Vec<f64> = result_spans.iter().map(|span| span.mid()).collect();
-        if times == self.times {
-            return Ok(Roots { result: data.clone(), unseen: Mat::zeros(times.len(), 0), data });
+        if result_spans.iter().map(|span| span.mid()).eq(self.times.iter().copied()) {
+            return Ok(Roots { result: data.clone(), unseen: Mat::zeros(result_spans.len(), 0), data });
         }
-        let result =
-            self.covariance(part, scales, &times, &self.times) * powers(&values, &vectors, least, -0.5);
-        let (left, vectors) =
-            eigen((self.covariance(part, scales, &times, &times) - &result * result.transpose()).as_ref())?;
+        // An epoch of the result is the mean of as many instants as epochs of the data would fit into it.
+        let instants = |(epoch, span): (usize, &Span)| {
+            let (Span { start, end }, count) = (*span, (span.length() / self.usual_days).round().max(1.0));
+            (0..count as usize)
+                .map(move |at| (epoch, start + (end - start) * (at as f64 + 0.5) / count, 1.0 / count))
+        };
+        let instants: Vec<(usize, f64, f64)> = result_spans.iter().enumerate().flat_map(instants).collect();
+        let times: Vec<f64> = instants.iter().map(|&(_, time, _)| time).collect();
+        let mean = Mat::from_fn(result_spans.len(), times.len(), |epoch, at| {
+            if instants[at].0 == epoch { instants[at].2 } else { 0.0 }
+        });
+        let result = &mean
+            * self.covariance(part, scales, &times, &self.times)
+            * powers(&values, &vectors, least, -0.5);
+        let whole = &mean * self.covariance(part, scales, &times, &times) * mean.transpose();
+        let (left, vectors) = eigen((whole - &result * result.transpose()).as_ref())?;
         Ok(Roots { data, result, unseen: powers(&left, &vectors, least.max(1e-6 * values[0]), 0.5) })
     }
 }

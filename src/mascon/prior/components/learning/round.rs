@@ -69,7 +69,7 @@ pub fn learn(
     })?;
     let evidence: Vec<BandEvidence> =
         patterns.bands.iter().zip(packed).map(|(band, packed)| BandEvidence::unpack(band, &packed)).collect();
-    let mut settings = model.settings.clone();
+    let mut settings = Settings { rounds: round + 1, ..model.settings.clone() };
     update::earthquakes(&mut settings, &earthquakes, &estimate);
     update::time_scales(&mut settings, model, &patterns, &evidence);
     update::noise(&mut settings, model, noise, &patterns, &evidence);

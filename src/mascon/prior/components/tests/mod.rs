@@ -41,8 +41,9 @@ enum Form {
     Normals,
 }
 
-fn sumatra() -> Vec<Earthquake> {
-    earthquakes::builtin()[..1].to_vec()
+fn earthquakes_of(problem: &Problem) -> Vec<Earthquake> {
+    let end = problem.spans[problem.spans.len() - 1].end;
+    earthquakes::builtin().into_iter().filter(|quake| quake.date.days() < end).collect()
 }
 
 fn problem(form: Form, changes: &[&str], cluster: &Cluster) -> Problem {
@@ -104,7 +105,8 @@ fn joined(shares: &[Solution], fields: impl Fn(&Solution) -> &Fields) -> Vec<f64
 #[track_caller]
 fn assert_dense(ranks: usize, form: Form, changes: &[&str], limit: f64) {
     let (shares, whole) = (on_ranks(ranks, form, changes), problem(form, changes, &Cluster::solo()));
-    let [mascons, land, quakes] = Dense::new(&whole, &shares[0].estimate.learnt, &sumatra()).estimate();
+    let [mascons, land, quakes] =
+        Dense::new(&whole, &shares[0].estimate.learnt, &earthquakes_of(&whole)).estimate();
     let shore = &shares[0].estimate.shore.as_ref().unwrap().cells;
     let land = Mat::from_fn(shore.len(), land.ncols(), |at, epoch| land[(shore[at], epoch)]);
     let errors = [
@@ -136,6 +138,19 @@ fn unusual_problems_give_their_dense_solutions() {
 }
 
 #[test]
+fn a_month_of_daily_epochs_is_their_mean() {
+    let daily = ["simulate={start=2003-04-01, epochs=30, epoch_days=1}"];
+    let [days, month] = [&daily[..], &[daily[0], "output.epochs=monthly"]]
+        .map(|changes| on_ranks(1, Form::Level2, changes).remove(0));
+    let mut mean = vec![0.0; month.estimate.mascons.len()];
+    days.estimate
+        .mascons
+        .epochs()
+        .for_each(|day| crate::linalg::dense::add_scaled(&mut mean, 1.0 / 30.0, day));
+    assert!(relative_error(&month.estimate.mascons, &mean) < 1e-8);
+}
+
+#[test]
 fn what_is_learnt_from_fields_does_not_depend_on_the_ranks() {
     let [one, three] = [1, 3].map(|ranks| on_ranks(ranks, Form::Level2, &[]));
     assert!(
@@ -152,7 +167,7 @@ fn sigmas_are_the_dense_posterior_and_wider_in_a_gap() {
     for form in [Form::Level2, Form::Normals] {
         let (shares, whole) = (on_ranks(2, form, &changes), problem(form, &changes, &Cluster::solo()));
         let found = joined(&shares, |share| share.sigmas.as_ref().unwrap());
-        let exact = Dense::new(&whole, &shares[0].estimate.learnt, &sumatra()).sigmas();
+        let exact = Dense::new(&whole, &shares[0].estimate.learnt, &earthquakes_of(&whole)).sigmas();
         let ratios: Vec<f64> = found.iter().zip(&exact).map(|(found, exact)| found / exact).collect();
         // One sigma from 120 draws is good to 1/√240, or 6.5 %.
         assert!((ratios.iter().sum::<f64>() / ratios.len() as f64 - 1.0).abs() < 0.015, "{form:?}");
@@ -299,8 +314,10 @@ impl Folder {
 #[test]
 fn a_later_run_takes_the_learnt_prior_and_refuses_one_of_another_grid_or_degree() {
     let folder = Folder::new();
-    folder.run(2, "first.nc", &[]).unwrap();
-    let later = folder.run(1, "later.nc", &["prior.file=first.nc"]).unwrap();
+    let one_day = "prior.earthquakes=[{name='large', date=2004-12-26, lat=7, lon=93, magnitude=9.2}, \
+                   {name='small', date=2004-12-26, lat=-20, lon=170, magnitude=7.5}]";
+    folder.run(2, "first.nc", &[one_day]).unwrap();
+    let later = folder.run(1, "later.nc", &[one_day, "prior.file=first.nc"]).unwrap();
     assert!(later.fields["seconds"].get("learn").is_none());
     assert!(
         relative_error(&folder.values("later.nc", "mascon_lwe"), &folder.values("first.nc", "mascon_lwe"))
@@ -327,6 +344,8 @@ fn a_later_run_takes_the_learnt_prior_and_refuses_one_of_another_grid_or_degree(
     }
     let short = folder.run(1, "short.nc", &SHORT).unwrap();
     assert!(short.fields["warnings"].to_string().contains("keeps its first maps"));
+    let misled = folder.run(1, "misled.nc", &["prior.file=short.nc", SHORT[2]]).unwrap();
+    assert!(misled.fields["warnings"].to_string().contains("prior.file is from a run too short"));
 }
 
 #[test]
