@@ -1,6 +1,7 @@
 //! The prior that the config asks for, with its earthquakes and the settings of an earlier run.
 
 use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 
 use crate::earth::earthquakes::{self, Earthquake};
 use crate::earth::time::Span;
@@ -77,6 +78,10 @@ fn with_earlier_settings(
     config: &Config,
     degrees: Degrees,
 ) -> Result<ComponentsPrior> {
+    // HDF5 can crash if a file with strings is open twice in a process and the first opener closes it, as when
+    // runs side by side take one prior.
+    static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+    let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
     let file = ResultReader::open(path)?;
     if !file.has("prior_sigma") {
         return Err(file.error("holds no learnt prior: it is not the result of a mascon run with [prior]"));
