@@ -57,5 +57,6 @@ def _use_venv() -> None:
     if Path(_VENV_PACKAGES).exists() and _VENV_PACKAGES not in sys.path:
         sys.path.insert(0, _VENV_PACKAGES)
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [_VENV_PACKAGES, os.environ.get("PYTHONPATH")]))
+    if str(VENV / "bin") not in os.get_exec_path():
         os.environ["PATH"] += f"{os.pathsep}{VENV / 'bin'}"
     importlib.invalidate_caches()
