@@ -1,9 +1,10 @@
 //! The surface on which a load lies.
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::constants::REFERENCE_RADIUS_M;
-use super::grid::Bounds;
+use super::grid::{Bounds, Grid};
 use super::harmonics::{Legendre, legendre_count, legendre_index};
 
 /// The first eccentricity of GRS80, squared.
@@ -44,9 +45,18 @@ impl EarthShape {
         }
     }
 
+    /// [`Self::band_integrals`] of each ring of a grid.
+    pub fn ring_integrals(self, grid: &Grid, max_degree: usize) -> Vec<Vec<f64>> {
+        let functions = Legendre::new(max_degree);
+        grid.rings
+            .par_iter()
+            .map(|ring| self.band_integrals(&functions, ring.south_deg, ring.north_deg))
+            .collect()
+    }
+
     /// ∫ (r/a)ⁿ P_nm(sin ψ) dA / a² over a band and one radian of longitude, by [`legendre_index`]. The surface
     /// lies at the radius r and the geocentric latitude ψ, and a is the reference radius.
-    pub fn band_integrals(self, functions: &Legendre, south_deg: f64, north_deg: f64) -> Vec<f64> {
+    fn band_integrals(self, functions: &Legendre, south_deg: f64, north_deg: f64) -> Vec<f64> {
         if self == Self::Sphere {
             return functions.band_integrals(south_deg, north_deg);
         }

@@ -11,7 +11,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::grid::{Grid, Ring};
-use super::harmonics::{self, Legendre, wave_at};
+use super::harmonics::{self, wave_at};
 use super::shape::EarthShape;
 use crate::linalg::interleaved::InterleavedVectors;
 use crate::linalg::kernel::StridedMatrix;
@@ -56,12 +56,7 @@ impl CellTransform {
     /// On the ellipsoid, the coefficients are those of the layer on the reference sphere that has the same gravity
     /// field, and [`Self::cell_means`] does not apply.
     pub fn on(shape: EarthShape, grid: &Grid, max_degree: usize) -> Self {
-        let functions = Legendre::new(max_degree);
-        let bands: Vec<Vec<f64>> = grid
-            .rings
-            .par_iter()
-            .map(|ring| shape.band_integrals(&functions, ring.south_deg, ring.north_deg))
-            .collect();
+        let bands = shape.ring_integrals(grid, max_degree);
         let legendre = (0..=max_degree).map(|order| {
             by_columns(max_degree + 1 - order, bands.len(), |above, ring| {
                 bands[ring][harmonics::legendre_index(order + above, order)] / (4.0 * PI)
@@ -202,7 +197,7 @@ mod tests {
         let mut expected = vec![0.0; found.len()];
         for row in 0..steps {
             let lat = bounds.south + (row as f64 + 0.5) * height;
-            let legendre = Legendre::new(degree).values(lat);
+            let legendre = harmonics::Legendre::new(degree).values(lat);
             let area = lat.to_radians().cos() * height.to_radians() * width.to_radians() / (4.0 * PI);
             for (index, expected) in expected.iter_mut().enumerate() {
                 let Harmonic { degree, order, cos_sin } = Harmonic::at(index);

@@ -7,10 +7,9 @@ use std::f64::consts::{PI, TAU};
 use std::ops::Range;
 
 use faer::Mat;
-use rayon::prelude::*;
 
 use crate::earth::grid::Grid;
-use crate::earth::harmonics::{Legendre, legendre_index};
+use crate::earth::harmonics::legendre_index;
 use crate::earth::shape::EarthShape;
 use crate::linalg::dense::dot;
 
@@ -46,12 +45,7 @@ pub struct RingBasis {
 
 impl RingBasis {
     pub fn new(grid: &Grid, shape: EarthShape, max_degree: usize) -> Self {
-        let functions = Legendre::new(max_degree);
-        let bands: Vec<Vec<f64>> = grid
-            .rings
-            .par_iter()
-            .map(|ring| shape.band_integrals(&functions, ring.south_deg, ring.north_deg))
-            .collect();
+        let bands = shape.ring_integrals(grid, max_degree);
         let of_order = |order: usize| {
             Mat::from_fn(max_degree + 1 - order, bands.len(), |above, ring| {
                 let half_turn = order as f64 * PI / grid.rings[ring].cells as f64;
