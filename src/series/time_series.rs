@@ -21,8 +21,22 @@ pub struct Series {
     pub sigmas: Vec<f64>,
     /// Posterior draws of the series' error, whose mean is zero.
     pub draws: Vec<Vec<f64>>,
+    /// What the corrections of the input leave uncertain; `None` if the result does not say.
+    pub budget: Option<Budget>,
     /// Whether each epoch is filled in, having no data; empty if the result has no such epoch.
     pub filled: Vec<bool>,
+}
+
+/// The errors that a series has beside the solution's own, as series that have its epochs and unit.
+///
+/// Each list is a square root of a covariance: the variance of any linear function of the series is the sum of
+/// that function's squares over the list. An empty list is an error that does not apply.
+#[derive(Clone, Debug, Default)]
+pub struct Budget {
+    pub rebound: Vec<Vec<f64>>,
+    pub low_degrees: Vec<Vec<f64>>,
+    /// How each was found, and what the budget leaves out, in sentences for the user.
+    pub notes: Vec<String>,
 }
 
 impl Series {
@@ -37,6 +51,7 @@ impl Series {
             values,
             sigmas: Vec::new(),
             draws: Vec::new(),
+            budget: None,
             filled: Vec::new(),
         }
     }
@@ -76,10 +91,18 @@ impl Series {
         if self.is_water() { 1e-3 * self.area_m2 * WATER_DENSITY / KG_PER_GT } else { f64::NAN }
     }
 
+    /// Every list that has a number for each epoch, in the series' unit.
+    fn columns(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
+        let budget = self
+            .budget
+            .iter_mut()
+            .flat_map(|budget| budget.rebound.iter_mut().chain(&mut budget.low_degrees));
+        [&mut self.values, &mut self.sigmas].into_iter().chain(&mut self.draws).chain(budget)
+    }
+
     /// Multiplied by a positive `factor`, which puts it in `unit`.
     pub fn scaled(mut self, factor: f64, unit: &str) -> Self {
-        let draws = self.draws.iter_mut().flatten();
-        self.values.iter_mut().chain(&mut self.sigmas).chain(draws).for_each(|value| *value *= factor);
+        self.columns().flatten().for_each(|value| *value *= factor);
         Self { unit: unit.into(), ..self }
     }
 
@@ -93,8 +116,9 @@ impl Series {
 
     /// Keeps the epochs whose mid-point is in `period`.
     pub fn keep(&mut self, period: Span) {
-        for column in [&mut self.values, &mut self.sigmas].into_iter().chain(&mut self.draws) {
-            let mut spans = self.spans.iter();
+        let all = self.spans.clone();
+        for column in self.columns() {
+            let mut spans = all.iter();
             column.retain(|_| spans.next().is_some_and(|span| period.contains(span.mid())));
         }
         let mut spans = self.spans.iter();
