@@ -1,5 +1,6 @@
 //! One file a format; each converts to our types on reading.
 
+pub mod assumption;
 pub mod atomic;
 pub mod cf_grid;
 pub mod checkpoint;
