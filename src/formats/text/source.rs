@@ -114,11 +114,12 @@ impl Archive {
 
     /// The files inside, sorted, without folders and the hidden files that macOS adds.
     pub fn names(&self) -> Vec<String> {
-        let is_content = |name: &&str| {
+        let is_content = |name: &String| {
             let base = name.rsplit('/').next().unwrap_or_default();
             !base.is_empty() && !base.starts_with('.') && !name.starts_with("__MACOSX/")
         };
-        let mut names: Vec<String> = self.zip.file_names().filter(is_content).map(str::to_owned).collect();
+        let mut names: Vec<String> =
+            self.zip.file_names().flatten().map(String::from).filter(is_content).collect();
         names.sort();
         names
     }
@@ -141,7 +142,8 @@ impl Archive {
             return Err(Error::in_file(path, message));
         };
         let member = self.zip.by_name(name).in_file(path)?;
-        let (start, size) = (member.data_start(), member.compressed_size());
+        let start = member.data_start().ok_or_else(|| Error::in_file(path, "the zip archive is damaged"))?;
+        let size = member.compressed_size();
         let (stored, expected) = (member.compression() == CompressionMethod::Stored, member.crc32());
         drop(member);
         let mut file = self.zip.into_inner();
