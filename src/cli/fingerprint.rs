@@ -11,6 +11,7 @@ use crate::formats::atomic;
 use crate::formats::gauge_sites::{self, Site};
 use crate::formats::netcdf_writer::NetcdfWriter;
 use crate::formats::table::{Cell, CsvWriter};
+use crate::run::Log;
 use crate::run::config::within;
 use crate::sealevel::{
     DEFAULT_RESOLUTION_DEG, FingerprintSettings, Fingerprints, MeltSource, Pattern, PolarMotion,
@@ -116,6 +117,7 @@ impl Arguments {
         fingerprints: &Fingerprints,
         sites: &[Site],
         values: &[Vec<f64>],
+        log: &Log,
     ) -> Result<()> {
         let mut file = NetcdfWriter::create(path, "Sea-level fingerprints")?;
         file.attribute("job", "fingerprint")?;
@@ -127,6 +129,7 @@ impl Arguments {
             config.extend(date.map(|date| (key.into(), date.to_string().into())));
         }
         file.attribute("config", config.to_string())?;
+        log.record_in(&mut file)?;
         write_maps(&mut file, fingerprints)?;
         if !sites.is_empty() {
             write_sites(&mut file, sites, values)?;
@@ -135,7 +138,7 @@ impl Arguments {
     }
 }
 
-pub fn run(arguments: Arguments) -> Result<()> {
+pub fn run(arguments: Arguments, log: &Log) -> Result<()> {
     let settings = arguments.settings()?;
     let sources = arguments.sources.iter().map(|text| MeltSource::parse(text, Path::new("")));
     let sources = sources.collect::<Result<Vec<_>>>()?;
@@ -159,7 +162,7 @@ pub fn run(arguments: Arguments) -> Result<()> {
         }
     }
     if let Some(output) = &output {
-        arguments.write(output, &fingerprints, &sites, &values)?;
+        arguments.write(output, &fingerprints, &sites, &values, log)?;
         tracing::info!("wrote {}", output.display());
     }
     if arguments.json {

@@ -39,11 +39,11 @@ impl Tool {
     fn run(self, log: &Log) -> Result<()> {
         match self {
             Self::Init(arguments) => init::run(arguments),
-            Self::Inspect(arguments) => inspect::run(arguments),
+            Self::Inspect(arguments) => inspect::run(arguments, log),
             Self::Series(arguments) => series::run(arguments),
             Self::Convert(arguments) => convert::run(*arguments, log),
             Self::Report(arguments) => report::run(arguments),
-            Self::Fingerprint(arguments) => fingerprint::run(arguments),
+            Self::Fingerprint(arguments) => fingerprint::run(arguments, log),
             Self::Submit(arguments) => submit::run(*arguments),
             Self::Completions(arguments) => completions::run(arguments, command()),
         }

@@ -17,6 +17,9 @@ pub fn add_run_details(page: &mut Page, file: &ResultReader) {
     for warning in warnings.lines() {
         page.warning(warning);
     }
+    for assumption in file.text("assumptions").unwrap_or_default().lines() {
+        page.note(assumption);
+    }
     let mut seconds: Map<String, Value> =
         file.text("seconds").and_then(|json| serde_json::from_str(&json).ok()).unwrap_or_default();
     let total = seconds.shift_remove("total").and_then(|total| total.as_f64());

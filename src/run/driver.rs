@@ -148,6 +148,7 @@ pub fn execute<J: Job>(request: &Request, cluster: &Cluster, log: &Log) -> Resul
     plan.to_json(memory_per_rank).into_iter().for_each(|(key, value)| summary.set(key, value));
     summary.set_usage(&cluster.all_gather_records(&monitor.clock.account(cluster)));
     summary.set("warnings", log.warnings());
+    summary.set("assumptions", log.assumptions());
     Ok(summary)
 }
 

@@ -1,11 +1,12 @@
-//! The log of one run. It keeps the run's warnings for the result, and passes each line on to the console or
-//! to the host program. Rank 0 speaks for all: other ranks pass it their warnings, and it says each once.
+//! The log of one run. It keeps the run's warnings and its readers' assumptions for the result, and passes each line
+//! on to the console or to the host program. Rank 0 speaks for all: other ranks pass it theirs, and it says each once.
 //!
 //! Code at any depth logs with the `tracing` macros. Their events reach the log that captures their thread.
 
 use std::cell::RefCell;
 use std::fmt::Debug;
 use std::io::{IsTerminal, Write};
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
@@ -18,6 +19,9 @@ use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 use super::lock::lock;
 use crate::cluster::Cluster;
+use crate::error::Result;
+use crate::formats::assumption::{self, Assumptions, assumed};
+use crate::formats::netcdf_writer::NetcdfWriter;
 
 /// Later warnings are passed on, but left out of the result and the summary.
 const MAX_KEPT_WARNINGS: usize = 1000;
@@ -37,6 +41,9 @@ struct Shared {
     is_root: AtomicBool,
     /// On rank 0 those that were passed on, and on the others those that wait to be collected.
     warnings: Mutex<Vec<String>>,
+    /// As the warnings.
+    assumptions: Mutex<Assumptions>,
+    withholds_assumptions: AtomicBool,
 }
 
 enum Reader {
@@ -56,7 +63,13 @@ impl Log {
     }
 
     fn new(reader: Reader) -> Self {
-        Self(Arc::new(Shared { reader, is_root: AtomicBool::new(true), warnings: Mutex::default() }))
+        Self(Arc::new(Shared {
+            reader,
+            is_root: AtomicBool::new(true),
+            warnings: Mutex::default(),
+            assumptions: Mutex::default(),
+            withholds_assumptions: AtomicBool::new(false),
+        }))
     }
 
     /// Call once the rank is known.
@@ -83,12 +96,41 @@ impl Log {
         lock(&self.0.warnings).clone()
     }
 
-    /// Collective: brings the other ranks' warnings to rank 0.
+    /// On rank 0, what the readers have assumed so far, a line each.
+    pub fn assumptions(&self) -> Vec<String> {
+        lock(&self.0.assumptions).lines()
+    }
+
+    /// Runs `task`, and hands what its readers assume to the caller in place of the log.
+    pub fn withholding_assumptions<T>(&self, task: impl FnOnce() -> T) -> (T, Vec<String>) {
+        let earlier = std::mem::take(&mut *lock(&self.0.assumptions));
+        self.0.withholds_assumptions.store(true, Ordering::Relaxed);
+        let outcome = task();
+        self.0.withholds_assumptions.store(false, Ordering::Relaxed);
+        (outcome, std::mem::replace(&mut *lock(&self.0.assumptions), earlier).statements())
+    }
+
+    /// Gives a result the attributes `warnings` and `assumptions`, each only if there are any.
+    pub fn record_in(&self, file: &mut NetcdfWriter) -> Result<()> {
+        let lists = [("warnings", self.warnings()), ("assumptions", self.assumptions())];
+        let mut filled = lists.into_iter().filter(|(_, lines)| !lines.is_empty());
+        filled.try_for_each(|(name, lines)| file.attribute(name, lines.join("\n")))
+    }
+
+    /// Collective: brings the other ranks' warnings and assumptions to rank 0.
     pub(super) fn collect_warnings(&self, cluster: &Cluster) {
-        let own = if cluster.is_root() { Vec::new() } else { std::mem::take(&mut *lock(&self.0.warnings)) };
-        if cluster.any(!own.is_empty()) {
-            let all = cluster.all_gather_records(&own).into_iter().flatten();
-            all.filter(|_| cluster.is_root()).for_each(|warning| tracing::warn!("{warning}"));
+        let own = if cluster.is_root() {
+            (Vec::new(), Vec::new())
+        } else {
+            let warnings = std::mem::take(&mut *lock(&self.0.warnings));
+            (warnings, std::mem::take(&mut *lock(&self.0.assumptions)).by_file())
+        };
+        if cluster.any(!own.0.is_empty() || !own.1.is_empty()) {
+            let all = cluster.all_gather_records(&own);
+            for (warnings, assumptions) in all.into_iter().filter(|_| cluster.is_root()) {
+                warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+                assumptions.iter().for_each(|(file, what)| assumed(Path::new(file), what));
+            }
         }
     }
 
@@ -114,8 +156,12 @@ impl Log {
 impl<S: Subscriber> Layer<S> for Log {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
         let (level, message) = (*event.metadata().level(), message_of(event));
-        let is_repeated = level <= Level::WARN && !self.keep(&message);
-        if is_repeated || !self.0.is_root.load(Ordering::Relaxed) {
+        let is_silent = if event.metadata().target() == assumption::TARGET {
+            !lock(&self.0.assumptions).note(&message) || self.0.withholds_assumptions.load(Ordering::Relaxed)
+        } else {
+            level <= Level::WARN && !self.keep(&message)
+        };
+        if is_silent || !self.0.is_root.load(Ordering::Relaxed) {
             return;
         }
         match &self.0.reader {
@@ -172,5 +218,29 @@ mod tests {
         };
         std::thread::scope(|scope| ["one", "two"].map(|name| scope.spawn(move || run(name))).map(drop));
         assert_eq!(host.warnings().len(), 2);
+    }
+
+    #[test]
+    fn an_assumption_is_said_once_for_all_files_and_ranks_and_is_no_warning() {
+        let outcomes = Cluster::with_ranks(3, |cluster| {
+            let (host, rank) = (Log::to_host(), cluster.rank());
+            let _host = host.capture_thread();
+            let log = Log::to_host();
+            let _capture = log.capture_thread();
+            log.join(cluster);
+            for file in [format!("day{rank}"), "shared".to_owned()] {
+                assumed(Path::new(&file), "its depths are in m");
+            }
+            if rank == 2 {
+                assumed(Path::new("last"), "it is zero-tide");
+            }
+            log.collect_warnings(cluster);
+            (log.assumptions(), host.assumptions(), log.warnings())
+        });
+        let (kept, said, warnings) = &outcomes[0];
+        let tide = "last: assumed that it is zero-tide";
+        assert_eq!(kept, &[tide, "day0 and 3 more files: assumed that its depths are in m"]);
+        assert_eq!(said, &[tide, "day0: assumed that its depths are in m"]);
+        assert!(warnings.is_empty() && outcomes[1].1.is_empty());
     }
 }

@@ -75,10 +75,7 @@ impl ResultFile<'_> {
                 writer.attribute("converged", i32::from(converged))?;
             }
             writer.attribute("seconds", monitor.clock.account(cluster).seconds().to_string())?;
-            let warnings = monitor.log.warnings();
-            if !warnings.is_empty() {
-                writer.attribute("warnings", warnings.join("\n"))?;
-            }
+            monitor.log.record_in(&mut writer)?;
             writer.finish()
         };
         cluster.agree(finish()).map(|()| outcome)

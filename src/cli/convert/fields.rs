@@ -110,7 +110,7 @@ pub fn convert(arguments: &Arguments, paths: Vec<PathBuf>, inputs: &mut Inputs, 
         file.attribute("inputs", inputs.listing()?)?;
         file.attribute("smoothing", smoothing)?;
         file.attribute("gad_restored", if gad.is_empty() { "no" } else { "yes" })?;
-        write_grid(file, &series, &pressure, &grid, &log.warnings())?;
+        write_grid(file, &series, &pressure, &grid, log)?;
     } else {
         let applied = series.applied.attributes();
         let notes: Vec<String> =
@@ -138,14 +138,12 @@ fn write_grid(
     series: &Series,
     pressure: &[Field],
     grid: &Grid,
-    warnings: &[String],
+    log: &Log,
 ) -> Result<()> {
     for (name, value) in series.applied.attributes() {
         file.attribute(name, value)?;
     }
-    if !warnings.is_empty() {
-        file.attribute("warnings", warnings.join("\n"))?;
-    }
+    log.record_in(&mut file)?;
     file.time_axis(&series.spans)?;
     file.global_axes(grid)?;
     let water =

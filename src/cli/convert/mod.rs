@@ -73,7 +73,9 @@ pub fn run(arguments: Arguments, log: &Log) -> Result<()> {
     let output = arguments.output.to_string_lossy();
     tracing::info!("wrote {epochs} {} to {output}", if epochs == 1 { "epoch" } else { "epochs" });
     if arguments.json {
-        super::common::print(format!("{}\n", serde_json::json!({ "output": output, "epochs": epochs })))?;
+        let summary =
+            serde_json::json!({ "output": output, "epochs": epochs, "assumptions": log.assumptions() });
+        super::common::print(format!("{summary}\n"))?;
     }
     Ok(())
 }

@@ -10,11 +10,13 @@ const LISTED: usize = 12;
 pub struct Facts {
     format: String,
     facts: Map<String, Value>,
+    /// Each completes "assumed that ...".
+    assumptions: Vec<String>,
 }
 
 impl Facts {
     pub fn new(format: impl Into<String>) -> Self {
-        Self { format: format.into(), facts: Map::new() }
+        Self { format: format.into(), facts: Map::new(), assumptions: Vec::new() }
     }
 
     /// `key` is in snake case and ends in the unit, if there is one. A value of `None` is left out.
@@ -30,16 +32,25 @@ impl Facts {
         self.with("start", whole.map(|span| date(span.start))).with("end", whole.map(|span| date(span.end)))
     }
 
+    /// Adds what the reader took for granted.
+    pub fn assuming(mut self, assumptions: Vec<String>) -> Self {
+        self.assumptions.extend(assumptions);
+        self
+    }
+
     pub fn json(self, file: &str) -> String {
+        let last =
+            (!self.assumptions.is_empty()).then(|| ("assumptions".to_owned(), self.assumptions.into()));
         let first = [("file".to_owned(), file.into()), ("format".to_owned(), self.format.into())];
-        format!("{}\n", Value::Object(first.into_iter().chain(self.facts).collect()))
+        format!("{}\n", Value::Object(first.into_iter().chain(self.facts).chain(last).collect()))
     }
 
     pub fn text(&self, file: &str) -> String {
         let width = self.facts.keys().map(String::len).max().unwrap_or(0);
         let facts = self.facts.iter().map(|(key, value)| format!("  {key:width$}  {}", shown(value)));
+        let assumptions = self.assumptions.iter().map(|what| format!("  assumed that {what}"));
         // Names from inside a file must not steer the terminal.
-        let lines = std::iter::once(format!("{file}: {}", self.format)).chain(facts);
+        let lines = std::iter::once(format!("{file}: {}", self.format)).chain(facts).chain(assumptions);
         lines.map(|line| line.replace(char::is_control, " ") + "\n").collect()
     }
 }

@@ -19,6 +19,7 @@ use probe::Probe;
 
 use crate::error::{Error, Result};
 use crate::formats::text;
+use crate::run::Log;
 
 /// Say what an input or result file is: format, span, degree, constants, grid
 #[derive(clap::Args)]
@@ -54,7 +55,7 @@ const RECOGNISERS: &[Recogniser] = &[
     general::table,
 ];
 
-fn describe(path: &Path) -> Result<Facts> {
+fn describe(path: &Path, log: &Log) -> Result<Facts> {
     let head = text::head(path);
     let mut start = Vec::new();
     if let Ok(stream) = text::open_bytes(path) {
@@ -65,8 +66,9 @@ fn describe(path: &Path) -> Result<Facts> {
     // Opening a pipe would block.
     if path.is_file() || path.is_dir() {
         for recognise in RECOGNISERS {
-            if let Some(facts) = recognise(&probe)? {
-                return Ok(facts);
+            let (facts, assumptions) = log.withholding_assumptions(|| recognise(&probe));
+            if let Some(facts) = facts? {
+                return Ok(facts.assuming(assumptions));
             }
         }
     }
@@ -76,11 +78,11 @@ fn describe(path: &Path) -> Result<Facts> {
     ))
 }
 
-pub fn run(arguments: Arguments) -> Result<()> {
+pub fn run(arguments: Arguments, log: &Log) -> Result<()> {
     let mut refused = Vec::new();
     for path in &arguments.files {
         let name = path.to_string_lossy();
-        match describe(path) {
+        match describe(path, log) {
             Ok(facts) => {
                 super::common::print(if arguments.json { facts.json(&name) } else { facts.text(&name) })?
             }
