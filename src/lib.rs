@@ -24,6 +24,7 @@ mod error;
 mod formats;
 mod gravity;
 mod linalg;
+mod orbit;
 mod report;
 mod run;
 mod series;

@@ -74,6 +74,7 @@ pub const fn legendre_index(degree: usize, order: usize) -> usize {
 const NEGLIGIBLE: f64 = 1e-280;
 
 /// The factors of the recursion P_nm = a_nm sin φ P_(n-1)m − b_nm P_(n-2)m, made once for many latitudes.
+#[derive(Clone)]
 pub struct Legendre {
     max_degree: usize,
     a: Vec<f64>,
@@ -104,6 +105,17 @@ impl Legendre {
 
     pub fn max_degree(&self) -> usize {
         self.max_degree
+    }
+
+    /// a_nm and b_nm. Both are zero where the degree equals the order.
+    pub fn recursion(&self, degree: usize, order: usize) -> (f64, f64) {
+        let at = legendre_index(degree, order);
+        (self.a[at], self.b[at])
+    }
+
+    /// P_mm / cos^m φ.
+    pub fn sectorial(&self, order: usize) -> f64 {
+        self.sectorial[order]
     }
 
     /// P_nm(sin φ), by [`legendre_index`].

@@ -1,9 +1,11 @@
 //! Gravity fields, normal equations, corrections and the orbit simulator.
 
+pub mod attraction;
 pub mod climatology;
 pub mod corrections;
 pub mod field;
 pub mod filter;
 pub mod normals;
 pub mod simulator;
+pub mod solid_harmonics;
 pub mod system;

@@ -9,7 +9,7 @@ use crate::support::repository;
 
 const JOBS: [&str; 5] = ["mascon", "daily", "assimilate", "separate", "sealevel"];
 /// From the top.
-const LAYERS: [&[&str]; 12] = [
+const LAYERS: [&[&str]; 13] = [
     &["api", "cli"],
     &["jobs"],
     &JOBS,
@@ -17,6 +17,7 @@ const LAYERS: [&[&str]; 12] = [
     &["report"],
     &["series"],
     &["formats"],
+    &["orbit"],
     &["gravity"],
     &["earth"],
     &["cluster"],
