@@ -2,12 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use netcdf::types::NcVariableType;
 use netcdf::{AttributeValue, Variable};
 
-use super::cf_grid::{Packing, open_netcdf};
+use super::cf_grid::{Attributes, Packing, open_netcdf, texts};
 use crate::earth::time::Span;
-use crate::error::{Error, InFile, Result};
+use crate::error::{Error, Result};
 
 /// The most values in one read, 4 GB of them.
 const MAX_VALUES: f64 = 5e8;
@@ -105,26 +104,13 @@ impl ResultReader {
         let mut values = variable
             .get_values::<f64, _>(&ranges[..])
             .map_err(|cause| self.error(format!("cannot read {name}: {cause}")))?;
-        Packing::of(&variable).unpack(&mut values);
+        Packing::new(&variable.vartype(), &Attributes::read(variable.attributes())).unpack(&mut values);
         Ok(values)
     }
 
     /// A list of names, stored as strings or as rows of characters.
     pub fn labels(&self, name: &str) -> Result<Vec<String>> {
-        let variable = self.variable(name)?;
-        match (variable.vartype(), &self.shape(name)?[..]) {
-            (NcVariableType::String, &[count]) => {
-                (0..count).map(|at| variable.get_string([at]).in_file(&self.path)).collect()
-            }
-            (NcVariableType::Char, &[_, width]) if (variable.len() as f64) < MAX_VALUES => {
-                let bytes = variable.get_raw_values(..).in_file(&self.path)?;
-                Ok(bytes
-                    .chunks(width.max(1))
-                    .map(|row| String::from_utf8_lossy(row).trim_end_matches('\0').into())
-                    .collect())
-            }
-            _ => Err(self.error(format!("{name} is not a list of names"))),
-        }
+        texts(&self.variable(name)?).ok_or_else(|| self.error(format!("{name} is not a list of names")))
     }
 
     /// The epochs, from `time_bounds`.

@@ -3,9 +3,11 @@
 use std::ops::Range;
 use std::path::Path;
 
-use super::variable::missing_variable;
-use super::{GridAxes, GridVariable};
-use crate::earth::time::{Date, Span};
+use super::axes::GridAxes;
+use super::catalog::Catalog;
+use super::spans::spans_of;
+use super::variable::GridVariable;
+use crate::earth::time::Span;
 use crate::error::{Error, Result};
 
 const NAMES: [&str; 6] = ["lwe_thickness", "tws", "twsa", "ewh", "water_thickness", "storage"];
@@ -35,16 +37,33 @@ impl StorageGrid {
         to_mm: fn(&GridVariable) -> Result<f64>,
     ) -> Result<Self> {
         let names = name.as_ref().map_or(&NAMES[..], std::slice::from_ref);
-        let variable = GridVariable::open_any(paths, names)?.ok_or_else(|| missing_variable(paths, names))?;
+        let catalog = Catalog::open(paths)?;
+        let named = |names: &[&str]| GridVariable::best_in(&catalog, |info| info.rank_among(names));
+        let variable = named(names)?.ok_or_else(|| catalog.missing_grid(names))?;
         let (name, steps) = (&variable.name, &variable.steps);
         if steps.is_empty() {
             return Err(Error::in_file(variable.path(0), format!("{name} has no time axis")));
         }
-        let spans = spans_of(steps);
+        let spans = spans_of(variable.path(0), steps);
 
-        let own = ["sigma", "uncertainty", "std"].map(|suffix| format!("{name}_{suffix}"));
-        let sigma = GridVariable::open_any(paths, &[&own[0], &own[1], &own[2], "uncertainty"])?;
-        let sigma = sigma.filter(|sigma| sigma.steps == *steps && sigma.axes.matches(&variable.axes));
+        let own = [
+            format!("{name}_sigma"),
+            format!("{name}_uncertainty"),
+            format!("{name}_std"),
+            format!("std_{name}"),
+        ];
+        let mut sigma_names: Vec<&str> = own.iter().map(String::as_str).collect();
+        // JPL's plain `uncertainty` is that of the storage, and not of any other variable in the file.
+        sigma_names.extend(variable.to_mm().is_ok().then_some("uncertainty"));
+        let fits = |sigma: &GridVariable| {
+            let fits = sigma.steps == *steps && sigma.axes.matches(&variable.axes);
+            if !fits {
+                let (path, sigma) = (sigma.path(0).display(), &sigma.name);
+                tracing::warn!("{path}: {sigma} is not used, since it has other steps or cells than {name}");
+            }
+            fits
+        };
+        let sigma = named(&sigma_names)?.filter(fits);
         let sigma = sigma.map(|sigma| to_mm(&sigma).map(|factor| (sigma, factor))).transpose()?;
         Ok(Self { to_mm: to_mm(&variable)?, spans, sigma, variable })
     }
@@ -70,20 +89,6 @@ impl StorageGrid {
             .map(|(sigma, to_mm)| Ok(scaled(sigma.read_cells(steps, cells)?, *to_mm)))
             .transpose()
     }
-}
-
-/// The bounds of rising steps; without any, a daily step takes its day and any other its calendar month.
-pub fn spans_of(steps: &[super::Step]) -> Vec<Span> {
-    let short_gaps = steps.windows(2).filter(|pair| pair[1].time - pair[0].time < 1.5).count();
-    let daily = 2 * short_gaps >= steps.len();
-    let usual = |step: &super::Step| {
-        if daily {
-            Span::new(step.time.floor(), step.time.floor() + 1.0)
-        } else {
-            Date::from_days(step.time).month_span()
-        }
-    };
-    steps.iter().map(|step| step.bounds.unwrap_or_else(|| usual(step))).collect()
 }
 
 fn scaled(mut values: Vec<f64>, factor: f64) -> Vec<f64> {

@@ -1,6 +1,6 @@
 //! CF time coordinates, in any of its calendars, as days since 2002-01-01.
 
-use crate::earth::time::{Date, Span};
+use crate::earth::time::{Date, Span, days_from_decimal_year};
 
 /// One time step, in days since 2002-01-01.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,7 +45,14 @@ enum Unit {
     Days(f64),
     /// Calendar months, which is what writers mean, and not CF's twelfth of a year.
     Months(f64),
+    /// A year with its fraction, such as 2003.5.
+    DecimalYear,
+    /// CDO's absolute time, such as 20030131.5.
+    WrittenDate,
 }
+
+/// The words by which UDUNITS ties a unit to its origin.
+const SINCE: [&str; 5] = [" since ", " after ", " from ", " ref ", "@"];
 
 pub(super) struct TimeUnits {
     unit: Unit,
@@ -54,36 +61,85 @@ pub(super) struct TimeUnits {
     month: u32,
     /// Days into the origin's month.
     day: f64,
+    /// How many days the origin's time zone is ahead of UTC.
+    pub zone: f64,
 }
 
 impl TimeUnits {
     pub fn parse(units: &str, calendar: Option<&str>) -> Result<Self, String> {
         let unknown = || format!("time units \"{units}\" are not of the form \"days since 2002-01-01\"");
         let lower = units.trim().to_lowercase();
-        let (unit, origin) = lower.split_once(" since ").ok_or_else(unknown)?;
-        let unit = match unit.trim() {
-            "days" | "day" | "d" => Unit::Days(1.0),
-            "hours" | "hour" | "hrs" | "hr" | "h" => Unit::Days(1.0 / 24.0),
-            "minutes" | "minute" | "mins" | "min" => Unit::Days(1.0 / 1440.0),
-            "seconds" | "second" | "secs" | "sec" | "s" => Unit::Days(1.0 / 86400.0),
-            "milliseconds" => Unit::Days(1e-3 / 86400.0),
-            "microseconds" => Unit::Days(1e-6 / 86400.0),
-            "nanoseconds" => Unit::Days(1e-9 / 86400.0),
-            "months" | "month" => Unit::Months(1.0),
-            "years" | "year" => Unit::Months(12.0),
+        let split = SINCE.iter().find_map(|word| lower.split_once(word));
+        let (unit, origin) = split.unwrap_or((&lower, "2002-01-01"));
+        let seconds = |count: f64| Unit::Days(count / 86400.0);
+        let unit = match (unit.trim(), split.is_some()) {
+            ("day as %y%m%d.%f", false) => Unit::WrittenDate,
+            ("year" | "years" | "yr" | "decimal year" | "decimal years" | "decimal_year", false) => {
+                Unit::DecimalYear
+            }
+            (_, false) => return Err(unknown()),
+            ("weeks" | "week", _) => Unit::Days(7.0),
+            ("days" | "day" | "d", _) => Unit::Days(1.0),
+            ("hours" | "hour" | "hrs" | "hr" | "h", _) => Unit::Days(1.0 / 24.0),
+            ("minutes" | "minute" | "mins" | "min", _) => Unit::Days(1.0 / 1440.0),
+            ("seconds" | "second" | "secs" | "sec" | "s", _) => seconds(1.0),
+            ("milliseconds" | "millisecond" | "millisecs" | "millisec" | "msecs" | "msec" | "ms", _) => {
+                seconds(1e-3)
+            }
+            ("microseconds" | "microsecond" | "microsecs" | "microsec" | "usecs" | "usec" | "us", _) => {
+                seconds(1e-6)
+            }
+            ("nanoseconds" | "nanosecond" | "nsecs" | "nsec" | "ns", _) => seconds(1e-9),
+            ("common_years" | "common_year", _) => Unit::Days(365.0),
+            ("julian_years" | "julian_year", _) => Unit::Days(365.25),
+            ("months" | "month" | "mon" | "calendar_months" | "calendar_month", _) => Unit::Months(1.0),
+            ("years" | "year" | "yr" | "yrs" | "calendar_years" | "calendar_year", _) => Unit::Months(12.0),
             _ => return Err(unknown()),
         };
         let calendar = match calendar.unwrap_or("standard").trim().to_lowercase().as_str() {
-            "standard" | "gregorian" => Calendar::Standard,
-            "proleptic_gregorian" => Calendar::Proleptic,
+            // The leap seconds that set UTC and TAI apart come to less than a minute.
+            "standard" | "gregorian" | "" | "utc" | "tai" => Calendar::Standard,
+            "proleptic_gregorian" | "iso8601" => Calendar::Proleptic,
             "julian" => Calendar::Julian,
-            "noleap" | "no_leap" | "365_day" => Calendar::Fixed(NO_LEAP),
+            "noleap" | "no_leap" | "365_day" | "365_days" | "365" => Calendar::Fixed(NO_LEAP),
             "all_leap" | "366_day" => Calendar::Fixed(ALL_LEAP),
-            "360_day" => Calendar::Fixed([30; 12]),
+            "360_day" | "360_days" | "360" => Calendar::Fixed([30; 12]),
             other => return Err(format!("unknown calendar \"{other}\"")),
         };
-        let (year, month, day) = parse_origin(origin.trim()).ok_or_else(unknown)?;
-        Ok(Self { unit, calendar, year, month, day })
+        let (year, month, day, zone) = parse_origin(origin.trim()).ok_or_else(unknown)?;
+        Ok(Self { unit, calendar, year, month, day, zone })
+    }
+
+    /// What is taken for granted in turning these times into real dates.
+    pub fn assumption(&self) -> Option<&'static str> {
+        match (&self.unit, self.calendar) {
+            (Unit::Months(_), _) => {
+                Some("its time counts calendar months or years, and not ones of equal length")
+            }
+            (_, Calendar::Julian) => {
+                Some("its dates are ordinary ones, although its calendar is called julian")
+            }
+            (_, Calendar::Fixed(NO_LEAP)) => {
+                Some("its dates, in a calendar without leap days, are the real ones of the same name")
+            }
+            (_, Calendar::Fixed(_)) => {
+                Some("the months of its model calendar are the real ones, stretched to fit")
+            }
+            _ => None,
+        }
+    }
+
+    /// The times between two values. A model's 28 February ends where the real one does, and not on 1 March.
+    pub fn decode_span(&self, first: f64, last: f64) -> Result<Span, String> {
+        let span = Span::new(self.decode(first)?, self.decode(last)?);
+        Ok(match (&self.unit, self.calendar) {
+            (Unit::Days(days), Calendar::Fixed(NO_LEAP))
+                if (last - first) * days < 1.001 && span.length() > (last - first) * days + 0.5 =>
+            {
+                Span::new(span.start, span.end - 1.0)
+            }
+            _ => span,
+        })
     }
 
     /// Days since 2002-01-01, to the second.
@@ -91,27 +147,52 @@ impl TimeUnits {
         let days =
             (value.abs() < 1e19).then(|| self.to_days(value)).flatten().filter(|days| days.abs() < 3e6);
         let days = days.ok_or_else(|| format!("time {value} is missing or out of range"))?;
-        Ok((days * 86400.0).round() / 86400.0)
+        Ok(((days - self.zone) * 86400.0).round() / 86400.0)
     }
 
     fn to_days(&self, value: f64) -> Option<f64> {
         let months = self.year * 12 + i64::from(self.month) - 1;
         let elapsed = match self.unit {
+            // A model's calendar is applied in the origin's own zone, where its days begin at midnight.
             Unit::Days(days) => self.day + value * days,
             Unit::Months(_) if value.abs() > 1e6 => return None,
             Unit::Months(count) => return Some(within_month(months as f64 + value * count)? + self.day),
+            Unit::DecimalYear => {
+                return (1000.0..3000.0).contains(&value).then(|| days_from_decimal_year(value));
+            }
+            Unit::WrittenDate => {
+                let digits = value as u32;
+                return Some(
+                    Date::new((digits / 10_000) as i32, digits / 100 % 100, digits % 100)?.days()
+                        + value.fract(),
+                );
+            }
         };
         let before_reform = (self.year, self.month) < (1582, 10);
         match self.calendar {
             Calendar::Fixed(lengths) => self.in_fixed_years(lengths, elapsed),
             Calendar::Standard if !before_reform => Some(month_start(months)? + elapsed),
             Calendar::Proleptic => Some(month_start(months)? + elapsed),
-            Calendar::Standard | Calendar::Julian => {
+            Calendar::Julian => self.in_julian_years(elapsed),
+            Calendar::Standard => {
                 let year = self.year - i64::from(self.month <= 2);
                 let lag = year.div_euclid(100) - year.div_euclid(400) - 2;
                 Some(month_start(months)? + lag as f64 + elapsed)
             }
         }
+    }
+
+    /// GPM and others call ordinary dates julian, so a date keeps its name and is not moved by 13 days.
+    fn in_julian_years(&self, elapsed: f64) -> Option<f64> {
+        // Every four Julian years have the lengths of those from 2000 to 2003.
+        let (origin, cycle_start) =
+            (month_start((2000 + self.year % 4) * 12 + i64::from(self.month) - 1)?, month_start(2000 * 12)?);
+        let into_cycle = origin - cycle_start + elapsed;
+        let cycles = Some(into_cycle.div_euclid(1461.0)).filter(|cycles| cycles.abs() < 1e4)?;
+        let like = cycle_start + into_cycle.rem_euclid(1461.0);
+        let date = Date::from_days(like);
+        let year = self.year - self.year % 4 + 4 * cycles as i64 + i64::from(date.year() - 2000);
+        Some(month_start(year * 12 + i64::from(date.month()) - 1)? + like - date.month_span().start)
     }
 
     /// A model's date becomes the real date of the same name. Months of 30 days are stretched to fit.
@@ -131,28 +212,49 @@ impl TimeUnits {
     }
 }
 
-/// Year, month and days into the month in UTC, from "2002-1-1", "2002-01-01t06:00:00z" or "2002-01-01 6:00 +10:00".
-fn parse_origin(text: &str) -> Option<(i64, u32, f64)> {
-    let text = text.trim_end_matches("utc").trim_end_matches("gmt").trim_end_matches('z').trim();
-    let (date, clock) = text.split_once([' ', 't']).unwrap_or((text, ""));
+/// The year, the month, the days into the month and the zone in days, from "2002-1-1", "20020101t060000z" or
+/// "2002-01-01 6:00 +10:00".
+fn parse_origin(text: &str) -> Option<(i64, u32, f64, f64)> {
+    let text = text.replace("utc", " ").replace("gmt", " ");
+    let text = text.trim().trim_end_matches('z').trim();
+    let (date, clock) = text.split_once([' ', 't', '_']).unwrap_or((text, ""));
+    let is_packed = |text: &str, lengths: &[usize]| {
+        lengths.contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
+    };
+    let date = if is_packed(date, &[8]) {
+        format!("{}-{}-{}", &date[..4], &date[4..6], &date[6..])
+    } else {
+        date.into()
+    };
     let mut parts = date.split(['-', '/']);
     let year: i64 = parts.next()?.parse().ok().filter(|year| (0..=9999).contains(year))?;
     let month: u32 = parts.next().unwrap_or("1").parse().ok().filter(|month| (1..=12).contains(month))?;
     let day: u32 = parts.next().unwrap_or("1").parse().ok().filter(|day| (1..=31).contains(day))?;
     let hours = |text: &str| -> Option<f64> {
-        let fields = text.trim().split(':').filter(|field| !field.is_empty()).zip([1.0, 60.0, 3600.0]);
-        fields.map(|(field, per_hour)| Some(field.parse::<f64>().ok()? / per_hour)).sum()
+        let text = text.trim();
+        let fields: Vec<&str> = match text.len() {
+            3 if is_packed(text, &[3]) => vec![&text[..1], &text[1..]],
+            length if is_packed(text, &[4, 6]) => {
+                (0..length).step_by(2).map(|at| &text[at..at + 2]).collect()
+            }
+            _ => text.split(':').filter(|field| !field.is_empty()).collect(),
+        };
+        let parts = fields
+            .iter()
+            .zip([1.0, 60.0, 3600.0])
+            .map(|(field, per_hour)| Some(field.parse::<f64>().ok()? / per_hour));
+        parts.sum::<Option<f64>>().filter(|hours| (0.0..=24.0).contains(hours))
     };
-    let (clock, zone) = clock.split_at(clock.find(['+', '-']).unwrap_or(clock.len()));
-    let offset = match zone.get(1..) {
-        None => 0.0,
-        Some(digits) if digits.len() == 4 && digits.bytes().all(|byte| byte.is_ascii_digit()) => {
-            hours(&digits[..2])? + hours(&digits[2..])? / 60.0
-        }
-        Some(digits) => hours(digits)?,
+    // A zone without a sign follows the clock after a space, and lies to the east.
+    let clock = clock.trim();
+    let (clock, zone) = clock.split_at(clock.find(['+', '-', ' ']).unwrap_or(clock.len()));
+    let zone = zone.trim();
+    let ahead = if let Some(west) = zone.strip_prefix('-') {
+        -hours(west)?
+    } else {
+        hours(zone.trim_start_matches('+'))?
     };
-    let utc = hours(clock)? - if zone.starts_with('-') { -offset } else { offset };
-    Some((year, month, f64::from(day - 1) + utc / 24.0))
+    Some((year, month, f64::from(day - 1) + hours(clock)? / 24.0, ahead / 24.0))
 }
 
 #[cfg(test)]
@@ -174,6 +276,14 @@ mod tests {
             ("seconds since 2010-01-01 16:00:00 +10:00", "standard", 0.0, "2010-01-01 6h"),
             ("days since 2000-01-01", "noleap", 4.0 * 365.0 + 59.0, "2004-03-01 0h"),
             ("days since 2000-01-01", "360_day", 360.0 + 45.0, "2001-02-15 0h"),
+            ("days since 1970-01-01 00:00:00Z", "julian", 14629.0, "2010-01-20 0h"),
+            ("days since 1801-03-01", "julian", 200.0 * 365.25, "2001-03-01 0h"),
+            ("seconds since 2010-01-01 06:00:00 0:00", "utc", 0.0, "2010-01-01 6h"),
+            ("hours since 2010-01-01 00:00:00 -0600", "standard", 0.0, "2010-01-01 6h"),
+            ("weeks after 20100101T120000Z", "standard", 2.0, "2010-01-15 12h"),
+            ("ms @ 2010-01-01 00:00 UTC", "standard", 43.2e6, "2010-01-01 12h"),
+            ("day as %Y%m%d.%f", "proleptic_gregorian", 20030131.5, "2003-01-31 12h"),
+            ("decimal year", "standard", 2004.5, "2004-07-02 0h"),
             ("months since 2003-01-15", "standard", 13.0, "2004-02-15 0h"),
         ] {
             assert_eq!(decoded(units, calendar, value), expected, "{units}");

@@ -1,15 +1,20 @@
 //! One gridded variable, which may be split over files by time, read a window at a time.
 
 use std::ops::Range;
-use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::path::Path;
+use std::sync::Arc;
 
+use super::array::{Array, LastOpen};
+use super::attributes::Attributes;
 use super::axes::{FileAxis, GridAxes, Window};
-use super::file::{self, Packing, Role, VariableInfo, list_variables};
-use super::time_axis::{Step, TimeUnits};
+use super::catalog::Catalog;
+use super::header::{Dimension, Layout, Role, VariableInfo};
+use super::steps::FileSteps;
+use super::time_axis::Step;
 use super::units;
-use crate::earth::time::{Date, Span};
-use crate::error::{Error, InFile, Result};
+use crate::earth::time::Date;
+use crate::error::{Error, Result};
+use crate::formats::assumption::assumed;
 
 /// The most values in one read: a global grid of 1 arc minute has 233 million.
 const MAX_VALUES: usize = 500_000_000;
@@ -31,94 +36,104 @@ pub struct GridVariable {
     parts: Vec<Part>,
     /// For each step, its part and its index there.
     places: Vec<(usize, usize)>,
-    /// The part last read stays open, with the library's cache of its chunks.
-    open: Mutex<Option<(usize, netcdf::File)>>,
+    last: LastOpen,
 }
 
 /// The variable's share of one file.
 struct Part {
-    path: PathBuf,
-    roles: Vec<Role>,
-    lat: FileAxis,
-    lon: FileAxis,
-    units: String,
-    packing: Packing,
-    steps: Vec<Step>,
+    array: Array,
+    lat: Arc<PartAxis>,
+    lon: Arc<PartAxis>,
+    times: FileSteps,
+}
+
+/// An axis with the values that it was made from. Files that have the same values share it.
+struct PartAxis {
+    axis: FileAxis,
+    centres: Arc<[f64]>,
+    bounds: Option<Vec<f64>>,
 }
 
 impl GridVariable {
     /// Opens `name` in those of `paths` that hold it. Letter case is ignored.
     pub fn open(paths: &[impl AsRef<Path>], name: &str) -> Result<Self> {
-        Self::open_any(paths, &[name])?.ok_or_else(|| missing_variable(paths, &[name]))
+        let catalog = Catalog::open(paths)?;
+        Self::best_in(&catalog, |info| info.rank_among(&[name]))?.ok_or_else(|| catalog.missing_grid(&[name]))
     }
 
     /// Opens the first of `names` that any file holds, as a variable's name or its standard name.
     pub fn open_any(paths: &[impl AsRef<Path>], names: &[&str]) -> Result<Option<Self>> {
-        let rank = |info: &VariableInfo| {
-            let named = names.iter().position(|name| info.name.eq_ignore_ascii_case(name));
-            let standard = names.iter().position(|name| info.standard_name.as_deref() == Some(name));
-            named.or(standard.map(|position| position + names.len()))
-        };
-        Self::open_best(paths, rank)
+        Self::open_best(paths, |info| info.rank_among(names))
     }
 
-    /// Opens the variable to which `rank` gives the lowest number.
+    /// As [`Self::best_in`], for a caller that wants only one variable of the files.
     pub fn open_best(
         paths: &[impl AsRef<Path>],
         rank: impl Fn(&VariableInfo) -> Option<usize>,
     ) -> Result<Option<Self>> {
-        let lists = paths.iter().map(|path| list_variables(path.as_ref())).collect::<Result<Vec<_>>>()?;
-        let ranked = lists.iter().flatten().filter_map(|info| Some((rank(info)?, &info.name)));
-        let Some((_, name)) = ranked.min_by_key(|(rank, _)| *rank) else { return Ok(None) };
-        let holders = paths.iter().zip(&lists).filter(|(_, list)| list.iter().any(|info| info.name == *name));
-        let parts = holders.map(|(path, _)| Part::open(path.as_ref(), name)).collect::<Result<_>>()?;
-        Self::join(name, parts).map(Some)
+        if paths.is_empty() { Ok(None) } else { Self::best_in(&Catalog::open(paths)?, rank) }
     }
 
-    fn join(name: &str, parts: Vec<Part>) -> Result<Self> {
-        let axes_of = |part: &Part| GridAxes { lat: part.lat.axis.clone(), lon: part.lon.axis.clone() };
-        let (first, axes) = (&parts[0], axes_of(&parts[0]));
+    /// Opens the gridded variable to which `rank` gives the lowest number.
+    pub fn best_in(catalog: &Catalog, rank: impl Fn(&VariableInfo) -> Option<usize>) -> Result<Option<Self>> {
+        let mut parts: Vec<Part> = Vec::new();
+        for held in catalog.best(Layout::Grid, rank) {
+            parts.push(Part::open(Array::new(held), parts.last())?);
+        }
+        FileSteps::keep_local_dates(parts.iter_mut().map(|part| (&*part.array.header, &mut part.times)));
+        (!parts.is_empty()).then(|| Self::join(parts)).transpose()
+    }
+
+    fn join(parts: Vec<Part>) -> Result<Self> {
+        let (first, axes) = (&parts[0], parts[0].axes());
+        let (name, first_path) = (first.array.info.name.clone(), first.path().display());
         for part in &parts[1..] {
-            let problem = if !axes_of(part).matches(&axes) {
-                format!("is on another grid ({}) than in {} ({axes})", axes_of(part), first.path.display())
-            } else if units::canonical(&part.units) != units::canonical(&first.units) {
-                format!("is in \"{}\", but in \"{}\" in {}", part.units, first.units, first.path.display())
-            } else if part.steps.is_empty() != first.steps.is_empty() {
-                format!("has a time axis in only one of this file and {}", first.path.display())
+            part.array.check_units(&first.array)?;
+            let is_shared = Arc::ptr_eq(&part.lat, &first.lat) && Arc::ptr_eq(&part.lon, &first.lon);
+            let problem = if !is_shared && !part.axes().matches(&axes) {
+                format!("is on another grid ({}) than in {first_path} ({axes})", part.axes())
+            } else if part.times.steps.is_empty() != first.times.steps.is_empty() {
+                format!("has a time axis in only one of this file and {first_path}")
             } else {
                 continue;
             };
-            return Err(Error::in_file(&part.path, format!("{name} {problem}")));
+            return Err(Error::in_file(part.path(), format!("{name} {problem}")));
         }
         let mut places: Vec<_> =
-            (0..parts.len()).flat_map(|p| (0..parts[p].steps.len()).map(move |i| (p, i))).collect();
-        let step = |&(part, index): &(usize, usize)| parts[part].steps[index];
+            (0..parts.len()).flat_map(|p| (0..parts[p].times.steps.len()).map(move |i| (p, i))).collect();
+        let step = |&(part, index): &(usize, usize)| parts[part].times.steps[index];
         places.sort_by(|a, b| step(a).time.total_cmp(&step(b).time));
         if let Some(pair) = places.windows(2).find(|pair| step(&pair[0]).time == step(&pair[1]).time) {
-            let (date, other) = (Date::from_days(step(&pair[0]).time), parts[pair[0].0].path.display());
+            let (date, other) = (Date::from_days(step(&pair[0]).time), parts[pair[0].0].path().display());
             return Err(Error::in_file(
-                &parts[pair[1].0].path,
+                parts[pair[1].0].path(),
                 format!("{name} repeats {date}, which {other} has"),
             ));
         }
         let steps = places.iter().map(step).collect();
         if places.is_empty() {
             places.push((0, 0));
+            if parts.len() > 1 {
+                assumed(first.path(), format!("its {name} is meant, although other files have one too"));
+            }
         }
-        Ok(Self {
-            name: name.into(),
-            units: first.units.clone(),
-            axes,
-            steps,
-            parts,
-            places,
-            open: Mutex::new(None),
-        })
+        let units = first.array.info.units.clone();
+        Ok(Self { name, units, axes, steps, parts, places, last: LastOpen::default() })
+    }
+
+    /// The variable as its first file describes it.
+    pub fn info(&self) -> &VariableInfo {
+        &self.parts[0].array.info
+    }
+
+    /// The global attributes of its first file.
+    pub fn globals(&self) -> &Attributes {
+        &self.parts[0].array.header.globals
     }
 
     /// The file that holds a step, for messages.
     pub fn path(&self, step: usize) -> &Path {
-        &self.parts[self.places[step].0].path
+        self.parts[self.places[step].0].path()
     }
 
     /// The factor that turns the values into mm of water.
@@ -188,143 +203,109 @@ impl GridVariable {
         if count == 0 {
             return Ok(values);
         }
-        let mut open = self.open.lock().expect("no reader panics");
         for run in self.places[steps].chunk_by(|a, b| *b == (a.0, a.1 + 1)) {
-            let (index, first) = run[0];
-            let part = &self.parts[index];
-            let file = match open.take() {
-                Some((held, file)) if held == index => file,
-                _ => file::open(&part.path)?,
-            };
-            part.read(&file, &self.name, first..first + run.len(), window, &mut values)?;
-            *open = Some((index, file));
+            let (part, first) = run[0];
+            self.parts[part].read(&self.last, first..first + run.len(), window, &mut values)?;
         }
         Ok(values)
     }
 }
 
-pub(super) fn missing_variable(paths: &[impl AsRef<Path>], names: &[&str]) -> Error {
-    let wanted = names.join(" or ");
-    let Some(path) = paths.first().map(AsRef::as_ref) else {
-        return Error::input(format!("no file gives {wanted}"));
-    };
-    let held: Vec<String> =
-        list_variables(path).unwrap_or_default().into_iter().map(|info| info.name).collect();
-    let held = if held.is_empty() { "nothing on a latitude-longitude grid".into() } else { held.join(", ") };
-    Error::in_file(path, format!("has no grid named {wanted}; it holds {held}"))
-}
-
 impl Part {
-    fn open(path: &Path, name: &str) -> Result<Self> {
-        let file = file::open(path)?;
-        let variable = file.variable(name).ok_or_else(|| missing_variable(&[path], &[name]))?;
-        let roles = file::roles(&file, &variable);
-        let (mut lat, mut lon, mut steps) = (None, None, None);
-        for (dimension, role) in variable.dimensions().iter().zip(&roles) {
-            let label = dimension.name();
-            let fault =
-                |problem: String| Error::in_file(path, format!("dimension {label} of {name}: {problem}"));
-            let coordinate = || file::coordinate(&file, &label).expect("its role came from its coordinate");
-            let values = || file::coordinate_values(&file, &coordinate());
-            match role {
-                Role::Latitude if lat.is_none() => {
-                    lat = Some(
-                        values()
-                            .and_then(|(centres, bounds)| FileAxis::latitude(centres, bounds))
-                            .map_err(fault)?,
-                    );
+    fn open(array: Array, previous: Option<&Self>) -> Result<Self> {
+        let (header, info) = (&array.header, &array.info);
+        let (mut lat, mut lon, mut times) = (None, None, None);
+        for dimension in &info.dimensions {
+            let (label, length) = (&dimension.name, dimension.length);
+            match (dimension.role, header.coordinate(label, Role::Time)) {
+                (Role::Latitude, _) if lat.is_none() => {
+                    lat = Some(PartAxis::read(&array, dimension, previous.map(|part| &part.lat))?);
                 }
-                Role::Longitude if lon.is_none() => {
-                    lon = Some(
-                        values()
-                            .and_then(|(centres, bounds)| FileAxis::longitude(centres, bounds))
-                            .map_err(fault)?,
-                    );
+                (Role::Longitude, _) if lon.is_none() => {
+                    lon = Some(PartAxis::read(&array, dimension, previous.map(|part| &part.lon))?);
                 }
-                Role::Time if steps.is_none() => {
-                    steps = Some(read_steps(&file, &coordinate()).map_err(fault)?)
-                }
-                Role::Month if steps.is_none() => {
+                (Role::Time, Some(time)) if times.is_none() => times = Some(FileSteps::read(header, time)?),
+                (Role::Month, _) if times.is_none() => {
                     let middle = |month: u8| Step { time: 15.0 + 30.4 * f64::from(month), bounds: None };
-                    steps = Some((0..12).map(middle).collect());
+                    times = Some(FileSteps::in_utc((0..12).map(middle).collect()));
                 }
-                Role::Other if dimension.len() == 1 => {}
+                (Role::Version, _) if length > 0 => {}
+                (Role::Other | Role::Site, _) if length == 1 => {}
                 _ => {
-                    let length = dimension.len();
-                    return Err(fault(format!(
-                        "has length {length}; a grid has one latitude, longitude and time only"
+                    return Err(header.error(format!(
+                        "dimension {label} of {}: has length {length}; a grid has one latitude, longitude and time \
+                         only, so choose one {label}, as `ncks -d {label},0` does",
+                        info.name
                     )));
                 }
             }
         }
         // A file of one step often keeps its time beside the map, not as a dimension of it.
-        let lone_time = file.variable("time").filter(|time| time.len() == 1 && steps.is_none());
-        let steps = steps.or_else(|| read_steps(&file, &lone_time?).ok()).unwrap_or_default();
-        let (Some(lat), Some(lon)) = (lat, lon) else { return Err(missing_variable(&[path], &[name])) };
-        let units = file::text_attribute(&variable, "units").unwrap_or_default();
-        Ok(Self { path: path.into(), roles, lat, lon, units, packing: Packing::of(&variable), steps })
+        let times =
+            times.or_else(|| FileSteps::read(header, header.lone(Role::Time)?).ok()).unwrap_or_default();
+        let (lat, lon) = lat.zip(lon).ok_or_else(|| header.error(format!("{} is not a grid", info.name)))?;
+        Ok(Self { array, lat, lon, times })
+    }
+
+    fn path(&self) -> &Path {
+        &self.array.header.path
+    }
+
+    fn axes(&self) -> GridAxes {
+        GridAxes { lat: self.lat.axis.axis.clone(), lon: self.lon.axis.axis.clone() }
     }
 
     fn read(
         &self,
-        file: &netcdf::File,
-        name: &str,
+        last: &LastOpen,
         steps: Range<usize>,
         window: &Window,
         values: &mut Vec<f64>,
     ) -> Result<()> {
+        let (lat, lon) = (&self.lat.axis, &self.lon.axis);
         let stored = |axis: &FileAxis, range: &Range<usize>| {
             if axis.falling { axis.stored - range.end..axis.stored - range.start } else { range.clone() }
         };
-        let range = |role: &Role| match role {
-            Role::Latitude => stored(&self.lat, &window.rows),
-            Role::Longitude => stored(&self.lon, &window.columns),
-            Role::Time | Role::Month => steps.clone(),
-            Role::Other => 0..1,
-        };
-        let ranges: Vec<_> = self.roles.iter().map(range).collect();
-        let variable = file.variable(name).ok_or_else(|| missing_variable(&[&self.path], &[name]))?;
-        let mut block = variable.get_values::<f64, _>(&ranges[..]).in_file(&self.path)?;
-        self.packing.unpack(&mut block);
-
-        let stride = |wanted: &[Role]| {
-            let position = self.roles.iter().position(|role| wanted.contains(role));
-            position.map_or(0, |position| ranges[position + 1..].iter().map(|range| range.len()).product())
-        };
+        let block = self.array.read(last, |role| match role {
+            Role::Latitude => Some(stored(lat, &window.rows)),
+            Role::Longitude => Some(stored(lon, &window.columns)),
+            Role::Time | Role::Month => Some(steps.clone()),
+            Role::Site | Role::Version | Role::Other => None,
+        })?;
         let offsets = |axis: &FileAxis, count: usize, stride: usize| -> Vec<usize> {
             (0..count).map(|i| stride * if axis.falling { count - 1 - i } else { i }).collect()
         };
-        let rows = offsets(&self.lat, window.rows.len(), stride(&[Role::Latitude]));
-        let columns = offsets(&self.lon, window.columns.len(), stride(&[Role::Longitude]));
-        let step_stride = stride(&[Role::Time, Role::Month]);
+        let rows = offsets(lat, window.rows.len(), block.stride(&[Role::Latitude]));
+        let columns = offsets(lon, window.columns.len(), block.stride(&[Role::Longitude]));
+        let step_stride = block.stride(&[Role::Time, Role::Month]);
         for step in 0..steps.len() {
             for row in &rows {
-                values.extend(columns.iter().map(|column| block[step * step_stride + row + column]));
+                values.extend(columns.iter().map(|column| block.values[step * step_stride + row + column]));
             }
         }
         Ok(())
     }
 }
 
-fn read_steps(file: &netcdf::File, time: &netcdf::Variable) -> Result<Vec<Step>, String> {
-    let spelling = file::text_attribute(time, "units").unwrap_or_default();
-    let units = TimeUnits::parse(&spelling, file::text_attribute(time, "calendar").as_deref())?;
-    let (times, bounds) = file::coordinate_values(file, time)?;
-    if times.is_empty() {
-        return Err("has no steps".into());
-    }
-    let step = |(i, &time): (usize, &f64)| {
-        let pair = |bounds: &Vec<f64>| {
-            Ok::<_, String>(Span::new(units.decode(bounds[2 * i])?, units.decode(bounds[2 * i + 1])?))
-        };
-        match bounds.as_ref().map(pair).transpose()? {
-            Some(Span { start, end }) if end < start => {
-                Err(format!("the step that starts on {} ends before it", Date::from_days(start)))
-            }
-            bounds => {
-                Ok(Step { time: units.decode(time)?, bounds: bounds.filter(|span| span.length() > 0.0) })
-            }
+impl PartAxis {
+    fn read(array: &Array, dimension: &Dimension, previous: Option<&Arc<Self>>) -> Result<Arc<Self>> {
+        let (header, name) = (&array.header, &array.info.name);
+        let fault =
+            |problem: String| header.error(format!("dimension {} of {name}: {problem}", dimension.name));
+        let coordinate =
+            header.coordinate(&dimension.name, dimension.role).expect("its role came from its coordinate");
+        let (centres, bounds) = (header.values(coordinate)?, header.bounds(coordinate)?);
+        if let Some(same) = previous.filter(|other| other.centres == centres && other.bounds == bounds) {
+            return Ok(same.clone());
         }
-    };
-    times.iter().enumerate().map(step).collect()
+        if ["m", "km", "rad", "radian", "radians"].contains(&units::canonical(&coordinate.units).as_str()) {
+            return Err(fault(format!("is in {}, but a grid must be in degrees", coordinate.units)));
+        }
+        if centres.len() == 1 && bounds.is_none() {
+            assumed(&header.path, format!("its one cell along {} is 0.5 degrees wide", dimension.name));
+        }
+        let build = if dimension.role == Role::Latitude { FileAxis::latitude } else { FileAxis::longitude };
+        let axis = build(centres.to_vec(), bounds.clone()).map_err(fault)?;
+        Ok(Arc::new(Self { axis, centres, bounds }))
+    }
 }

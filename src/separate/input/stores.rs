@@ -9,9 +9,9 @@ use super::regrid::{Missing, Regridder};
 use crate::cluster::Cluster;
 use crate::earth::outline::NamedOutline;
 use crate::earth::surface::Surface;
-use crate::earth::time::Span;
+use crate::earth::time::{Date, Span};
 use crate::error::{Error, Result};
-use crate::formats::cf_grid::{GridAxes, Step, StorageGrid, is_netcdf, list_variables, spans_of};
+use crate::formats::cf_grid::{GridAxes, StorageGrid, is_netcdf, list_variables};
 use crate::formats::table::Table;
 use crate::formats::{outlines, wells};
 use crate::run::Inputs;
@@ -264,7 +264,11 @@ fn read_levels(path: &Path, column: &str, outlines: Vec<NamedOutline>) -> Result
     if readings.is_empty() {
         return Err(Error::in_file(path, "holds no levels"));
     }
-    let spans = spans_of(&readings.iter().map(|&(time, _)| Step { time, bounds: None }).collect::<Vec<_>>());
+    // Daily readings stand for their day, and rarer ones for their calendar month.
+    let are_daily =
+        2 * readings.windows(2).filter(|pair| pair[1].0 - pair[0].0 < 1.5).count() >= readings.len();
+    let span = |day: Date| if are_daily { Span::from_dates(day, day.plus_days(1)) } else { day.month_span() };
+    let spans = readings.iter().map(|&(time, _)| span(Date::from_days(time))).collect();
     let levels = readings.iter().map(|(_, level)| level * to_mm).collect();
     Ok(StoreSeries::Levels { path: path.into(), spans, levels, outlines })
 }
