@@ -41,12 +41,13 @@ pub struct Job {
 }
 
 impl Job {
-    /// `name` is `mascon`, `daily`, `assimilate`, `separate` or `sealevel`; `config` is a TOML file.
+    /// `name` is `mascon`, `daily`, `assimilate`, `separate`, `sealevel` or `track`; `config` is a TOML file.
     pub fn new(name: &str, config: impl Into<PathBuf>) -> Self {
         Self { name: name.into(), request: Request { config: config.into(), ..Request::default() } }
     }
 
-    /// Where to write the result, as `-o`. By default that is the config's name with `.nc`.
+    /// Where to write the result, as `-o`. By default that is the config's name with `.nc`. For `track` it
+    /// is a folder, which gets the days' files and `track.nc`.
     pub fn output(mut self, path: impl Into<PathBuf>) -> Self {
         self.request.output = Some(path.into());
         self
@@ -76,17 +77,18 @@ impl Job {
     /// If a setting or an input is bad, or a file cannot be written. No result is then left behind.
     pub fn run(&self) -> Result<Summary, Error> {
         let (kind, log) = (kind(&self.name)?, Log::to_host());
+        let request = kind.placing_result(self.request.clone());
         // Threads of its own keep the warnings of this run apart from those of any other.
         let pool = ThreadPoolBuilder::new()
             .num_threads(rayon::current_num_threads())
             .stack_size(STACK_BYTES)
             .build();
-        let execute = || (kind.execute)(&self.request, &Cluster::solo().on_current_pool(), &log);
+        let execute = || (kind.execute)(&request, &Cluster::solo().on_current_pool(), &log);
         let summary = pool
             .map_err(error::Error::other)
             .and_then(|pool| pool.install(|| log.capture_pool(execute)))
             .map_err(Error)?;
-        Ok(Summary { output: self.request.output(), summary })
+        Ok(Summary { output: request.output(), summary })
     }
 }
 

@@ -5,7 +5,7 @@ use crate::formats::result_reader::ResultReader;
 use crate::formats::text::quoted;
 use crate::report::{self, Options, Page};
 use crate::run::JobKind;
-use crate::{assimilate, daily, mascon, sealevel, separate};
+use crate::{assimilate, daily, mascon, sealevel, separate, track};
 
 pub const JOBS: &[JobKind] = &[
     JobKind::of::<mascon::Mascon>(mascon::report::page),
@@ -13,6 +13,7 @@ pub const JOBS: &[JobKind] = &[
     JobKind::of::<assimilate::Assimilate>(assimilate::report::page),
     JobKind::of::<separate::Separate>(separate::report::page),
     JobKind::of::<sealevel::SeaLevel>(sealevel::report::page),
+    JobKind::of::<track::Track>(track::report::page),
 ];
 
 pub fn named(name: &str) -> Option<&'static JobKind> {

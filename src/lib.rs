@@ -17,6 +17,7 @@ mod daily;
 mod mascon;
 mod sealevel;
 mod separate;
+mod track;
 
 mod cluster;
 mod earth;

@@ -1,6 +1,6 @@
 //! `geomass JOB CONFIG`, which is the same for every job.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, Command, value_parser};
 
@@ -15,7 +15,7 @@ const MAX_THREADS: i64 = 4096;
 pub struct Target {
     /// The settings, in TOML. Paths in it are relative to this file
     pub config: PathBuf,
-    /// The result [default: the config's name with .nc]
+    /// The result [default: the config's name with .nc]. For track, a folder
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
     /// Change a setting. The value is TOML, or else a bare string
@@ -30,14 +30,14 @@ pub struct Target {
 }
 
 impl Target {
-    pub fn request(&self) -> Request {
-        Request {
+    pub fn request(&self, kind: &JobKind) -> Request {
+        kind.placing_result(Request {
             config: self.config.clone(),
             output: self.output.clone(),
             overrides: self.overrides.clone(),
             force: self.force,
             ..Request::default()
-        }
+        })
     }
 }
 
@@ -58,8 +58,9 @@ pub struct Arguments {
 
 pub fn command(kind: &JobKind) -> Command {
     let name = kind.name;
+    let output = if kind.result_in_folder.is_some() { "normals/".into() } else { format!("{name}.nc") };
     Arguments::augment_args(Command::new(name)).about(kind.about).after_help(format!(
-        "Example:\n  geomass init {name} > job.toml\n  mpirun -n 2 geomass {name} job.toml -o {name}.nc"
+        "Example:\n  geomass init {name} > job.toml\n  mpirun -n 2 geomass {name} job.toml -o {output}"
     ))
 }
 
@@ -79,18 +80,17 @@ pub fn run(kind: &JobKind, arguments: Arguments, log: &Log) -> Result<i32> {
         cluster.leaders().len()
     );
     let request =
-        Request { dry_run: arguments.dry_run, resume: arguments.resume, ..arguments.target.request() };
+        Request { dry_run: arguments.dry_run, resume: arguments.resume, ..arguments.target.request(kind) };
     let outcome = log.capture_pool(|| (kind.execute)(&request, &cluster, log)).and_then(|summary| {
         if cluster.is_root() {
-            present(&summary, &arguments)?;
+            present(&summary, &request.output(), arguments.json)?;
         }
         Ok(summary.status.exit_code())
     });
     Ok(cluster.conclude(outcome, super::common::report_error))
 }
 
-fn present(summary: &Summary, arguments: &Arguments) -> Result<()> {
-    let (output, as_json) = (arguments.target.request().output(), arguments.json);
+fn present(summary: &Summary, output: &Path, as_json: bool) -> Result<()> {
     match &summary.status {
         Status::Checked(description) if !as_json => return super::common::print(description),
         Status::Checked(_) => {}

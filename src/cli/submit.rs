@@ -68,8 +68,11 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: Arguments) -> Result<()> {
-    let request =
-        Request { dry_run: arguments.dry_run, resume: arguments.resume, ..arguments.target.request() };
+    let request = Request {
+        dry_run: arguments.dry_run,
+        resume: arguments.resume,
+        ..arguments.target.request(arguments.job)
+    };
     let warning_seconds = arguments.warning_seconds()?;
     let plan = (arguments.job.survey)(&request)?;
     let wishes = Wishes {
@@ -90,6 +93,9 @@ pub fn run(arguments: Arguments) -> Result<()> {
         return super::common::print(text);
     }
     let path = atomic::with_suffix(&request.output(), ".sbatch");
+    if arguments.job.result_in_folder.is_some() {
+        std::fs::create_dir_all(atomic::folder_of(&path)).writing(&path)?;
+    }
     atomic::write(&path, text)?;
     // The script must pass --resume, for the sake of its requeued starts.
     if !request.resume {

@@ -154,6 +154,12 @@ impl Display for Span {
     }
 }
 
+/// Seconds since any midnight as a clock shows them, such as `13:05:00`.
+pub fn time_of_day(seconds: f64) -> String {
+    let whole = (seconds.floor() as i64).rem_euclid(86_400);
+    format!("{:02}:{:02}:{:02}", whole / 3600, whole / 60 % 60, whole % 60)
+}
+
 fn year_span(year: i32) -> Span {
     let first_day = |year| Date::new(year, 1, 1).map_or(f64::NAN, Date::days);
     Span::new(first_day(year), first_day(year.saturating_add(1)))

@@ -18,6 +18,7 @@ pub mod gnss;
 pub mod hdf5_file;
 mod hdf5_locking;
 pub mod level2;
+pub mod lgd;
 pub mod mascon_result;
 pub mod netcdf_writer;
 pub mod normals;

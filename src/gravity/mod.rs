@@ -5,6 +5,7 @@ pub mod climatology;
 pub mod corrections;
 pub mod field;
 pub mod filter;
+pub mod line_of_sight;
 pub mod normals;
 pub mod simulator;
 pub mod solid_harmonics;

@@ -28,6 +28,8 @@ pub struct Plot {
     y_label: String,
     curves: Vec<Curve>,
     is_logarithmic: bool,
+    /// The curves then hold the logarithms of x.
+    has_log_x: bool,
     width: f64,
 }
 
@@ -57,6 +59,7 @@ impl Plot {
             y_label: y_label.into(),
             curves: Vec::new(),
             is_logarithmic: false,
+            has_log_x: false,
             width: FULL_WIDTH,
         }
     }
@@ -76,6 +79,13 @@ impl Plot {
 
     pub fn log_y(self) -> Self {
         Self { is_logarithmic: true, ..self }
+    }
+
+    /// Call it after the last curve is added.
+    pub fn log_x(mut self) -> Self {
+        let samples = self.curves.iter_mut().flat_map(|curve| &mut curve.samples);
+        samples.for_each(|sample| sample[0] = sample[0].log10());
+        Self { has_log_x: true, ..self }
     }
 
     /// Half the width of the page.
@@ -203,6 +213,7 @@ impl Figure for Plot {
         let count = frame.width() / 58.0;
         let is_counted = samples().all(|sample| sample[0].fract() == 0.0);
         let x_ticks = match self.x_label {
+            Some(_) if self.has_log_x => ticks::logarithmic(first, last, count),
             Some(_) => ticks::linear(first, last, count, if is_counted { 1.0 } else { 0.0 }),
             None => ticks::dates(first, last, count),
         };

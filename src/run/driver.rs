@@ -6,6 +6,7 @@ use std::sync::Mutex;
 use super::checkpoints::{AfterFinish, CheckpointFiles, Checkpoints};
 use super::clock::Clock;
 use super::config::{Common, ConfigText};
+use super::destination::Destination;
 use super::identity::Identity;
 use super::inputs::{Inputs, is_same_file};
 use super::job::Job;
@@ -13,7 +14,7 @@ use super::lock::lock;
 use super::log::Log;
 use super::monitor::Monitor;
 use super::plan::Plan;
-use super::result::{ResultTarget, earlier_result};
+use super::result::{ResultTarget, earlier_result, is_result_of};
 use super::summary::{Outcome, Status, Summary};
 use crate::cluster::Cluster;
 use crate::error::{Error, ErrorKind, Result};
@@ -39,8 +40,22 @@ impl Request {
 
     /// Whether the output can be written without losing anything. What `--resume` may replace is
     /// known only from the checksums, and is checked later.
-    fn check_output(&self) -> Result<()> {
+    fn check_output<J: Job>(&self) -> Result<()> {
         let output = self.output();
+        if J::RESULT_IN_FOLDER.is_some() {
+            // The job makes the folders on the way, so the outermost that is missing must be writable.
+            let folders = output.ancestors().skip(1);
+            if let Some(missing) = folders.take_while(|path| *path != Path::new("") && !path.is_dir()).last()
+            {
+                return match missing.exists() {
+                    true => Err(Error::in_file(
+                        missing,
+                        "is a file, but this job writes a folder; choose another with -o",
+                    )),
+                    false => atomic::check_writable(missing, atomic::Overwrite::Refused),
+                };
+            }
+        }
         atomic::check_writable(&output, (self.force || self.resume || self.dry_run).into())?;
         match CheckpointFiles::beside(&output).existing().next() {
             Some(path) if !(self.force || self.resume || self.dry_run) => Err(Error::in_file(
@@ -69,7 +84,7 @@ impl<J: Job> Prepared<J> {
             ConfigText::read(&request.config, &request.overrides, cluster)?.displacing(J::DISPLACED_BY_SET);
         let (config, common) = text.parse::<J::Config>()?;
         let settings = toml::Table::try_from(&config).map_err(Error::other)?;
-        cluster.on_root(|| request.check_output())?;
+        cluster.on_root(|| request.check_output::<J>())?;
         let mut inputs = Inputs::new(request.config.parent().unwrap_or(Path::new("")));
         let job = J::prepare(config, &mut inputs, cluster).map_err(|error| text.locate(error))?;
         let output = request.output();
@@ -133,6 +148,7 @@ pub fn execute<J: Job>(request: &Request, cluster: &Cluster, log: &Log) -> Resul
         memory_per_rank,
         checkpoints: Mutex::new(Checkpoints::none()),
         resumed: None,
+        destination: None,
         records: Mutex::default(),
     };
 
@@ -179,7 +195,7 @@ fn work<J: Job>(
     let output = request.output();
     let files = CheckpointFiles::beside(&output);
     let last = if job.keeps_checkpoint() { AfterFinish::Keep } else { AfterFinish::Remove };
-    if let Some(outcome) = cluster.on_root(|| clear_the_way(request, &files, &identity, &config))? {
+    if let Some(outcome) = cluster.on_root(|| clear_the_way::<J>(request, &files, &identity, &config))? {
         cluster.on_root(|| files.tidy(last))?;
         tracing::info!("{} is the finished result of this run already", output.display());
         summary.set_outcome(outcome);
@@ -190,7 +206,7 @@ fn work<J: Job>(
     if let Some(step) = step {
         tracing::info!("resuming from step {step}");
         summary.set("resumed_from_step", step);
-    } else if request.resume {
+    } else if request.resume && J::RESULT_IN_FOLDER.is_none() {
         tracing::info!("there is no checkpoint yet; starting from the beginning");
     }
     if cluster.any(cluster.stop_request().is_made()) {
@@ -200,6 +216,12 @@ fn work<J: Job>(
 
     *lock(&monitor.checkpoints) =
         Checkpoints::new(files.clone(), &identity, common.checkpoint.interval_seconds, step);
+    monitor.destination = Some(Destination {
+        result: output.clone(),
+        resume: request.resume,
+        force: request.force,
+        identity: identity.clone(),
+    });
     let target = ResultTarget { cluster, monitor, path: &output, identity: &identity, config: &config };
     let outcome = read_solve_write(job, &target);
     monitor.resumed = None;
@@ -234,7 +256,7 @@ fn read_solve_write<J: Job>(job: J, target: &ResultTarget) -> Result<Outcome> {
 
 /// Deals with what earlier runs left. Gives the outcome if there is nothing left to do: a job can be
 /// killed, and requeued, after its result has got its name.
-fn clear_the_way(
+fn clear_the_way<J: Job>(
     request: &Request,
     files: &CheckpointFiles,
     identity: &Identity,
@@ -245,6 +267,8 @@ fn clear_the_way(
     atomic::remove_leftovers(&files.last);
     if !request.resume {
         files.remove()?;
+    } else if J::RESULT_IN_FOLDER.is_some() && is_result_of(&output, J::NAME) {
+        // It only describes the parts, and the job checks those itself.
     } else if output.exists() && !request.force {
         match earlier_result(&output, identity) {
             None => atomic::check_writable(&output, atomic::Overwrite::Refused)?,

@@ -13,7 +13,7 @@ use super::inputs::InputFile;
 /// Values as TOML, by dotted key.
 type Settings = BTreeMap<String, String>;
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Identity {
     pub job: String,
     settings: Settings,

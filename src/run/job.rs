@@ -28,6 +28,9 @@ pub trait Job: Sized + 'static {
     /// Whether every iteration frees large arrays and makes them again. The program then has the allocator
     /// keep such blocks; a library must leave that choice to its host.
     const REUSES_FREED_MEMORY: bool = false;
+    /// For a job that fills a folder with parts, which it keeps in place of checkpoints: the name of its result
+    /// in that folder. `--resume` then always runs the job, since only it can tell which parts are missing.
+    const RESULT_IN_FOLDER: Option<&'static str> = None;
 
     /// Structs with `#[serde(default, deny_unknown_fields)]`. The tables `[checkpoint]` and
     /// `[resources]` are common to all jobs, and are taken out first.

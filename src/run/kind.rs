@@ -17,6 +17,7 @@ pub struct JobKind {
     pub about: &'static str,
     pub template: &'static str,
     pub reuses_freed_memory: bool,
+    pub result_in_folder: Option<&'static str>,
     pub execute: fn(&Request, &Cluster, &Log) -> Result<Summary>,
     pub report: Report,
     pub survey: fn(&Request) -> Result<Planner>,
@@ -37,11 +38,22 @@ impl JobKind {
             execute: execute::<J>,
             report,
             reuses_freed_memory: J::REUSES_FREED_MEMORY,
+            result_in_folder: J::RESULT_IN_FOLDER,
             survey: survey::<J>,
             #[cfg(test)]
             keys: super::config::keys::known::<J::Config>,
             #[cfg(test)]
             resolve: |source| Ok(toml::Table::try_from(source.parse::<J::Config>()?.0).unwrap()),
         }
+    }
+
+    /// For a job that fills a folder, `-o` names that folder, or else the result in it if it ends in `.nc`.
+    pub fn placing_result(&self, mut request: Request) -> Request {
+        if let Some(name) = self.result_in_folder {
+            let given = request.output.take().unwrap_or_else(|| request.config.with_extension(""));
+            let is_result = given.extension().is_some_and(|ending| ending == "nc") && !given.is_dir();
+            request.output = Some(if is_result { given } else { given.join(name) });
+        }
+        request
     }
 }

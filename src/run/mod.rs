@@ -5,6 +5,7 @@
 mod checkpoints;
 mod clock;
 pub mod config;
+mod destination;
 mod driver;
 mod identity;
 mod inputs;
@@ -24,9 +25,11 @@ mod summary;
 mod tests;
 
 pub use checkpoints::CheckpointFiles;
+pub use destination::Destination;
 pub use driver::Request;
 #[cfg(test)]
 pub use driver::execute;
+pub use identity::Identity;
 pub use inputs::Inputs;
 pub use job::Job;
 pub use kind::JobKind;

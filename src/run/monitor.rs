@@ -10,6 +10,7 @@ use serde_json::{Map, Value};
 
 use super::checkpoints::{Checkpoints, Urgency};
 use super::clock::Clock;
+use super::destination::Destination;
 use super::lock::lock;
 use super::log::Log;
 use super::progress::Progress;
@@ -27,6 +28,7 @@ pub struct Monitor<'a> {
     pub(super) memory_per_rank: u64,
     pub(super) checkpoints: Mutex<Checkpoints>,
     pub(super) resumed: Option<Saved>,
+    pub(super) destination: Option<Destination>,
     pub(super) records: Mutex<Map<String, Value>>,
 }
 
@@ -43,6 +45,7 @@ impl<'a> Monitor<'a> {
             memory_per_rank: u64::MAX,
             checkpoints: Mutex::new(Checkpoints::none()),
             resumed: None,
+            destination: None,
             records: Mutex::default(),
         }
     }
@@ -84,6 +87,11 @@ impl<'a> Monitor<'a> {
     /// Shows rank 0's progress until it is dropped. `total` is `None` if the end is not known.
     pub fn progress(&self, label: &str, total: Option<usize>) -> Progress {
         Progress::new(label, total, self.cluster, &self.log)
+    }
+
+    /// For a job that keeps parts beside its result.
+    pub fn destination(&self) -> &Destination {
+        self.destination.as_ref().expect("a run that reads has a result to write")
     }
 
     /// An existing folder for what does not fit in memory.

@@ -96,6 +96,10 @@ impl DerefMut for ResultFile<'_> {
     }
 }
 
+pub(super) fn is_result_of(path: &Path, job: &str) -> bool {
+    ResultReader::open(path).is_ok_and(|result| result.job().as_deref() == Some(job))
+}
+
 /// The settings and the outcome of the result at `path`, if this same run wrote it.
 pub(super) fn earlier_result(path: &Path, identity: &Identity) -> Option<(String, Outcome)> {
     let result = ResultReader::open(path).ok()?;

@@ -10,6 +10,7 @@ mod gravity;
 mod probe;
 mod rates;
 mod soil_moisture;
+mod tracking;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -44,6 +45,7 @@ const RECOGNISERS: &[Recogniser] = &[
     gravity::ddk_filter,
     gravity::technical_note,
     daily::process_model,
+    tracking::gravity_differences,
     soil_moisture::smos,
     rates::midas,
     rates::map,

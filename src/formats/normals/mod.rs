@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use self::groops::Ordering;
-pub use self::packed::{Unknowns, write as write_packed};
+pub use self::packed::{Unknowns, write as write_packed, write_with as write_packed_with};
 use self::parameters::{MIN_DEGREE, coefficients};
 pub use self::series::{Epoch, NormalsSet};
 pub use self::stated::StatedConstants;

@@ -159,13 +159,25 @@ pub enum Unknowns {
 }
 
 pub fn write(path: &Path, normals: &Normals, unknowns: Unknowns) -> Result<()> {
+    write_with(path, normals, unknowns, |_| Ok(()))
+}
+
+/// As [`write`], where `add_more` puts further groups in the file before it gets its name.
+pub fn write_with(
+    path: &Path,
+    normals: &Normals,
+    unknowns: Unknowns,
+    add_more: impl FnOnce(&hdf5::File) -> hdf5::Result<()>,
+) -> Result<()> {
     let pending = PendingFile::new(path)?;
     let apriori = (unknowns == Unknowns::Coefficients).then_some(normals.apriori.as_slice());
-    fill(pending.path(), normals, apriori).map_err(|cause| pending.failure(cause))?;
+    let filled =
+        fill(pending.path(), normals, apriori).and_then(|file| add_more(&file).and_then(|()| file.close()));
+    filled.map_err(|cause| pending.failure(cause))?;
     pending.commit()
 }
 
-fn fill(path: &Path, normals: &Normals, apriori: Option<&[f64]>) -> hdf5::Result<()> {
+fn fill(path: &Path, normals: &Normals, apriori: Option<&[f64]>) -> hdf5::Result<hdf5::File> {
     fn attribute<T: H5Type>(file: &hdf5::File, name: &str, value: T) -> hdf5::Result<()> {
         file.new_attr::<T>().create(name)?.write_scalar(&value)
     }
@@ -187,5 +199,5 @@ fn fill(path: &Path, normals: &Normals, apriori: Option<&[f64]>) -> hdf5::Result
             file.new_dataset::<f64>().no_chunk().shape(values.len()).create(name)?.write_raw(values)?;
         }
     }
-    file.close()
+    Ok(file)
 }

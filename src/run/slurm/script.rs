@@ -107,7 +107,7 @@ mod tests {
     /// NOAA-EMC/global-workflow#2044
     #[test]
     fn the_shipped_scripts_start_and_requeue_as_the_written_ones_do() {
-        for kind in ["mascon", "daily", "assimilate", "separate", "sealevel"] {
+        for kind in ["mascon", "daily", "assimilate", "separate", "sealevel", "track"] {
             let path = format!("{}/jobs/{kind}.sbatch", env!("CARGO_MANIFEST_DIR"));
             let text = std::fs::read_to_string(path).unwrap();
             assert!(text.contains(SRUN_OPTIONS) && text.ends_with(ENDING), "{kind}");

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use self::imports::{circles, imports};
 use crate::support::repository;
 
-const JOBS: [&str; 5] = ["mascon", "daily", "assimilate", "separate", "sealevel"];
+const JOBS: [&str; 6] = ["mascon", "daily", "assimilate", "separate", "sealevel", "track"];
 /// From the top.
 const LAYERS: [&[&str]; 13] = [
     &["api", "cli"],

@@ -1,0 +1,28 @@
+#!/bin/bash
+# Runs `geomass track`, and requeues itself until it is done:
+#   sbatch track.sbatch CONFIG [-o FOLDER] [--set KEY=VALUE]...
+#SBATCH --job-name=geomass-track
+#SBATCH --output=geomass-track-%j.log
+#SBATCH --nodes=1
+#SBATCH --ntasks-per-node=2
+#SBATCH --cpus-per-task=1
+#SBATCH --time=2:00:00
+# Take the memory from `geomass submit track CONFIG --dry-run`, and drop one # to switch these on.
+##SBATCH --mem=16G
+##SBATCH --partition=NAME
+##SBATCH --account=NAME
+# Five minutes before the limit, Slurm warns the ranks, which keep their finished days and exit 75.
+#SBATCH --signal=USR1@300
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+# Load the modules that geomass was built with here. `srun --mpi=list` shows the MPI flavours.
+# srun does not inherit --cpus-per-task, and --wait ends the job if a rank is lost.
+srun --mpi=pmix --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=0 --wait=30 \
+    geomass track "$@" --resume --json
+status=$?
+# 75: stopped at a checkpoint. The count ends a job that never gets as far as its next one.
+if ((status == 75 && ${SLURM_RESTART_COUNT:-0} < 20)); then
+    scontrol requeue "$SLURM_JOB_ID"
+fi
+exit "$status"

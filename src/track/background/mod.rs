@@ -1,0 +1,3 @@
+//! The models that are removed from the observations.
+
+pub mod settings;

@@ -1,0 +1,18 @@
+//! From the tracking between two satellites to a set of normal equations for each day.
+
+mod background;
+mod config;
+mod day;
+mod input;
+mod job;
+mod lgd;
+mod problem;
+pub mod report;
+mod result;
+mod simulate;
+mod solution;
+mod solve;
+#[cfg(test)]
+mod tests;
+
+pub use job::Track;

@@ -1,0 +1,3 @@
+//! Simulated input.
+
+pub mod lgd;
