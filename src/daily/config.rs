@@ -67,12 +67,23 @@ pub struct ProcessSettings {
     pub series: Patterns,
     /// The variable of a series of grids.
     pub variable: Option<String>,
+    /// In place of `series`: several, which are summed.
+    pub models: Vec<ModelFiles>,
+    /// A process model, or a mascon result with a learnt prior.
     pub file: Option<PathBuf>,
     /// By default found by cross-validation.
     pub shrinkage: Option<f64>,
     /// The parts of the series' climatology that make the prior mean. By default all that can be trusted.
     pub restore: Option<Vec<Part>>,
     pub save: Option<PathBuf>,
+}
+
+/// The series of one geophysical model.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ModelFiles {
+    pub series: Patterns,
+    pub variable: Option<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -115,21 +126,26 @@ impl Config {
         };
         let dates = input.start.zip(input.end);
         refuse(dates.is_some_and(|(start, end)| end <= start), "input.end", "must be after input.start")?;
-        let (has_file, has_series) = (process.file.is_some(), !process.series.is_empty());
+        let (has_one, has_several) = (!process.series.is_empty(), !process.models.is_empty());
+        refuse(has_one && has_several, "process.models", "give either this or process.series, not both")?;
+        for (index, model) in process.models.iter().enumerate() {
+            refuse(model.series.is_empty(), &format!("process.models[{index}].series"), "names no file")?;
+        }
+        let (has_file, has_series) = (process.file.is_some(), has_one || has_several);
         refuse(has_file && has_series, "process.file", "give either this or process.series, not both")?;
         refuse(
             has_file && process.shrinkage.is_some(),
             "process.shrinkage",
             "applies to a series, not to process.file",
         )?;
-        refuse(!has_series && process.variable.is_some(), "process.variable", "needs process.series")?;
+        refuse(!has_one && process.variable.is_some(), "process.variable", "needs process.series")?;
         let Some(simulate) = simulate else {
             let reason = "give the daily normal equations, or a [simulate] table";
             refuse(input.normals.is_empty() && dates.is_none(), "input.normals", reason)?;
             return refuse(
                 !has_file && !has_series,
                 "process.series",
-                "give a model series to learn from, or process.file",
+                "give a model series to learn from, or process.file: a process model, or a mascon result with a learnt prior",
             );
         };
         refuse(

@@ -7,7 +7,6 @@ use std::sync::Arc;
 use faer::Mat;
 
 use super::config::{Config, Output, Truth};
-use super::input::model_series::ModelSeries;
 use super::input::normals::{NormalsFiles, open_days};
 use super::input::process_model::{self, ProcessInput};
 use super::observations::days::{DailyNormals, Days};
@@ -111,7 +110,7 @@ impl Job for Daily {
 
         monitor.phase("process")?;
         let process = process.expect("a run without a process file or a series has simulated one");
-        let mut model = process.into_model(&config.process, degrees, cluster)?;
+        let mut model = process.into_model(&config.process, &days, cluster)?;
         cluster.on_root(|| {
             self.process_file.as_ref().map_or(Ok(()), |path| process_model::save(path, &model))
         })?;
@@ -155,8 +154,7 @@ impl Daily {
     fn working_bytes(&self, threads: usize) -> u64 {
         let (size, simulate) = (self.days.degrees.count(), self.config.simulate.as_ref());
         let series_days = match &self.process {
-            Some(ProcessInput::File(_)) => 0,
-            Some(ProcessInput::Series(series)) => series.days(),
+            Some(process) => process.series_days(),
             None => simulate.map_or(0, |simulate| simulate.series_days),
         };
         let truth_days = simulate.map_or(0, |simulate| simulate.days);
@@ -177,7 +175,7 @@ impl Daily {
         let earth = earth(self.days.degrees, self.days.period.start, simulate.seed)?;
         if needs_series {
             let series = simulate.model_series(&earth, cluster.stop_request())?;
-            self.process = Some(ProcessInput::Series(ModelSeries::Fields(series)));
+            self.process = Some(ProcessInput::simulated(series));
         }
         needs_truth.then(|| simulate.draw_truth(&earth, cluster.stop_request())).transpose()
     }

@@ -64,6 +64,13 @@ pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
         ("Mean removed", text("baseline")),
     ];
     facts.extend(file.number("shrinkage").map(|weight| ("Shrinkage", number(weight))));
+    let misfits = file.number("innovation_data_ratio").zip(file.number("innovation_process_ratio"));
+    facts.extend(misfits.map(|(data, process)| {
+        (
+            "Innovations, which should be 1 or less",
+            format!("data {}, process {}", number(data), number(process)),
+        )
+    }));
     page.facts(&facts);
 
     add_maps(&mut page, &result)?;

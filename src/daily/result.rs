@@ -39,6 +39,7 @@ struct Writer<'a> {
 pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> Result<Outcome> {
     target.monitor.record("process_model", problem.model.process.model().name());
     target.monitor.record("shrinkage", problem.model.shrinkage);
+    target.monitor.record("innovations", solution.innovations);
     let daily = if problem.truth.is_some() { "Simulated daily" } else { "Daily" };
     let file = target.create(&format!("{daily} gravity fields by Kalman filter and smoother"))?;
     let mut writer = Writer { cluster: target.cluster, problem, solution, file };
@@ -58,6 +59,10 @@ impl Writer<'_> {
         file.attribute("estimate", if is_filter { "filter" } else { "smoother" })?;
         file.attribute("process_model", model.process.model().name())?;
         model.shrinkage.map_or(Ok(()), |weight| file.attribute("shrinkage", weight))?;
+        if let Some(innovations) = self.solution.innovations {
+            file.attribute("innovation_data_ratio", innovations.data_ratio)?;
+            file.attribute("innovation_process_ratio", innovations.process_ratio)?;
+        }
         file.attribute("baseline", baseline)?;
         file.attribute("rebound_removed", "no")?;
         file.attribute("earth_gravity_constant", REFERENCE_GM)?;

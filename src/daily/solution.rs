@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::observations::innovations::Innovations;
 use super::problem::Problem;
 use super::smoother::estimates::{Estimate, Estimates};
 use crate::cluster::Cluster;
@@ -17,6 +18,8 @@ pub struct Solution {
     pub estimates: Estimates,
     /// The model's climatology, plus the mean field that the baseline's equations show.
     pub prior_mean: Climatology,
+    /// `None` if no day has data.
+    pub innovations: Option<Innovations>,
     /// The main series comes first.
     pub series: Vec<FieldSeries>,
 }

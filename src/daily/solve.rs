@@ -1,18 +1,18 @@
 //! From the daily normal equations and the process model to a field for every day.
 
 use super::observations::departures::Departures;
+use super::observations::innovations::Innovations;
 use super::observations::mean_field::mean_field;
 use super::problem::Problem;
 use super::process::model::Model;
 use super::smoother::dynamics::Dynamics;
 use super::smoother::elimination::Information;
-use super::smoother::estimates::{Estimate, Estimates};
+use super::smoother::estimates::Estimate;
 use super::smoother::rounds::Smoother;
 use super::smoother::schedule::{Method, Schedule};
 use super::solution::{FieldSeries, SeriesKind, Solution, batches};
 use crate::cluster::Cluster;
 use crate::error::{Error, Result};
-use crate::gravity::climatology::Climatology;
 use crate::linalg::dense::add_scaled;
 use crate::run::{Monitor, ScratchBudget, ScratchFile, ScratchStore, State};
 
@@ -31,8 +31,10 @@ pub fn most_held_bytes(ranks: usize) -> u64 {
 /// Collective.
 pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<Solution> {
     let in_baseline = problem.days.in_baseline(problem.baseline)?;
-    let (estimates, prior_mean) = smooth(problem, &in_baseline, cluster, monitor)?;
-    let mut solution = Solution { estimates, prior_mean, series: Vec::new() };
+    let mut solution = smooth(problem, &in_baseline, cluster, monitor)?;
+    if let Some(failed) = solution.innovations.filter(|innovations| !innovations.passes()) {
+        tracing::warn!("{}", failed.warning());
+    }
     let wanted: &[Estimate] = match problem.solver.method {
         Method::Smoother => &[Estimate::Smoothed],
         Method::Filter => &[Estimate::Filtered],
@@ -53,13 +55,8 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
     Ok(solution)
 }
 
-/// Collective: runs or resumes the smoother. Gives its estimates, and the prior mean that they depart from.
-fn smooth(
-    problem: &Problem,
-    in_baseline: &[bool],
-    cluster: &Cluster,
-    monitor: &Monitor,
-) -> Result<(Estimates, Climatology)> {
+/// Collective: runs or resumes the smoother. The solution has no series yet.
+fn smooth(problem: &Problem, in_baseline: &[bool], cluster: &Cluster, monitor: &Monitor) -> Result<Solution> {
     let Problem { days, model, .. } = problem;
     let dynamics = Dynamics::new(&model.process, days.degrees)?;
     let task = problem.solver.task(days);
@@ -102,7 +99,10 @@ fn smooth(
             state.unless(smoother.flush()).split("smoother", smoother.state())
         })?;
     }
-    Ok((smoother.into_estimates(), departures.prior_mean))
+    let estimates = smoother.into_estimates();
+    let main = if problem.solver.method == Method::Filter { Estimate::Filtered } else { Estimate::Smoothed };
+    let innovations = Innovations::test(&departures, &dynamics, (&estimates, main), cluster)?;
+    Ok(Solution { estimates, prior_mean: departures.prior_mean, innovations, series: Vec::new() })
 }
 
 /// Collective: makes the first pass over the equations, and moves the prior mean to the baseline's mean field.

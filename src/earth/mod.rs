@@ -2,6 +2,7 @@
 
 pub mod coastline;
 pub mod constants;
+pub mod correlation;
 pub mod cover;
 pub mod earthquakes;
 pub mod grid;

@@ -1,6 +1,7 @@
 //! Opens and checks the files of a run: daily normal equations, and a process model or a series to learn one from.
 
 mod calendar;
+mod learnt_prior;
 mod load;
 pub mod model_series;
 pub mod normals;

@@ -88,6 +88,52 @@ impl ModelSeries {
     }
 }
 
+/// The sum of one or more series, on the days that all of them have.
+pub fn sum(mut all: Vec<Series>) -> Result<Series> {
+    if all.len() == 1 {
+        return Ok(all.remove(0));
+    }
+    if all.iter().filter(|series| is_static(series.fields.col_as_slice(0))).count() > 1 {
+        return Err(Error::input(
+            "more than one of the series holds the static field, which would count twice",
+        ));
+    }
+    let on = |series: &Series, day: f64| {
+        let column = (day - series.start) as usize;
+        (day >= series.start && series.is_present.get(column) == Some(&true)).then_some(column)
+    };
+    let of_first = (0..all[0].is_present.len()).map(|column| all[0].start + column as f64);
+    let shared = Vec::from_iter(of_first.filter(|&day| all.iter().all(|series| on(series, day).is_some())));
+    let (start, is_present) = presence(&shared).map_err(|_| {
+        let spans = all
+            .iter()
+            .map(|series| Span::new(series.start, series.start + series.is_present.len() as f64).to_string());
+        let spans = Vec::from_iter(spans).join("; ");
+        Error::input(format!(
+            "the series share fewer than {FEWEST_PAIRS} pairs of successive days; they cover {spans}"
+        ))
+    })?;
+    let longest =
+        all.iter().map(|series| series.is_present.iter().filter(|&&has| has).count()).max().unwrap_or(0);
+    if 2 * shared.len() < longest {
+        tracing::warn!(
+            "process.models: the series share only {} of the longest one's {longest} days",
+            shared.len()
+        );
+    }
+    let mut fields = Mat::zeros(all[0].fields.nrows(), is_present.len());
+    for &day in &shared {
+        for (series, column) in all.iter().filter_map(|series| Some((series, on(series, day)?))) {
+            add_scaled(
+                fields.col_as_slice_mut((day - start) as usize),
+                1.0,
+                series.fields.col_as_slice(column),
+            );
+        }
+    }
+    Ok(Series { start, fields, is_present })
+}
+
 /// The first day, and which days from it on are among `days`.
 fn presence(days: &[f64]) -> Result<(f64, Vec<bool>)> {
     let covered: Span = days_covered(days)?;

@@ -1,13 +1,17 @@
-//! The process model that `[process]` names: a file, or a model series to learn from.
+//! The process model that `[process]` names: a file, the learnt prior of mascons, or model series to learn from.
 
 use std::path::Path;
 
-use super::model_series::ModelSeries;
+use super::learnt_prior;
+use super::model_series::{ModelSeries, sum};
 use crate::cluster::Cluster;
 use crate::daily::config::ProcessSettings;
-use crate::daily::process::learn::{ProcessModel, learn};
+use crate::daily::observations::days::Days;
+use crate::daily::process::learn::{ProcessModel, Series, learn};
+use crate::daily::process::learnt_prior::LearntPrior;
 use crate::daily::process::model::{Model, Process};
 use crate::error::{Error, Result};
+use crate::formats::mascon_result::is_mascon_result;
 use crate::formats::process_model::{self, ProcessFile};
 use crate::gravity::climatology::Climatology;
 use crate::gravity::normals::Degrees;
@@ -15,10 +19,13 @@ use crate::run::Inputs;
 
 const FILE: &str = "process.file";
 const SERIES: &str = "process.series";
+const MODELS: &str = "process.models";
 
 pub enum ProcessInput {
     File(Box<ProcessModel>),
-    Series(ModelSeries),
+    Prior(Box<LearntPrior>),
+    /// At least one, each with its key in the config. They are summed.
+    Series(Vec<(String, ModelSeries)>),
 }
 
 impl ProcessInput {
@@ -30,32 +37,63 @@ impl ProcessInput {
         cluster: &Cluster,
     ) -> Result<Option<Self>> {
         if let Some(path) = inputs.optional_file(FILE, settings.file.as_ref())? {
+            if is_mascon_result(&path) {
+                let prior = learnt_prior::read(&path).map_err(|error| error.context(FILE))?;
+                return Ok(Some(Self::Prior(Box::new(prior))));
+            }
             let model = read(&path, degrees, settings.model).map_err(|error| error.context(FILE))?;
             return Ok(Some(Self::File(Box::new(model))));
         }
-        let paths = inputs.files(SERIES, &settings.series)?;
-        if paths.is_empty() {
-            return Ok(None);
+        let one =
+            (!settings.series.is_empty()).then(|| (SERIES.into(), &settings.series, &settings.variable));
+        let several = settings.models.iter().enumerate();
+        let several = several
+            .map(|(index, model)| (format!("{MODELS}[{index}].series"), &model.series, &model.variable));
+        let mut all = Vec::new();
+        for (key, patterns, variable) in one.into_iter().chain(several) {
+            let series =
+                ModelSeries::open(&inputs.files(&key, patterns)?, variable.as_deref(), degrees, cluster);
+            let series = series.map_err(|error| error.context(&key))?;
+            all.push((key, series));
         }
-        let series = ModelSeries::open(&paths, settings.variable.as_deref(), degrees, cluster);
-        Ok(Some(Self::Series(series.map_err(|error| error.context(SERIES))?)))
+        Ok((!all.is_empty()).then_some(Self::Series(all)))
+    }
+
+    pub fn simulated(series: Series) -> Self {
+        Self::Series(vec![(SERIES.into(), ModelSeries::Fields(series))])
+    }
+
+    /// The days of all the model series together.
+    pub fn series_days(&self) -> usize {
+        let Self::Series(all) = self else { return 0 };
+        all.iter().map(|(_, series)| series.days()).sum()
     }
 
     /// Collective. Every rank learns the same model, which takes no longer than waiting for one to.
     pub fn into_model(
         self,
         settings: &ProcessSettings,
-        degrees: Degrees,
+        days: &Days,
         cluster: &Cluster,
     ) -> Result<ProcessModel> {
-        let series = match self {
+        let (degrees, model, stop) =
+            (days.degrees, settings.model.unwrap_or_default(), cluster.stop_request());
+        let all = match self {
             Self::File(model) => return Ok(*model),
-            Self::Series(series) => series.read(degrees, cluster),
+            Self::Prior(prior) => {
+                let made = prior.process_model(degrees, days.period.length(), model, stop);
+                return cluster.agree(made).map_err(|error| error.context(FILE));
+            }
+            Self::Series(all) => all,
         };
-        let model = settings.model.unwrap_or_default();
-        let learned = series
-            .and_then(|series| learn(series, degrees, model, settings.shrinkage, cluster.stop_request()));
-        cluster.agree(learned).map_err(|error| error.context(SERIES))
+        let mut read = Vec::new();
+        for (key, series) in all {
+            read.push(cluster.agree(series.read(degrees, cluster)).map_err(|error| error.context(key))?);
+        }
+        let learned = sum(read).and_then(|series| learn(series, degrees, model, settings.shrinkage, stop));
+        cluster
+            .agree(learned)
+            .map_err(|error| error.context(if settings.models.is_empty() { SERIES } else { MODELS }))
     }
 }
 

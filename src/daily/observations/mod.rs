@@ -2,4 +2,5 @@
 
 pub mod days;
 pub mod departures;
+pub mod innovations;
 pub mod mean_field;

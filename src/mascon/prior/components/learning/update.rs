@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::evidence::{BandEvidence, PartEvidence, Squares, parts_told};
 use crate::cluster::Cluster;
+use crate::earth::correlation::Spectrum;
 use crate::error::Result;
 use crate::linalg::statistics::median;
 use crate::mascon::prior::components::model::Model;
@@ -11,7 +12,7 @@ use crate::mascon::prior::components::noise::{NoiseShape, Typical};
 use crate::mascon::prior::components::observations::is_tabled;
 use crate::mascon::prior::components::settings::{Settings, first_sigma};
 use crate::mascon::prior::components::solver::{BandKind, LowRank, Patterns};
-use crate::mascon::prior::components::space::{SURFACES, Spectrum, SurfaceKind, SurfaceSpread, blur};
+use crate::mascon::prior::components::space::{SURFACES, SurfaceKind, SurfaceSpread, blur};
 use crate::mascon::prior::components::tasks;
 use crate::mascon::prior::components::time::{PARTS, Part, TimeScales};
 
@@ -178,7 +179,7 @@ fn surface_spread(model: Model, part: Part, surface: SurfaceKind, evidence: &Par
     let (earth, index) = (model.scene.earth, surface as usize);
     let SurfaceSpread { sigmas, length_km } = &model.settings.parts[part as usize].surfaces[index];
     let variances = |km: f64| {
-        let Spectrum { smooth, white } = Spectrum::new(km, model.resolution);
+        let Spectrum { smooth, white } = Spectrum::new(km, model.resolution.observed.max_degree);
         smooth.into_iter().chain([0.0]).map(move |smooth| smooth + white)
     };
     let Squares { seen, expected } = &evidence.spectra[index];

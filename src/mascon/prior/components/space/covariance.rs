@@ -7,12 +7,10 @@ use faer::{Mat, MatRef, Par};
 use rayon::prelude::*;
 
 use super::earth::{Earth, Resolution, SURFACES, SurfaceKind};
-use crate::earth::constants::MEAN_RADIUS_KM;
+use crate::earth::correlation::Spectrum;
 use crate::linalg::dense::product;
 use crate::linalg::random::{self, Stream};
 
-/// A sigma of D is the rms of a field up to this degree, whatever the degree of the data.
-const REFERENCE_DEGREE: usize = 60;
 /// Fields that are transformed together: enough for fast products, and few enough to share among threads.
 const BATCH: usize = 32;
 
@@ -32,23 +30,6 @@ pub struct PartSpread {
     pub levels: Vec<f64>,
 }
 
-pub struct Spectrum {
-    /// k_n less `white`, by degree.
-    pub smooth: Vec<f64>,
-    pub white: f64,
-}
-
-impl Spectrum {
-    pub fn new(length_km: f64, resolution: &Resolution) -> Self {
-        let shape = |degree: f64| (1.0 + (degree * length_km / MEAN_RADIUS_KM).powi(2)).powf(-1.5);
-        let total: f64 =
-            (0..=REFERENCE_DEGREE).map(|degree| (2 * degree + 1) as f64 * shape(degree as f64)).sum();
-        let top = resolution.smooth.max_degree;
-        let white = shape(0.5 * (top + resolution.observed.max_degree) as f64) / total;
-        Self { smooth: (0..=top).map(|degree| shape(degree as f64) / total - white).collect(), white }
-    }
-}
-
 #[derive(Clone, Copy)]
 pub struct Covariance<'a> {
     pub earth: &'a Earth,
@@ -66,7 +47,7 @@ pub struct Response {
 
 impl Covariance<'_> {
     pub fn spectrum(&self, surface: SurfaceKind) -> Spectrum {
-        Spectrum::new(self.spread.surfaces[surface as usize].length_km, self.resolution)
+        Spectrum::new(self.spread.surfaces[surface as usize].length_km, self.resolution.observed.max_degree)
     }
 
     pub fn respond(&self, surface: SurfaceKind, vectors: MatRef<f64>) -> Response {

@@ -6,14 +6,13 @@ use rayon::prelude::*;
 use super::basis::RingBasis;
 use super::rupture;
 use super::tiling::Tiling;
+use crate::earth::correlation::smooth_degree;
 use crate::earth::cover::Cover;
 use crate::earth::earthquakes::Earthquake;
 use crate::earth::grid::Grid;
 use crate::gravity::normals::Degrees;
 use crate::mascon::cells::MasconLayout;
 
-/// Beyond this degree the smooth part of a covariance would cost much and change little.
-const HIGHEST_SMOOTH_DEGREE: usize = 40;
 /// A smaller share of a cell is rounding in the outlines.
 const LEAST_SHARE: f64 = 1e-6;
 
@@ -168,7 +167,7 @@ impl Earth {
     }
 
     fn smooth_basis(&self, max_degree: usize) -> RingBasis {
-        self.basis.truncated((max_degree / 2).min(HIGHEST_SMOOTH_DEGREE))
+        self.basis.truncated(smooth_degree(max_degree))
     }
 
     /// L: the coefficients of fields of heights. Both have one field a column.

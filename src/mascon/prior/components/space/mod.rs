@@ -10,6 +10,6 @@ mod tiling;
 
 pub use basis::{RingBasis, Row};
 pub use blur::blur;
-pub use covariance::{Covariance, PartSpread, Spectrum, SurfaceSpread};
+pub use covariance::{Covariance, PartSpread, SurfaceSpread};
 pub use earth::{Earth, Resolution, SURFACES, SurfaceKind};
 pub use gram::gram;
