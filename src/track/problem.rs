@@ -20,7 +20,8 @@ pub struct Problem {
 
 /// The finished days, which outlive the run.
 pub trait DayStore {
-    fn keep(&self, day: &ListedDay, reduction: &Reduction) -> Result<()>;
+    /// `forward_model` is what the method added to the reference's a-priori field.
+    fn keep(&self, day: &ListedDay, reduction: &Reduction, forward_model: &[f64]) -> Result<()>;
 
     fn summary(&self, date: Date) -> Result<DaySummary>;
 

@@ -9,6 +9,7 @@ use super::problem::Problem;
 use super::solution::Solution;
 use crate::cluster::Cluster;
 use crate::error::{Error, ErrorKind, Result};
+use crate::linalg::dense::add_scaled;
 use crate::run::Monitor;
 
 /// Collective.
@@ -20,7 +21,11 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
     for &place in own {
         let day = &problem.days[place];
         match monitor.time("reduce", || reduce(problem, day, cluster)) {
-            Ok(reduction) => monitor.time("keep", || problem.store.keep(day, &reduction))?,
+            Ok(reduction) => {
+                let mut forward_model = reduction.normals.apriori.clone();
+                add_scaled(&mut forward_model, -1.0, &problem.reference.apriori(day.date));
+                monitor.time("keep", || problem.store.keep(day, &reduction, &forward_model))?;
+            }
             Err(error) if error.kind == ErrorKind::Input => {
                 warn!("{} is left out: {error}", day.date);
                 failures.push((place, error.message));

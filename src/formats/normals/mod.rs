@@ -1,5 +1,6 @@
 //! Files of normal equations, whatever their format: a cheap description, and the equations themselves.
 
+mod epoch_length;
 mod groops;
 mod header;
 mod packed;
@@ -14,8 +15,9 @@ use std::fmt::{self, Display};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub use self::epoch_length::EpochLength;
 pub use self::groops::Ordering;
-pub use self::packed::{Unknowns, write as write_packed, write_with as write_packed_with};
+pub use self::packed::{FORWARD_MODEL, Unknowns, write as write_packed, write_with as write_packed_with};
 use self::parameters::{MIN_DEGREE, coefficients};
 pub use self::series::{Epoch, NormalsSet};
 pub use self::stated::StatedConstants;
@@ -149,6 +151,22 @@ impl Description {
     /// False where the equations are for increments to a field that the file does not hold.
     pub fn has_apriori(&self) -> bool {
         self.reference.is_some()
+    }
+
+    /// The part of the a-priori field that models how the true field changes from day to day, in these degrees.
+    /// It is zero unless the file says otherwise.
+    fn forward_model(&self, degrees: Degrees) -> Result<Vec<f64>> {
+        let mut model = vec![0.0; degrees.count()];
+        if let Format::Packed(layout) = &self.format {
+            for ((_, harmonic), value) in
+                coefficients(&self.parameters).zip(layout.forward_model(&self.path)?)
+            {
+                if degrees.contains(harmonic.degree) {
+                    model[degrees.index(harmonic.degree, harmonic.order, harmonic.cos_sin)] = value;
+                }
+            }
+        }
+        Ok(model)
     }
 
     /// The file's own reference field in our constants, from degree 0, NaN where it has no parameter.

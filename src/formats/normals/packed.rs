@@ -19,6 +19,9 @@ use crate::gravity::normals::{Degrees, Normals};
 use crate::gravity::system::{Cut, Parameter, System};
 use crate::linalg::packed::{PackedSymmetric, triangle};
 
+/// The dataset that holds the part of `apriori` which is the day's mean of a forward model.
+pub const FORWARD_MODEL: &str = "forward_model";
+
 pub fn has_datasets(path: &Path) -> bool {
     hdf5::File::open(path).is_ok_and(|file| file.link_exists("matrix") && file.link_exists("right_side"))
 }
@@ -34,6 +37,7 @@ pub struct Layout {
     /// Where the matrix starts, if it is stored as this machine's doubles, contiguous and uncompressed.
     matrix_offset: Option<u64>,
     checksum: Option<u32>,
+    has_forward_model: bool,
     /// Whether geomass wrote the file, which then has our GM, radius and tide system.
     ours: bool,
 }
@@ -78,6 +82,7 @@ impl Layout {
             apriori: file.link_exists("apriori").then(|| vector("apriori")).transpose()?,
             matrix_offset: matrix.offset().filter(|_| is_native),
             checksum: number("crc32")?.map(|sum| sum as u32),
+            has_forward_model: file.link_exists(FORWARD_MODEL),
             ours: format_version.is_some(),
         }))
     }
@@ -98,6 +103,22 @@ impl Layout {
             reference_is_estimate: false,
             constants: if self.ours { StatedConstants::OURS } else { StatedConstants::default() },
         })
+    }
+
+    /// Empty if the file has none.
+    pub(super) fn forward_model(&self, path: &Path) -> Result<Vec<f64>> {
+        if !self.has_forward_model {
+            return Ok(Vec::new());
+        }
+        let values: Vec<f64> =
+            hdf5_file::open(path)?.dataset(FORWARD_MODEL).and_then(|model| model.read_raw()).in_file(path)?;
+        if values.len() != self.degrees.count() || !values.iter().all(|value| value.is_finite()) {
+            return Err(Error::in_file(
+                path,
+                format!("{FORWARD_MODEL} must hold a finite number for each coefficient"),
+            ));
+        }
+        Ok(values)
     }
 
     pub(super) fn read(&self, path: &Path, parameters: &[Parameter]) -> Result<System> {

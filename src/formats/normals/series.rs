@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::epoch_length::EpochLength;
 use super::parameters::MIN_DEGREE;
 use super::spans::SpanTable;
 use super::{Description, Format, NormalsOptions, Unknowns, describe, groops, packed};
@@ -12,15 +13,32 @@ use crate::error::{Error, Result};
 use crate::formats::field_file::FieldFile;
 use crate::gravity::normals::{Degrees, Normals};
 use crate::gravity::system::Cut;
+use crate::linalg::dense::add_scaled;
 use crate::linalg::packed::triangle;
 
 /// Two files whose spans differ by less than this many days at both ends are for one epoch.
 const SAME_EPOCH_DAYS: f64 = 0.01;
+/// Arcs may reach this far over midnight.
+const OVERHANG_DAYS: f64 = 0.5;
 
 #[derive(Clone, Debug)]
 pub struct Epoch {
     pub span: Span,
+    /// For a sum, the first of its files.
     pub file: Description,
+    /// The epochs of which this is the sum; empty for a single file.
+    parts: Vec<Epoch>,
+}
+
+impl Epoch {
+    /// Every file that it is read from.
+    pub fn files(&self) -> Vec<PathBuf> {
+        if self.parts.is_empty() {
+            self.file.files()
+        } else {
+            self.parts.iter().flat_map(Self::files).collect()
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -59,13 +77,47 @@ impl NormalsSet {
         Ok(Self { epochs, degrees, reference, has_reference, given, cut: options.cut })
     }
 
+    /// Makes one epoch of all whose mid-points share a window, with the span that they cover. Windows of so many
+    /// days are counted from `origin`.
+    pub fn sum_into(&mut self, length: EpochLength, origin: f64) -> Result<()> {
+        let window = |epoch: &Epoch| length.window(epoch.span.mid(), origin);
+        if let Some(long) =
+            self.epochs.iter().find(|epoch| epoch.span.length() > window(epoch).length() + OVERHANG_DAYS)
+        {
+            return Err(Error::in_file(
+                &long.file.path,
+                format!("its span, {}, is longer than an epoch", long.span),
+            ));
+        }
+        let mut sums: Vec<Epoch> = Vec::new();
+        for part in std::mem::take(&mut self.epochs) {
+            match sums.last_mut().filter(|sum| window(&sum.parts[0]) == window(&part)) {
+                Some(sum) if sum.span.overlap(part.span) > OVERHANG_DAYS => {
+                    let message = format!(
+                        "its span, {}, overlaps another file's, so their data would count twice",
+                        part.span
+                    );
+                    return Err(Error::in_file(&part.file.path, message));
+                }
+                Some(sum) => {
+                    sum.span =
+                        Span::new(sum.span.start.min(part.span.start), sum.span.end.max(part.span.end));
+                    sum.parts.push(part);
+                }
+                None => sums.push(Epoch { span: part.span, file: part.file.clone(), parts: vec![part] }),
+            }
+        }
+        self.epochs = sums;
+        Ok(())
+    }
+
     pub fn spans(&self) -> Vec<Span> {
         self.epochs.iter().map(|epoch| epoch.span).collect()
     }
 
     /// Every file that the epochs are read from.
     pub fn files(&self) -> Vec<PathBuf> {
-        self.epochs.iter().flat_map(|epoch| epoch.file.files()).collect()
+        self.epochs.iter().flat_map(Epoch::files).collect()
     }
 
     /// For a caller that removes no baseline: says so if the results will be relative to something unexpected.
@@ -79,20 +131,47 @@ impl NormalsSet {
 
     /// The most that one call of [`Self::read`] holds at a time: the file's matrix, a square copy and the result.
     pub fn bytes_to_read(&self) -> u64 {
-        let largest = self.epochs.iter().map(|epoch| epoch.file.parameters.len()).max().unwrap_or(0);
-        8 * (triangle(largest) + largest * largest + triangle(self.degrees.count())) as u64
+        let all = self.epochs.iter().flat_map(|epoch| epoch.parts.iter().chain([epoch]));
+        let largest = all.map(|epoch| epoch.file.parameters.len()).max().unwrap_or(0);
+        let results = 1 + usize::from(self.epochs.iter().any(|epoch| epoch.parts.len() > 1));
+        8 * (triangle(largest) + largest * largest + results * triangle(self.degrees.count())) as u64
     }
 
     /// One epoch's equations for `x − reference`, checked to be finite and positive semi-definite.
     pub fn read(&self, index: usize) -> Result<Normals> {
-        let Epoch { span, file } = &self.epochs[index];
+        let epoch = &self.epochs[index];
+        let Some((first, others)) = epoch.parts.split_first() else {
+            return self.read_about(epoch, &self.reference);
+        };
+        // The unknown is the epoch's mean field, from which each day departs as its forward model says.
+        let models = epoch
+            .parts
+            .iter()
+            .map(|part| part.file.forward_model(self.degrees))
+            .collect::<Result<Vec<_>>>()?;
+        let read = |part: &Epoch, own_model: &[f64]| {
+            let mut departure = own_model.to_vec();
+            models.iter().for_each(|model| add_scaled(&mut departure, -1.0 / models.len() as f64, model));
+            add_scaled(&mut departure, 1.0, &self.reference);
+            self.read_about(part, &departure)
+        };
+        let mut sum = read(first, &models[0])?;
+        for (part, model) in others.iter().zip(&models[1..]) {
+            let normals = read(part, model)?;
+            add_scaled(sum.matrix.values_mut(), 1.0, normals.matrix.values());
+            add_scaled(&mut sum.right_side, 1.0, &normals.right_side);
+        }
+        Ok(Normals { span: epoch.span, apriori: self.reference.clone(), ..sum })
+    }
+
+    fn read_about(&self, Epoch { span, file, .. }: &Epoch, reference: &[f64]) -> Result<Normals> {
         let mut normals = file
             .read(*span, self.degrees, self.cut)
             .map_err(|error| error.context(format!("epoch {span}")))?;
         if let Some(given) = self.given.as_ref().filter(|_| !file.has_apriori()) {
             normals.apriori = given_reference(given, self.degrees, *span)?;
         }
-        normals.move_to(&self.reference);
+        normals.move_to(reference);
         Ok(normals)
     }
 
@@ -148,7 +227,7 @@ fn epochs(paths: &[PathBuf], options: &NormalsOptions) -> Result<Vec<Epoch>> {
             }
         };
         if options.period.is_none_or(|period| period.contains(span.mid())) {
-            epochs.push(Epoch { span, file });
+            epochs.push(Epoch { span, file, parts: Vec::new() });
         }
     }
     if epochs.is_empty() {

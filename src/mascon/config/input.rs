@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::earth::time::Date;
 use crate::error::{Error, Result};
+use crate::formats::normals::EpochLength;
 use crate::run::config::{Patterns, input_with_normals, within};
 
 input_with_normals! {
@@ -19,6 +20,7 @@ input_with_normals! {
     pub centres: Vec<CentreFiles>,
     pub exclude: Vec<Date>,
     pub exclude_weak: bool,
+    pub epoch_days: Option<EpochLength>,
 }
 
 /// The Level-2 fields of one processing centre.
@@ -69,6 +71,7 @@ impl Input {
             ("apriori", self.apriori.is_some()),
             ("spans", self.spans.is_some()),
             ("ordering", self.ordering.is_some()),
+            ("epoch_days", self.epoch_days.is_some()),
         ];
         if let Some((key, _)) = of_normals.iter().find(|(_, given)| *given && self.normals.is_empty()) {
             return Err(Error::at_key(&format!("input.{key}"), "applies to input.normals alone"));

@@ -122,7 +122,7 @@ impl InputSeries {
             .set
             .epochs
             .iter()
-            .map(|epoch| matrix + epoch.file.files().iter().map(bytes).sum::<f64>() / READ_COST);
+            .map(|epoch| matrix + epoch.files().iter().map(bytes).sum::<f64>() / READ_COST);
         partition::by_cost(&costs.collect::<Vec<_>>(), ranks)
     }
 
@@ -203,7 +203,11 @@ fn open_normals(
     cluster: &Cluster,
 ) -> Result<NormalsInput> {
     let mut set = cluster.agree(inputs.normals(&input.normals_settings()))?;
+    let origin = input.start.map_or(set.epochs[0].span.mid().floor(), |start| start.days());
     exclusion::leave_out_dates(&mut set.epochs, input)?;
+    if let Some(length) = input.epoch_days {
+        set.sum_into(length, origin).map_err(|error| error.context("input.epoch_days"))?;
+    }
     if input.exclude_weak {
         let read = |epoch: usize| Ok(set.read(epoch)?.matrix);
         let levels = weak::levels_of_matrices(set.epochs.len(), set.degrees, cluster, read)?;

@@ -11,7 +11,7 @@ use tracing::{info, warn};
 use crate::cluster::Cluster;
 use crate::earth::time::Date;
 use crate::error::{Error, InFile, Result};
-use crate::formats::normals::{Unknowns, write_packed_with};
+use crate::formats::normals::{FORWARD_MODEL, Unknowns, write_packed_with};
 use crate::formats::{atomic, hdf5_file, version};
 use crate::run::{Destination, Identity};
 use crate::track::day::method::{ListedDay, Reduction, Residuals};
@@ -191,7 +191,7 @@ fn read_record(file: &hdf5::File, path: &Path) -> Result<Record> {
 }
 
 impl DayStore for DayFolder {
-    fn keep(&self, day: &ListedDay, reduction: &Reduction) -> Result<()> {
+    fn keep(&self, day: &ListedDay, reduction: &Reduction, forward_model: &[f64]) -> Result<()> {
         let Reduction { normals, residuals, sigma, statistics, warnings } = reduction;
         let summary = DaySummary {
             observations: residuals.values.len(),
@@ -206,11 +206,15 @@ impl DayStore for DayFolder {
         let columns =
             [&residuals.seconds, &residuals.latitudes_deg, &residuals.longitudes_deg, &residuals.values];
         write_packed_with(&self.path(day.date), normals, self.unknowns, |file| {
+            let put = |name: &str, values: &[f64]| {
+                file.new_dataset::<f64>().no_chunk().shape(values.len()).create(name)?.write_raw(values)
+            };
+            if forward_model.iter().any(|&value| value != 0.0) {
+                put(FORWARD_MODEL, forward_model)?;
+            }
             file.create_group("track")?;
             file.new_dataset::<u8>().no_chunk().shape(record.len()).create(RECORD)?.write_raw(&record)?;
-            COLUMNS.into_iter().zip(columns).try_for_each(|(name, values)| {
-                file.new_dataset::<f64>().no_chunk().shape(values.len()).create(name)?.write_raw(values)
-            })
+            COLUMNS.into_iter().zip(columns).try_for_each(|(name, values)| put(name, values))
         })
     }
 
