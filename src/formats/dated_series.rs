@@ -1,12 +1,13 @@
 //! Series in tables: `date, value, sigma` or `start, end, value, sigma`, with `lat, lon` if of many places.
 
+use std::ops::RangeInclusive;
 use std::path::Path;
 
+use super::assumption::assumed;
 use super::table::Table;
 use crate::earth::time::{Date, Span};
 use crate::error::{Error, Result};
 
-const DATE: [&str; 4] = ["date", "time", "datetime", "day"];
 const VALUE: [&str; 6] = ["value", "soil_moisture", "sm", "storage", "tws", "lwe_thickness"];
 const SIGMA: [&str; 4] = ["sigma", "uncertainty", "error", "std"];
 const LAT: [&str; 2] = ["lat", "latitude"];
@@ -26,47 +27,64 @@ pub struct Record {
 pub struct DatedSeries {
     /// In time order, without the rows whose value is missing.
     pub records: Vec<Record>,
-    /// As the header gives them in brackets, for the values and for their sigmas.
+    /// As the header gives them, for the values and for their sigmas.
     pub units: [Option<String>; 2],
     has_spans: bool,
 }
 
-/// The column called `name`, or else by a usual name, or else a first column without a name.
-pub fn date_column(table: &Table, name: Option<&str>) -> Result<usize> {
-    let unnamed = table.names().first().is_some_and(String::is_empty) && table.find(&DATE).is_none();
-    match name {
-        Some(name) => table.column(&[name]),
-        None if unnamed => Ok(0),
-        None => table.column(&DATE),
-    }
+/// Whether a table without a header holds one USGS gauge's number, a year, a month, a day, a value and a flag.
+pub fn is_camels_streamflow(table: &Table) -> bool {
+    let is_gauge = |cell: &str| cell.len() >= 7 && cell.bytes().all(|byte| byte.is_ascii_digit());
+    let holds =
+        |column, range: RangeInclusive<f64>| table.number(0, column).is_ok_and(|part| range.contains(&part));
+    table.names().is_empty()
+        && table.width() == 6
+        && is_gauge(table.text(0, 0))
+        && (0..table.len()).all(|row| table.text(row, 0) == table.text(0, 0))
+        && holds(1, 1800.0..=2300.0)
+        && holds(2, 1.0..=12.0)
+        && holds(3, 1.0..=31.0)
 }
 
 impl DatedSeries {
     /// The values are in `column`, or else in one with a usual name, or else in the only one left.
     pub fn read(path: &Path, column: Option<&str>) -> Result<Self> {
-        let expected = [&DATE[..], &VALUE, &["start"], column.as_slice()].concat();
-        Self::from_table(&Table::read(path, &expected)?, column)
+        let expected = [&Table::TIME_NAMES[..], &VALUE, &["start"], column.as_slice()].concat();
+        let mut table = Table::read(path, &expected)?;
+        if is_camels_streamflow(&table) {
+            assumed(
+                path,
+                "it is streamflow in ft3/s as CAMELS has it: gauge, year, month, day, flow and flag",
+            );
+            table.name_columns(&["gauge", "year", "month", "day", "value (ft3/s)", "flag"]);
+        }
+        Self::from_table(&table, column)
     }
 
     fn from_table(table: &Table, column: Option<&str>) -> Result<Self> {
-        let has_spans = table.find(&["start"]).is_some();
-        let start = if has_spans { table.column(&["start"])? } else { date_column(table, None)? };
-        let end = has_spans.then(|| table.column(&["end"])).transpose()?;
+        let (spans, mut taken, has_spans) = if table.find(&["start"]).is_some() {
+            let (start, end) = (table.column(&["start"])?, table.column(&["end"])?);
+            (table.spans(start, end)?, vec![start, end], true)
+        } else {
+            let times = table.times(None)?;
+            let days = || times.days.iter().map(|time| Span::new(time.floor(), time.floor() + 1.0)).collect();
+            let has_spans = times.periods.is_some();
+            (times.periods.unwrap_or_else(days), times.columns, has_spans)
+        };
         let (sigma, place) = (table.find(&SIGMA), table.find(&LAT).zip(table.find(&LON)));
-        let taken = [Some(start), end, sigma, place.map(|place| place.0), place.map(|place| place.1)];
-        let others: Vec<usize> = (0..table.width()).filter(|&other| !taken.contains(&Some(other))).collect();
+        taken.extend([sigma, place.map(|place| place.0), place.map(|place| place.1)].into_iter().flatten());
+        let others: Vec<usize> = (0..table.width()).filter(|other| !taken.contains(other)).collect();
         let value = match (column, &others[..]) {
             (Some(name), _) => table.column(&[name])?,
             (None, &[only]) => only,
             (None, _) => table.column(&VALUE)?,
         };
-        let (starts, ends) = (table.dates(start)?, end.map(|end| table.dates(end)).transpose()?);
+        // An error may be named after its values, as tws_sigma is.
+        let own = SIGMA.map(|word| format!("{}_{word}", table.stem(value)));
+        let sigma = table.find(&own.each_ref().map(String::as_str)).or(sigma);
         let mut records = Vec::new();
-        for (row, &start) in starts.iter().enumerate() {
+        for (row, &span) in spans.iter().enumerate() {
             let Some(value) = table.optional_number(row, value)? else { continue };
-            let span = ends
-                .as_ref()
-                .map_or(Span::new(start.floor(), start.floor() + 1.0), |ends| Span::new(start, ends[row]));
             let sigma = sigma.map(|sigma| table.optional_number(row, sigma)).transpose()?.flatten();
             if span.length() <= 0.0 {
                 return Err(

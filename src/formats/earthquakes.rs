@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::assumption::assumed;
 use super::table::Table;
 use crate::earth::earthquakes::Earthquake;
 use crate::earth::time::Date;
@@ -11,11 +12,13 @@ const MAGNITUDE: [&str; 3] = ["magnitude", "mag", "mw"];
 
 pub fn read(path: &Path) -> Result<Vec<Earthquake>> {
     let table = Table::read(path, &MAGNITUDE)?;
-    let (names, times) =
-        (table.column(&["name", "place", "id"])?, table.dates(table.column(&["date", "time"])?)?);
+    let (names, times) = (table.column(&["name", "place", "id"])?, table.times(None)?.days);
     let numbers = |names: &[&str]| table.numbers(table.column(names)?);
     let (lat, lon, magnitudes) =
         (numbers(&["lat", "latitude"])?, numbers(&["lon", "longitude", "long"])?, numbers(&MAGNITUDE)?);
+    if table.find(&["mw"]).is_none() {
+        assumed(path, "its magnitudes are moment magnitudes");
+    }
     let quake = |row: usize| {
         let (name, date) = (table.text(row, names).into(), Date::from_days(times[row]));
         let quake =

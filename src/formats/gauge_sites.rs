@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::assumption::assumed;
 use super::psmsl::{self, position, whole_number};
 use super::table::Table;
 use crate::error::Result;
@@ -20,6 +21,9 @@ pub struct Site {
 fn from_table(table: &Table) -> Result<Vec<Site>> {
     let columns = [table.column(&LATITUDE)?, table.column(&["lon", "longitude", "long"])?];
     let (ids, names) = (table.find(&["id", "psmsl_id"]), table.find(&["name", "station"]));
+    if ids.is_none() {
+        assumed(table.path(), "its places are numbered from 1 in their order, since it has no column id");
+    }
     let site = |row: usize| {
         let (lat, lon) = position(table, row, columns)?;
         let id =

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
+use super::assumption::assumed;
 use super::cf_grid::units;
 use super::psmsl::{YEARS, whole_number};
 use super::table::Table;
@@ -72,7 +73,10 @@ fn named_rows(path: &Path, text: &str) -> Result<Vec<(usize, i32, f64)>> {
     let (ids, rates) = (table.column(&["id", "psmsl_id"])?, table.column(&["rate"])?);
     let to_mm_per_year = match table.unit(rates) {
         Some(unit) => rate_factor(unit).map_err(|message| Error::in_file(path, message))?,
-        None => 1.0,
+        None => {
+            assumed(path, "its rates are of relative sea level, in mm/yr");
+            1.0
+        }
     };
     let row = |row| {
         let rate = table.optional_number(row, rates)?.unwrap_or(f64::NAN);
@@ -150,7 +154,10 @@ fn parse_series(path: &Path, text: &str) -> Result<Series> {
             _ => None,
         }
     });
-    let to_mm = unit.unwrap_or(1000.0);
+    let to_mm = unit.unwrap_or_else(|| {
+        assumed(path, "its heights are in m, since its title does not end in a unit");
+        1000.0
+    });
 
     // With the title blanked and the years' column named, the rest is an ordinary table.
     let delimiter = [';', '\t', ','].into_iter().find(|&mark| lines[header].contains(mark)).unwrap_or(' ');

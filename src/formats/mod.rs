@@ -35,4 +35,5 @@ pub mod technical_note;
 pub mod test_support;
 pub mod text;
 pub mod version;
+pub mod weather_table;
 pub mod wells;

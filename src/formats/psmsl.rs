@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 
+use super::cf_grid::units::water_height_to_mm;
 use super::table::Table;
 use super::text::{self, Archive, quoted};
 use crate::error::{Error, Result};
@@ -125,6 +126,9 @@ fn parse_station_list(path: &Path, text: &str) -> Result<Vec<Station>> {
             "expected PSMSL's station list: id; latitude; longitude; name; coastline; station; flag";
         return Err(table.error(0, message));
     }
+    // PSMSL's own list has no header. One that was given a header may have had its columns moved.
+    let place = [(["lat", "latitude"], 1), (["lon", "longitude"], 2)];
+    let place = place.map(|(names, usual)| table.find(&names).unwrap_or(usual));
     let mut lines_by_id = HashMap::new();
     let mut stations = Vec::new();
     for row in 0..table.len() {
@@ -132,7 +136,7 @@ fn parse_station_list(path: &Path, text: &str) -> Result<Vec<Station>> {
         if let Some(first) = lines_by_id.insert(id, table.line(row)) {
             return Err(table.error(row, format!("station {id} is listed already, on line {first}")));
         }
-        let (lat, lon) = position(&table, row, [1, 2])?;
+        let (lat, lon) = position(&table, row, place)?;
         let flagged = match table.text(row, 6) {
             "Y" | "y" => true,
             "N" | "n" => false,
@@ -152,6 +156,12 @@ fn parse_record(path: &Path, text: &str) -> Result<Vec<Value>> {
     let table = Table::parse(path, text, &["year", "height"])?;
     if table.width() != 4 {
         return Err(table.error(0, "expected a PSMSL record: year; height in mm; days missing; flags"));
+    }
+    if let Some(unit) = table.unit(1).filter(|unit| water_height_to_mm(unit) != Some(1.0)) {
+        return Err(Error::in_file(
+            path,
+            format!("gives heights in {}, but PSMSL's are in mm", quoted(unit)),
+        ));
     }
     let times = table.numbers(0)?;
     let monthly = times[0].fract() != 0.0;

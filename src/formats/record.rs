@@ -2,14 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use super::assumption::assumed;
 use super::table::Table;
-use super::text::{parse_number, quoted};
-use crate::earth::time::{Date, Span, days_from_decimal_year};
+use super::text::quoted;
+use crate::earth::time::{Date, Span};
 use crate::error::{Error, Result};
 
-const TIME_COLUMNS: [&str; 6] = ["date", "datetime", "time", "timestamp", "decimal_year", "year"];
 const ERROR_COLUMNS: [&str; 4] = ["sigma", "error", "uncertainty", "std"];
-const YEARS: std::ops::Range<f64> = 1700.0..2300.0;
 
 /// In time order, without the rows whose value is missing.
 #[derive(Debug, PartialEq)]
@@ -18,7 +17,7 @@ pub struct Record {
     /// A span has zero length where the file gives an instant and not a period.
     pub spans: Vec<Span>,
     pub values: Vec<f64>,
-    /// The unit that the header gives in brackets.
+    /// The unit that the header gives.
     pub unit: Option<String>,
 }
 
@@ -58,38 +57,35 @@ pub fn read(path: &Path, column: Option<&str>) -> Result<Record> {
 /// Each row's span, and the columns that gave them.
 fn read_spans(table: &Table) -> Result<(Vec<Span>, Vec<usize>)> {
     if let (Some(start), Some(end)) = (table.find(&["start"]), table.find(&["end"])) {
-        let spans: Vec<Span> =
-            std::iter::zip(times(table, start)?, times(table, end)?).map(|(a, b)| Span::new(a, b)).collect();
+        let spans = table.spans(start, end)?;
         return match spans.iter().position(|span| span.length() < 0.0) {
             Some(row) => Err(table.error(row, "the span ends before it starts")),
             None => Ok((spans, vec![start, end])),
         };
     }
-    let column = table.find(&TIME_COLUMNS).unwrap_or(0);
-    let times = times(table, column)?;
+    let found = if table.has_times() { table.times(None)? } else { table.times_in(0)? };
+    if let Some(periods) = found.periods {
+        return Ok((periods, found.columns));
+    }
+    let times = found.days;
     let month = |time: f64| Date::from_days(time).month_span();
-    let names_months = times.iter().all(|&time| month(time).start == time)
-        && times.windows(2).any(|pair| (pair[1] - pair[0]).abs() <= 31.0);
+    let gaps = || times.windows(2).map(|pair| (pair[1] - pair[0]).abs());
+    let names_months = times.iter().all(|&time| month(time).start == time) && gaps().any(|gap| gap <= 31.0);
     let names_days = times.iter().all(|time| time.fract() == 0.0);
+    if names_months {
+        assumed(table.path(), "each value is the mean of the month that starts on its date");
+    } else if gaps().all(|gap| gap > 1.5) {
+        assumed(
+            table.path(),
+            "each value is of its date alone; the columns start and end would give it a span",
+        );
+    }
     let span = |&time: &f64| match (names_months, names_days) {
         (true, _) => month(time),
         (_, true) => Span::new(time + 0.5, time + 0.5),
         _ => Span::new(time, time),
     };
-    Ok((times.iter().map(span).collect(), vec![column]))
-}
-
-/// Dates, or decimal years.
-fn times(table: &Table, column: usize) -> Result<Vec<f64>> {
-    let first = parse_number(&table.text(0, column).replace(',', "."));
-    if !first.is_some_and(|year| YEARS.contains(&year)) {
-        return table.dates(column);
-    }
-    let time = |row: usize| match table.number(row, column)? {
-        year if YEARS.contains(&year) => Ok(days_from_decimal_year(year)),
-        other => Err(table.error(row, format!("expected a decimal year, found {other}"))),
-    };
-    (0..table.len()).map(time).collect()
+    Ok((times.iter().map(span).collect(), found.columns))
 }
 
 fn value_column(table: &Table, time_columns: &[usize]) -> Result<usize> {
@@ -108,8 +104,10 @@ fn value_column(table: &Table, time_columns: &[usize]) -> Result<usize> {
     let problem = match candidates[..] {
         [] => "needs a column of times and one of values".into(),
         [only] => return Ok(only),
-        // Three columns without a header are taken as a time, a value and its error.
-        [first, _] if table.names().is_empty() => return Ok(first),
+        [first, _] if table.names().is_empty() => {
+            assumed(table.path(), "its three columns are a time, a value and its error");
+            return Ok(first);
+        }
         _ => {
             let name = |&column: &usize| {
                 table.names().get(column).map_or((column + 1).to_string(), |name| quoted(name))

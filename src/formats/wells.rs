@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use super::assumption::assumed;
 use super::cf_grid::units::{canonical, water_height_to_mm};
 use super::gnss::{LATITUDE, LONGITUDE, checked_longitude};
 use super::table::Table;
@@ -10,7 +11,6 @@ use super::text::{self, quoted};
 use crate::error::{Error, Result};
 
 const NAME: [&str; 6] = ["well", "site", "site_no", "station", "name", "id"];
-const DATE: [&str; 3] = ["date", "time", "datetime"];
 const LEVEL: [&str; 4] = ["level", "level_m", "head", "water_level"];
 const DEPTH: [&str; 3] = ["depth", "depth_m", "depth_to_water"];
 const COEFFICIENT: [&str; 5] = ["storage_coefficient", "specific_yield", "storativity", "sc", "sy"];
@@ -32,7 +32,10 @@ pub fn read(path: &Path) -> Result<Vec<Well>> {
 
 /// The factor to mm of a column that is in metres unless its header says otherwise.
 pub fn level_to_mm(table: &Table, column: usize) -> Result<f64> {
-    let unit = table.unit(column).unwrap_or("m");
+    let unit = table.unit(column).unwrap_or_else(|| {
+        assumed(table.path(), "its levels are in m");
+        "m"
+    });
     let feet = ["ft", "feet"].contains(&canonical(unit).as_str()).then_some(304.8);
     let problem = || format!("column {} is not in mm, cm, m or ft", quoted(&table.names()[column]));
     water_height_to_mm(unit).or(feet).ok_or_else(|| Error::in_file(table.path(), problem()))
@@ -44,8 +47,11 @@ fn parse(path: &Path, text: &str) -> Result<Vec<Well>> {
     let (name, coefficient) = (table.find(&NAME), table.find(&COEFFICIENT));
     let level = table.column(&[&LEVEL[..], &DEPTH].concat())?;
     let to_mm = level_to_mm(&table, level)? * if table.find(&DEPTH) == Some(level) { -1.0 } else { 1.0 };
+    if name.is_none() {
+        assumed(path, "rows at one latitude and longitude are of one well");
+    }
     let (mut wells, mut places) = (Vec::<Well>::new(), HashMap::new());
-    for (row, date) in table.dates(table.column(&DATE)?)?.into_iter().enumerate() {
+    for (row, date) in table.times(None)?.days.into_iter().enumerate() {
         let lat = table.number(row, lat)?;
         let lon =
             checked_longitude(lat, table.number(row, lon)?).map_err(|problem| table.error(row, problem))?;

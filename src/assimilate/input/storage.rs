@@ -11,6 +11,7 @@ use crate::assimilate::problem::Domain;
 use crate::earth::coastline::Side;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
+use crate::formats::assumption::assumed;
 use crate::formats::cf_grid::{StorageGrid, is_netcdf, units};
 use crate::formats::dated_series::DatedSeries;
 use crate::formats::mascon_result::{MasconResult, is_mascon_result};
@@ -104,6 +105,11 @@ fn read_table(path: &Path, column: Option<&str>, domain: &Domain) -> Result<Vec<
         units::water_height_to_mm(spelling)
             .ok_or_else(|| Error::in_file(path, format!("\"{spelling}\" is not mm, cm, m or kg m-2")))
     };
+    if series.units[0].is_none() {
+        let unit = series.units[1].get_or_insert_with(|| "mm".into()).clone();
+        assumed(path, format!("its storage is in {unit}"));
+        series.units[0] = Some(unit);
+    }
     let factor = series.units[0].as_deref().map_or(Ok(1.0), to_mm)?;
     let sigma_factor = series.units[1].as_deref().map_or(Ok(factor), to_mm)?;
     let mut epochs = Vec::new();

@@ -5,6 +5,7 @@ use super::probe::Probe;
 use crate::earth::time::Date;
 use crate::error::{Error, Result};
 use crate::formats::checkpoint::Checkpoint;
+use crate::formats::dated_series::{DatedSeries, is_camels_streamflow};
 use crate::formats::outlines;
 use crate::formats::table::{Table, looks_like_date};
 
@@ -43,6 +44,16 @@ pub fn table(probe: &Probe) -> Result<Option<Facts>> {
         return Ok(None);
     }
     let table = Table::read(probe.path, &[])?;
+    if is_camels_streamflow(&table) {
+        let records = DatedSeries::read(probe.path, None)?.records;
+        let facts = Facts::new("CAMELS streamflow")
+            .with("gauge", table.text(0, 0))
+            .with("rows", table.len())
+            .with("missing_values", table.len() - records.len())
+            .covering(records.iter().map(|record| record.span))
+            .with("units", "ft3/s");
+        return Ok(Some(facts));
+    }
     let (mut numeric, mut missing, mut dates, mut doubts) = (0, 0, Vec::new(), Vec::new());
     for column in 0..table.width() {
         let first = (0..table.len()).map(|row| table.text(row, column)).find(|cell| !cell.is_empty());
@@ -57,6 +68,12 @@ pub fn table(probe: &Probe) -> Result<Option<Facts>> {
             Err(_) => {}
         }
     }
+    if dates.is_empty() && table.has_times() {
+        // Columns such as `time` may hold other things, which is no fault of a table.
+        dates = table.times(None).map(|times| times.days).unwrap_or_default();
+    }
+    let unit = |column| Some(format!("{} in {}", table.stem(column), table.unit(column)?));
+    let units = Vec::from_iter((0..table.width()).filter_map(unit));
     let date = |pick: fn(f64, f64) -> f64| {
         dates.iter().copied().reduce(pick).map(|time| Date::from_days(time).to_string())
     };
@@ -66,6 +83,7 @@ pub fn table(probe: &Probe) -> Result<Option<Facts>> {
         .with("numeric_columns", numeric)
         .with("missing_values", missing)
         .with("names", Some(table.names().to_vec()).filter(|names| !names.is_empty()))
+        .with("units", Some(units).filter(|units| !units.is_empty()))
         .with("first_date", date(f64::min))
         .with("last_date", date(f64::max))
         .with("not_numbers", Some(doubts).filter(|doubts| !doubts.is_empty()));

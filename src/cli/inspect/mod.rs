@@ -11,6 +11,7 @@ mod probe;
 mod rates;
 mod soil_moisture;
 mod tracking;
+mod weather;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -52,6 +53,7 @@ const RECOGNISERS: &[Recogniser] = &[
     gauges::psmsl,
     gauges::model,
     arrays::result_or_grid,
+    weather::table,
     gravity::field,
     general::outlines,
     general::table,

@@ -18,7 +18,7 @@ impl SpanTable {
         let table = Table::read(path, &["file", "start", "end"])?;
         let file = table.column(&["file", "filename", "path", "name"])?;
         let (starts, ends) =
-            (table.dates(table.column(&["start"])?)?, table.dates(table.column(&["end", "stop"])?)?);
+            (table.dates(table.column(&["start"])?)?, table.ends(table.column(&["end", "stop"])?)?);
         let row = |row: usize| {
             let span = Span::new(starts[row], ends[row]);
             if span.length() <= 0.0 {

@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::decimal::looks_numeric;
+use super::header::{Heading, is_unit, key, split_unit};
 use super::rows::Rows;
 use crate::error::{Error, Result};
+use crate::formats::assumption::assumed;
 use crate::formats::text::{DateOrder, is_missing, parse_date_in_order};
 
 /// The comma comes last, as it is also a decimal mark.
@@ -17,21 +19,9 @@ pub(super) struct Layout {
     /// `None` for runs of blanks.
     pub delimiter: Option<u8>,
     pub names: Vec<String>,
+    pub headings: Vec<Heading>,
     pub width: usize,
     pub rows: Rows,
-}
-
-/// A column name reduced to what matters in matching it.
-pub(super) fn key(name: &str) -> String {
-    let words =
-        name.trim_start_matches(['#', '%']).split(|c: char| c.is_whitespace() || c == '_' || c == '-');
-    words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_").to_lowercase()
-}
-
-/// `rain (mm)` as the name and its unit.
-pub(super) fn split_unit(name: &str) -> (&str, Option<&str>) {
-    let split = name.strip_suffix([')', ']']).and_then(|rest| rest.split_once(['(', '[']));
-    split.map_or((name, None), |(name, unit)| (name, Some(unit.trim())))
 }
 
 /// Whether a cell is a date, with the day or the month first.
@@ -46,10 +36,25 @@ pub(super) fn arrange(path: &Path, text: &str, expected: &[&str]) -> Result<Layo
     let mut rows = Rows::split(path, text, delimiter)?;
     let (header, first_row) = find_header(&rows, expected);
     let mut names = header.map_or_else(Vec::new, |row| header_names(&rows, row));
+    let second_row = header.map(|header| header + 1).filter(|&row| row < first_row && is_wordy(&rows, row));
+    let units = second_row.filter(|&row| rows.cells(row).any(is_unit)).map(|row| {
+        let cells = rows
+            .cells(row)
+            .map(|cell| if cell == "%" { cell } else { cell.trim_start_matches(['#', '%', ' ']) });
+        // A comment's mark may stand alone, as a cell too many.
+        let lone_mark = rows.is_comment(row) && delimiter.is_none() && rows.cell(row, 0).len() == 1;
+        Vec::from_iter(cells.skip(usize::from(lone_mark)))
+    });
+    if second_row.is_some_and(|row| units.is_none() && !rows.is_comment(row)) {
+        assumed(path, "the row below its header holds no units");
+    }
+    let units = units.filter(|units| units.len() >= names.iter().filter(|name| !name.is_empty()).count());
     let mut data: Vec<usize> = (first_row..rows.len())
         .filter(|&row| !rows.is_comment(row))
         // Joined files repeat their header.
-        .filter(|&row| header.is_none_or(|header| !rows.cells(row).eq(rows.cells(header))))
+        .filter(|&row| {
+            ![header, second_row].into_iter().flatten().any(|top| rows.cells(row).eq(rows.cells(top)))
+        })
         .collect();
     let Some(&first) = data.first() else {
         return Err(Error::in_file(path, "holds no rows of data"));
@@ -73,8 +78,12 @@ pub(super) fn arrange(path: &Path, text: &str, expected: &[&str]) -> Result<Layo
         let message = format!("has {} values where {model} has {width}", rows.count(row));
         return Err(Error::at_line(path, rows.line(row), message));
     }
+    let heading = |(column, name): (usize, &String)| {
+        Heading::new(name, units.as_ref().and_then(|units| units.get(column).copied()))
+    };
+    let headings = names.iter().enumerate().map(heading).collect();
     rows.keep(&data);
-    Ok(Layout { delimiter, names, width, rows })
+    Ok(Layout { delimiter, names, headings, width, rows })
 }
 
 /// The first delimiter that splits most of the rows which hold values.
@@ -108,6 +117,14 @@ fn has_values(rows: &Rows, row: usize) -> bool {
     rows.cells(row).any(is_value)
 }
 
+/// Whether a row holds words and no values, as a header or a row of units does. A unit may be 1.
+fn is_wordy(rows: &Rows, row: usize) -> bool {
+    let is_word = |cell: &str| !cell.starts_with(|c: char| c.is_ascii_digit()) && !is_value(cell);
+    let has_units = || rows.cells(row).any(is_unit);
+    rows.cells(row).all(|cell| is_word(cell) || (cell == "1" && has_units()))
+        && !rows.cells(row).all(is_missing)
+}
+
 /// The cells of a header, which NumPy and MATLAB write as a comment.
 fn header_names(rows: &Rows, row: usize) -> Vec<String> {
     let mut names: Vec<String> = rows.cells(row).map(str::to_owned).collect();
@@ -132,16 +149,17 @@ fn find_header(rows: &Rows, expected: &[&str]) -> (Option<usize>, usize) {
         return (content.first().copied(), content.first().map_or(0, |header| header + 1));
     };
     let keys: Vec<String> = expected.iter().map(|name| key(name)).collect();
-    let hits = |row| rows.cells(row).filter(|cell| keys.contains(&key(split_unit(cell).0))).count();
+    let is_expected = |cell: &&str| {
+        let is_name = !keys.is_empty() && cell.contains(char::is_alphabetic);
+        keys.contains(&key(split_unit(cell).0)) || (is_name && keys.contains(&Heading::new(cell, None).stem))
+    };
+    let hits = |row| rows.cells(row).filter(is_expected).count();
     // Among rows with expected names, one as wide as the data wins over a sentence that uses them.
     let rank = |row| (header_names(rows, row).len() == width, hits(row), std::cmp::Reverse(row));
     let named = (0..sampled).filter(|&row| hits(row) > 0).max_by_key(|&row| rank(row));
     let is_full = |row| rows.count(row) >= width && (width == 1 || rows.filled_count(row) > 1);
     if let Some(header) = named.filter(|&row| rank(row).0 || !rows.is_comment(row)) {
-        let is_units = |row| {
-            let is_unit = |cell: &str| !cell.starts_with(|c: char| c.is_ascii_digit()) && !is_value(cell);
-            is_full(row) && rows.cells(row).all(is_unit) && !rows.cells(row).all(is_missing)
-        };
+        let is_units = |row| is_full(row) && is_wordy(rows, row);
         let has_units = header + 2 < rows.len() && is_units(header + 1) && has_values(rows, header + 2);
         return (Some(header), header + 1 + usize::from(has_units));
     }
@@ -157,7 +175,15 @@ fn find_header(rows: &Rows, expected: &[&str]) -> (Option<usize>, usize) {
     };
     let first = content[start];
     let above = first.checked_sub(1).filter(|&row| header_names(rows, row).len() >= width);
+    // A row of units has the names above it.
+    let is_under_names = |row: usize| {
+        let filled = rows.cells(row).filter(|cell| !is_missing(cell));
+        let mostly_units = 2 * rows.cells(row).filter(|cell| is_unit(cell)).count() >= filled.count();
+        let is_names = |row| header_names(rows, row).len() >= width && is_full(row) && is_wordy(rows, row);
+        row > 0 && mostly_units && is_wordy(rows, row) && is_names(row - 1)
+    };
     match (above, content.get(start + 1)) {
+        (Some(above), _) if is_under_names(above) => (Some(above - 1), first),
         (Some(above), _) if (is_full(above) && heads(above, first)) && !rows.is_comment(above) => {
             (Some(above), first)
         }

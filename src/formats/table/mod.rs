@@ -1,21 +1,24 @@
 //! Tables of values as people save them, and CSV that is safe to open in a spreadsheet.
 
 mod decimal;
+mod header;
 mod layout;
 mod rows;
 #[cfg(test)]
 mod tests;
+mod times;
 mod writer;
 
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
 use decimal::Marks;
+use header::Heading;
 pub use layout::looks_like_date;
 use rows::Rows;
 pub use writer::{Cell, CsvWriter};
 
-use super::text::{self, DateOrder, date_order_shown_by, is_missing, parse_date_in_order, quoted};
+use super::text::{self, is_missing, quoted};
 use crate::error::{Error, Result};
 
 /// A table split by commas, semicolons, tabs, bars or blanks. Rows and columns count from 0.
@@ -24,6 +27,7 @@ pub struct Table {
     path: PathBuf,
     /// Empty if the file has no header row.
     names: Vec<String>,
+    headings: Vec<Heading>,
     rows: Rows,
     /// What each column shows about its decimal mark.
     marks: Vec<Marks>,
@@ -39,7 +43,19 @@ impl Table {
     pub fn parse(path: &Path, text: &str, expected: &[&str]) -> Result<Self> {
         let layout = layout::arrange(path, text, expected)?;
         let marks = Marks::of_columns(&layout.rows, layout.width, layout.delimiter);
-        Ok(Self { path: path.to_owned(), names: layout.names, rows: layout.rows, marks })
+        Ok(Self {
+            path: path.to_owned(),
+            names: layout.names,
+            headings: layout.headings,
+            rows: layout.rows,
+            marks,
+        })
+    }
+
+    /// Gives a table without a header the one that its format implies.
+    pub fn name_columns(&mut self, names: &[&str]) {
+        self.names = names.iter().take(self.width()).map(|name| name.to_string()).collect();
+        self.headings = self.names.iter().map(|name| Heading::new(name, None)).collect();
     }
 
     pub fn path(&self) -> &Path {
@@ -61,7 +77,7 @@ impl Table {
     }
 
     /// The column called by the first of `names` that is present. Letter case, and blanks or hyphens
-    /// for underscores, make no difference. Neither does a unit in brackets, if the name gives none.
+    /// for underscores, make no difference. Neither does a unit in brackets or in a suffix, if the name gives none.
     pub fn find(&self, names: &[&str]) -> Option<usize> {
         self.matches(names).first().copied()
     }
@@ -82,21 +98,29 @@ impl Table {
     }
 
     fn matches(&self, names: &[&str]) -> Vec<usize> {
-        let exact = names.iter().map(|name| (name, false));
-        let candidates = exact.chain(names.iter().map(|name| (name, true))).map(|(name, without_unit)| {
-            let key = layout::key(name);
-            let is_match = |&column: &usize| {
-                let header = self.names[column].as_str();
-                layout::key(if without_unit { layout::split_unit(header).0 } else { header }) == key
-            };
-            (0..self.names.len()).filter(is_match).collect::<Vec<_>>()
+        let spellings: [&dyn Fn(usize) -> String; 3] = [
+            &|column| header::key(&self.names[column]),
+            &|column| header::key(header::split_unit(&self.names[column]).0),
+            &|column| self.headings[column].stem.clone(),
+        ];
+        let candidates = spellings.into_iter().flat_map(|spelt| {
+            let keys = Vec::from_iter((0..self.names.len()).map(spelt));
+            names.iter().map(move |name| {
+                let key = header::key(name);
+                Vec::from_iter((0..keys.len()).filter(|&column| keys[column] == key))
+            })
         });
         candidates.into_iter().find(|columns| !columns.is_empty()).unwrap_or_default()
     }
 
-    /// The unit that the header gives in brackets, as in `storage (cm)`.
+    /// The unit that the header gives: in brackets as in `storage (cm)`, in a second row, or in a suffix as in `tws_cm`.
     pub fn unit(&self, column: usize) -> Option<&str> {
-        layout::split_unit(self.names.get(column)?).1
+        self.headings.get(column)?.unit.as_deref()
+    }
+
+    /// A column's name without its unit, in lower case and with underscores.
+    pub fn stem(&self, column: usize) -> &str {
+        self.headings.get(column).map_or("", |heading| &heading.stem)
     }
 
     /// The line of the file that holds a row.
@@ -139,16 +163,5 @@ impl Table {
     /// A column with NaN for missing values.
     pub fn optional_numbers(&self, column: usize) -> Result<Vec<f64>> {
         (0..self.len()).map(|row| Ok(self.optional_number(row, column)?.unwrap_or(f64::NAN))).collect()
-    }
-
-    /// Days since 2002-01-01. One date such as 25/04/2010 settles the order for its whole column.
-    pub fn dates(&self, column: usize) -> Result<Vec<f64>> {
-        let order: Option<DateOrder> =
-            (0..self.len()).find_map(|row| date_order_shown_by(self.text(row, column)));
-        let date = |row| {
-            parse_date_in_order(self.text(row, column), order)
-                .map_err(|reason| self.cell_error(row, column, reason))
-        };
-        (0..self.len()).map(date).collect()
     }
 }

@@ -1,5 +1,6 @@
 use super::*;
-use crate::formats::test_support::{damaged, resaved};
+use crate::earth::time::Span;
+use crate::formats::test_support::{damaged, resaved, zipped};
 
 const CLEAN: &str =
     "date,rain,site\n2002-01-13,1.5,S\u{e3}o Paulo\n2002-01-14,,Oslo\n2002-02-01,-1234.25,Lima\n";
@@ -105,4 +106,101 @@ fn damage_never_panics() {
             }
         }
     }
+}
+
+fn table(text: &str) -> Table {
+    Table::parse(Path::new("table"), text, &[]).expect(text)
+}
+
+#[test]
+fn a_unit_is_found_wherever_the_header_puts_it() {
+    let headers = [
+        "date,rain (in),tmin [degF]",
+        "date,rain,tmin\nyyyy-mm-dd,in,degF",
+        "date,rain,tmin\n,in,degF",
+        "date,rain,tmin\n(),(in),(degF)",
+        "date,rain,tmin\n#,in,degF",
+        "date,rain_in,tmin_f",
+        "date,Rain in inches,TMIN-Fahrenheit",
+    ];
+    for (header, expected) in headers.iter().flat_map(|header| [(header, &["rain"][..]), (header, &[])]) {
+        let text = format!("{header}\n2002-01-01,0.5,20\n2002-01-02,0,21\n");
+        let table = Table::parse(Path::new("table"), &text, expected).expect(&text);
+        let units = ["rain", "tmin"].map(|name| table.unit(table.column(&[name]).expect(&text)));
+        assert_eq!((units, table.len()), ([Some("in"), Some("degF")], 2), "{text}");
+    }
+    let names = table("pr_mm_d-1,wind_m_s,q_cfs,SW_IN,TA_F,sm_5_cm,t_min\n1,2,3,4,5,6,7\n");
+    let units = Vec::from_iter((0..7).map(|column| names.unit(column)));
+    assert_eq!(units, [Some("mm/d"), Some("m/s"), Some("ft3/s"), None, None, None, None]);
+}
+
+#[test]
+fn every_way_of_giving_the_day_agrees() {
+    for text in [
+        "date,x\n2002-02-01 00:00:00+01:00,1\n2002-04-01 00:00:00+02:00,2\n",
+        "date,x\n2002-02-01T09:00+10:00,1\n2002-04-01T09:00+10:00,2\n",
+        "date (dd/mm/yyyy),x\n01/02/2002,1\n01/04/2002,2\n",
+        "MJD,x\n52306,1\n52365.0,2\n",
+        "time (JD),x\n2452306.5,1\n2452365.5,2\n",
+        "year,day,x\n2002,32,1\n2002,91,2\n",
+        "Year,DOY,x\n2002.0,32.0,1\n2002.0,91.0,2\n",
+        "x,day,month,year\n1,1,Feb,2002\n2,01,04,2002\n",
+        "year,month,x\n2002,2,1\n2002,4,2\n",
+    ] {
+        let days = table(text).times(None).expect(text).days;
+        assert_eq!([days[0].floor(), days[1].floor()], [31.0, 90.0], "{text}");
+    }
+    let instants = table("time,x\n2002-01-02T03:00+06:00,1\n2002-01-02T12:00+06:00,2\n");
+    assert_eq!(instants.times(None).unwrap().days, [0.875, 1.25]);
+    let years = table("year,x\n2003,1\n2004,2\n").times(None).unwrap().periods.unwrap();
+    assert_eq!(years[1], Span::new(730.0, 1096.0));
+    assert!(table("year,day,x\n2002,366,1\n").times(None).is_err());
+}
+
+#[test]
+fn a_span_may_end_on_its_last_second_or_its_last_day() {
+    for ends in [["02-01", "03-01"], ["01-31 23:59:59", "02-28 23:59:59"], ["01-31", "02-28"]] {
+        let text = format!("start,end\n2002-01-01,2002-{}\n2002-02-01,2002-{}\n", ends[0], ends[1]);
+        assert_eq!(table(&text).spans(0, 1).unwrap(), [Span::new(0.0, 31.0), Span::new(31.0, 59.0)]);
+    }
+}
+
+#[test]
+fn a_workbook_gives_the_clean_table() {
+    let text = |at: &str, text: &str| format!("<c r=\"{at}\" t=\"inlineStr\"><is><t>{text}</t></is></c>");
+    let sheet = |rows: &[String]| {
+        let rows: String = rows.iter().map(|cells| format!("<row>{cells}</row>")).collect();
+        format!("<worksheet><sheetData>{rows}</sheetData></worksheet>")
+    };
+    // Excel's day 37257 is 2002-01-01, and style 1 shows a number as a date.
+    let mut rows = vec![text("B2", "date") + &text("C2", "rain") + &text("D2", "site")];
+    for (row, (day, rain, site)) in (3..).zip(clean()) {
+        let rain = rain.map_or(String::new(), |rain| format!("<c r=\"C{row}\"><v>{rain}</v></c>"));
+        let site = text(&format!("D{row}"), &site);
+        rows.push(format!("<c r=\"B{row}\" s=\"1\"><v>{}</v></c>{rain}{site}", 37_257.0 + day));
+    }
+    let schema = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
+    let link = |id: &str, kind: &str, target: &str| {
+        format!("<Relationship Id=\"{id}\" Type=\"{schema}/{kind}\" Target=\"{target}.xml\"/>")
+    };
+    let links = |links: &[String]| format!("<Relationships>{}</Relationships>", links.concat());
+    let sheets =
+        "<sheet name=\"Notes\" sheetId=\"1\" r:id=\"a\"/><sheet name=\"Rain\" sheetId=\"2\" r:id=\"b\"/>";
+    let styles = "<styleSheet><cellXfs><xf numFmtId=\"0\"/><xf numFmtId=\"14\"/></cellXfs></styleSheet>";
+    let members = [
+        ("_rels/.rels", links(&[link("w", "officeDocument", "xl/workbook")])),
+        ("xl/workbook.xml", format!("<workbook xmlns:r=\"{schema}\"><sheets>{sheets}</sheets></workbook>")),
+        (
+            "xl/_rels/workbook.xml.rels",
+            links(&[link("a", "worksheet", "worksheets/a"), link("b", "worksheet", "worksheets/b")]),
+        ),
+        ("xl/styles.xml", styles.into()),
+        ("xl/worksheets/a.xml", sheet(&[text("A1", "Our gauges")])),
+        ("xl/worksheets/b.xml", sheet(&rows)),
+    ];
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, zipped(&members.each_ref().map(|(name, xml)| (*name, xml.as_bytes())))).unwrap();
+    let table = Table::read(file.path(), &[]).unwrap();
+    assert_eq!(table.line(0), 3);
+    assert_eq!(rows_of(table).unwrap(), clean());
 }

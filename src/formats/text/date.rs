@@ -20,12 +20,18 @@ pub fn parse_date(text: &str) -> Result<f64, String> {
 
 /// As [`parse_date`], where other dates of the same column have shown the order of day and month.
 pub fn parse_date_in_order(text: &str, order: Option<DateOrder>) -> Result<f64, String> {
+    parse_local_date(text, order).map(|(local, zone)| local - zone)
+}
+
+/// The time on the writer's clock, and the days by which that clock is ahead of UTC.
+pub fn parse_local_date(text: &str, order: Option<DateOrder>) -> Result<(f64, f64), String> {
     let (date, time) = split_time(text.trim());
     let explain = |reason: &str| format!("{} {reason}; write dates as YYYY-MM-DD", quoted(text.trim()));
     let (year, month, day) = calendar_date(date, order).map_err(explain)?;
     let date = Date::new(year as i32, month, day).ok_or_else(|| explain("is not in the calendar"))?;
-    let fraction = time.map_or(Some(0.0), day_fraction).ok_or_else(|| explain("has no valid time of day"))?;
-    Ok(date.days() + fraction)
+    let (fraction, zone) =
+        time.map_or(Some((0.0, 0.0)), day_fraction).ok_or_else(|| explain("has no valid time of day"))?;
+    Ok((date.days() + fraction, zone))
 }
 
 /// The order that a date proves by having a day above 12, as 25/04/2010 does.
@@ -65,7 +71,9 @@ fn calendar_date(date: &str, order: Option<DateOrder>) -> Result<(u32, u32, u32)
     let month = |text| small(text).or_else(|| month_name(text));
     let triple = |year: Option<u32>, month: Option<u32>, day: Option<u32>| Some((year?, month?, day?));
     let found = match parts(date)[..] {
-        [serial] if digits(serial, 5..=5).is_some() => return Err("looks like a spreadsheet's day number"),
+        [serial] if digits(serial, 5..=5).is_some() => {
+            return Err("looks like a spreadsheet's day number, or an MJD in a column that is not named mjd");
+        }
         [packed] => digits(packed, 8..=8).map(|value| (value / 10_000, value / 100 % 100, value % 100)),
         // 2010.5 is a decimal year, not May.
         [_, _] if date.contains(['.', ',']) => None,
@@ -91,8 +99,8 @@ fn calendar_date(date: &str, order: Option<DateOrder>) -> Result<(u32, u32, u32)
     found.ok_or("is not a date")
 }
 
-/// `hh:mm[:ss[.f]] [AM|PM] [Z|UTC|±hh[:mm]]` as a fraction of the day in UTC.
-fn day_fraction(time: &str) -> Option<f64> {
+/// `hh:mm[:ss[.f]] [AM|PM] [Z|UTC|±hh[:mm]]` as the clock and the zone, both in days.
+fn day_fraction(time: &str) -> Option<(f64, f64)> {
     let time = time.to_ascii_lowercase();
     let (clock, rest) =
         time.split_at(time.find(|c| !matches!(c, '0'..='9' | ':' | '.')).unwrap_or(time.len()));
@@ -108,7 +116,7 @@ fn day_fraction(time: &str) -> Option<f64> {
     }
     let seconds = f64::from(hour * 3600 + minute * 60) + second;
     (minute < 60 && second < 61.0 && seconds <= 86_401.0)
-        .then_some((seconds - zone_seconds(zone)?) / 86_400.0)
+        .then_some((seconds / 86_400.0, zone_seconds(zone)? / 86_400.0))
 }
 
 fn zone_seconds(zone: &str) -> Option<f64> {

@@ -10,8 +10,9 @@ mod number;
 mod source;
 #[cfg(test)]
 mod tests;
+mod workbook;
 
-pub use date::{DateOrder, date_order_shown_by, parse_date, parse_date_in_order};
+pub use date::{DateOrder, date_order_shown_by, parse_date, parse_date_in_order, parse_local_date};
 pub use delimited::with_blanks;
 pub use lines::{Line, Lines, decode, head, read_to_string};
 pub use messages::{non_data, quoted};

@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use flate2::bufread::{DeflateDecoder, MultiGzDecoder};
 use zip::{CompressionMethod, ZipArchive};
 
-use super::limits::{MAX_ARCHIVE_MEMBERS, MAX_LARGE_STREAM_BYTES, MAX_WHOLE_FILE_BYTES};
+use super::limits::{MAX_ARCHIVE_MEMBERS, MAX_LARGE_STREAM_BYTES, MAX_STREAM_BYTES, MAX_WHOLE_FILE_BYTES};
+use super::workbook;
 use crate::error::{Error, InFile, Result};
 
 pub type ByteStream = Box<dyn Read + Send>;
@@ -133,8 +134,14 @@ impl Archive {
     /// The zip crate's own reader borrows the archive, so a stream that outlives it is built here.
     fn into_only_member(mut self) -> Result<ByteStream> {
         let (names, path) = (self.names(), &self.path);
-        if names.iter().any(|name| name == "xl/workbook.xml" || name == "content.xml") {
-            return Err(Error::in_file(path, "is a spreadsheet workbook; save the sheet as CSV"));
+        if names.iter().any(|name| name == "xl/workbook.xml") {
+            if self.zip.decompressed_size().is_some_and(|bytes| bytes > u128::from(MAX_STREAM_BYTES)) {
+                return Err(Error::in_file(path, "is a workbook of over 1 GiB; save the sheet as CSV"));
+            }
+            return Ok(Box::new(Cursor::new(workbook::as_text(path, self.zip.into_inner())?)));
+        }
+        if names.iter().any(|name| name == "xl/workbook.bin" || name == "content.xml") {
+            return Err(Error::in_file(path, "is a spreadsheet workbook; save the sheet as xlsx or CSV"));
         }
         let [name] = names.as_slice() else {
             let message =

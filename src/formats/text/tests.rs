@@ -45,12 +45,13 @@ fn line_numbers_count_each_kind_of_line_end_once() {
 
 #[test]
 fn what_is_not_text_is_refused_with_the_reason() {
-    let cases: [(Vec<u8>, &str); 6] = [
+    let cases: [(Vec<u8>, &str); 7] = [
         (b"BZh91AY&SY".into(), "packed with bzip2"),
         (b"\x89HDF\r\n\x1a\n\0\0\0\0".into(), "binary file"),
         (b"version https://git-lfs.github.com/spec/v1\n".into(), "Git LFS pointer"),
         (zipped(&[("a", b"1"), ("b", b"2")]), "zip archive of 2 files"),
-        (zipped(&[("xl/workbook.xml", b"1")]), "save the sheet as CSV"),
+        (zipped(&[("xl/workbook.xml", b"1")]), "cannot be read as a workbook"),
+        (zipped(&[("content.xml", b"1")]), "save the sheet as xlsx or CSV"),
         (gzipped(&vec![b'x'; MAX_LINE_BYTES + 1]), "line 1: is longer than the limit"),
     ];
     for (bytes, reason) in cases {

@@ -9,7 +9,6 @@ use crate::assimilate::config::Variables;
 use crate::assimilate::ensemble::schedule::{Days, date};
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::{GridVariable, VariableInfo, list_variables};
-use crate::formats::dated_series::date_column;
 use crate::formats::table::Table;
 use crate::linalg::statistics::median;
 
@@ -89,7 +88,7 @@ impl Field {
                     format!("gives {name} in other units than an earlier file"),
                 ));
             }
-            let dates = table.dates(date_column(table, settings.date.as_deref())?)?;
+            let dates = table.times(settings.date.as_deref())?.days;
             for (row, (time, value)) in dates.into_iter().zip(table.optional_numbers(column)?).enumerate() {
                 let day = time.floor() as i64;
                 if let Some(other) = rows.insert(day, SiteValue { value, file, line: table.line(row) }) {
