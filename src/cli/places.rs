@@ -9,7 +9,7 @@ use crate::series::Place;
 
 #[derive(clap::Args)]
 pub struct Places {
-    /// A region's name, a file of outlines (GeoJSON, shapefile or .bln), or FILE#NAME for one of them; may be repeated
+    /// A region's name, box:SOUTH,NORTH,WEST,EAST, a file of outlines (GeoJSON, shapefile or .bln), or FILE#NAME for one of them; may be repeated
     #[arg(long = "region", value_name = "NAME_OR_FILE")]
     regions: Vec<String>,
     /// A point in degrees; may be repeated
@@ -28,13 +28,13 @@ pub struct Places {
 
 impl Places {
     /// The regions in their order, and then the points.
-    pub fn read(self, result: &Path) -> Result<Vec<Place>> {
+    pub fn read(&self, result: &Path) -> Result<Vec<Place>> {
         if self.coast && !is_mascon_result(result) {
             return Err(Error::in_file(result, "--coast applies only to mascon results"));
         }
         let options = outlines::Options { name_property: self.name_property.as_deref(), merge: self.merge };
         let regions =
             self.regions.iter().map(|region| Place::select(region, options)).collect::<Result<Vec<_>>>()?;
-        Ok(regions.into_iter().flatten().chain(self.points).collect())
+        Ok(regions.into_iter().flatten().chain(self.points.iter().cloned()).collect())
     }
 }

@@ -90,12 +90,14 @@ pub struct ModelFiles {
 #[serde(default, deny_unknown_fields)]
 pub struct Solver {
     pub sigmas: bool,
+    /// Draws of each day's error, which are made only together with the sigmas.
+    pub samples: usize,
     pub method: Method,
 }
 
 impl Default for Solver {
     fn default() -> Self {
-        Self { sigmas: true, method: Method::default() }
+        Self { sigmas: true, samples: 0, method: Method::default() }
     }
 }
 
@@ -119,6 +121,7 @@ impl Config {
     pub fn check(&self) -> Result<()> {
         let Self { input, simulate, process, output, .. } = self;
         within("input.max_degree", input.max_degree, 2..=MAX_DEGREE)?;
+        within("solver.samples", self.solver.samples, 0..=1000)?;
         within("output.resolution_deg", output.resolution_deg, 0.25..=10.0)?;
         process.shrinkage.map(|weight| within("process.shrinkage", weight, 0.0..=1.0)).transpose()?;
         let refuse = |is_wrong: bool, key: &str, reason: &str| {

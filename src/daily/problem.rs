@@ -29,6 +29,7 @@ pub struct Problem {
 impl Solver {
     pub fn task(&self, days: &Days) -> Task {
         let (size, has_data) = (days.degrees.count(), days.has_data.contains(&true));
-        Task { days: days.count(), size, method: self.method, sigmas: self.sigmas, has_data }
+        let draws = if self.sigmas { self.samples } else { 0 };
+        Task { days: days.count(), size, method: self.method, sigmas: self.sigmas, draws, has_data }
     }
 }

@@ -18,6 +18,7 @@ use crate::earth::time::{Date, Span};
 use crate::earth::transform::CellTransform;
 use crate::error::Result;
 use crate::formats::atomic;
+use crate::formats::daily_result::ERROR_DRAWS;
 use crate::formats::field_file::icgem_text;
 use crate::formats::netcdf_writer::Variable;
 use crate::gravity::corrections::Baseline;
@@ -80,7 +81,7 @@ impl Writer<'_> {
         file.put(has_data.integer(), &Vec::from_iter(days.has_data.iter().map(|&has| i32::from(has))))
     }
 
-    /// Collective. Only the main series has a reference field, a grid and ICGEM files.
+    /// Collective. Only the main series has a reference field, draws, a grid and ICGEM files.
     fn write_series(&mut self, series: &FieldSeries) -> Result<()> {
         let Self { cluster, problem, solution, .. } = *self;
         let (days, degrees) = (&problem.days, problem.days.degrees);
@@ -107,13 +108,15 @@ impl Writer<'_> {
             self.write_pair("reference_", "", 0, &[whole(&reference, degrees)])?;
             transform = self.define_grid()?;
         }
+        let has_draws = is_main && self.define_draws()?;
         let keeps_static = problem.baseline == Baseline::None;
         // ICGEM files get the static field back, as ITSG's have it.
         let adds_reference = keeps_static || whole(&reference, degrees).is_whole();
         for batch in batches(days.count()) {
             let first = batch.start;
             let (mut anomalies, mut wholes, mut errors, mut traces) = (vec![], vec![], vec![], vec![]);
-            for DailyField { day, mut values, sigmas } in
+            let mut all_draws = Vec::new();
+            for DailyField { day, mut values, sigmas, draws } in
                 solution.fields(problem, series.kind, batch, cluster)?
             {
                 add_scaled(&mut values, -1.0, &series.baseline_mean);
@@ -124,6 +127,7 @@ impl Writer<'_> {
                 let (sigmas, span) = (error.coefficients.clone(), Some(days.span(day)));
                 wholes.push(Field { sigmas, span, ..whole(&values, degrees) });
                 errors.push(error);
+                all_draws.extend(draws);
             }
             if let Some(folder) = problem.output.icgem.as_ref().filter(|_| is_main) {
                 let data = if problem.truth.is_some() { "simulated data" } else { "normal equations" };
@@ -141,12 +145,29 @@ impl Writer<'_> {
                 self.write_pair(prefix, "_sigma", first, &errors)?;
                 self.file.write_rows(&trace, first, &traces)?;
             }
+            if has_draws {
+                self.file.write_rows(ERROR_DRAWS, first, &all_draws)?;
+            }
             if let Some(transform) = &transform {
                 let water_cm: Vec<f64> = anomalies.iter().flat_map(Field::water_cm).collect();
                 self.file.write_rows("lwe_thickness", first, &transform.cell_means(&water_cm))?;
             }
         }
         Ok(())
+    }
+
+    /// Says whether there are any.
+    fn define_draws(&mut self) -> Result<bool> {
+        let task = self.problem.solver.task(&self.problem.days);
+        if task.draws > 0 {
+            self.file.index_axis("draw", "draw of the error", task.draws)?;
+            self.file.index_axis("coefficient", "place in the order C20, C21, S21, C22, ...", task.size)?;
+            let meaning = "draws of each day's error of the Stokes coefficients, independent from day to day";
+            self.file.define(
+                Variable::new(ERROR_DRAWS, &["time", "draw", "coefficient"], "1", meaning).single(),
+            )?;
+        }
+        Ok(task.draws > 0)
     }
 
     fn define_grid(&mut self) -> Result<Option<CellTransform>> {

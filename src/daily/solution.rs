@@ -42,6 +42,8 @@ pub struct DailyField {
     pub values: Vec<f64>,
     /// Empty where none were computed.
     pub sigmas: Vec<f64>,
+    /// The draws of the error, end to end.
+    pub draws: Vec<f64>,
 }
 
 impl Solution {
@@ -55,16 +57,21 @@ impl Solution {
     ) -> Result<Vec<DailyField>> {
         let SeriesKind::Estimated(estimate) = kind else {
             let truth = problem.truth.as_ref().expect("only a simulation has a true series");
-            let field =
-                |day| DailyField { day, values: truth.col_as_slice(day).to_vec(), sigmas: Vec::new() };
+            let field = |day| DailyField {
+                day,
+                values: truth.col_as_slice(day).to_vec(),
+                sigmas: Vec::new(),
+                draws: Vec::new(),
+            };
             return Ok(days.map(field).collect());
         };
         let records = self.estimates.gather(estimate, days.clone(), cluster)?;
         let fields = records.chunks(records.len() / days.len()).zip(days).map(|(record, day)| {
-            let (departure, sigmas) = record.split_at(problem.days.degrees.count());
+            let (departure, errors) = record.split_at(problem.days.degrees.count());
+            let (sigmas, draws) = errors.split_at(departure.len().min(errors.len()));
             let mut values = departure.to_vec();
             add_scaled(&mut values, 1.0, &self.prior_mean.at(problem.days.span(day).mid()));
-            DailyField { day, values, sigmas: sigmas.to_vec() }
+            DailyField { day, values, sigmas: sigmas.to_vec(), draws: draws.to_vec() }
         });
         Ok(fields.collect())
     }

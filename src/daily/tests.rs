@@ -53,7 +53,7 @@ fn problem() -> Problem {
         origin: vec![0.0; SIZE],
         model: ProcessModel { process: process(SIZE, Model::Autoregressive), climatology, shrinkage: None },
         baseline: Baseline::None,
-        solver: Solver { sigmas: true, method: Method::Both },
+        solver: Solver { sigmas: true, samples: 0, method: Method::Both },
         truth: None,
         output: Output::default(),
         working_bytes: 0,

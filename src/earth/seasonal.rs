@@ -81,12 +81,9 @@ impl SeasonalModel {
         let parameters = self.cofactors * projections;
         let squares: f64 =
             self.rows.iter().zip(values).map(|(row, value)| (value - row.dot(&parameters)).powi(2)).sum();
-        let freedom = values.len().saturating_sub(self.terms.count());
-        let variance = if freedom > 0 { squares / freedom as f64 } else { f64::NAN };
         SeasonalFit {
             terms: self.terms,
             parameters: parameters.into(),
-            covariance: (self.cofactors * variance).into(),
             residual_rms: (squares / values.len() as f64).sqrt(),
         }
     }
@@ -111,57 +108,13 @@ pub struct SeasonalFit {
     /// Bias at the mean time, trend per year, annual cosine and sine, semi-annual cosine and sine.
     /// Phases count from 1 January. Dropped terms are zero.
     pub parameters: [f64; MAX_TERMS],
-    /// The formal covariance, which assumes white residuals. It is NaN if no degree of freedom is left.
-    pub covariance: [[f64; MAX_TERMS]; MAX_TERMS],
     pub residual_rms: f64,
-}
-
-/// A value and its standard error.
-#[derive(Clone, Copy, Debug)]
-pub struct Estimate {
-    pub value: f64,
-    pub sigma: f64,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Cycle {
-    pub amplitude: Estimate,
-    /// Days from 1 January 00:00 to the first maximum.
-    pub peak_day: Estimate,
 }
 
 impl SeasonalFit {
     /// The change per year.
-    pub fn trend(&self) -> Option<Estimate> {
-        (self.terms >= Terms::Trend)
-            .then(|| Estimate { value: self.parameters[1], sigma: self.covariance[1][1].sqrt() })
-    }
-
-    pub fn annual(&self) -> Option<Cycle> {
-        (self.terms >= Terms::Annual).then(|| self.cycle(2, DAYS_PER_YEAR))
-    }
-
-    #[cfg(test)]
-    pub fn semi_annual(&self) -> Option<Cycle> {
-        (self.terms >= Terms::SemiAnnual).then(|| self.cycle(4, 0.5 * DAYS_PER_YEAR))
-    }
-
-    /// Errors are propagated to first order, along and across the (cosine, sine) vector.
-    fn cycle(&self, first: usize, period_days: f64) -> Cycle {
-        let (cosine, sine) = (self.parameters[first], self.parameters[first + 1]);
-        let (amplitude, phase) = (cosine.hypot(sine), sine.atan2(cosine));
-        let sigma_along = |x: f64, y: f64| {
-            let (upper, lower) = (&self.covariance[first], &self.covariance[first + 1]);
-            (x * x * upper[first] + 2.0 * x * y * lower[first] + y * y * lower[first + 1]).sqrt()
-        };
-        let days_per_radian = period_days / TAU;
-        Cycle {
-            amplitude: Estimate { value: amplitude, sigma: sigma_along(phase.cos(), phase.sin()) },
-            peak_day: Estimate {
-                value: phase.rem_euclid(TAU) * days_per_radian,
-                sigma: sigma_along(-phase.sin(), phase.cos()) / amplitude * days_per_radian,
-            },
-        }
+    pub fn trend(&self) -> Option<f64> {
+        (self.terms >= Terms::Trend).then_some(self.parameters[1])
     }
 }
 
@@ -200,25 +153,14 @@ mod tests {
         let mut values: Vec<f64> = times.iter().map(|&time| signal(time)).collect();
         values[5..9].fill(f64::NAN);
         let fit = fit(&times, &values, Terms::SemiAnnual);
-        let (annual, semi_annual) = (fit.annual().unwrap(), fit.semi_annual().unwrap());
-        let found = [
-            fit.trend().unwrap(),
-            annual.amplitude,
-            annual.peak_day,
-            semi_annual.amplitude,
-            semi_annual.peak_day,
-        ];
-        for (found, expected) in found.iter().zip([-3.0, 5.0, 250.0, 2.0, 40.0]) {
-            assert!((found.value - expected).abs() < 1e-9);
+        let cycle = |first: usize, per_year: f64| {
+            let (cosine, sine) = (fit.parameters[first], fit.parameters[first + 1]);
+            [cosine.hypot(sine), sine.atan2(cosine).rem_euclid(TAU) / TAU * DAYS_PER_YEAR / per_year]
+        };
+        let found = [fit.trend().unwrap()].into_iter().chain(cycle(2, 1.0)).chain(cycle(4, 2.0));
+        for (found, expected) in found.zip([-3.0, 5.0, 250.0, 2.0, 40.0]) {
+            assert!((found - expected).abs() < 1e-9);
         }
-    }
-
-    #[test]
-    fn the_trend_error_is_that_of_simple_regression() {
-        // Residuals 0.2, -0.6, 0.6, -0.2 about a slope of 0.8: σ² = 0.8 / 2, Σ(t - t̄)² = 5.
-        let times = [0.0, 1.0, 2.0, 3.0].map(|year| year * DAYS_PER_YEAR);
-        let trend = fit(&times, &[1.0, 1.0, 3.0, 3.0], Terms::Trend).trend().unwrap();
-        assert!((trend.value - 0.8).abs() < 1e-12 && (trend.sigma - 0.08f64.sqrt()).abs() < 1e-12);
     }
 
     #[test]

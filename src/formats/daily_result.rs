@@ -7,6 +7,9 @@ use crate::earth::time::Span;
 use crate::error::Result;
 use crate::gravity::field::Field;
 
+/// Draws of each day's error, along time, draw and the coefficients C20, C21, S21, C22, ...
+pub const ERROR_DRAWS: &str = "stokes_error";
+
 pub struct DailyResult {
     file: ResultReader,
     pub spans: Vec<Span>,

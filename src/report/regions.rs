@@ -1,8 +1,7 @@
 //! Series on a page.
 
-use crate::earth::seasonal::Estimate;
 use crate::report::{Page, Plot, number, with_error};
-use crate::series::{Series, Summary, are_adjacent};
+use crate::series::{Budgeted, Series, Summary, are_adjacent};
 
 /// The table lists every series, but only this many are plotted.
 const MAX_PLOTS: usize = 40;
@@ -31,23 +30,20 @@ pub fn add_regions(page: &mut Page, all: &[Series]) {
 /// The same, with what a simulation put in drawn beside each series.
 pub fn add_regions_with_truth(page: &mut Page, all: &[Series], truths: &[Series]) {
     let Some(first) = all.first() else { return };
-    let shown = |estimate: Option<Estimate>, factor: f64| match estimate {
-        Some(Estimate { value, sigma }) => with_error(factor * value, factor * sigma),
-        None => number(f64::NAN),
-    };
+    let shown = |figure: Budgeted, factor: f64| with_error(factor * figure.value, factor * figure.solution);
     let has_masses = all.iter().any(|series| series.gt_per_mm().is_finite());
     let (trend, amplitude) =
         (format!("Trend ({}/yr)", first.unit), format!("Annual amplitude ({})", first.unit));
     let mut header = vec!["Place", &trend, &amplitude, "Annual peak (day)"];
     header.extend(["Trend (Gt/yr)", "Area (1000 km²)"].iter().filter(|_| has_masses));
     let row = |series: &Series| {
-        let fit = Summary::of(series).fit;
+        let fit = Summary::of(series);
         vec![
             series.name.clone(),
-            shown(fit.trend(), 1.0),
-            shown(fit.annual().map(|cycle| cycle.amplitude), 1.0),
-            shown(fit.annual().map(|cycle| cycle.peak_day), 1.0),
-            shown(fit.trend(), series.gt_per_mm()),
+            shown(fit.trend, 1.0),
+            shown(fit.annual.amplitude, 1.0),
+            shown(fit.annual.peak_day, 1.0),
+            shown(fit.trend, series.gt_per_mm()),
             number(1e-9 * series.area_m2),
         ]
     };

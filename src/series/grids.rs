@@ -1,8 +1,9 @@
 //! Series of a latitude-longitude grid, with cells split by area, or by side of the shore in a map of our own mascons.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::footprint::Footprint;
+use super::gain::Gains;
 use super::{Place, Series, Shape, WATER_UNIT};
 use crate::earth::coastline::Side;
 use crate::earth::grid::Bounds;
@@ -21,10 +22,16 @@ const ENOUGH: f64 = 0.9;
 const BATCH: usize = 1 << 22;
 
 /// The errors of neighbouring cells are taken as fully correlated, which can only overstate a sum's.
-pub fn read(path: &Path, variable: Option<&str>, places: &[Place]) -> Result<Vec<Series>> {
+pub fn read(
+    paths: &[PathBuf],
+    variable: Option<&str>,
+    gain: Option<&Path>,
+    places: &[Place],
+) -> Result<Vec<Series>> {
+    let path = &paths[0];
     let grid = match variable {
-        Some(name) => StorageGrid::open_in_any_unit(&[path], name)?,
-        None => StorageGrid::open(&[path], None)?,
+        Some(name) => StorageGrid::open_in_any_unit(paths, name)?,
+        None => StorageGrid::open(paths, None)?,
     };
     let (name, axes) = (&grid.variable.name, grid.axes());
     let boxes: Vec<Bounds> = (0..axes.cells()).map(|cell| axes.bounds(cell)).collect();
@@ -36,6 +43,7 @@ pub fn read(path: &Path, variable: Option<&str>, places: &[Place]) -> Result<Vec
     let (mut footprints, sizes): (Vec<Footprint>, Vec<Size>) =
         wanted.iter().map(|place| footprint(axes, &boxes, masked.as_ref(), place)).collect::<Result<_>>()?;
     let cells = renumber(&mut footprints);
+    let gains = Gains::read(gain, axes, &cells)?;
 
     let unit = if grid.variable.to_mm().is_ok() { WATER_UNIT } else { &grid.variable.units };
     let blank = |place: &Place| Series::new(&place.name, name, unit, &grid.spans, Vec::new());
@@ -45,6 +53,7 @@ pub fn read(path: &Path, variable: Option<&str>, places: &[Place]) -> Result<Vec
     let batch = (BATCH / width).max(1);
     for range in (0..steps).step_by(batch).map(|first| first..steps.min(first + batch)) {
         let (values, sigmas) = (grid.read_cells(range.clone(), &cells)?, grid.read_sigmas(range, &cells)?);
+        let (values, sigmas) = (gains.of_values(values), sigmas.map(|sigmas| gains.of_sigmas(sigmas)));
         for ((series, areas), footprint) in all.iter_mut().zip(&mut areas).zip(&footprints) {
             for (mean, area) in values.chunks(width).map(|step| footprint.mean(step)) {
                 series.values.push(mean);

@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use crate::earth::outline::Outline;
+use crate::earth::outline::{Boundary, Outline};
 use crate::earth::regions::BuiltinRegion;
+use crate::earth::surface::Surface;
 use crate::error::{Error, Result};
 use crate::formats::outlines;
 use crate::formats::text::{parse_number, quoted};
@@ -30,8 +31,12 @@ impl Place {
         Self { name: name.into(), shape: Shape::Named }
     }
 
-    /// A name, every outline of `FILE`, or the one of `FILE#NAME`. A built-in name wins over a file's.
+    /// A name, a box, every outline of `FILE`, or the one of `FILE#NAME`. A built-in name wins over a file's.
     pub fn select(selector: &str, options: outlines::Options) -> Result<Vec<Self>> {
+        if let Some(edges) = selector.strip_prefix("box:") {
+            let outline = box_outline(edges).map_err(|problem| Error::at_key(&quoted(selector), problem))?;
+            return Ok(vec![Self { shape: Shape::Outline(outline), ..Self::named(selector) }]);
+        }
         match outlines::split_selector(selector).filter(|_| BuiltinRegion::named(selector).is_none()) {
             Some((path, feature)) => Ok(outlines::read_with(&path, feature, options)?
                 .into_iter()
@@ -60,6 +65,15 @@ impl Place {
         BuiltinRegion::named(&self.name).ok_or_else(|| self.unknown(&[]))
     }
 
+    /// What the place covers; `None` for a point.
+    pub(super) fn surface(&self) -> Result<Option<Box<dyn Surface + Sync>>> {
+        Ok(match &self.shape {
+            Shape::Named => Some(Box::new(self.builtin()?)),
+            Shape::Outline(outline) => Some(Box::new(outline.clone())),
+            Shape::Point { .. } => None,
+        })
+    }
+
     /// `own_names` are those that the result knows besides the built-in ones.
     pub(super) fn unknown(&self, own_names: &[String]) -> Error {
         if self.name.contains(['.', '/']) {
@@ -77,4 +91,30 @@ impl Place {
             names.join(", ")
         ))
     }
+}
+
+/// Reads `SOUTH,NORTH,WEST,EAST` in degrees. The box runs eastwards from its west edge, however far that is.
+fn box_outline(edges: &str) -> Result<Outline, &'static str> {
+    let [Some(south), Some(north), Some(west), Some(east)] =
+        edges.split(',').map(parse_number).collect::<Vec<_>>()[..]
+    else {
+        return Err("expected box:SOUTH,NORTH,WEST,EAST in degrees, such as box:24,32,70,80");
+    };
+    if !(south.abs() <= 90.0 && north.abs() <= 90.0 && west.abs() <= 360.0 && east.abs() <= 360.0) {
+        return Err("the box is off the globe: give SOUTH,NORTH,WEST,EAST in degrees, latitudes first");
+    }
+    let width = if east < west { (east - west).rem_euclid(360.0) } else { east - west };
+    if south >= north || width == 0.0 || width > 360.0 {
+        return Err("SOUTH must be less than NORTH, and EAST must lie up to 360° east of WEST");
+    }
+    // An edge takes the shorter way round, so the box is made of three that are each under 180° wide.
+    let meridian = |third: u8| west + width * f64::from(third) / 3.0;
+    let part = |third: u8| {
+        let (west, east) = (meridian(third), meridian(third + 1));
+        Boundary {
+            vertices: vec![[west, south], [east, south], [east, north], [west, north]],
+            is_hole: false,
+        }
+    };
+    Ok(Outline::new(&[0, 1, 2].map(part)))
 }

@@ -1,6 +1,6 @@
 //! How well a series agrees with a user's record, as Sabaka et al. (2010) score pressure gauges.
 
-use super::summary::median_step;
+use super::noise::median_step;
 use super::{Series, are_adjacent};
 use crate::earth::constants::WATER_DENSITY;
 use crate::earth::seasonal::{self, Terms};
@@ -53,6 +53,17 @@ impl Series {
 }
 
 impl Score {
+    /// Each figure but the count of pairs, with its name in the output.
+    pub fn figures(&self) -> [(&'static str, f64); 5] {
+        [
+            ("correlation", self.correlation),
+            ("difference_correlation", self.difference_correlation),
+            ("mean_difference", self.mean_difference),
+            ("rms_difference", self.rms_difference),
+            ("trend_difference_per_year", self.trend_difference),
+        ]
+    }
+
     pub fn of(series: &Series, record: &Record) -> Result<Self> {
         let pairs = pairs(series, record);
         if pairs.len() < FEWEST_PAIRS {
@@ -85,7 +96,7 @@ impl Score {
             mean_difference,
             rms_difference: mean(differences.iter().map(|difference| (difference - mean_difference).powi(2)))
                 .sqrt(),
-            trend_difference: trend.map_or(f64::NAN, |trend| trend.value),
+            trend_difference: trend.unwrap_or(f64::NAN),
         })
     }
 }

@@ -1,5 +1,6 @@
 //! One quantity at one place through time, with its errors.
 
+use super::noise::Persistence;
 use crate::earth::constants::{KG_PER_GT, WATER_DENSITY};
 use crate::earth::time::Span;
 use crate::formats::cf_grid::units::water_height_to_mm;
@@ -25,6 +26,25 @@ pub struct Series {
     pub budget: Option<Budget>,
     /// Whether each epoch is filled in, having no data; empty if the result has no such epoch.
     pub filled: Vec<bool>,
+    /// The models that were taken away.
+    pub subtracted: Vec<Subtracted>,
+    /// What the user should know about the values, in sentences.
+    pub notes: Vec<String>,
+    /// The file's name, where several results are listed together.
+    pub result: Option<String>,
+}
+
+/// A model that was taken from a series. Its error is unknown if it has neither `members` nor `sigmas`.
+#[derive(Clone, Debug, Default)]
+pub struct Subtracted {
+    pub name: String,
+    /// The share of the region on which it has values.
+    pub covered_share: f64,
+    /// A square root of its error's covariance, as in [`Budget`].
+    pub members: Vec<Vec<f64>>,
+    pub sigmas: Vec<f64>,
+    /// That of its own departures from trend and seasons, which stands in for that of the errors behind `sigmas`.
+    pub persistence: Persistence,
 }
 
 /// The errors that a series has beside the solution's own, as series that have its epochs and unit.
@@ -53,6 +73,9 @@ impl Series {
             draws: Vec::new(),
             budget: None,
             filled: Vec::new(),
+            subtracted: Vec::new(),
+            notes: Vec::new(),
+            result: None,
         }
     }
 
@@ -91,13 +114,28 @@ impl Series {
         if self.is_water() { 1e-3 * self.area_m2 * WATER_DENSITY / KG_PER_GT } else { f64::NAN }
     }
 
-    /// Every list that has a number for each epoch, in the series' unit.
-    fn columns(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
-        let budget = self
-            .budget
-            .iter_mut()
-            .flat_map(|budget| budget.rebound.iter_mut().chain(&mut budget.low_degrees));
-        [&mut self.values, &mut self.sigmas].into_iter().chain(&mut self.draws).chain(budget)
+    /// Every list that has a number for each epoch, in the series' unit: first those with a sign, and then the sigmas.
+    fn lists(&mut self) -> [Vec<&mut Vec<f64>>; 2] {
+        let (mut signed, mut sigmas) = (vec![&mut self.values], vec![&mut self.sigmas]);
+        signed.extend(&mut self.draws);
+        if let Some(budget) = &mut self.budget {
+            signed.extend(budget.rebound.iter_mut().chain(&mut budget.low_degrees));
+        }
+        for part in &mut self.subtracted {
+            signed.extend(&mut part.members);
+            sigmas.push(&mut part.sigmas);
+        }
+        [signed, sigmas]
+    }
+
+    pub(super) fn columns(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
+        self.lists().into_iter().flatten()
+    }
+
+    /// The values and each series of errors, on which a linear operation acts alike.
+    pub(super) fn signed_columns(&mut self) -> Vec<&mut Vec<f64>> {
+        let [signed, _] = self.lists();
+        signed
     }
 
     /// Multiplied by a positive `factor`, which puts it in `unit`.

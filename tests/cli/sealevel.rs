@@ -153,6 +153,15 @@ fn a_simulation_finds_its_truth_on_any_number_of_ranks() {
     assert_eq!(workspace.geomass("inspect one.nc").summary()["epochs"], 61);
     let csv = workspace.geomass("series one.nc").succeeds().stdout;
     assert!(csv.starts_with("year,gmsl_mm,gmsl_sigma_mm,uniform_mm_per_year,") && csv.lines().count() == 62);
+
+    // A record in cm that gains 0.5 mm a year on the curve.
+    let row = |(year, mm): (f64, f64)| format!("{},{}\n", year + 0.5, 0.1 * (mm + 0.5 * year));
+    let rows: String = one.values("year").into_iter().zip(one.values("gmsl")).map(row).collect();
+    workspace.write("record.csv", format!("year,level (cm)\n{rows}"));
+    let scored = workspace.geomass("series one.nc --against record.csv").summary();
+    let found = ["pairs", "trend_difference_per_year"].map(|key| scored["score"][key].as_f64().unwrap());
+    assert_eq!(found[0], 61.0);
+    assert_close(&found[1..], &[-0.05], 1e-4);
 }
 
 #[test]

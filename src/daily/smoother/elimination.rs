@@ -140,6 +140,16 @@ impl Factor {
         self.solve_upper(self.solve_lower(pull))
     }
 
+    /// L⁻ᵀz: a draw of the error from standard normal `deviates` z, if L is the factor of an inverse covariance.
+    pub fn error_by_information(&self, deviates: Vec<f64>) -> Vec<f64> {
+        self.solve_upper(deviates)
+    }
+
+    /// Lz: the same if L is the factor of a covariance.
+    pub fn error_by_covariance(&self, deviates: &[f64]) -> Vec<f64> {
+        (0..deviates.len()).map(|index| dot(self.0.row(index), &deviates[..=index])).collect()
+    }
+
     fn solve_lower(&self, mut values: Vec<f64>) -> Vec<f64> {
         for index in 0..values.len() {
             let row = self.0.row(index);

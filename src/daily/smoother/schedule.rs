@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::elimination::Direction::{self, Backward, Forward};
 use crate::cluster::partition;
+use crate::linalg::random::{normals, stream};
 
 /// Operations a day in the first stage, in n³/3, for a block at an end and for an inner one.
 const END_COST: usize = 7;
@@ -35,13 +36,21 @@ pub struct Task {
     pub size: usize,
     pub method: Method,
     pub sigmas: bool,
+    /// The draws of each day's error, of which there are none without sigmas.
+    pub draws: usize,
     pub has_data: bool,
 }
 
 impl Task {
-    /// A day's estimate is its field, and then its sigmas if they are wanted.
+    /// The standard normal vectors from which a day's draws are made.
+    pub fn deviates(self, day: usize) -> impl Iterator<Item = Vec<f64>> {
+        (0..self.draws)
+            .map(move |draw| normals(&mut stream(1, "daily error", draw as u64, day as u64), self.size))
+    }
+
+    /// A day's estimate is its field, and then its sigmas and its draws if they are wanted.
     pub fn estimate_length(self) -> usize {
-        self.size * (1 + usize::from(self.sigmas))
+        self.size * (1 + usize::from(self.sigmas) + self.draws)
     }
 }
 
@@ -196,7 +205,8 @@ mod tests {
     fn blocks_cover_the_days_and_none_is_empty() {
         for days in (1..40).chain([1000, 9000]) {
             for ranks in [1, 2, 3, 4, 7, 16, 256] {
-                let task = Task { days, size: 5, method: Method::Smoother, sigmas: true, has_data: true };
+                let task =
+                    Task { days, size: 5, method: Method::Smoother, sigmas: true, draws: 0, has_data: true };
                 let schedule = Schedule::for_ranks(task, ranks);
                 assert!(schedule.blocks.len() <= ranks);
                 assert!(schedule.blocks.iter().all(|block| !block.is_empty()), "{schedule:?}");

@@ -129,7 +129,7 @@ fn batch(process: &Process, days: &Equations) -> Vec<Vec<f64>> {
 
 fn task(process: &Process, days: &Equations, method: Method, sigmas: bool) -> Task {
     let has_data = days.0.iter().any(Option::is_some);
-    Task { days: days.0.len(), size: process.noise.nrows(), method, sigmas, has_data }
+    Task { days: days.0.len(), size: process.noise.nrows(), method, sigmas, draws: 0, has_data }
 }
 
 /// Runs with each number of ranks in turn, which takes an equal part of the rounds and hands on its state.

@@ -180,7 +180,7 @@ impl TimeBlock {
             Pass::Condense(matrices) => self.condense(day, matrices, context),
             Pass::Propagate => self.propagate(day, context),
             Pass::Substitute(direction) => self.substitute(day, direction, context),
-            Pass::Forecast => self.forecast(day, context.dynamics),
+            Pass::Forecast => self.forecast(day, context),
         }
     }
 
@@ -213,7 +213,7 @@ impl TimeBlock {
         }
     }
 
-    /// The field that the workspace has just solved for, and then its sigmas if they are wanted.
+    /// The field that the workspace has just solved for, and then its sigmas and draws if they are wanted.
     fn estimate(
         &self,
         day: usize,
@@ -224,6 +224,8 @@ impl TimeBlock {
         if self.task.sigmas {
             estimate.extend(context.workspace.sigmas());
         }
+        let factor = &context.workspace.factor;
+        estimate.extend(self.task.deviates(day).flat_map(|deviates| factor.error_by_information(deviates)));
         Ok(estimate)
     }
 
@@ -298,11 +300,19 @@ impl TimeBlock {
     }
 
     /// Here `running` holds a covariance and a mean of zero.
-    fn forecast(&mut self, day: usize, dynamics: &Dynamics) -> Result<()> {
+    fn forecast(&mut self, day: usize, context: &mut StepContext) -> Result<()> {
         let mut estimate = vec![0.0; self.task.size];
         if self.task.sigmas {
             estimate.extend(self.running.diagonal().iter().map(|variance| variance.sqrt()));
-            self.is_steady = self.is_steady || !dynamics.predict(self.running.matrix_mut());
+            if self.task.draws > 0 {
+                let factorised = context.workspace.mean(&[&self.running]);
+                context.checked(day, factorised)?;
+                let factor = &context.workspace.factor;
+                estimate.extend(
+                    self.task.deviates(day).flat_map(|deviates| factor.error_by_covariance(&deviates)),
+                );
+            }
+            self.is_steady = self.is_steady || !context.dynamics.predict(self.running.matrix_mut());
         }
         self.filtered.copy_in(day, &estimate)
     }

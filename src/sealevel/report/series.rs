@@ -12,6 +12,7 @@ use crate::formats::table::{Cell, CsvWriter};
 use crate::sealevel::model::years::Years;
 use crate::sealevel::result::summary::trends_json;
 use crate::sealevel::smoothing::global_mean::derivative_weights;
+use crate::series::{Series, WATER_UNIT};
 
 /// The years whose middles are in the period.
 fn steps_in(file: &ResultReader, period: Span, least: usize) -> Result<Range<usize>> {
@@ -28,7 +29,7 @@ fn steps_in(file: &ResultReader, period: Span, least: usize) -> Result<Range<usi
 }
 
 /// The trend and the acceleration over the period.
-pub fn json_line(file: &ResultReader, period: Span) -> Result<Vec<u8>> {
+pub fn trends(file: &ResultReader, period: Span) -> Result<serde_json::Value> {
     let (steps, years) = (steps_in(file, period, 3)?, file.values("year")?);
     let count = years.len();
     let (curve, covariance) =
@@ -40,7 +41,14 @@ pub fn json_line(file: &ResultReader, period: Span) -> Result<Vec<u8>> {
         (weights.col(0).transpose() * ColRef::from_slice(&curve), variance[(0, 0)].sqrt())
     };
     let span = Years { first: years[steps.start] as i32, last: years[steps.end - 1] as i32 };
-    Ok(format!("{}\n", trends_json(span, derivative(1), derivative(2))).into_bytes())
+    Ok(trends_json(span, derivative(1), derivative(2)))
+}
+
+/// The global mean over the period, to be scored against a record.
+pub fn curve(file: &ResultReader, period: Span) -> Result<Series> {
+    let (steps, spans) = (steps_in(file, period, 1)?, file.spans()?);
+    let values = file.shaped("gmsl", &[spans.len()])?[steps.clone()].to_vec();
+    Ok(Series::new("global mean", "gmsl", WATER_UNIT, &spans[steps], values))
 }
 
 /// The curve and the rates, a row for each year of the period.

@@ -2,6 +2,7 @@
 
 mod learning;
 mod problem;
+mod regions;
 
 use faer::Mat;
 use problem::{DAYS, GAPS, Problem, SIGNAL, SIZE, fields};

@@ -106,6 +106,12 @@ impl Problem {
 
     /// The fields and sigmas of the first `days` days, given the data of those days.
     pub fn solve(&self, days: usize) -> [Vec<f64>; 2] {
+        let (fields, covariance) = self.posterior(days);
+        [fields, (0..days * SIZE).map(|i| covariance[(i, i)].sqrt()).collect()]
+    }
+
+    /// The same fields, and their covariance.
+    pub fn posterior(&self, days: usize) -> (Vec<f64>, Mat<f64>) {
         let total = days * SIZE;
         let (mut design, mut weights) = (Mat::<f64>::identity(total, total), Mat::<f64>::zeros(total, total));
         let (mut normal, mut right) = (Mat::<f64>::zeros(total, total), Col::<f64>::zeros(total));
@@ -122,10 +128,7 @@ impl Problem {
             }
         }
         let covariance = inverse(&(normal + design.transpose() * weights * &design));
-        [
-            (&covariance * right).iter().copied().collect(),
-            (0..total).map(|i| covariance[(i, i)].sqrt()).collect(),
-        ]
+        ((&covariance * right).iter().copied().collect(), covariance)
     }
 }
 

@@ -2,35 +2,10 @@
 
 use std::f64::consts::TAU;
 
-use serde_json::{Value, json};
-
+use super::{AWKWARD_NAME, box_km2, cells, column, numbers, objects, outlines, with_mascons};
 use crate::support::{Workspace, assert_close, real_data};
 
-pub const AWKWARD_NAME: &str = "=1+1,\"</script><b>";
 const EPOCHS: usize = 36;
-const RADIUS_KM: f64 = 6371.0;
-
-/// A workspace with `a.nc`: 14 simulated months on a coarse grid under the paper's constraint, with error draws.
-pub fn with_mascons(settings: &[(&str, &str)]) -> Workspace {
-    let workspace = Workspace::with_template("mascon");
-    let small = [
-        ("simulate.epochs", "14"),
-        ("input.max_degree", "8"),
-        ("grid.resolution_deg", "10"),
-        ("uncertainty.samples", "4"),
-        ("constraint.distance_km", "400"),
-    ];
-    let run = workspace.geomass("mascon job.toml -o a.nc");
-    small.iter().chain(settings).fold(run, |run, (key, value)| run.set(key, value)).succeeds();
-    workspace
-}
-
-/// GeoJSON with a feature for each name and ring.
-pub fn outlines(features: &[(&str, &[[i32; 2]])]) -> String {
-    let feature = |(name, ring): &(&str, &[[i32; 2]])| json!({"type": "Feature", "properties": {"name": name}, "geometry": {"type": "Polygon", "coordinates": [ring]}});
-    json!({"type": "FeatureCollection", "features": features.iter().map(feature).collect::<Vec<_>>()})
-        .to_string()
-}
 
 /// In cm: a loss of 2 a year and a cycle of 5 that peaks on day 100.
 fn signal(day: f64) -> f64 {
@@ -65,29 +40,6 @@ fn with_grid(units: &str) -> Workspace {
     put("lwe_thickness_sigma", &cube, "m", &field(|_, _, _| 0.02));
     put("wetness", &cube, "1", &field(|_, lat, _| if lat > 0.0 { 0.25 } else { f64::NAN }));
     workspace
-}
-
-fn objects(workspace: &Workspace, arguments: &str) -> Vec<Value> {
-    let stdout = workspace.geomass(&format!("series {arguments} --json")).succeeds().stdout;
-    stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
-}
-
-fn numbers<const N: usize>(object: &Value, keys: [&str; N]) -> [f64; N] {
-    keys.map(|key| object[key].as_f64().unwrap_or_else(|| panic!("{key} in {object}")))
-}
-
-fn cells(csv: &str, name: &str) -> Vec<String> {
-    let mut reader = csv::Reader::from_reader(csv.as_bytes());
-    let column = reader.headers().unwrap().iter().position(|header| header == name).unwrap();
-    reader.records().map(|row| row.unwrap()[column].to_owned()).collect()
-}
-
-pub fn column(csv: &str, name: &str) -> Vec<f64> {
-    cells(csv, name).iter().map(|cell| cell.parse().unwrap()).collect()
-}
-
-fn box_km2(south: f64, north: f64, width_deg: f64) -> f64 {
-    RADIUS_KM * RADIUS_KM * width_deg.to_radians() * (north.to_radians().sin() - south.to_radians().sin())
 }
 
 #[test]
@@ -286,4 +238,30 @@ fn bad_input_is_refused_with_its_cause() {
     }
     workspace.geomass("series grid.nc -o ./grid.nc --force").fails(2, &["would replace the input"]);
     assert_eq!(workspace.files(), before);
+}
+
+#[test]
+fn a_box_runs_eastwards_across_the_date_line_and_up_to_a_pole() {
+    let workspace = with_grid("cm");
+    // The last number is the box's share of the western half, where the signal is three times as large.
+    for (edges, south, north, width, west_share) in [
+        ("3,27,174,-178", 3.0, 27.0, 8.0, 0.25),
+        ("3,27,174,182", 3.0, 27.0, 8.0, 0.25),
+        ("-12.5,90,-178,174", -12.5, 90.0, 352.0, 178.0 / 352.0),
+        ("-90,-60,10,-160", -90.0, -60.0, 190.0, 20.0 / 190.0),
+        ("-90,90,-180,180", -90.0, 90.0, 360.0, 0.5),
+    ] {
+        let csv = workspace.geomass(&format!("series grid.nc --region box:{edges}")).succeeds().stdout;
+        let mm = 10.0 * signal(15.0) * (1.0 + 2.0 * west_share);
+        assert_close(&column(&csv, "water_mm")[..1], &[mm], 1e-9);
+        assert_close(&column(&csv, "mass_gt")[..1], &[1e-6 * mm * box_km2(south, north, width)], 1e-9);
+    }
+    for (edges, cause) in [
+        ("1,2,3", "SOUTH,NORTH,WEST,EAST"),
+        ("100,120,3,4", "off the globe"),
+        ("5,2,3,4", "less than"),
+        ("1,2,3,3", "east of"),
+    ] {
+        workspace.geomass(&format!("series grid.nc --region box:{edges}")).fails(2, &[cause]);
+    }
 }
