@@ -17,6 +17,7 @@ pub mod gia;
 pub mod gnss;
 pub mod hdf5_file;
 mod hdf5_locking;
+pub mod level1b;
 pub mod level2;
 pub mod lgd;
 pub mod mascon_result;

@@ -7,6 +7,7 @@ mod facts;
 mod gauges;
 mod general;
 mod gravity;
+mod level1b;
 mod probe;
 mod rates;
 mod soil_moisture;
@@ -42,6 +43,8 @@ type Recogniser = fn(&Probe) -> Result<Option<Facts>>;
 /// The first to answer wins, so the special come before the general.
 const RECOGNISERS: &[Recogniser] = &[
     general::checkpoint,
+    level1b::archive,
+    level1b::product,
     gravity::normals,
     gravity::ddk_filter,
     gravity::technical_note,
