@@ -30,7 +30,7 @@ impl FieldSeries {
         earlier.saturating_sub(1)..(earlier + 1).min(self.times.len())
     }
 
-    pub(super) fn times(&self) -> &[f64] {
+    pub fn times(&self) -> &[f64] {
         &self.times
     }
 

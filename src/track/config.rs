@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::background::settings::BackgroundSettings;
+use super::dynamic::settings::{DynamicSettings, SimulatedInstruments};
 use crate::earth::time::{Date, Span};
 use crate::error::{Error, Result};
 use crate::run::config::{Patterns, positive, within};
@@ -18,6 +19,7 @@ pub struct Config {
     pub input: Input,
     pub background: BackgroundSettings,
     pub noise: Noise,
+    pub dynamic: DynamicSettings,
     pub simulate: Option<Simulate>,
 }
 
@@ -75,12 +77,20 @@ pub struct Simulate {
     pub seed: u64,
     /// A folder for the simulated files.
     pub save: Option<PathBuf>,
+    pub level1b: SimulatedInstruments,
 }
 
 impl Default for Simulate {
     fn default() -> Self {
         let start = Date::new(2020, 7, 1).expect("a valid date");
-        Self { observations: Observations::Lgd, start, days: 10, seed: 1, save: None }
+        Self {
+            observations: Observations::Lgd,
+            start,
+            days: 10,
+            seed: 1,
+            save: None,
+            level1b: SimulatedInstruments::default(),
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use super::day::accumulator::NormalsAccumulator;
 use super::day::method::{ListedDay, Method};
 use super::day::reference::Reference;
 use super::input::lgd::LgdFiles;
-use super::input::reference;
+use super::input::{level1b, reference};
 use super::lgd::method::{LgdMethod, Source};
 use super::problem::Problem;
 use super::result::folder::DayFolder;
@@ -111,7 +111,7 @@ fn open_method(
     cluster: &Cluster,
 ) -> Result<Box<dyn Method>> {
     if config.observations() == Observations::Level1b {
-        return Err(Error::at_key("input.level1b", "this build reads no Level-1B"));
+        return level1b::open(config, degrees, inputs, cluster);
     }
     let source: Box<dyn Source> = match &config.simulate {
         Some(_) if !config.background.climatology.is_empty() => {

@@ -3,6 +3,7 @@
 mod background;
 mod config;
 mod day;
+mod dynamic;
 mod input;
 mod job;
 mod lgd;

@@ -1,4 +1,5 @@
 //! Opens the files that the config names.
 
+pub mod level1b;
 pub mod lgd;
 pub mod reference;

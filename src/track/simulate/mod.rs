@@ -1,3 +1,4 @@
 //! Simulated input.
 
+pub mod level1b;
 pub mod lgd;
