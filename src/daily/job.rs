@@ -108,6 +108,8 @@ impl Job for Daily {
         let Days { period, degrees, .. } = days;
         let origin = files.as_ref().map_or(vec![0.0; degrees.count()], |files| files.origin.clone());
 
+        let processing = files.as_ref().map(|files| files.set.processing()).unwrap_or_default();
+
         monitor.phase("process")?;
         let process = process.expect("a run without a process file or a series has simulated one");
         let mut model = process.into_model(&config.process, &days, cluster)?;
@@ -138,7 +140,18 @@ impl Job for Daily {
         };
         let (baseline, solver) = (config.input.baseline, config.solver);
         let output = Output { icgem: self.icgem_folder, ..config.output };
-        Ok(Problem { days, normals, origin, model, baseline, solver, truth, output, working_bytes })
+        Ok(Problem {
+            days,
+            normals,
+            origin,
+            model,
+            baseline,
+            processing,
+            solver,
+            truth,
+            output,
+            working_bytes,
+        })
     }
 
     fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<Solution> {

@@ -9,6 +9,7 @@ use super::observations::days::{DailyNormals, Days};
 use super::process::learn::ProcessModel;
 use super::smoother::schedule::Task;
 use crate::gravity::corrections::Baseline;
+use crate::gravity::processing::Processing;
 
 pub struct Problem {
     pub days: Days,
@@ -18,6 +19,8 @@ pub struct Problem {
     /// Its climatology is the prior mean.
     pub model: ProcessModel,
     pub baseline: Baseline,
+    /// What is known of the origin of the equations.
+    pub processing: Processing,
     pub solver: Solver,
     /// The true fields of a simulation, with a column a day.
     pub truth: Option<Arc<Mat<f64>>>,

@@ -24,6 +24,7 @@ use crate::formats::netcdf_writer::Variable;
 use crate::gravity::corrections::Baseline;
 use crate::gravity::field::Field;
 use crate::gravity::normals::Degrees;
+use crate::gravity::processing::Processing;
 use crate::linalg::dense::{add_scaled, dot};
 use crate::run::{Outcome, ResultFile, ResultTarget};
 
@@ -53,8 +54,8 @@ impl Writer<'_> {
     fn describe(&mut self) -> Result<()> {
         let (file, Problem { days, model, .. }) = (&mut self.file, self.problem);
         let baseline = match self.problem.baseline {
-            Baseline::None => "none".into(),
-            baseline => baseline.span().unwrap_or(days.period).to_string(),
+            Baseline::None => None,
+            baseline => Some(baseline.span().unwrap_or(days.period).to_string()),
         };
         let is_filter = self.problem.solver.method == Method::Filter;
         file.attribute("estimate", if is_filter { "filter" } else { "smoother" })?;
@@ -64,8 +65,9 @@ impl Writer<'_> {
             file.attribute("innovation_data_ratio", innovations.data_ratio)?;
             file.attribute("innovation_process_ratio", innovations.process_ratio)?;
         }
-        file.attribute("baseline", baseline)?;
-        file.attribute("rebound_removed", "no")?;
+        for (name, text) in (Processing { baseline, ..processing(self.problem) }).attributes() {
+            file.attribute(name, text)?;
+        }
         file.attribute("earth_gravity_constant", REFERENCE_GM)?;
         file.attribute("radius", REFERENCE_RADIUS_M)?;
         file.attribute("tide_system", "zero_tide")?;
@@ -125,7 +127,12 @@ impl Writer<'_> {
                 traces.push(dot(&sigmas, &sigmas));
                 let error = field(&sigmas, degrees);
                 let (sigmas, span) = (error.coefficients.clone(), Some(days.span(day)));
-                wholes.push(Field { sigmas, span, ..whole(&values, degrees) });
+                wholes.push(Field {
+                    sigmas,
+                    span,
+                    processing: processing(problem).into(),
+                    ..whole(&values, degrees)
+                });
                 errors.push(error);
                 all_draws.extend(draws);
             }
@@ -208,6 +215,17 @@ impl Writer<'_> {
             self.file.write_rows(&format!("{prefix}{name}{suffix}"), first, &values)
         })
     }
+}
+
+/// The record of the estimates, which the process model has smoothed.
+fn processing(problem: &Problem) -> Processing {
+    let mut record = problem.processing.clone();
+    record.add_filter(if problem.solver.method == Method::Filter {
+        "Kalman filter"
+    } else {
+        "Kalman smoother"
+    });
+    record
 }
 
 /// The field with these coefficients, or with zeros if `values` is empty.

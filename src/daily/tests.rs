@@ -48,6 +48,7 @@ fn problem() -> Problem {
     let terms = vec![[2.0 * SIGNAL, SIGNAL, 0.0, 0.0, 0.0, 0.0]; SIZE];
     let climatology = Climatology { epoch: 0.0, fitted_days: None, terms };
     Problem {
+        processing: Default::default(),
         days,
         normals: Box::new(normals),
         origin: vec![0.0; SIZE],

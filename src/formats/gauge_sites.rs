@@ -1,10 +1,11 @@
-//! Lists of places: a table with latitudes and longitudes, or the stations of a PSMSL set.
+//! Lists of places: a table with latitudes and longitudes, or the stations of a PSMSL set or a GNSS file.
 
 use std::path::Path;
 
 use super::assumption::assumed;
 use super::psmsl::{self, position, whole_number};
 use super::table::Table;
+use super::{gnss, text};
 use crate::error::Result;
 
 const LATITUDE: [&str; 2] = ["lat", "latitude"];
@@ -35,6 +36,12 @@ fn from_table(table: &Table) -> Result<Vec<Site>> {
 
 pub fn read(path: &Path) -> Result<Vec<Site>> {
     if !psmsl::is_set(path) {
+        if gnss::Format::recognise(&text::head(path)?).is_some() {
+            let stations = gnss::read_stations(path)?.into_iter().zip(1..);
+            return Ok(stations
+                .map(|(at, id)| Site { id, name: at.name, lat: at.lat, lon: at.lon })
+                .collect());
+        }
         return from_table(&Table::read(path, &LATITUDE)?);
     }
     let site = |station: psmsl::Station| Site {

@@ -25,6 +25,7 @@ pub mod netcdf_writer;
 pub mod normals;
 pub mod outlines;
 pub mod process_model;
+pub mod provenance;
 pub mod psmsl;
 pub mod rate_grid;
 pub mod record;

@@ -1,10 +1,12 @@
 //! From monthly fields to anomalies: low degrees from tables, glacial rebound and the baseline mean.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::field::{C30, Field};
+use super::field::{C21, C30, Field, processing_of};
+use super::processing::{Processing, UNNAMED_MODEL};
 use crate::earth::constants::DAYS_PER_YEAR;
 use crate::earth::time::{Date, Span};
 use crate::error::{Error, Result};
@@ -128,6 +130,10 @@ impl ReplacementTable {
         })
     }
 
+    fn name(&self) -> String {
+        self.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+    }
+
     pub fn has(&self, index: usize) -> bool {
         self.rows.iter().flatten().any(|replacement| replacement.index == index)
     }
@@ -147,14 +153,24 @@ pub struct Applied {
     pub pairings: Vec<Pairing>,
     /// The date from which C30 was replaced, if it was in any epoch.
     pub c30_from: Option<Date>,
+    /// By these corrections, or before the fields were read.
     pub rebound_removed: bool,
     /// From the first to the last epoch of the mean that was removed.
     pub baseline: Option<Span>,
     /// Those epochs, where `apply` removed the mean.
     pub baseline_epochs: Vec<Span>,
+    /// What had been done to the fields before, and these corrections. [`Self::record`] adds the baseline.
+    pub processing: Processing,
 }
 
 impl Applied {
+    /// All that has been done to the series.
+    pub fn record(&self) -> Processing {
+        let baseline =
+            self.baseline.map(|span| span.to_string()).or_else(|| self.processing.baseline.clone());
+        Processing { baseline, ..self.processing.clone() }
+    }
+
     /// Global attributes for a result file.
     pub fn attributes(&self) -> Vec<(&'static str, String)> {
         let mut pairings = Vec::new();
@@ -172,19 +188,19 @@ impl Applied {
             );
         }
         let or_none = |text: Option<String>| text.unwrap_or_else(|| "none".to_owned());
-        vec![
-            ("rebound_removed", if self.rebound_removed { "yes" } else { "no" }.to_owned()),
-            ("baseline", or_none(self.baseline.map(|span| span.to_string()))),
+        let mut attributes = self.record().attributes();
+        attributes.extend([
             ("c30_replaced_from", or_none(self.c30_from.map(|date| date.to_string()))),
             ("table_pairings", or_none((!pairings.is_empty()).then(|| pairings.join("\n")))),
-        ]
+        ]);
+        attributes
     }
 }
 
 #[derive(Clone, Debug)]
 pub struct Corrections {
     pub degree1: Option<ReplacementTable>,
-    /// C20, and perhaps C30.
+    /// C20, and perhaps C30, C21 and S21.
     pub low_degrees: Option<ReplacementTable>,
     /// C30 is replaced in epochs whose mid-point is on or after this date.
     pub c30_from: Date,
@@ -200,7 +216,7 @@ impl Corrections {
         let spans: Vec<Span> =
             fields.iter().map(|field| field.span.expect("fields of a series have spans")).collect();
         let members = baseline.members(&spans)?;
-        let mut applied = Applied { rebound_removed: self.rebound.is_some(), ..Applied::default() };
+        let mut applied = Applied { processing: processing_of(&*fields), ..Applied::default() };
         if let Some(table) = &self.low_degrees {
             if !fields.iter().all(Field::is_whole) {
                 let message =
@@ -228,7 +244,27 @@ impl Corrections {
         remove_mean(fields, &members);
         applied.baseline_epochs = members.iter().map(|&k| spans[k]).collect();
         applied.baseline = Span::covering(applied.baseline_epochs.iter().copied());
+        self.note_in(&mut applied);
+        let record = Arc::new(applied.record());
+        fields.iter_mut().for_each(|field| field.processing = record.clone());
         Ok(applied)
+    }
+
+    fn note_in(&self, applied: &mut Applied) {
+        let record = &mut applied.processing;
+        if let Some(table) = &self.low_degrees {
+            let names = [("C20", true), ("C30", applied.c30_from.is_some()), ("C21, S21", table.has(C21))];
+            let replaced: Vec<&str> = names.iter().filter(|name| name.1).map(|name| name.0).collect();
+            record.low_degrees = Some(format!("{} from {}", replaced.join(", "), table.name()));
+            record.lacks_pole_tide_correction &= !table.has(C21);
+        }
+        if let Some(rates) = &self.rebound {
+            record.rebound = Some(rates.processing.rebound.clone().unwrap_or_else(|| UNNAMED_MODEL.into()));
+        }
+        if let Some(table) = &self.degree1 {
+            record.degree1 = Some(table.name());
+        }
+        applied.rebound_removed = record.rebound.is_some();
     }
 
     fn replace(

@@ -1,7 +1,10 @@
 //! Stokes coefficients of one epoch, and the constants that they refer to.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
+use super::processing::Processing;
 use crate::earth::constants::{REFERENCE_GM, REFERENCE_RADIUS_M};
 use crate::earth::harmonics::CosSin::Cos;
 use crate::earth::harmonics::{count, index};
@@ -9,6 +12,7 @@ use crate::earth::love;
 use crate::earth::time::Span;
 
 pub const C20: usize = index(2, 0, Cos);
+pub const C21: usize = index(2, 1, Cos);
 pub const C30: usize = index(3, 0, Cos);
 
 /// The permanent tide's own C20, A₀H₀ of the IERS Conventions 2010.
@@ -28,12 +32,22 @@ pub struct Field {
     pub sigmas: Vec<f64>,
     /// `None` for static fields and for rates.
     pub span: Option<Span>,
+    /// What has been done to it. The fields of a series mostly share one record.
+    #[serde(skip)]
+    pub processing: Arc<Processing>,
 }
 
 impl Field {
     pub fn zeros(min_degree: usize, max_degree: usize, span: Option<Span>) -> Self {
         let zeros = vec![0.0; count(max_degree)];
-        Self { min_degree, max_degree, coefficients: zeros.clone(), sigmas: zeros, span }
+        Self {
+            min_degree,
+            max_degree,
+            coefficients: zeros.clone(),
+            sigmas: zeros,
+            span,
+            processing: Arc::default(),
+        }
     }
 
     /// Cuts the field at `max_degree`, or fills it up with zeros.
@@ -69,6 +83,11 @@ impl Field {
             *value += factor * addend;
         }
     }
+}
+
+/// The record of a whole series.
+pub fn processing_of<'a>(fields: impl IntoIterator<Item = &'a Field>) -> Processing {
+    Processing::merged(fields.into_iter().map(|field| &*field.processing))
 }
 
 pub fn is_whole_c20(c20: f64) -> bool {

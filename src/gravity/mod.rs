@@ -7,6 +7,7 @@ pub mod field;
 pub mod filter;
 pub mod line_of_sight;
 pub mod normals;
+pub mod processing;
 pub mod simulator;
 pub mod solid_harmonics;
 pub mod system;

@@ -46,15 +46,19 @@ impl Job for Mascon {
         config.check()?;
         let layout = input::read_layout(&config, inputs)?;
         let test_loads = input::read_test_loads(&config.leakage.regions, &layout, inputs)?;
-        let series = InputSeries::open(&config, inputs, cluster)?;
+        let mut series = InputSeries::open(&config, inputs, cluster)?;
         let model = match inputs.files("forward.model", &config.forward.model)? {
             paths if paths.is_empty() => None,
             paths => Some(HydrologyModel::open(&paths, &config.forward.variables, &series.spans)?),
         };
         let gad = match inputs.files("input.gad", &config.input.gad)? {
             paths if paths.is_empty() => Vec::new(),
-            paths => level2::load_gad(&paths, &series.spans, None, cluster)?,
+            paths => {
+                level2::check_lacks_gad(&paths, &series.applied.processing)?;
+                level2::load_gad(&paths, &series.spans, None, cluster)?
+            }
         };
+        series.applied.processing.gad_restored |= !gad.is_empty();
         let (cells, size) = (layout.grid.cell_count(), series.degrees.count());
         if cells < size {
             warn!(

@@ -4,6 +4,7 @@ use serde_json::{Map, Value};
 
 use super::{Bars, Page, number};
 use crate::formats::result_reader::ResultReader;
+use crate::gravity::processing::Processing;
 
 pub fn add_run_details(page: &mut Page, file: &ResultReader) {
     let warnings = file.text("warnings").unwrap_or_default();
@@ -24,9 +25,15 @@ pub fn add_run_details(page: &mut Page, file: &ResultReader) {
         file.text("seconds").and_then(|json| serde_json::from_str(&json).ok()).unwrap_or_default();
     let total = seconds.shift_remove("total").and_then(|total| total.as_f64());
     let count = |name: &str| file.number(name).map(|count| count.to_string());
+    let record = Processing::from_attributes(|name| file.text(name));
     let facts = [
         ("Result", file.path().file_name().map(|name| name.to_string_lossy().into_owned())),
         ("History", file.text("history")),
+        ("Centre", record.centre()),
+        ("Release", record.release()),
+        ("Smoothing", record.filter.clone()),
+        ("Corrections", record.corrections()),
+        ("Mean removed", record.baseline.clone()),
         ("Ranks", count("ranks")),
         ("Threads a rank", count("threads")),
         ("Wall time", total.map(|total| format!("{} s", number(total)))),

@@ -15,6 +15,7 @@ use crate::formats::assumption::assumed;
 use crate::formats::cf_grid::{StorageGrid, is_netcdf, units};
 use crate::formats::dated_series::DatedSeries;
 use crate::formats::mascon_result::{MasconResult, is_mascon_result};
+use crate::formats::provenance::{self, GridProvenance};
 use crate::gravity::corrections::Baseline;
 
 /// The paper's figure for GRACE, in mm.
@@ -97,6 +98,24 @@ fn check_baseline(epochs: &[Epoch], baseline: Baseline) -> Result<()> {
     Ok(())
 }
 
+/// The model's storage is water alone, and is compared with the observations cell by cell.
+fn check_history(path: &Path, variable: &str) -> Result<()> {
+    let GridProvenance { processing, rebound_attribute } = provenance::of_grid(path, variable)?;
+    if rebound_attribute.is_none() {
+        assumed(path, "glacial rebound has been removed from it, since no attribute says");
+    } else if processing.rebound.is_none() {
+        tracing::warn!("{}: glacial rebound was not removed, and will be taken for water", path.display());
+    }
+    if let Some(filter) = processing.filter {
+        tracing::warn!(
+            "{}: its storage is smoothed ({filter}), but the model's is not, so the updates damp the signal and \
+             spread it; use mascons",
+            path.display()
+        );
+    }
+    Ok(())
+}
+
 /// One series serves every cell; with `lat` and `lon`, each row serves the cell that holds it.
 fn read_table(path: &Path, column: Option<&str>, domain: &Domain) -> Result<Vec<Epoch>> {
     let mut series = DatedSeries::read(path, column)?;
@@ -139,9 +158,7 @@ fn read_mascons(path: &Path, domain: &Domain) -> Result<Vec<Epoch>> {
     const SIGMA: &str = "mascon_lwe_sigma";
     domain.require_longitude(path)?;
     let result = MasconResult::open(path)?;
-    if !result.rebound_removed() {
-        tracing::warn!("{}: glacial rebound was not removed, and will be taken for water", path.display());
-    }
+    check_history(path, "mascon_lwe")?;
     let mascons: Vec<usize> = domain.places.iter().map(|&(lat, lon)| result.grid.locate(lat, lon)).collect();
     // Many cells of the model may share a mascon.
     let mut on_land = BTreeMap::new();
@@ -181,6 +198,7 @@ fn read_mascons(path: &Path, domain: &Domain) -> Result<Vec<Epoch>> {
 
 fn read_grids(paths: &[&PathBuf], variable: Option<&str>, domain: &Domain) -> Result<Vec<Epoch>> {
     let grid = StorageGrid::open(paths, variable)?;
+    check_history(paths[0], &grid.variable.name)?;
     let found = domain.locate_on(grid.axes(), paths[0])?;
     let present: Vec<usize> = found.iter().flatten().copied().collect();
     if present.len() < found.len() {

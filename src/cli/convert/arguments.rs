@@ -83,10 +83,10 @@ pub struct FieldOptions {
     /// Remove no mean, for fields that are anomalies already
     #[arg(long, conflicts_with = "baseline")]
     pub(super) no_baseline: bool,
-    /// A table of degree 1 (TN-13)
+    /// A table of degree 1 (TN-13, or GravIS's geocentre)
     #[arg(long, value_name = "FILE")]
     pub(super) degree1: Option<PathBuf>,
-    /// A table of C20 and C30 (TN-14 or TN-11)
+    /// A table of C20 and C30 (TN-14, TN-11, TN-07, or GravIS's low degrees)
     #[arg(long, value_name = "FILE")]
     pub(super) low_degrees: Option<PathBuf>,
     /// Replace C30 from this date on [default: 2016-09-01]

@@ -1,6 +1,7 @@
 //! Level-2 fields, corrected as `mascon` corrects them and smoothed, as a grid or as ICGEM fields.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use serde::Serialize;
 
@@ -95,7 +96,16 @@ pub fn convert(arguments: &Arguments, paths: Vec<PathBuf>, inputs: &mut Inputs, 
 
     let settings = level2::Settings { fields: paths, max_degree, start, end, baseline, corrections };
     let mut series = level2::load(&settings, &Cluster::solo())?;
+    level2::check_lacks_gad(&gad, &series.applied.processing)?;
+    series.applied.processing.gad_restored |= !gad.is_empty();
     if let Some(filter) = &filter {
+        if let Some(earlier) = &series.applied.processing.filter {
+            tracing::warn!(
+                "the fields are filtered already ({earlier}), and are now smoothed a second time ({smoothing}); \
+                 pass --gaussian 0 to leave them as they are"
+            );
+        }
+        series.applied.processing.add_filter(&smoothing);
         series.fields.iter_mut().for_each(|field| filter.apply(field));
     }
     tracing::info!("smoothing: {smoothing}");
@@ -108,17 +118,18 @@ pub fn convert(arguments: &Arguments, paths: Vec<PathBuf>, inputs: &mut Inputs, 
         file.attribute("job", "convert")?;
         file.attribute("config", toml::to_string(&resolved).map_err(Error::other)?)?;
         file.attribute("inputs", inputs.listing()?)?;
-        file.attribute("smoothing", smoothing)?;
-        file.attribute("gad_restored", if gad.is_empty() { "no" } else { "yes" })?;
         write_grid(file, &series, &pressure, &grid, log)?;
     } else {
         let applied = series.applied.attributes();
-        let notes: Vec<String> =
-            applied.iter().take(3).map(|(key, value)| format!("{key}: {value}")).collect();
-        let description =
-            format!("Level-2 field processed by geomass; smoothing: {smoothing}; {}", notes.join("; "));
+        let note =
+            |key: &str| applied.iter().find(|pair| pair.0 == key).map(|pair| format!("{key}: {}", pair.1));
+        let notes =
+            ["smoothing", "rebound_removed", "baseline", "c30_replaced_from"].into_iter().filter_map(note);
+        let notes: Vec<String> = notes.chain(log.assumptions()).collect();
+        let description = format!("Level-2 field processed by geomass; {}", notes.join("; "));
+        let processing = Arc::new(series.applied.record());
         write_icgem(arguments, inputs, "field", &description, &series.spans, |k| {
-            Ok(series.fields[k].clone())
+            Ok(Field { processing: processing.clone(), ..series.fields[k].clone() })
         })?;
     }
     Ok(series.spans.len())

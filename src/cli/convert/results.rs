@@ -1,6 +1,7 @@
 //! Results of `mascon` and `daily` as ICGEM fields.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::arguments::Arguments;
 use super::output::write_icgem;
@@ -13,6 +14,7 @@ use crate::formats::daily_result::DailyResult;
 use crate::formats::mascon_result::{EARTHQUAKES, MasconResult, is_mascon_result};
 use crate::formats::result_reader::ResultReader;
 use crate::gravity::field::Field;
+use crate::gravity::processing::Processing;
 use crate::run::Inputs;
 use crate::run::config::within;
 
@@ -33,21 +35,28 @@ pub fn convert(arguments: &Arguments, paths: &[PathBuf], inputs: &Inputs) -> Res
         let description = format!(
             "The potential of mascons from geomass, elastic response included; rebound {rebound}{earthquakes}"
         );
+        let mut record = Processing::from_attributes(|name| result.file.text(name));
+        record.add_filter("the prior of a mascon solution");
+        let processing = Arc::new(record);
         return write(arguments, inputs, path, &description, &result.spans, |epoch| {
-            mascon_field(&result, &transform, degree, epoch)
+            Ok(Field { processing: processing.clone(), ..mascon_field(&result, &transform, degree, epoch)? })
         });
     }
     let file = ResultReader::open(path)?;
     if !DailyResult::is_in(&file) {
         return Err(file.error("is not a result of mascon or daily, so it has no Stokes coefficients"));
     }
+    let mut record = Processing::from_attributes(|name| file.text(name));
+    record.filter.get_or_insert_with(|| "Kalman smoother".into());
     let result = DailyResult::new(file)?;
     let degree =
         within("--max-degree", arguments.max_degree.unwrap_or(result.max_degree), 2..=result.max_degree)?;
     write(arguments, inputs, path, "A smoothed daily field from geomass", &result.spans, |day| {
         let mut field = result.field(day)?;
         field.resize(degree);
-        Ok(field)
+        // A whole field has had its mean added back.
+        let baseline = record.baseline.clone().filter(|_| !field.is_whole());
+        Ok(Field { processing: Arc::new(Processing { baseline, ..record.clone() }), ..field })
     })
 }
 

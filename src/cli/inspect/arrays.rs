@@ -5,10 +5,12 @@ use super::probe::Probe;
 use crate::earth::time::Span;
 use crate::error::Result;
 use crate::formats::cf_grid::{Axis, GridVariable, VariableInfo, is_netcdf, list_variables, open_netcdf};
+use crate::formats::provenance;
 use crate::formats::result_reader::ResultReader;
 
 /// Global attributes that say how a result was made.
-const TEXTS: [&str; 4] = ["geomass_version", "smoothing", "baseline", "rebound_removed"];
+const TEXTS: [&str; 7] =
+    ["geomass_version", "centre", "release", "smoothing", "corrections", "baseline", "rebound_removed"];
 const COUNTS: [&str; 3] = ["format_version", "ranks", "iterations"];
 
 pub fn result_or_grid(probe: &Probe) -> Result<Option<Facts>> {
@@ -33,6 +35,7 @@ pub fn result_or_grid(probe: &Probe) -> Result<Option<Facts>> {
             Facts::new("netCDF grid")
                 .with("epochs", Some(grid.steps.len()).filter(|&steps| steps > 0))
                 .covering(spans)
+                .processed(&provenance::of_grid(probe.path, &grid.name)?.processing)
         }
         (None, None) => Facts::new("netCDF or HDF5 file without a latitude-longitude grid"),
     };
@@ -69,6 +72,10 @@ fn result(file: &ResultReader, job: &str) -> Result<Facts> {
     Ok(facts
         .with("converged", file.number("converged").map(|flag| flag != 0.0))
         .with("resolution_deg", file.number("resolution_deg"))
+        .with(
+            "assumptions_of_the_run",
+            file.text("assumptions").map(|text| Vec::from_iter(text.lines().map(str::to_owned))),
+        )
         .with("input_files", file.text("inputs").map(|listing| listing.lines().count())))
 }
 

@@ -3,6 +3,7 @@
 use serde_json::{Map, Value};
 
 use crate::earth::time::{Date, Span};
+use crate::gravity::processing::Processing;
 
 /// Longer lists are cut in the text form.
 const LISTED: usize = 12;
@@ -30,6 +31,16 @@ impl Facts {
         let whole = Span::covering(spans);
         let date = |time| Date::from_days(time).to_string();
         self.with("start", whole.map(|span| date(span.start))).with("end", whole.map(|span| date(span.end)))
+    }
+
+    /// Those parts of the record that are known.
+    pub fn processed(self, record: &Processing) -> Self {
+        self.with("centre", record.centre())
+            .with("release", record.release())
+            .with("smoothing", record.filter.clone())
+            .with("corrections", record.corrections())
+            .with("pole_tide", record.lacks_pole_tide_correction.then_some("not corrected"))
+            .with("baseline", record.baseline.clone())
     }
 
     /// Adds what the reader took for granted.

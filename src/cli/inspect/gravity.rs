@@ -5,9 +5,9 @@ use super::probe::Probe;
 use crate::error::Result;
 use crate::formats::field_file::{FieldFile, Format};
 use crate::formats::normals::{NormalsOptions, describe, is_normals};
-use crate::formats::technical_note::Note;
-use crate::formats::{ddk, gia};
-use crate::gravity::field::{C30, Conventions};
+use crate::formats::technical_note::{Basis, Note};
+use crate::formats::{ddk, gia, provenance};
+use crate::gravity::field::{C21, C30, Conventions};
 use crate::gravity::filter::Filter;
 
 fn with_constants(facts: Facts, conventions: Conventions) -> Facts {
@@ -41,7 +41,8 @@ pub fn field(probe: &Probe) -> Result<Option<Facts>> {
         .with("name", file.name.clone())
         .covering(file.span)
         .with("max_degree", file.degree)
-        .with("sigmas", file.has_sigmas());
+        .with("sigmas", file.has_sigmas())
+        .processed(file.processing());
     Ok(Some(if format == Format::Plain { facts } else { with_constants(facts, file.conventions) }))
 }
 
@@ -56,19 +57,29 @@ pub fn normals(probe: &Probe) -> Result<Option<Facts>> {
         .with("max_degree", file.degrees.max)
         .with("parameters", file.parameters.len())
         .with("apriori_field", file.has_apriori())
-        .with("files", Some(file.files().len()).filter(|&count| count > 1));
+        .with("files", Some(file.files().len()).filter(|&count| count > 1))
+        .processed(&provenance::of_names(&[&provenance::file_name(&file.path)]));
     Ok(Some(with_constants(facts, file.conventions)))
 }
 
 pub fn technical_note(probe: &Probe) -> Result<Option<Facts>> {
     let Some(note) = Note::recognise(&probe.head) else { return Ok(None) };
     let table = note.read(probe.path)?;
+    let Basis { product, rebound } = Basis::of(probe.path)?;
+    let is_of_rl05 = product.major_release() == Some(5);
     let format = match note {
+        Note::Degree1 if is_of_rl05 => "degree-1 table of RL05",
+        Note::Degree1 if !probe.head.to_ascii_uppercase().contains("GRCOF2") => "degree-1 table",
         Note::Degree1 => "degree-1 table (TN-13)",
+        Note::LowDegrees if table.has(C21) => "C20, C30, C21 and S21 table (GravIS)",
         Note::LowDegrees if table.has(C30) => "C20 and C30 table (TN-14)",
+        Note::LowDegrees if is_of_rl05 || probe.head.contains("Note 07") => "C20 table (TN-07)",
         Note::LowDegrees => "C20 table (TN-11)",
     };
-    Ok(Some(Facts::new(format).with("epochs", table.spans.len()).covering(table.spans)))
+    let facts = Facts::new(format).with("epochs", table.spans.len()).covering(table.spans);
+    Ok(Some(
+        facts.with("centre", product.centre).with("release", product.release).with("rebound_model", rebound),
+    ))
 }
 
 pub fn ddk_filter(probe: &Probe) -> Result<Option<Facts>> {

@@ -51,7 +51,7 @@ const RECOGNISERS: &[Recogniser] = &[
     daily::process_model,
     tracking::gravity_differences,
     soil_moisture::smos,
-    rates::midas,
+    rates::gnss,
     rates::map,
     gauges::psmsl,
     gauges::model,

@@ -6,11 +6,14 @@ use crate::error::Result;
 use crate::formats::gnss;
 use crate::formats::rate_grid::{self, Quantity};
 
-pub fn midas(probe: &Probe) -> Result<Option<Facts>> {
-    if !gnss::is_midas(&probe.head) {
-        return Ok(None);
-    }
-    Ok(Some(Facts::new("MIDAS table of GNSS rates").with("sites", gnss::read(probe.path, None)?.len())))
+pub fn gnss(probe: &Probe) -> Result<Option<Facts>> {
+    let Some(format) = gnss::Format::recognise(&probe.head) else { return Ok(None) };
+    let name = match format {
+        gnss::Format::Midas => "MIDAS table of GNSS rates",
+        gnss::Format::Gage => "GAGE table of GNSS rates",
+        gnss::Format::Holdings => "list of GNSS stations (DataHoldings), without rates",
+    };
+    Ok(Some(Facts::new(name).with("sites", gnss::read_stations(probe.path)?.len())))
 }
 
 /// Other maps in text are described as the tables that they are.

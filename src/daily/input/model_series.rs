@@ -13,6 +13,7 @@ use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::{StorageGrid, is_netcdf};
 use crate::formats::level2;
+use crate::gravity::field::processing_of;
 use crate::gravity::normals::Degrees;
 use crate::linalg::dense::{add_scaled, columns};
 
@@ -47,6 +48,7 @@ impl ModelSeries {
             ));
         }
         let fields = level2::read_dated(paths, Some(degrees.max), cluster)?;
+        level2::warn_if_filtered("process.series", &processing_of(&fields));
         let mut days = Vec::new();
         for (path, field) in paths.iter().zip(&fields) {
             if field.max_degree < degrees.max {

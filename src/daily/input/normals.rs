@@ -6,6 +6,7 @@ use crate::daily::observations::days::{DailyNormals, Days};
 use crate::daily::process::prior_mean::is_static;
 use crate::earth::time::{Date, Span};
 use crate::error::Result;
+use crate::formats::level2;
 use crate::formats::normals::{Format, NormalsSet};
 use crate::gravity::corrections::Baseline;
 use crate::gravity::normals::{Degrees, Normals};
@@ -33,6 +34,9 @@ pub fn open_days(input: &Input, inputs: &mut Inputs) -> Result<(Days, Option<Nor
     // A checkpoint compares its inputs in order, and those of this job list the equations first.
     inputs.files(KEY, &input.normals)?;
     let set = inputs.normals(&input.normals_settings())?;
+    let done = set.processing();
+    level2::warn_if_filtered(KEY, &done);
+    level2::warn_of_mixed_releases(&done);
     let files = NormalsFiles::new(set, input).map_err(|error| error.context(KEY))?;
     let keeps_static = input.baseline == Baseline::None && is_static(&files.origin);
     if let Some(warning) = files.set.reference_warning().filter(|_| keeps_static) {

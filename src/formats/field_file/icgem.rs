@@ -6,9 +6,10 @@ use super::contents::{Contents, Header};
 use super::records::{Collector, Record, Words, packed_time};
 use super::shm::{check_normalisation, stated_degree};
 use super::variation::{Shape, Term, Variation};
+use crate::earth::constants::SECONDS_PER_DAY;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
-use crate::formats::file_name::span_in_name;
+use crate::formats::file_name::span_in_statement;
 use crate::formats::text::{Line, Lines, parse_date, parse_number, quoted};
 use crate::formats::version;
 use crate::gravity::field::TideSystem;
@@ -78,7 +79,7 @@ fn read_header(lines: &mut Lines) -> Result<(Header, Layout)> {
         let time = || parse_date(value).map_err(|reason| line.error(reason));
         let outcome = match key.as_str() {
             "time_coverage_start" => time().map(|time| start = Some(time)),
-            "time_coverage_end" => time().map(|time| end = Some(time)),
+            "time_coverage_end" => time().map(|time| end = Some(exclusive(time))),
             "format_version" => {
                 line.integer::<i32>(value, "format_version").and_then(|found| version::check(&path, found))
             }
@@ -103,6 +104,11 @@ fn read_header(lines: &mut Lines) -> Result<(Header, Layout)> {
     }
 }
 
+/// The last second of a day is how some producers write its end.
+fn exclusive(end: f64) -> f64 {
+    if (end.ceil() - end) * SECONDS_PER_DAY < 1.001 { end.ceil() } else { end }
+}
+
 fn read_keyword(
     line: &Line,
     key: &str,
@@ -120,7 +126,7 @@ fn read_keyword(
         "norm" => check_normalisation(line, value)?,
         "errors" => layout.has_sigmas = Some(lower != "no"),
         "format" => layout.piecewise |= lower.starts_with("icgem2"),
-        "time_period" | "time_period_of_data" => header.span = span_in_name(&values.concat()),
+        "time_period" | "time_period_of_data" => header.span = span_in_statement(&values.join(" ")),
         "product_type" if lower != "gravity_field" => {
             return Err(line.error(format!("the product is {}, not a gravity_field", quoted(value))));
         }

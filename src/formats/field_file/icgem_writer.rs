@@ -6,10 +6,12 @@ use crate::earth::constants::{REFERENCE_GM, REFERENCE_RADIUS_M, SECONDS_PER_DAY}
 use crate::earth::harmonics::CosSin::{Cos, Sin};
 use crate::earth::harmonics::index;
 use crate::earth::time::Date;
+use crate::formats::provenance::RECORD_HEADING;
 use crate::formats::version::FORMAT_VERSION;
 use crate::gravity::field::Field;
+use crate::gravity::processing::Processing;
 
-/// `description` is one line of prose above the header. The span goes into two keywords of our own,
+/// `description` is one line of prose above the header, and the field's record follows it. The span goes into two keywords of our own,
 /// which other readers skip; its end is exclusive.
 pub fn icgem_text(field: &Field, model_name: &str, description: &str) -> String {
     let has_sigmas = field.sigmas.iter().any(|&sigma| sigma > 0.0);
@@ -30,8 +32,15 @@ pub fn icgem_text(field: &Field, model_name: &str, description: &str) -> String 
             ("time_coverage_end", timestamp(span.end)),
         ]);
     }
-    let mut text =
-        format!("{}\n\nbegin_of_head {}\n", description.replace(char::is_control, " "), "=".repeat(50));
+    let mut text = format!("{}\n\n", description.replace(char::is_control, " "));
+    if *field.processing != Processing::default() {
+        let _ = writeln!(text, "{RECORD_HEADING}");
+        for (key, value) in field.processing.attributes() {
+            let _ = writeln!(text, "  {key}: {}", value.replace(char::is_control, " "));
+        }
+        text.push('\n');
+    }
+    let _ = writeln!(text, "begin_of_head {}", "=".repeat(50));
     for (key, value) in keywords {
         let _ = writeln!(text, "{key:<23}{value}");
     }

@@ -11,18 +11,22 @@ mod tests;
 mod variation;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use contents::Contents;
+use contents::{Contents, Header};
 pub use icgem_writer::icgem_text;
 pub(super) use records::{Record, Words, packed_time};
 use variation::Variation;
 
+use super::assumption::assumed;
 use super::file_name::{span_in_file_name, span_in_name};
-use super::text::{Lines, non_data};
+use super::provenance;
+use super::text::{Lines, non_data, parse_number};
 use crate::earth::constants::{REFERENCE_GM, REFERENCE_RADIUS_M};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
-use crate::gravity::field::{C20, Conventions, Field, TideSystem};
+use crate::gravity::field::{C20, Conventions, Field, TideSystem, is_whole_c20};
+use crate::gravity::processing::Processing;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
@@ -60,6 +64,8 @@ pub struct FieldFile {
     pub span: Option<Span>,
     /// The span comes from the content, not from the file's name.
     pub states_span: bool,
+    /// The text above the coefficients.
+    pub header_text: String,
     /// The part that does not vary, in the file's conventions.
     constant: Field,
     variation: Variation,
@@ -96,6 +102,15 @@ impl FieldFile {
             tracing::warn!("{path}: the header says {stated} and is believed, but C20 looks {shown}");
         }
         conventions.tide_system = header.tide_system.or(shown).unwrap_or(TideSystem::ZeroTide);
+        state_assumptions(&path, &header, span.is_some());
+        // An anomaly has no permanent tide, so its system does not matter.
+        if header.tide_system.is_none() && is_whole_c20(c20) {
+            assume_tide_system(&path, shown);
+        }
+        let (header_text, file_name) = (header_text(&head), provenance::file_name(&path));
+        let names = [header.name.as_deref().unwrap_or_default(), &file_name];
+        let is_anomaly = span.is_some() && !is_whole_c20(c20);
+        field.processing = Arc::new(provenance::of_field(&names, &header_text, is_anomaly));
         Ok(Self {
             path,
             name: header.name,
@@ -103,9 +118,15 @@ impl FieldFile {
             degree,
             span,
             states_span,
+            header_text,
             constant: field,
             variation,
         })
+    }
+
+    /// What its names and its header say has been done to it.
+    pub fn processing(&self) -> &Processing {
+        &self.constant.processing
     }
 
     pub fn varies_with_time(&self) -> bool {
@@ -149,6 +170,35 @@ impl FieldFile {
             span => self.at(span.map_or(0.0, Span::mid)),
         }
     }
+}
+
+fn state_assumptions(path: &Path, header: &Header, is_dated: bool) {
+    if header.gm.is_none() {
+        let constants = format!("GM = {REFERENCE_GM:e} m³/s² and a radius of {REFERENCE_RADIUS_M} m");
+        assumed(path, format_args!("its coefficients are fully normalised, for {constants}"));
+    }
+    if is_dated && header.span.is_none() {
+        assumed(path, "the dates in its name are those of its data");
+    }
+}
+
+/// For a whole field that states no tide system. `shown` is the one to which its C20 points, if any.
+pub(super) fn assume_tide_system(path: &Path, shown: Option<TideSystem>) {
+    match shown {
+        Some(system) => {
+            assumed(path, format_args!("it is in the {} system, as its C20 shows", system.name()))
+        }
+        None => assumed(path, "it is in the zero_tide system, although its C20 fits none"),
+    }
+}
+
+fn header_text(head: &str) -> String {
+    let is_key = |word: &str| {
+        let keys = ["gfc", "gfct", "GRCOF2", "GRCOEF", "GRDOTA"];
+        keys.iter().any(|key| word.eq_ignore_ascii_case(key)) || parse_number(word).is_some()
+    };
+    let is_record = |line: &str| matches!(Words::of(line).as_slice(), [key, degree, _, _, ..] if is_key(key) && degree.parse::<u32>().is_ok());
+    head.lines().take_while(|line| !is_record(line)).flat_map(|line| [line, "\n"]).collect()
 }
 
 fn unrecognised(head: &str) -> &'static str {

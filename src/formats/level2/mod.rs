@@ -1,65 +1,31 @@
 //! From a list of Level-2 files to a series of anomalies in time order.
 
+mod corrections;
 #[cfg(test)]
 mod tests;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use rayon::prelude::*;
 use tracing::{info, warn};
 
+pub use self::corrections::{CorrectionFiles, check_lacks_gad, warn_if_filtered, warn_of_mixed_releases};
+use super::assumption::assumed;
 use super::field_file::FieldFile;
-use super::gia::read_rates;
-use super::technical_note::Note;
 use crate::cluster::Cluster;
 use crate::earth::harmonics::count;
 use crate::earth::time::{Date, Span};
 use crate::error::{Error, Result};
-use crate::gravity::corrections::{Applied, Baseline, Corrections, default_c30_from, match_spans};
-use crate::gravity::field::Field;
+use crate::gravity::corrections::{Applied, Baseline, Corrections, match_spans};
+use crate::gravity::field::{Field, processing_of};
 use crate::gravity::normals::Degrees;
+use crate::gravity::processing::Processing;
 
 /// Spans that share this much of the shorter one are the same epoch. Published neighbours share up to two thirds.
 const DUPLICATE_OVERLAP: f64 = 0.9;
 /// A month missing at each end of a baseline is usual. More moves its mean along the trend.
 const BASELINE_SHORTFALL_DAYS: f64 = 70.0;
-
-#[derive(Clone, Debug, Default)]
-pub struct CorrectionFiles {
-    pub degree1: Option<PathBuf>,
-    pub low_degrees: Option<PathBuf>,
-    pub gia: Option<PathBuf>,
-    /// By default [`default_c30_from`].
-    pub c30_from: Option<Date>,
-}
-
-impl CorrectionFiles {
-    /// Reads the tables, and warns of each that is not given.
-    pub fn read(&self, max_degree: usize) -> Result<Corrections> {
-        let corrections = Corrections {
-            degree1: self.degree1.as_deref().map(|path| Note::Degree1.read(path)).transpose()?,
-            low_degrees: self.low_degrees.as_deref().map(|path| Note::LowDegrees.read(path)).transpose()?,
-            c30_from: self.c30_from.unwrap_or_else(default_c30_from),
-            rebound: self.gia.as_deref().map(|path| read_rates(path, Some(max_degree))).transpose()?,
-        };
-        if self.degree1.is_none() {
-            warn!(
-                "no degree1 table (TN-13): without geocentre motion, ocean mass and Antarctica's trend are biased"
-            );
-        }
-        if self.low_degrees.is_none() {
-            warn!("no low_degrees table (TN-14): GRACE's own C20 and C30 are kept, and they are poor");
-        }
-        match &corrections.rebound {
-            None => warn!("no gia model: glacial rebound stays in the result and counts as water"),
-            Some(rates) if rates.max_degree < max_degree => {
-                warn!("the gia model ends at degree {}; no rebound is removed above it", rates.max_degree);
-            }
-            Some(_) => {}
-        }
-        Ok(corrections)
-    }
-}
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
@@ -128,17 +94,25 @@ struct Epoch<'a> {
 /// Collective: ranks and threads share the parsing, and every rank gets the whole series.
 /// Degree 0 is dropped. Degree 1 comes from the table; without one it is kept only if every file has it.
 pub fn load(settings: &Settings, cluster: &Cluster) -> Result<Series> {
-    let fields = read_solutions(settings, cluster)?;
-    let corrections = cluster.agree(settings.corrections.read(fields[0].max_degree))?;
+    let fields = cluster.agree(assemble(parse_solutions(settings, cluster)?, settings))?;
+    let corrections =
+        cluster.agree(settings.corrections.read_for(fields[0].max_degree, &processing_of(&fields)))?;
     let series = Series::corrected(fields, &corrections, settings.baseline)?;
     Ok(series.cut_to(Span::between(settings.start, settings.end), settings.baseline))
 }
 
 /// Collective: the uncorrected fields of the period and the baseline, with the same degrees and sorted by
-/// mid-point. At least one lies in the period.
+/// mid-point, for a job that weighs them by their sigmas. At least one lies in the period.
 pub fn read_solutions(settings: &Settings, cluster: &Cluster) -> Result<Vec<Field>> {
-    let epochs = parse_shared(&settings.fields, cluster, |path| read_solution(path, settings.max_degree))?;
+    let epochs = parse_solutions(settings, cluster)?;
+    for epoch in epochs.iter().filter(|epoch| epoch.field.sigmas.iter().all(|&sigma| sigma == 0.0)) {
+        assumed(epoch.path, "its errors have GRACE's typical spectrum, since it gives no sigmas");
+    }
     cluster.agree(assemble(epochs, settings))
+}
+
+fn parse_solutions<'a>(settings: &'a Settings, cluster: &Cluster) -> Result<Vec<Epoch<'a>>> {
+    parse_shared(&settings.fields, cluster, |path| read_solution(path, settings.max_degree))
 }
 
 /// Collective: for each of `spans` the ocean-bottom pressure (GAD) field that overlaps it most, from
@@ -204,6 +178,8 @@ fn parse_shared<'a>(
     let own: Vec<Result<Field>> =
         paths[cluster.share(paths.len())].par_iter().map(|path| read(path)).collect();
     let own = cluster.agree(own.into_iter().collect::<Result<Vec<Field>>>())?;
+    let records: Vec<Processing> = own.iter().map(|field| (*field.processing).clone()).collect();
+    let mut records = cluster.all_gather_records(&records).into_iter().flatten();
     let mut packed = Vec::new();
     for field in own {
         let span = field.span.expect("only dated fields are shared");
@@ -218,7 +194,12 @@ fn parse_shared<'a>(
         let (min_degree, max_degree, span) =
             (head[0] as usize, head[1] as usize, Span::new(head[2], head[3]));
         let (coefficients, sigmas) = (take(count(max_degree)).to_vec(), take(count(max_degree)).to_vec());
-        Epoch { path, span, field: Field { min_degree, max_degree, coefficients, sigmas, span: Some(span) } }
+        let processing = Arc::new(records.next().unwrap_or_default());
+        Epoch {
+            path,
+            span,
+            field: Field { min_degree, max_degree, coefficients, sigmas, span: Some(span), processing },
+        }
     };
     Ok(paths.iter().map(unpack).collect())
 }
@@ -280,13 +261,20 @@ fn common_degree(epochs: &[Epoch], wanted: Option<usize>) -> Result<usize> {
     }
 }
 
-/// Whole fields and anomalies cannot share a mean.
+/// Whole fields and anomalies cannot share a mean, nor fields with and without rebound a trend.
 fn check_alike(epochs: &[Epoch], baseline: Baseline) -> Result<()> {
     let (whole, anomalies): (Vec<&Epoch>, Vec<&Epoch>) =
         epochs.iter().partition(|epoch| epoch.field.is_whole());
     if let (Some(whole), Some(anomaly)) = (whole.first(), anomalies.first()) {
         let message = format!("holds anomalies, but {} holds a whole gravity field", whole.path.display());
         return Err(Error::in_file(anomaly.path, message));
+    }
+    let with_rebound =
+        |kept: bool| epochs.iter().find(|epoch| epoch.field.processing.rebound.is_none() == kept);
+    if let Some((kept, removed)) = with_rebound(true).zip(with_rebound(false)) {
+        let message =
+            format!("still holds glacial rebound, which has been removed from {}", removed.path.display());
+        return Err(Error::in_file(kept.path, message));
     }
     if baseline == Baseline::None && !whole.is_empty() {
         warn!("there is no baseline, so the Earth's static field stays in the result and counts as water");

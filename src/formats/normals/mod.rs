@@ -21,6 +21,7 @@ pub use self::packed::{FORWARD_MODEL, Unknowns, write as write_packed, write_wit
 use self::parameters::{MIN_DEGREE, coefficients};
 pub use self::series::{Epoch, NormalsSet};
 pub use self::stated::StatedConstants;
+use super::assumption::assumed;
 use super::file_name::span_in_file_name;
 use super::hdf5_file::is_hdf5;
 use super::text;
@@ -127,12 +128,16 @@ pub fn describe(path: &Path, options: &NormalsOptions) -> Result<Description> {
     };
     let c20 =
         header.reference.as_ref().zip(stated::flattening(&header.parameters)).map(|(values, at)| values[at]);
+    let named_span = span_in_file_name(path).filter(|_| header.span.is_none());
+    if named_span.is_some() && options.spans.is_none() {
+        assumed(path, "the dates in its name are those of its data");
+    }
     Ok(Description {
         path: path.to_owned(),
-        span: header.span.or_else(|| span_in_file_name(path)),
+        span: header.span.or(named_span),
         degrees: Degrees { min, max },
         parameters: header.parameters.into(),
-        conventions: header.constants.resolve(options.constants, c20).in_file(path)?,
+        conventions: header.constants.resolve(options.constants, c20, path).in_file(path)?,
         reference_is_estimate: header.reference_is_estimate,
         reference: header.reference,
         format,

@@ -11,7 +11,9 @@ use super::{Description, Format, NormalsOptions, Unknowns, describe, groops, pac
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::field_file::FieldFile;
+use crate::formats::provenance;
 use crate::gravity::normals::{Degrees, Normals};
+use crate::gravity::processing::Processing;
 use crate::gravity::system::Cut;
 use crate::linalg::dense::add_scaled;
 use crate::linalg::packed::triangle;
@@ -113,6 +115,12 @@ impl NormalsSet {
 
     pub fn spans(&self) -> Vec<Span> {
         self.epochs.iter().map(|epoch| epoch.span).collect()
+    }
+
+    /// What the names of the files tell of their centre, release and filter.
+    pub fn processing(&self) -> Processing {
+        let record = |epoch: &Epoch| provenance::of_names(&[&provenance::file_name(&epoch.file.path)]);
+        Processing::merged(&Vec::from_iter(self.epochs.iter().map(record)))
     }
 
     /// Every file that the epochs are read from.

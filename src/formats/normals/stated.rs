@@ -1,11 +1,15 @@
 //! The GM, radius and tide system of normal equations, for which no format has a field.
 
+use std::path::Path;
+
 use serde::{Deserialize, Serialize};
 
 use super::parameters::coefficients;
 use crate::earth::harmonics::CosSin::Cos;
 use crate::earth::harmonics::Harmonic;
 use crate::error::Result;
+use crate::formats::assumption::assumed;
+use crate::formats::field_file::assume_tide_system;
 use crate::formats::text::{Line, quoted};
 use crate::gravity::field::{Conventions, TideSystem, is_whole_c20};
 use crate::gravity::system::{Parameter, System};
@@ -53,7 +57,12 @@ impl StatedConstants {
     }
 
     /// Fills the gaps from `fallback`, then with our own constants and the tide system that `c20` betrays.
-    pub(super) fn resolve(self, fallback: Self, c20: Option<f64>) -> Result<Conventions, String> {
+    pub(super) fn resolve(
+        self,
+        fallback: Self,
+        c20: Option<f64>,
+        path: &Path,
+    ) -> Result<Conventions, String> {
         let earthlike = |name: &str, stated: Option<f64>, usual: f64| match stated {
             Some(value) if !(0.99..1.01).contains(&(value / usual)) => {
                 Err(format!("the {name} {value:e} is not the Earth's in SI units ({usual:e})"))
@@ -67,6 +76,15 @@ impl StatedConstants {
         let shown = c20.and_then(|c20| TideSystem::shown_by(c20 * conventions.scale(2)));
         conventions.tide_system =
             self.tide_system.or(fallback.tide_system).or(shown).unwrap_or(TideSystem::ZeroTide);
+        if self.gm.or(fallback.gm).is_none() {
+            assumed(path, format_args!("its GM is {:e} m³/s²", conventions.gm));
+        }
+        if self.radius_m.or(fallback.radius_m).is_none() {
+            assumed(path, format_args!("its reference radius is {} m", conventions.radius_m));
+        }
+        if self.tide_system.or(fallback.tide_system).is_none() && c20.is_some_and(is_whole_c20) {
+            assume_tide_system(path, shown);
+        }
         Ok(conventions)
     }
 }

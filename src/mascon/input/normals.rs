@@ -38,6 +38,7 @@ impl NormalsInput {
             Degrees { min: if corrections.degree1.is_some() { 1 } else { set.degrees.min }, ..set.degrees };
         let mut reference = Field::zeros(set.degrees.min, degrees.max, None);
         reference.coefficients[set.degrees.offset()..].copy_from_slice(&set.reference);
+        reference.processing = set.processing().into();
         let dated = |&span: &Span| Field {
             span: Some(span),
             sigmas: vec![f64::NAN; reference.sigmas.len()],

@@ -12,7 +12,7 @@ use super::{exclusion, weak};
 use crate::cluster::{Cluster, partition};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
-use crate::formats::level2::CorrectionFiles;
+use crate::formats::level2::{self, CorrectionFiles};
 use crate::gravity::corrections::{Applied, Baseline};
 use crate::gravity::normals::Degrees;
 use crate::gravity::simulator::OrbitSimulator;
@@ -216,6 +216,8 @@ fn open_normals(
     if let Some(warning) = set.reference_warning().filter(|_| input.baseline == Baseline::None) {
         warn!("{warning}");
     }
-    let corrections = corrections.read(set.degrees.max)?;
+    let done = set.processing();
+    level2::warn_if_filtered("input.normals", &done);
+    let corrections = corrections.read_for(set.degrees.max, &done)?;
     NormalsInput::new(set, &corrections, input.baseline)
 }

@@ -25,9 +25,7 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
     for (name, text) in description.corrections.attributes() {
         file.attribute(name, text)?;
     }
-    for (name, holds) in [("simulated", simulated), ("gad_restored", problem.bottom_pressure.is_some())] {
-        file.attribute(name, if holds { "yes" } else { "no" })?;
-    }
+    file.attribute("simulated", if simulated { "yes" } else { "no" })?;
     file.attribute("resolution_deg", description.resolution_deg)?;
     file.attribute("shape", problem.layout.shape.name())?;
     file.attribute("max_degree", problem.loads.degrees.max as i32)?;

@@ -2,15 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use tracing::info;
+use tracing::{info, warn};
 
 use super::domain::Domain;
 use super::regrid::{Missing, Regridder};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
-use crate::formats::cf_grid::{StorageGrid, descriptions};
+use crate::formats::assumption::assumed;
+use crate::formats::cf_grid::StorageGrid;
 use crate::formats::mascon_result::with_masked_maps;
-use crate::formats::text::quoted;
+use crate::formats::provenance::{self, GridProvenance};
 use crate::gravity::corrections::best_overlap;
 use crate::linalg::statistics::median;
 use crate::separate::config::{Input, StorageRebound};
@@ -27,12 +28,7 @@ pub fn open_centres(paths: &[PathBuf], input: &Input) -> Result<Vec<StorageGrid>
     let variable = input.storage_variable.as_deref();
     let each: Vec<_> =
         paths.iter().map(|path| StorageGrid::open(&[path], variable)).collect::<Result<_>>()?;
-    if input.storage_rebound == StorageRebound::Check {
-        paths
-            .iter()
-            .zip(&each)
-            .try_for_each(|(path, grid)| check_holds_rebound(path, &grid.variable.name))?;
-    }
+    paths.iter().zip(&each).try_for_each(|(path, grid)| check_history(path, &grid.variable.name, input))?;
     let mut middles: Vec<(f64, usize)> = each
         .iter()
         .zip(0..)
@@ -44,44 +40,44 @@ pub fn open_centres(paths: &[PathBuf], input: &Input) -> Result<Vec<StorageGrid>
     if coincide || each.len() == 1 { Ok(each) } else { Ok(vec![StorageGrid::open(paths, variable)?]) }
 }
 
-fn check_holds_rebound(path: &Path, variable: &str) -> Result<()> {
-    let mut attributes = descriptions(path, variable)?;
-    // Our own results say it in one attribute, and quote settings and file names in others.
-    if attributes.iter().any(|(name, _)| name == "rebound_removed") {
-        attributes.retain(|(name, _)| name == "rebound_removed");
+/// Whether what has been done to the storage suits the settings.
+fn check_history(path: &Path, variable: &str, input: &Input) -> Result<()> {
+    let GridProvenance { processing, rebound_attribute } = provenance::of_grid(path, variable)?;
+    if let Some(filter) = &processing.filter {
+        warn!(
+            "{}: its storage is smoothed ({filter}), but the stores, the rebound model and GNSS are not, so the \
+             difference is taken for water; use mascons",
+            path.display()
+        );
     }
-    attributes.retain(|(name, _)| name != "config" && name != "inputs");
-    let Some((name, text)) = attributes.iter().find(|(name, text)| says_removed(name, text)) else {
-        return Ok(());
-    };
-    let problem = format!(
-        "rebound (GIA) was already removed from it ({name} = {}), so none is left to separate. Use a product \
-         that keeps it; or set input.storage_rebound to \"restore\" if input.rebound is the model that was \
-         removed, or to \"present\" if the attribute is wrong",
-        quoted(text)
-    );
-    Err(Error::in_file(path, problem))
-}
-
-fn says_removed(name: &str, text: &str) -> bool {
-    let words = |text: &str| -> Vec<String> {
-        text.split(|letter: char| !letter.is_alphanumeric()).map(str::to_lowercase).collect()
-    };
-    let has = |words: &[String], cues: &[&str]| words.iter().any(|word| cues.contains(&word.as_str()));
-    let is_about = |words: &[String]| has(words, &["gia", "isostatic", "rebound", "pgr"]);
-    let denies = |words: &[String]| {
-        has(
-            words,
-            &["no", "not", "none", "false", "without", "never", "retained", "kept", "left", "included"],
-        )
-    };
-    if is_about(&words(name)) {
-        let affirms = !denies(&words(text)) && !["", "0"].contains(&text.trim());
-        return affirms != denies(&words(name));
+    match (input.storage_rebound, processing.rebound, rebound_attribute) {
+        (StorageRebound::Check, Some(_), Some(attribute)) => {
+            let problem = format!(
+                "rebound (GIA) was already removed from it ({attribute}), so none is left to separate. Use a product \
+                 that keeps it; or set input.storage_rebound to \"restore\" if input.rebound is the model that was \
+                 removed, or to \"present\" if the attribute is wrong"
+            );
+            return Err(Error::in_file(path, problem));
+        }
+        (StorageRebound::Check, _, None) => {
+            assumed(path, "it still holds glacial rebound, since no attribute says")
+        }
+        (StorageRebound::Restore, None, Some(attribute)) => warn!(
+            "{}: it still holds its rebound ({attribute}), so input.storage_rebound = \"restore\" counts it twice",
+            path.display()
+        ),
+        (StorageRebound::Restore, Some(removed), _) => {
+            let restored = input.rebound.as_deref().map(provenance::file_name).unwrap_or_default();
+            if provenance::is_same_model(&removed, &restored) == Some(false) {
+                warn!(
+                    "{}: {removed} was removed from it, but another model, {restored}, is restored",
+                    path.display()
+                );
+            }
+        }
+        _ => {}
     }
-    let removes = ["removed", "subtracted", "corrected", "correction", "corrections", "applied", "reduced"];
-    let clauses = text.split([';', '\n']).flat_map(|part| part.split(". ")).map(words);
-    clauses.into_iter().any(|clause| is_about(&clause) && has(&clause, &removes) && !denies(&clause))
+    Ok(())
 }
 
 impl Storage {
@@ -145,29 +141,5 @@ impl Storage {
             }
         }
         Ok(storage)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn metadata_tell_whether_rebound_was_removed() {
-        for (name, text, removed) in [
-            ("GIA_removed", "ICE6G-D; Peltier, W. R., D. F. Argus, and R. Drummond (2018)", true),
-            ("postprocess_2", "GLACIAL_ISOSTATIC_ADJUSTMENT_REMOVED (ICE-6G_D)", true),
-            ("comment", "No filter was used. A GIA correction has been applied.", true),
-            ("rebound_removed", "yes", true),
-            ("rebound_removed", "no", false),
-            ("gia_correction", "None", false),
-            ("gia_removed", "0", false),
-            ("gia_included", "yes", false),
-            ("gia_included", "false", true),
-            ("comment", "The mean was removed; GIA is not removed.", false),
-            ("summary", "Storage in Georgia, with the mean removed", false),
-        ] {
-            assert_eq!(says_removed(name, text), removed, "{name} = {text}");
-        }
     }
 }

@@ -1,6 +1,7 @@
 //! `inspect`, `convert`, and Level-2 files on their way into `mascon`.
 
 mod convert;
+mod history;
 mod inspect;
 mod level2;
 mod samples;

@@ -97,6 +97,20 @@ fn removed_rebound_is_refused_or_restored() {
 }
 
 #[test]
+fn smoothed_storage_draws_a_warning() {
+    let workspace = desert();
+    grace(&workspace.path("smooth.nc"), &LATS, &LONS, 0..MONTHS, storage)
+        .0
+        .add_attribute("comment", "A Gaussian filter of 300 km has been applied")
+        .unwrap();
+    let summary = run(&workspace, "a.nc").set("input.storage", "smooth.nc").arg("--dry-run").summary();
+    assert!(
+        summary["warnings"].to_string().contains("smooth.nc: its storage is smoothed (Gaussian of 300 km)")
+    );
+    assert!(summary["assumptions"].to_string().contains("it still holds glacial rebound"));
+}
+
+#[test]
 fn bad_input_is_refused_with_its_cause() {
     let workspace = desert();
     grace(&workspace.path("elsewhere.nc"), &LATS, &[10.0, 10.5], 0..MONTHS, storage);

@@ -13,17 +13,21 @@ use super::stated::StatedConstants;
 use crate::earth::constants::SECONDS_PER_DAY;
 use crate::earth::time::{Date, Span};
 use crate::error::{Error, Result};
+use crate::formats::assumption::assumed;
 use crate::formats::text::{Line, Lines, quoted};
 use crate::gravity::field::is_whole_c20;
 use crate::gravity::system::{Parameter, System};
 use crate::linalg::dense::add_scaled;
 
+const STATISTICS: &str = "SOLUTION/STATISTICS";
 const ESTIMATE: &str = "SOLUTION/ESTIMATE";
 const APRIORI: &str = "SOLUTION/APRIORI";
 const RIGHT_SIDE: &str = "SOLUTION/NORMAL_EQUATION_VECTOR";
 const NORMAL_MATRIX: &str = "SOLUTION/NORMAL_EQUATION_MATRIX";
 const ESTIMATE_MATRIX: &str = "SOLUTION/MATRIX_ESTIMATE";
 const APRIORI_MATRIX: &str = "SOLUTION/MATRIX_APRIORI";
+
+const UNIT_VARIANCE: &str = "its variance factor is 1, since it states none";
 
 pub fn recognise(head: &str) -> bool {
     starts_with(head.trim_start(), "%=SNX")
@@ -51,9 +55,19 @@ pub fn read(path: &Path, parameters: &[Parameter]) -> Result<System> {
     let values =
         |column: &Option<Column>| column.as_ref().map(|column| column.values(path, parameters)).transpose();
     let apriori = values(&contents.apriori)?;
-    let (matrix, right_side, apriori) = if let Some(normal) = contents.normal_matrix {
-        let right_side =
+    let (matrix, right_side, apriori) = if let Some(mut normal) = contents.normal_matrix {
+        let mut right_side =
             values(&contents.right_side)?.ok_or_else(|| missing(format!("no {RIGHT_SIDE} block")))?;
+        // The covariance is the variance factor times the inverse of N. The matrices of an estimate hold it already.
+        match contents.variance_factor {
+            Some(factor) => normal
+                .values
+                .values_mut()
+                .iter_mut()
+                .chain(&mut right_side)
+                .for_each(|value| *value /= factor),
+            None => assumed(path, UNIT_VARIANCE),
+        }
         (normal.values, right_side, apriori.ok_or_else(|| missing(format!("no {APRIORI} block")))?)
     } else if let Some(total) = contents.estimate_matrix {
         let mut step = values(&contents.estimate)?.ok_or_else(|| missing(format!("no {ESTIMATE} block")))?;
@@ -105,6 +119,8 @@ struct Contents {
     span: Option<Span>,
     stated_count: usize,
     constants: StatedConstants,
+    has_statistics: bool,
+    variance_factor: Option<f64>,
     roster: Roster,
     estimate: Option<Column>,
     apriori: Option<Column>,
@@ -149,6 +165,10 @@ impl Contents {
     }
 
     fn into_header(self, path: &Path) -> Result<Header> {
+        // A block of statistics that has not come yet may follow the matrix.
+        if self.right_side.is_some() && self.has_statistics && self.variance_factor.is_none() {
+            assumed(path, UNIT_VARIANCE);
+        }
         let parameters = self.roster.finish(path)?;
         if self.stated_count > parameters.len() {
             let (stated, listed) = (self.stated_count, parameters.len());
@@ -190,6 +210,20 @@ impl Contents {
         Ok(())
     }
 
+    /// A factor of zero is how a program says that it estimated none.
+    fn read_statistic(&mut self, line: Line) -> Result<()> {
+        if let ["VARIANCE", "FACTOR", value, ..] =
+            line.text.to_ascii_uppercase().split_ascii_whitespace().collect::<Vec<_>>()[..]
+        {
+            let factor = line.float(value, "the variance factor")?;
+            if factor < 0.0 {
+                return Err(line.error(format!("the variance factor is {factor:e}; it must be above zero")));
+            }
+            self.variance_factor = Some(factor).filter(|&factor| factor > 0.0);
+        }
+        Ok(())
+    }
+
     fn read_block(&mut self, lines: &mut Lines, title: &str, parameters: Option<&[Parameter]>) -> Result<()> {
         let name = title.split_ascii_whitespace().next().unwrap_or_default();
         let (column, matrix) = match name {
@@ -202,6 +236,12 @@ impl Contents {
             "FILE/COMMENT" => {
                 return for_each_record(lines, name, |line| {
                     self.constants.read_keyword(line).map(|()| None::<&Parameter>)
+                });
+            }
+            STATISTICS => {
+                self.has_statistics = true;
+                return for_each_record(lines, name, |line| {
+                    self.read_statistic(line).map(|()| None::<&Parameter>)
                 });
             }
             _ => (None, None),

@@ -34,6 +34,19 @@ fn assert_solves_to(normals: &Normals, expected: &[f64]) {
 }
 
 #[test]
+fn the_variance_factor_scales_normal_equations_but_not_a_covariance() {
+    let (folder, sample) = (tempfile::tempdir().unwrap(), Sample::new(1));
+    let block = "+SOLUTION/STATISTICS\n VARIANCE FACTOR  0.4D+01\n-SOLUTION/STATISTICS\n%ENDSNX";
+    for (text, weight) in [(sample.sinex(1, "U"), 0.25), (sample.constrained_sinex("COVA"), 1.0)] {
+        let read = |text: &str| read_one(&save(&folder, "epoch", text), &NormalsOptions::default()).unwrap();
+        let (plain, scaled) = (read(&text), read(&text.replace("%ENDSNX", block)));
+        let expected: Vec<f64> = plain.matrix.values().iter().map(|value| weight * value).collect();
+        assert!(relative_error(scaled.matrix.values(), &expected) < 1e-12);
+        assert_solves_to(&scaled, &plain.solve().unwrap());
+    }
+}
+
+#[test]
 fn every_form_of_a_system_gives_the_same_equations() {
     let (folder, sample) = (tempfile::tempdir().unwrap(), Sample::new(1));
     let apriori = Some(save(&folder, "static.gfc", sample.apriori_field()));

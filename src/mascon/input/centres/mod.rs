@@ -16,6 +16,7 @@ use crate::error::Result;
 use crate::formats::level2::Series;
 use crate::gravity::corrections::{Applied, Baseline, Corrections, remove_mean};
 use crate::gravity::field::Field;
+use crate::gravity::processing::Processing;
 use crate::mascon::input::noise::noise_of;
 use pairing::{Epoch, Version};
 use variance_components::VarianceComponents;
@@ -80,7 +81,7 @@ impl Centres {
         let own_mean = if baseline == Baseline::None { baseline } else { Baseline::WholeSpan };
         let mut epochs: Vec<Epoch> =
             self.epochs.iter().map(|epoch| Epoch { span: epoch.span, versions: Vec::new() }).collect();
-        let mut applied = Applied::default();
+        let (mut applied, mut records) = (Applied::default(), Vec::new());
         for (centre, name) in self.names.iter().enumerate() {
             let series = self
                 .corrected(centre, own_mean)
@@ -95,7 +96,9 @@ impl Centres {
             applied.pairings.extend(series.applied.pairings);
             applied.c30_from = applied.c30_from.or(series.applied.c30_from);
             applied.rebound_removed = series.applied.rebound_removed;
+            records.push(series.applied.processing);
         }
+        applied.processing = Processing::merged(&records);
         applied.pairings.sort_by(|a, b| a.table.cmp(b.table).then(a.epoch.mid().total_cmp(&b.epoch.mid())));
         applied.pairings.dedup();
         Ok((epochs, applied))

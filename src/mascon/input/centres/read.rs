@@ -4,10 +4,11 @@ use tracing::{info, warn};
 
 use super::{Centres, pairing};
 use crate::cluster::Cluster;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::level2::{self, CorrectionFiles};
 use crate::formats::technical_note::Note;
 use crate::gravity::corrections::Corrections;
+use crate::gravity::field::processing_of;
 use crate::mascon::config::Input;
 use crate::run::Inputs;
 
@@ -33,7 +34,9 @@ impl Centres {
         };
         if input.centres.is_empty() {
             let (names, fields) = (vec![String::new()], read(inputs.files("input.fields", &input.fields)?)?);
-            let corrections = vec![cluster.agree(files.read(input.max_degree))?];
+            let done = processing_of(&fields);
+            level2::warn_if_filtered("input.fields", &done);
+            let corrections = vec![cluster.agree(files.read_for(input.max_degree, &done))?];
             return Ok(Self { epochs: pairing::pair(vec![fields], &names)?, names, corrections });
         }
         let (mut names, mut series, mut tables) = (Vec::new(), Vec::new(), Vec::new());
@@ -50,8 +53,19 @@ impl Centres {
         // Some centres publish no table of degree 1, and the tables differ little.
         let files = CorrectionFiles { degree1: tables.iter().flatten().next().cloned(), ..files };
         let shared = cluster.agree(files.read(input.max_degree))?;
+        let done = processing_of(series.iter().flatten());
+        cluster.agree(files.check_series(&shared, &done))?;
         let mut corrections = Vec::new();
-        for (name, table) in names.iter().zip(&tables) {
+        for ((name, table), fields) in names.iter().zip(&tables).zip(&series) {
+            let own_record = processing_of(fields);
+            level2::warn_if_filtered(&format!("the centre {name}"), &own_record);
+            if own_record.rebound.is_none() && done.rebound.is_some() {
+                let problem =
+                    "still holds glacial rebound, which has been removed from another centre's fields";
+                return Err(Error::input(format!("the centre {name} {problem}")));
+            }
+            cluster
+                .agree(table.iter().try_for_each(|table| files.check_degree1(table, &shared, &own_record)))?;
             if let (None, Some(first)) = (table, &files.degree1) {
                 warn!("the centre {name} has no degree1 table, and takes {}", first.display());
             }

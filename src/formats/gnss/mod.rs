@@ -1,8 +1,16 @@
-//! Vertical rates of GNSS sites: a table with named columns, or a MIDAS table of the Nevada Geodetic
-//! Laboratory.
+//! Vertical rates of GNSS sites: a table with named columns, a MIDAS table of the Nevada Geodetic Laboratory, or a
+//! velocity file of GAGE.
+
+mod gage;
+mod holdings;
+mod site;
 
 use std::path::Path;
 
+use self::holdings::Station;
+use self::site::UNNAMED;
+pub use self::site::{Site, checked_longitude};
+use super::assumption::assumed;
 use super::cf_grid::units::{Speed, rate_to_mm_per_year};
 use super::table::Table;
 use super::text::{self, parse_number, quoted};
@@ -26,44 +34,42 @@ const LARGEST_RATE: f64 = 200.0;
 
 const MIDAS_FIELDS: usize = 27;
 
-/// Rates are upward and in mm/yr.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Site {
-    pub name: String,
-    pub lat: f64,
-    /// The longitude in degrees, from −180 to 180.
-    pub lon: f64,
-    pub rate: f64,
-    pub sigma: f64,
-    /// The length of the record.
-    pub years: Option<f64>,
+/// The layouts that are not tables with named columns.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Format {
+    Midas,
+    Gage,
+    Holdings,
 }
 
-impl Site {
-    fn checked(mut self) -> Result<Self, String> {
-        self.lon = checked_longitude(self.lat, self.lon)?;
-        if self.sigma <= 0.0 {
-            return Err(format!("the sigma is {}; it must be above zero", self.sigma));
+impl Format {
+    pub fn recognise(text: &str) -> Option<Self> {
+        if text.lines().take(20).any(is_midas_row) {
+            Some(Self::Midas)
+        } else if gage::is_gage(text) {
+            Some(Self::Gage)
+        } else {
+            holdings::is_holdings(text).then_some(Self::Holdings)
         }
-        Ok(self)
     }
 }
 
-/// The longitude of a place between −180 and 180, if the place is on the globe.
-pub fn checked_longitude(lat: f64, lon: f64) -> Result<f64, String> {
-    if lat.abs() > 90.0 || lon.abs() > 360.0 {
-        return Err(format!("latitude {lat}, longitude {lon} is not on the globe; are the two swapped?"));
-    }
-    Ok(lon - 360.0 * ((lon + 180.0) / 360.0).floor())
-}
-
-/// `units` are those of a table whose header gives none. Rows without a rate or a sigma are left out.
+/// `units` are those of a table whose header gives none. Rows without a rate or a sigma are left out, and a
+/// station that has several rows counts once.
 pub fn read(path: &Path, units: Option<Speed>) -> Result<Vec<Site>> {
     parse(path, &text::read_to_string(path)?, units)
 }
 
-pub fn is_midas(text: &str) -> bool {
-    text.lines().take(20).any(is_midas_row)
+/// The places in a list of stations, or in a file of rates.
+pub fn read_stations(path: &Path) -> Result<Vec<Station>> {
+    let text = text::read_to_string(path)?;
+    if Format::recognise(&text) == Some(Format::Holdings) {
+        return holdings::parse(path, &text);
+    }
+    Ok(parse(path, &text, None)?
+        .into_iter()
+        .map(|Site { name, lat, lon, .. }| Station { name, lat, lon })
+        .collect())
 }
 
 fn is_midas_row(line: &str) -> bool {
@@ -72,7 +78,18 @@ fn is_midas_row(line: &str) -> bool {
 }
 
 fn parse(path: &Path, text: &str, units: Option<Speed>) -> Result<Vec<Site>> {
-    let sites = if is_midas(text) { parse_midas(path, text)? } else { parse_table(path, text, units)? };
+    let rows = match Format::recognise(text) {
+        Some(Format::Midas) => parse_midas(path, text)?,
+        Some(Format::Gage) => gage::parse(path, text)?,
+        Some(Format::Holdings) => {
+            return Err(Error::in_file(
+                path,
+                "lists stations and their places, but no rates; use a MIDAS or GAGE file",
+            ));
+        }
+        None => parse_table(path, text, units)?,
+    };
+    let sites = distinct(path, rows);
     let most = |holds: fn(&Site) -> bool| 2 * sites.iter().filter(|site| holds(site)).count() > sites.len();
     let problem = if sites.is_empty() {
         "has no site with a rate and a sigma".to_owned()
@@ -90,6 +107,17 @@ fn parse(path: &Path, text: &str, units: Option<Speed>) -> Result<Vec<Site>> {
         return Ok(sites);
     };
     Err(Error::in_file(path, problem))
+}
+
+fn distinct(path: &Path, rows: Vec<Site>) -> Vec<Site> {
+    let count = rows.len();
+    let sites = site::one_for_each_station(rows);
+    if sites.len() < count {
+        let rule =
+            "rows of one name and place are one station, of which the row with the smallest sigma is taken";
+        assumed(path, format_args!("its {count} rows are {} stations: {rule}", sites.len()));
+    }
+    sites
 }
 
 fn parse_midas(path: &Path, text: &str) -> Result<Vec<Site>> {
@@ -139,7 +167,10 @@ fn parse_table(path: &Path, text: &str, units: Option<Speed>) -> Result<Vec<Site
     if rate_unit.zip(given).is_some_and(|(stated, given)| (stated / given - 1.0).abs() > 1e-6) {
         return Err(Error::in_file(path, "its header gives another unit than gnss.units"));
     }
-    let rate_unit = rate_unit.or(given).or(sigma_unit).unwrap_or(1.0);
+    let rate_unit = rate_unit.or(given).or(sigma_unit).unwrap_or_else(|| {
+        assumed(path, "its rates are in mm/yr");
+        1.0
+    });
     let (name, years) = (table.find(&NAME), table.find(&YEARS));
     let mut sites = Vec::new();
     // Spreadsheets end in such a row. "MEAN" and "SUM" could be the codes of sites.
@@ -150,7 +181,8 @@ fn parse_table(path: &Path, text: &str, units: Option<Speed>) -> Result<Vec<Site
             continue;
         };
         let site = Site {
-            name: name.map_or_else(|| format!("site {}", row + 1), |name| table.text(row, name).to_owned()),
+            name: name
+                .map_or_else(|| format!("{UNNAMED}{}", row + 1), |name| table.text(row, name).to_owned()),
             lat: table.number(row, lat)?,
             lon: table.number(row, lon)?,
             rate: rate * rate_unit,
@@ -170,6 +202,12 @@ mod tests {
     const TABLE: &str = "station,lat,lon,rate,sigma\n00NA,45.5,-80.25,1.5,0.5\nB,46,-81,-2,0.75\n";
     const MIDAS: &str = "00NA MIDAS5 2008.2 2018.7 10.5 3157 2767 4969 0.0359 0.0586 0.0015 0.0003 0.0004 0.0005 \
                          0 0 0 0.07 0.11 0.09 0.003 0.003 0.009 2 45.5 -341.25 104.8\n";
+
+    const GAGE: &str = "Dot# the code of the station\nRef_Nlat its latitude\n\
+        *Dot# Name Ref_Nlat Ref_Elong dU/dt SUd first_epoch last_epoch\n\
+        AAAA One_place 43.0 274.0 -0.00200 0.00050 20040101120000 20060101120000\n\
+        AAAA One_place 43.0 274.0 -0.00200 0.00050 20060102120000 20120101120000\n\
+        BBBB Two words 44.0 275.0 0.00100 0.00025 20040101120000 20060101120000\n";
 
     fn parsed(text: &str, units: Option<Speed>) -> Result<Vec<Site>> {
         parse(Path::new("rates"), text, units)
@@ -205,8 +243,42 @@ mod tests {
     }
 
     #[test]
+    fn a_gage_station_counts_once_with_its_whole_record() {
+        let sites = parsed(GAGE, None).unwrap();
+        let found: Vec<_> =
+            sites.iter().map(|site| (site.name.as_str(), site.lon, site.rate, site.sigma)).collect();
+        assert_eq!(found, [("AAAA", -86.0, -2.0, 0.5), ("BBBB", -85.0, 1.0, 0.25)]);
+        assert!((sites[0].years.unwrap() - 8.0).abs() < 0.01);
+        assert!(parsed(&GAGE[..GAGE.len() - 4], None).unwrap_err().message.contains("line 6"));
+    }
+
+    #[test]
+    fn repeated_rows_count_once_in_any_order_but_namesakes_and_neighbours_do_not() {
+        let mut rows =
+            ["A,45,-80,1,0.5", "A,45,-80,3,0.4", "A,45.001,280,2,0.6", "A,47,-80,4,0.5", "B,45,-80,5,0.5"];
+        for _ in 0..2 {
+            let sites = parsed(&format!("station,lat,lon,rate,sigma\n{}\n", rows.join("\n")), None).unwrap();
+            assert_eq!((sites.len(), sites.iter().map(|site| site.rate).sum::<f64>()), (3, 12.0));
+            rows.reverse();
+        }
+        let unnamed = parsed("lat,lon,rate,sigma\n45,-80,1,0.5\n45,-80,1,0.5\n45,-80,2,0.5\n", None).unwrap();
+        assert_eq!(Vec::from_iter(unnamed.iter().map(|site| site.name.as_str())), ["site 1", "site 3"]);
+    }
+
+    #[test]
+    fn holdings_give_places_but_no_rates() {
+        let row = "1.0 2.0 3.0 4.0 2008-03-27 2018-09-25 2022-05-10 3190";
+        let text = format!(
+            "Sta Lat(deg) Long(deg) Hgt(m) X Y Z Dtbeg\nAAAA -12.5 230.5 {row}\nBBBB 68 18 {row} OLD1 OLD2\n"
+        );
+        let stations = holdings::parse(Path::new("list"), &text).unwrap();
+        assert_eq!((stations.len(), stations[0].lat, stations[0].lon), (2, -12.5, -129.5));
+        assert!(parsed(&text, None).unwrap_err().message.contains("no rates"));
+    }
+
+    #[test]
     fn damaged_tables_give_sound_sites_or_an_error() {
-        for bytes in damaged(TABLE.as_bytes(), 300).chain(damaged(MIDAS.as_bytes(), 300)) {
+        for bytes in [TABLE, MIDAS, GAGE].into_iter().flat_map(|text| damaged(text.as_bytes(), 300)) {
             for site in parsed(&String::from_utf8_lossy(&bytes), None).unwrap_or_default() {
                 assert!(site.lat.abs() <= 90.0 && site.lon.abs() <= 180.0 && site.sigma > 0.0);
             }
