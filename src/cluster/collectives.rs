@@ -101,6 +101,34 @@ impl Cluster {
         incoming
     }
 
+    /// Collective: hands every rank's rows, which may differ in length, in rank order to `consume` on rank 0.
+    /// A failure of `consume` is returned on all ranks.
+    pub fn stream_rows_to_root<'r, T: Pod>(
+        &self,
+        own: impl ExactSizeIterator<Item = &'r [T]>,
+        mut consume: impl FnMut(&[T]) -> Result<()>,
+    ) -> Result<()> {
+        self.transport.enter("stream_rows_to_root");
+        let counts = self.all_gather_equal(&[own.len()]);
+        if !self.is_root() {
+            for row in own {
+                // The first word is the row's length, and the last is padded.
+                let mut words = vec![0.0; 1 + size_of_val(row).div_ceil(8)];
+                words[0] = row.len() as f64;
+                bytemuck::cast_slice_mut(&mut words[1..])[..row.len()].copy_from_slice(row);
+                self.send(0, &words);
+            }
+            return self.agree(Ok(()));
+        }
+        let mut outcome = own.into_iter().try_for_each(&mut consume);
+        // After a failure the rest is still received, or the senders would wait for ever.
+        for from in (1..self.size()).flat_map(|from| std::iter::repeat_n(from, counts[from])) {
+            let words = self.receive(from);
+            outcome = outcome.and_then(|()| consume(&bytemuck::cast_slice(&words[1..])[..words[0] as usize]));
+        }
+        self.agree(outcome)
+    }
+
     /// Collective: hands every rank's rows, in rank order and a few at a time, to `consume` on rank 0,
     /// with the number of the first row of each piece. A failure of `consume` is returned on all ranks.
     pub fn stream_to_root(

@@ -7,6 +7,7 @@ pub mod checkpoint;
 pub mod daily_result;
 pub mod dated_series;
 pub mod ddk;
+pub mod deflated_rows;
 pub mod earthquakes;
 pub mod field_file;
 pub mod file_name;

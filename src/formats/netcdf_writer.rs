@@ -8,6 +8,7 @@ use netcdf::types::{FloatType, IntType, NcVariableType};
 use netcdf::{AttributeValue, FileMut, NcTypeDescriptor, VariableMut};
 
 use super::atomic::PendingFile;
+use super::deflated_rows::{self, DeflatedRows};
 use super::version::FORMAT_VERSION;
 use crate::earth::grid::Grid;
 use crate::earth::time::{Span, TIME_UNITS};
@@ -27,6 +28,7 @@ pub struct Variable {
     stored_as: NcVariableType,
     has_missing: bool,
     compressed: bool,
+    chunk_values: usize,
     written_whole: bool,
 }
 
@@ -42,6 +44,7 @@ impl Variable {
             stored_as: NcVariableType::Float(FloatType::F64),
             has_missing: false,
             compressed: false,
+            chunk_values: CHUNK_VALUES,
             written_whole: false,
         }
     }
@@ -66,6 +69,11 @@ impl Variable {
         Self { stored_as: NcVariableType::Int(IntType::I32), ..self }
     }
 
+    /// Stores 8-bit integers.
+    pub fn byte(self) -> Self {
+        Self { stored_as: NcVariableType::Int(IntType::I8), ..self }
+    }
+
     /// Declares that NaN, and whatever is never written, is missing.
     pub fn with_missing(self) -> Self {
         Self { has_missing: true, ..self }
@@ -87,7 +95,7 @@ impl Variable {
         let mut variable = file.add_variable_with_type(&self.name, &dimensions, &self.stored_as)?;
         let mut chunk = shape(&variable);
         if self.compressed && !chunk.is_empty() && !chunk.contains(&0) {
-            chunk[0] = (CHUNK_VALUES / chunk[1..].iter().product::<usize>()).clamp(1, chunk[0]);
+            chunk[0] = (self.chunk_values / chunk[1..].iter().product::<usize>()).clamp(1, chunk[0]);
             variable.set_chunking(&chunk)?;
             variable.set_compression(1, true)?;
         } else if let Some(record) = variable.dimensions().iter().position(netcdf::Dimension::is_unlimited) {
@@ -114,7 +122,7 @@ impl Variable {
 }
 
 /// A file that gets its name at `finish`, and is removed if dropped before.
-pub struct NetcdfWriter(Option<(FileMut, PendingFile)>);
+pub struct NetcdfWriter(Option<(FileMut, PendingFile)>, Vec<DeflatedRows>);
 
 impl NetcdfWriter {
     pub fn create(path: &Path, title: &str) -> Result<Self> {
@@ -123,7 +131,7 @@ impl NetcdfWriter {
         hdf5::silence_errors(true);
         let pending = PendingFile::new(path)?;
         let file = netcdf::create(pending.path()).map_err(|cause| pending.failure(cause))?;
-        let mut writer = Self(Some((file, pending)));
+        let mut writer = Self(Some((file, pending)), Vec::new());
         let program = concat!("geomass ", env!("CARGO_PKG_VERSION"));
         let now = chrono::Utc::now().format("%Y-%m-%dT%H:%M:%SZ");
         writer.attribute("Conventions", "CF-1.8")?;
@@ -137,7 +145,7 @@ impl NetcdfWriter {
 
     /// A writer that ignores every call, so that all ranks can run the same code.
     pub fn inert() -> Self {
-        Self(None)
+        Self(None, Vec::new())
     }
 
     /// A global attribute, or a group's.
@@ -248,6 +256,16 @@ impl NetcdfWriter {
         })
     }
 
+    /// Defines a variable of 32-bit floating point, and takes all its rows from [`deflated_rows::deflate_row`].
+    pub fn put_deflated(&mut self, variable: Variable, rows: Vec<Vec<u8>>) -> Result<()> {
+        let name = variable.name.clone();
+        self.define(Variable { chunk_values: 1, ..variable.single().compressed() })?;
+        let shape = self.shape(&name);
+        assert_eq!(shape.first().map_or(0, |&length| length), rows.len(), "the rows of {name}");
+        self.1.push(DeflatedRows { name, shape, rows });
+        Ok(())
+    }
+
     /// Writes consecutive entries of the first dimension.
     pub fn write_rows<T: NcTypeDescriptor>(
         &mut self,
@@ -304,6 +322,9 @@ impl NetcdfWriter {
     pub fn finish(self) -> Result<()> {
         let Some((file, pending)) = self.0 else { return Ok(()) };
         file.close().map_err(|cause| pending.failure(cause))?;
+        if !self.1.is_empty() {
+            deflated_rows::insert(pending.path(), &self.1).map_err(|cause| pending.failure(cause))?;
+        }
         pending.commit()
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::field::{C21, C30, Field, processing_of};
+use super::field::{C20, C21, C30, Field, processing_of};
 use super::processing::{Processing, UNNAMED_MODEL};
 use crate::earth::constants::DAYS_PER_YEAR;
 use crate::earth::time::{Date, Span};
@@ -161,6 +161,8 @@ pub struct Applied {
     pub baseline_epochs: Vec<Span>,
     /// What had been done to the fields before, and these corrections. [`Self::record`] adds the baseline.
     pub processing: Processing,
+    /// What the table of low degrees added to C20 and C30 in each epoch.
+    pub zonal_changes: Vec<(Span, [f64; 2])>,
 }
 
 impl Applied {
@@ -223,7 +225,13 @@ impl Corrections {
                     "holds whole values of C20, which cannot stand in fields that are anomalies already";
                 return Err(Error::in_file(&table.path, message));
             }
+            let zonals =
+                |field: &Field| [C20, C30].map(|index| field.coefficients.get(index).map_or(0.0, |&c| c));
+            let before: Vec<[f64; 2]> = fields.iter().map(zonals).collect();
             self.replace("low_degrees", table, fields, &spans, &mut applied)?;
+            let changes =
+                fields.iter().map(zonals).zip(before).map(|(new, old)| [new[0] - old[0], new[1] - old[1]]);
+            applied.zonal_changes = spans.iter().copied().zip(changes).collect();
         }
         if let Some(rates) = &self.rebound {
             let times: Vec<f64> = if members.is_empty() {

@@ -1,14 +1,17 @@
 //! The course of a run: checks, the plan, and the three stages.
 
 use std::ops::Range;
+use std::path::PathBuf;
 
 use tracing::warn;
 
 use super::cells::{LoadOperator, MasconLayout, TestLoad};
 use super::config::Config;
-use super::input::{self, HydrologyModel, InputSeries, MemoryNeeds, OwnEpochs};
+use super::errors::{Precision, Sampling};
+use super::input::earlier::{self, Earlier};
+use super::input::{self, Alternatives, HydrologyModel, InputSeries, MemoryNeeds, OwnEpochs};
 use super::prior::{Prior, Sizes};
-use super::problem::{Description, Problem, ResultEpochs};
+use super::problem::{Compression, Description, Problem, ResultEpochs};
 use super::solution::Solution;
 use super::solver::EpochShare;
 use crate::cluster::Cluster;
@@ -27,6 +30,9 @@ pub struct Mascon {
     model: Option<HydrologyModel>,
     /// A field for each epoch, or none.
     gad: Vec<Field>,
+    alternatives: Option<Alternatives>,
+    /// The result to which draws are added, and how many it has.
+    earlier: Option<(PathBuf, usize)>,
 }
 
 impl Job for Mascon {
@@ -45,7 +51,6 @@ impl Job for Mascon {
     fn prepare(config: Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self> {
         config.check()?;
         let layout = input::read_layout(&config, inputs)?;
-        let test_loads = input::read_test_loads(&config.leakage.regions, &layout, inputs)?;
         let mut series = InputSeries::open(&config, inputs, cluster)?;
         let model = match inputs.files("forward.model", &config.forward.model)? {
             paths if paths.is_empty() => None,
@@ -66,7 +71,15 @@ impl Job for Mascon {
             );
         }
         let prior = input::read_prior(&config, &layout, &series.spans, series.degrees, inputs)?;
-        Ok(Self { config, series, layout, prior, test_loads, model, gad })
+        // So far `inputs` holds the files on which the mascons depend, and no others.
+        let earlier = match config.uncertainty.add_to.as_ref().map(|path| inputs.resolve(path)) {
+            Some(path) => Some((cluster.on_root(|| earlier::check(&path, &config, inputs))?, path)),
+            None => None,
+        };
+        let earlier = earlier.map(|(draws, path)| inputs.add(&path).map(|()| (path, draws))).transpose()?;
+        let test_loads = input::read_test_loads(&config.leakage.regions, &layout, inputs)?;
+        let alternatives = Alternatives::read(&config, &series, inputs)?;
+        Ok(Self { config, series, layout, prior, test_loads, model, gad, alternatives, earlier })
     }
 
     fn plan(&self, ranks: usize, threads: usize) -> Plan {
@@ -93,7 +106,8 @@ impl Job for Mascon {
         let shares = self.series.partition(cluster.size());
         let share = EpochShare::new(cluster, &shares);
         let budgets = self.needs(share.own.clone(), cluster.threads()).budgets(monitor);
-        let Self { config, series, layout, prior, test_loads, model, gad } = self;
+        let precision = self.precision();
+        let Self { config, series, layout, prior, test_loads, model, gad, alternatives, earlier } = self;
         let loads = LoadOperator::new(&layout, series.degrees);
         let own_spans = &series.spans[share.own.clone()];
         let model = cluster
@@ -121,6 +135,16 @@ impl Job for Mascon {
         let result_epochs = ResultEpochs::new(config.output.epochs, &series.spans, &shares);
         let is_simulated = truth.is_some();
         let truth = truth.filter(|_| result_epochs.spans == series.spans);
+        let samples = earlier.as_ref().map_or(0, |&(_, draws)| draws)..config.samples();
+        let (own, total) = (&result_epochs.shares[cluster.rank()], result_epochs.spans.len());
+        let earlier = earlier
+            .map(|(path, _)| Earlier::read(&path, own.clone(), total, precision, cluster))
+            .transpose()?;
+        let compression = match (config.compresses(), config.learnt_prior()) {
+            (false, _) => Compression::None,
+            (true, None) => Compression::Lossless,
+            (true, Some(_)) => Compression::Rounded,
+        };
         Ok(Problem {
             result_epochs,
             baseline_span: series.applied.baseline,
@@ -133,7 +157,9 @@ impl Job for Mascon {
             baseline: series.baseline,
             forward_model,
             bottom_pressure,
-            uncertainty: config.uncertainty,
+            sampling: Sampling { samples, seed: config.uncertainty.seed, precision },
+            budget: alternatives.map(|alternatives| alternatives.at(share.own.clone())),
+            earlier,
             test_loads,
             factor_budget: budgets.factors,
             description: Description {
@@ -143,7 +169,8 @@ impl Job for Mascon {
                 weak,
                 centres,
                 truth,
-                output: config.output,
+                has_maps: config.output.grid,
+                compression,
             },
         })
     }
@@ -158,6 +185,12 @@ impl Job for Mascon {
 }
 
 impl Mascon {
+    /// Of the error draws. Results under the paper's constraint always have `mascon_lwe_error`.
+    fn precision(&self) -> Precision {
+        let is_packed = self.config.learnt_prior().is_some() && !self.config.output.draws;
+        if is_packed { Precision::Packed } else { Precision::Single }
+    }
+
     fn needs(&self, own: Range<usize>, threads: usize) -> MemoryNeeds {
         let spans = &self.series.spans;
         let result_epochs =
@@ -171,7 +204,9 @@ impl Mascon {
             threads,
             full_matrices: self.series.full_matrices(&own),
             unlike_epochs: self.series.unlike_epochs(&own),
-            samples: self.config.uncertainty.samples,
+            samples: self.config.samples(),
+            precision: self.precision(),
+            perturbations: self.alternatives.as_ref().map_or(0, Alternatives::count),
             test_loads: self.test_loads.len(),
         };
         MemoryNeeds::new(&sizes, self.prior.memory(&sizes), self.series.bytes_to_read(threads.min(own.len())))

@@ -6,6 +6,7 @@
 mod cells;
 mod config;
 mod data;
+mod errors;
 mod input;
 mod job;
 mod prior;

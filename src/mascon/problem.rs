@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use super::cells::{Fields, LoadOperator, MasconLayout, TestLoad};
-use super::config::{Output, OutputEpochs, Uncertainty};
+use super::config::OutputEpochs;
 use super::data::Data;
+use super::errors::{Budget, Sampling};
 use super::input::CentreWeights;
+use super::input::earlier::Earlier;
 use super::prior::Prior;
 use crate::cluster::partition;
 use crate::earth::time::{Date, Span};
@@ -30,7 +32,10 @@ pub struct Problem {
     pub forward_model: Option<Fields>,
     /// GAD, which is added to the estimate.
     pub bottom_pressure: Option<Fields>,
-    pub uncertainty: Uncertainty,
+    pub sampling: Sampling,
+    pub budget: Option<Budget>,
+    /// The solution itself, if only draws are to be added to it.
+    pub earlier: Option<Earlier>,
     pub test_loads: Vec<TestLoad>,
     pub factor_budget: ScratchBudget,
     pub description: Description,
@@ -46,7 +51,17 @@ pub struct Description {
     pub centres: Option<CentreWeights>,
     /// Of simulated input, if the result has the epochs of the data.
     pub truth: Option<Fields>,
-    pub output: Output,
+    pub has_maps: bool,
+    pub compression: Compression,
+}
+
+/// How the maps are stored.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Compression {
+    None,
+    Lossless,
+    /// Rounded to far below their errors first.
+    Rounded,
 }
 
 /// The epochs for which mascons are wanted.

@@ -1,11 +1,11 @@
 //! From the problem to its solution: the prior's estimate, and what is added to it afterwards.
 
-use super::cells::Fields;
 use super::data::DataTerm;
+use super::errors::Budget;
 use super::prior::Question;
 use super::problem::Problem;
 use super::solution::Solution;
-use super::solver::{EpochShare, Meter};
+use super::solver::{Convergence, EpochShare, Meter};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::linalg::dense::add_scaled;
@@ -15,6 +15,7 @@ use crate::run::Monitor;
 pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<Solution> {
     let (share, meter) = (EpochShare::new(cluster, &problem.shares), Meter::default());
     let result_share = EpochShare::new(cluster, &problem.result_epochs.shares);
+    let no_budget = Budget::default();
     let question = Question {
         data: DataTerm {
             share: &share,
@@ -23,6 +24,7 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
             meter: &meter,
         },
         right_sides: &problem.data.right_sides,
+        is_solved: problem.earlier.is_some(),
         spans: &problem.spans,
         baseline: problem.baseline.as_ref(),
         baseline_span: problem.baseline_span,
@@ -30,7 +32,8 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
         result_share: &result_share,
         layout: &problem.layout,
         forward_model: problem.forward_model.as_ref(),
-        uncertainty: problem.uncertainty,
+        sampling: &problem.sampling,
+        budget: problem.budget.as_ref().unwrap_or(&no_budget),
         test_loads: &problem.test_loads,
         factor_budget: &problem.factor_budget,
     };
@@ -43,31 +46,19 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
     // than the data's has taken it out itself.
     if let Some(baseline) = problem.baseline.as_ref().filter(|_| problem.result_epochs.spans == problem.spans)
     {
-        let on_shore =
-            estimate.shore.iter_mut().flat_map(|shore| shore.errors.iter_mut().chain([&mut shore.land]));
-        let all = [&mut estimate.mascons].into_iter().chain(&mut estimate.errors).chain(on_shore);
-        all.for_each(|fields| result_share.remove_mean(fields, baseline));
+        let on_shore = estimate.shore.iter_mut().map(|shore| &mut shore.land);
+        on_shore.chain([&mut estimate.mascons]).for_each(|fields| result_share.remove_mean(fields, baseline));
+    }
+    let mut convergence = Convergence::of(&estimate.histories);
+    if let Some(earlier) = &problem.earlier {
+        estimate.errors = earlier.draws.clone().followed_by(estimate.errors);
+        (estimate.mascons, estimate.shore) = (earlier.mascons.clone(), Some(earlier.shore.clone()));
+        (estimate.earthquakes, convergence) =
+            (Some(earlier.earthquakes.clone()), earlier.convergence.clone());
     }
     // What the ranks exchange for the summary must not count as the traffic of the iterations.
     monitor.phase("write")?;
     monitor.record("work", meter.totals(cluster));
     monitor.record("total_iterations", estimate.total_iterations);
-    let sigmas = (!estimate.errors.is_empty())
-        .then(|| rms(&estimate.errors, result_share.own.len(), problem.loads.cell_count()));
-    Ok(Solution { estimate, sigmas })
-}
-
-/// The rms over the draws of each cell in each epoch.
-fn rms(batches: &[Fields], epochs: usize, cells: usize) -> Fields {
-    let mut squares = Fields::zeros(epochs, 1, cells);
-    for batch in batches {
-        for (squares, draws) in squares.epochs_mut().zip(batch.epochs()) {
-            for draw in draws.chunks_exact(cells) {
-                squares.iter_mut().zip(draw).for_each(|(sum, error)| *sum += error * error);
-            }
-        }
-    }
-    let count = batches.iter().map(Fields::systems).sum::<usize>() as f64;
-    squares.iter_mut().for_each(|sum| *sum = (*sum / count).sqrt());
-    squares
+    Ok(Solution { sigmas: estimate.errors.sigmas(), estimate, convergence })
 }

@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 
+use super::mascon_budget::{budgets, terms_at};
 use super::{Place, Series, Shape};
 use crate::earth::coastline::Land;
 use crate::earth::grid::Bounds;
@@ -23,37 +24,27 @@ pub fn of_mascons(result: &MasconResult, variable: &str, places: &[Place]) -> Re
     let sampler = Sampler::new(result, variable);
     let (weights, areas): (Vec<Weights>, Vec<f64>) =
         places.iter().map(|place| sampler.mean_over(place)).collect::<Result<_>>()?;
-    // The means are indexed by place and then by epoch.
-    let means = |read: &dyn Fn(usize) -> Result<Vec<f64>>| -> Result<Vec<Vec<f64>>> {
-        let mut means = vec![Vec::new(); places.len()];
-        for epoch in 0..result.spans.len() {
-            let values = read(epoch)?;
-            means.iter_mut().zip(&weights).for_each(|(means, weights)| means.push(weights.sum(&values)));
-        }
-        Ok(means)
-    };
     let unit = result.file.text_of_variable(variable, "units").unwrap_or_else(|| "cm".into());
-    let values = means(&|epoch| match variable {
-        SOLUTION => result.epoch_with_shore(epoch),
-        _ => result.complete(variable, &[epoch]),
+    let (epochs, is_solution) = (result.spans.len(), variable == SOLUTION);
+    let values = terms_at(&weights, 1, epochs, |_, epoch| match is_solution {
+        true => result.epoch_with_shore(epoch),
+        false => result.complete(variable, &[epoch]),
     })?;
-    let draw_count = if variable == SOLUTION { result.draws } else { 0 };
-    let draws = (0..draw_count)
-        .map(|draw| means(&|epoch| result.error_draw_with_shore(draw, epoch)))
-        .collect::<Result<Vec<_>>>()?;
+    let draw_count = if is_solution { result.draws } else { 0 };
+    let draws =
+        terms_at(&weights, draw_count, epochs, |draw, epoch| result.error_draw_with_shore(draw, epoch))?;
+    let mut budgets = if is_solution { budgets(result, &weights)? } else { None }.into_iter().flatten();
 
-    let series = |(at, values): (usize, Vec<f64>)| {
-        let mut series = Series::new(&places[at].name, variable, &unit, &result.spans, values);
-        series.area_m2 = areas[at];
-        series.draws = draws.iter().map(|draw| draw[at].clone()).collect();
+    let series = |(at, (values, draws)): (usize, (Vec<Vec<f64>>, Vec<Vec<f64>>))| {
+        let mut series = Series::new(&places[at].name, variable, &unit, &result.spans, values.concat());
         if draw_count > 0 {
-            let squares = |epoch: usize| series.draws.iter().map(|draw| draw[epoch].powi(2)).sum::<f64>();
-            series.sigmas =
-                (0..result.spans.len()).map(|epoch| (squares(epoch) / draw_count as f64).sqrt()).collect();
+            let squares = |epoch: usize| draws.iter().map(|draw| draw[epoch].powi(2)).sum::<f64>();
+            series.sigmas = (0..epochs).map(|epoch| (squares(epoch) / draw_count as f64).sqrt()).collect();
         }
+        (series.area_m2, series.draws, series.budget) = (areas[at], draws, budgets.next());
         series.with_filled(&result.observed).in_usual_unit()
     };
-    Ok(values.into_iter().enumerate().map(series).collect())
+    Ok(values.into_iter().zip(draws).enumerate().map(series).collect())
 }
 
 /// Where a variable's mass lies within a mascon that has both land and sea.

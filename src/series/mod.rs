@@ -7,6 +7,7 @@ mod fit;
 mod footprint;
 mod gain;
 mod grids;
+mod mascon_budget;
 mod mascons;
 mod noise;
 pub mod output;

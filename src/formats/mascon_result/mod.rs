@@ -1,5 +1,6 @@
 //! The result of `geomass mascon`, read one epoch at a time.
 
+pub mod errors;
 #[cfg(test)]
 pub mod testing;
 
@@ -14,14 +15,13 @@ use crate::earth::shore::CellShares;
 use crate::earth::surface::Surface;
 use crate::earth::time::Span;
 use crate::error::Result;
+use errors::{DRAWS, ErrorSeries, LOW_DEGREE_TERMS, PACKED_DRAWS, Pair};
 
 pub const SOLUTION: &str = "mascon_lwe";
 pub const EARTHQUAKES: &str = "earthquake_lwe";
 /// The long name of `step_norm` where the solver was conjugate residuals.
 pub const RESIDUAL_FALL: &str = "size of the preconditioned residual over its first";
-const ERROR_DRAWS: &str = "mascon_lwe_error";
 const SHORE_LAND: &str = "shore_land_lwe";
-const SHORE_LAND_DRAWS: &str = "shore_land_lwe_error";
 
 /// Water heights are in cm, in the order of the grid's cells.
 pub struct MasconResult {
@@ -38,6 +38,8 @@ pub struct MasconResult {
     pub region_of_cell: Vec<usize>,
     /// The number of posterior error draws; 0 if the run made none.
     pub draws: usize,
+    error_draws: ErrorSeries,
+    low_degree_errors: ErrorSeries,
 }
 
 /// A weighted sum over a field of [`MasconResult::epoch_with_shore`]: places in the field, each with its weight.
@@ -68,7 +70,7 @@ pub fn with_masked_maps(path: &Path) -> Result<Option<MasconResult>> {
     is_one.then(|| MasconResult::open(path)).transpose()
 }
 
-fn read_shore(file: &ResultReader, epochs: usize, cells: usize, draws: usize) -> Result<Vec<usize>> {
+fn read_shore(file: &ResultReader, epochs: usize, cells: usize) -> Result<Vec<usize>> {
     if !file.has(SHORE_LAND) {
         return Ok(Vec::new());
     }
@@ -77,9 +79,6 @@ fn read_shore(file: &ResultReader, epochs: usize, cells: usize, draws: usize) ->
         return Err(file.error("shore must hold indices of mascons in rising order"));
     }
     file.check_shape(SHORE_LAND, &[epochs, shore.len()])?;
-    if draws > 0 {
-        file.check_shape(SHORE_LAND_DRAWS, &[draws, epochs, shore.len()])?;
-    }
     Ok(shore.into_iter().map(|cell| cell as usize).collect())
 }
 
@@ -103,11 +102,6 @@ impl MasconResult {
         }
         let region_of_cell = regions.iter().map(|&region| region as usize).collect();
 
-        let mut draws = 0;
-        if file.has(ERROR_DRAWS) {
-            draws = file.shape(ERROR_DRAWS)?.first().copied().unwrap_or(0);
-            file.check_shape(ERROR_DRAWS, &[draws, spans.len(), cells])?;
-        }
         if file.text("converged").is_some_and(|word| word == "no") || file.number("converged") == Some(0.0) {
             tracing::warn!("{}: the solver had not converged when this result was written", path.display());
         }
@@ -120,8 +114,23 @@ impl MasconResult {
             true => file.shaped("observed", &[spans.len()])?.into_iter().map(|flag| flag != 0.0).collect(),
             false => vec![true; spans.len()],
         };
-        let shore = read_shore(&file, spans.len(), cells, draws)?;
-        Ok(Self { file, grid, shape, spans, observed, shore, region_names, region_of_cell, draws })
+        let shore = read_shore(&file, spans.len(), cells)?;
+        let open = |names| ErrorSeries::open(&file, names, spans.len(), [cells, shore.len()]);
+        let error_draws = open(if file.has(DRAWS[0]) { DRAWS } else { PACKED_DRAWS })?;
+        let (draws, low_degree_errors) = (error_draws.count, open(LOW_DEGREE_TERMS)?);
+        Ok(Self {
+            file,
+            grid,
+            shape,
+            spans,
+            observed,
+            shore,
+            region_names,
+            region_of_cell,
+            draws,
+            error_draws,
+            low_degree_errors,
+        })
     }
 
     /// The true area of each mascon.
@@ -144,24 +153,50 @@ impl MasconResult {
 
     /// One draw of the solution's error, whose mean is zero.
     pub fn error_draw(&self, draw: usize, epoch: usize) -> Result<Vec<f64>> {
-        self.complete(ERROR_DRAWS, &[draw, epoch])
+        self.error_draws.read(&self.file, 0, draw, epoch)
     }
 
     /// Each cell's mean, and then the land's part of that in each shore cell.
     pub fn epoch_with_shore(&self, epoch: usize) -> Result<Vec<f64>> {
-        self.with_shore([SOLUTION, SHORE_LAND], &[epoch])
+        self.with_shore(|part| self.complete([SOLUTION, SHORE_LAND][part], &[epoch]))
     }
 
     pub fn error_draw_with_shore(&self, draw: usize, epoch: usize) -> Result<Vec<f64>> {
-        self.with_shore([ERROR_DRAWS, SHORE_LAND_DRAWS], &[draw, epoch])
+        self.with_shore(|part| self.error_draws.read(&self.file, part, draw, epoch))
     }
 
-    fn with_shore(&self, [whole, land]: [&str; 2], leading: &[usize]) -> Result<Vec<f64>> {
-        let mut field = self.complete(whole, leading)?;
+    /// The number of terms of the low degrees' error, whose variances add up.
+    pub fn low_degree_terms(&self) -> usize {
+        self.low_degree_errors.count
+    }
+
+    pub fn low_degree_error_with_shore(&self, term: usize, epoch: usize) -> Result<Vec<f64>> {
+        self.with_shore(|part| self.low_degree_errors.read(&self.file, part, term, epoch))
+    }
+
+    /// Each field of a variable without time, with the shore; none if the result lacks the variable.
+    pub fn rate_fields(&self, names: Pair) -> Result<Vec<Vec<f64>>> {
+        let count = if self.file.has(names[0]) { self.file.shape(names[0])?.first().copied() } else { None };
+        let (count, lengths) = (count.unwrap_or(0), [self.grid.cell_count(), self.shore.len()]);
+        let part = |term: usize, part: usize| {
+            self.file.check_shape(names[part], &[count, lengths[part]])?;
+            self.complete(names[part], &[term])
+        };
+        (0..count).map(|term| self.with_shore(|at| part(term, at))).collect()
+    }
+
+    /// `read` gives part 0, which is on the mascons, or part 1, on the land of the shore cells.
+    fn with_shore(&self, read: impl Fn(usize) -> Result<Vec<f64>>) -> Result<Vec<f64>> {
+        let mut field = read(0)?;
         if !self.shore.is_empty() {
-            field.extend(self.complete(land, leading)?);
+            field.extend(read(1)?);
         }
         Ok(field)
+    }
+
+    /// The land's share of the area of each shore cell.
+    pub fn shore_land_shares(&self) -> Vec<f64> {
+        Land.fractions_of_boxes(&Vec::from_iter(self.shore.iter().map(|&cell| self.grid.bounds(cell))))
     }
 
     /// The sum over a region of each cell's height times its `size`. Shore cells count by side, and others by area.
@@ -201,10 +236,6 @@ impl MasconResult {
 
     /// The part of a variable whose first indices are `leading`, in which nothing may be missing.
     pub fn complete(&self, variable: &str, leading: &[usize]) -> Result<Vec<f64>> {
-        let values = self.file.slice(variable, leading)?;
-        if values.iter().any(|value| !value.is_finite()) {
-            return Err(self.file.error(format!("{variable} has missing values at index {leading:?}")));
-        }
-        Ok(values)
+        errors::whole(&self.file, variable, leading, self.file.slice(variable, leading)?)
     }
 }

@@ -4,11 +4,10 @@ use super::arrays::Fields;
 use super::layout::MasconLayout;
 
 /// The land's mass is given as a height over the whole cell. What is left of the cell's height is the sea's.
+#[derive(Clone)]
 pub struct Shore {
     pub cells: Vec<usize>,
     pub land: Fields,
-    /// The same for each batch of error draws.
-    pub errors: Vec<Fields>,
 }
 
 impl Shore {

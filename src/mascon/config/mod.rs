@@ -1,6 +1,7 @@
 //! The settings of `geomass mascon`.
 
 mod input;
+mod uncertainty;
 
 use std::path::PathBuf;
 
@@ -10,8 +11,9 @@ use crate::earth::earthquakes::Earthquake;
 use crate::earth::grid::RESOLUTIONS_DEG;
 use crate::earth::shape::EarthShape;
 use crate::error::{Error, Result};
-use crate::run::config::{Patterns, positive, within};
+use crate::run::config::{Common, Patterns, keys, positive, within};
 pub use input::{Input, Simulate};
+use uncertainty::{DEFAULT_SAMPLES, Uncertainty};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(remote = "Self", default, deny_unknown_fields)]
@@ -35,12 +37,14 @@ impl Serialize for Config {
     }
 }
 
-/// The grid's defaults depend on the prior, and are filled in here so that results and checkpoints record them.
+/// Some defaults depend on the prior, and are filled in here so that results and checkpoints record them.
 impl<'de> Deserialize<'de> for Config {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let mut config = Self::deserialize(deserializer)?;
         (config.grid.resolution_deg, config.grid.shape) =
             (Some(config.resolution_deg()), Some(config.shape()));
+        (config.uncertainty.samples, config.output.compress) =
+            (Some(config.samples()), Some(config.compresses()));
         Ok(config)
     }
 }
@@ -177,19 +181,6 @@ impl Default for SolverSettings {
     }
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Uncertainty {
-    pub samples: usize,
-    pub seed: u64,
-}
-
-impl Default for Uncertainty {
-    fn default() -> Self {
-        Self { samples: 0, seed: 1 }
-    }
-}
-
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Forward {
@@ -227,7 +218,9 @@ pub struct Leakage {
 #[serde(default, deny_unknown_fields)]
 pub struct Output {
     pub grid: bool,
-    pub compress: bool,
+    pub compress: Option<bool>,
+    /// Whether the learnt prior writes `mascon_lwe_error` in place of the packed draws.
+    pub draws: bool,
     pub epochs: OutputEpochs,
 }
 
@@ -241,7 +234,7 @@ pub enum OutputEpochs {
 
 impl Default for Output {
     fn default() -> Self {
-        Self { grid: true, compress: false, epochs: OutputEpochs::Observed }
+        Self { grid: true, compress: None, draws: false, epochs: OutputEpochs::Observed }
     }
 }
 
@@ -299,6 +292,59 @@ impl Config {
         self.grid.shape.unwrap_or(self.learnt_prior().map_or(EarthShape::Sphere, |_| EarthShape::Ellipsoid))
     }
 
+    pub fn samples(&self) -> usize {
+        self.uncertainty.samples.unwrap_or(self.learnt_prior().map_or(0, |_| DEFAULT_SAMPLES))
+    }
+
+    /// The settings of the error budget, if the run gives errors.
+    pub fn budget(&self) -> Option<&Uncertainty> {
+        Some(&self.uncertainty).filter(|settings| self.samples() > 0 || settings.lists_alternatives())
+    }
+
+    pub fn compresses(&self) -> bool {
+        self.output.compress.unwrap_or(self.learnt_prior().is_some())
+    }
+
+    /// From the attribute `config` of a result.
+    pub fn of_result(text: &str) -> Option<Self> {
+        Common::strip(text)?.try_into().ok()
+    }
+
+    /// The first key on which the mascons depend, if the two configs differ in one. Paths do not count.
+    pub fn first_difference_of_solution(&self, other: &Self) -> Option<String> {
+        const FREE: [&str; 6] = [
+            "uncertainty",
+            "leakage",
+            "solver.max_iterations",
+            "output.grid",
+            "output.compress",
+            "output.draws",
+        ];
+        const PATHS: [&str; 11] = [
+            "input.fields",
+            "input.normals",
+            "input.centres",
+            "input.degree1",
+            "input.low_degrees",
+            "input.gia",
+            "input.gad",
+            "input.apriori",
+            "input.spans",
+            "prior.file",
+            "forward.model",
+        ];
+        let [ours, theirs] = [self, other].map(|config| {
+            toml::Table::try_from(config).map(|table| keys::flatten(&table)).unwrap_or_default()
+        });
+        let is_among = |key: &str, tables: &[&str]| tables.iter().any(|table| keys::is_within(key, table));
+        let differs = |key: &&String| match (ours.get(*key), theirs.get(*key)) {
+            _ if is_among(key, &FREE) => false,
+            (Some(ours), Some(theirs)) if is_among(key, &PATHS) => (ours == "[]") != (theirs == "[]"),
+            (ours, theirs) => ours != theirs,
+        };
+        ours.keys().chain(theirs.keys()).find(differs).cloned()
+    }
+
     pub fn has_forward_model(&self) -> bool {
         !self.forward.model.is_empty()
             || self.simulate.as_ref().is_some_and(|simulate| simulate.model_error.is_some())
@@ -349,7 +395,7 @@ impl Config {
         }
         within("solver.tolerance", self.solver.tolerance, 1e-16..=0.5)?;
         within("solver.max_iterations", self.solver.max_iterations, 1..=1_000_000)?;
-        within("uncertainty.samples", self.uncertainty.samples, 0..=10_000).map(drop)
+        self.uncertainty.check(self.simulate.is_some())
     }
 
     fn check_prior(&self) -> Result<()> {
@@ -361,6 +407,7 @@ impl Config {
             within("grid.resolution_deg", self.resolution_deg(), 1.0..=*RESOLUTIONS_DEG.end())?;
             let reason = "needs the learnt prior: [prior] with model = \"components\"";
             refuse(self.prior.as_ref().is_some_and(|prior| prior.file.is_some()), "prior.file", reason)?;
+            refuse(self.uncertainty.add_to.is_some(), "uncertainty.add_to", reason)?;
             return refuse(is_monthly, "output.epochs", reason);
         }
         within("grid.resolution_deg", self.resolution_deg(), RESOLUTIONS_DEG)?;

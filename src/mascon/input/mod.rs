@@ -1,6 +1,8 @@
 //! From files to the values of a problem.
 
+mod budget;
 mod centres;
+pub mod earlier;
 mod exclusion;
 mod fields;
 mod forward;
@@ -12,6 +14,7 @@ mod regions;
 mod series;
 mod weak;
 
+pub use budget::Alternatives;
 pub use centres::CentreWeights;
 pub use forward::{HydrologyModel, as_forward_model, bottom_pressure};
 pub use memory::MemoryNeeds;

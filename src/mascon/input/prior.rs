@@ -48,12 +48,13 @@ pub fn read_prior(
         return Err(Error::at_key(EARTHQUAKES, message));
     }
     let prior = ComponentsPrior::new(layout, degrees, earthquakes, config.solver);
-    let Some(path) = inputs.optional_file("prior.file", settings.file.as_ref())? else {
-        return Ok(Box::new(prior));
+    let given = inputs.optional_file("prior.file", settings.file.as_ref())?;
+    let (key, path) = match (&config.uncertainty.add_to, given) {
+        (Some(finished), _) => ("uncertainty.add_to", inputs.resolve(finished)),
+        (None, Some(path)) => ("prior.file", path),
+        (None, None) => return Ok(Box::new(prior)),
     };
-    Ok(Box::new(
-        with_earlier_settings(prior, &path, config, degrees).map_err(|error| error.context("prior.file"))?,
-    ))
+    Ok(Box::new(with_earlier_settings(prior, &path, config, degrees).map_err(|error| error.context(key))?))
 }
 
 fn read_earthquakes(setting: &Earthquakes, inputs: &mut Inputs) -> Result<Vec<Earthquake>> {

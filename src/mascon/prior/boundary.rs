@@ -6,8 +6,8 @@ use crate::earth::time::Span;
 use crate::error::Result;
 use crate::linalg::pcg::{Record, Stop};
 use crate::mascon::cells::{Fields, MasconLayout, Shore, Stokes, TestLoad};
-use crate::mascon::config::Uncertainty;
 use crate::mascon::data::DataTerm;
+use crate::mascon::errors::{Budget, ErrorDraws, Precision, Response, Sampling};
 use crate::mascon::solver::EpochShare;
 use crate::run::{Monitor, ScratchBudget};
 
@@ -23,6 +23,8 @@ pub struct Question<'a> {
     pub data: DataTerm<'a>,
     /// The b_k.
     pub right_sides: &'a Stokes,
+    /// Whether the mascons are known already, so that the learnt prior may leave them at zero.
+    pub is_solved: bool,
     /// Of all epochs.
     pub spans: &'a [Span],
     /// The epochs whose mean is zero, if they are all in the run.
@@ -35,7 +37,8 @@ pub struct Question<'a> {
     pub layout: &'a MasconLayout,
     /// A signal that is known beforehand. It is removed from the data, and restored to the estimate.
     pub forward_model: Option<&'a Fields>,
-    pub uncertainty: Uncertainty,
+    pub sampling: &'a Sampling,
+    pub budget: &'a Budget,
     pub test_loads: &'a [TestLoad],
     /// For the preconditioner's factors.
     pub factor_budget: &'a ScratchBudget,
@@ -44,8 +47,10 @@ pub struct Question<'a> {
 /// Fields are for this rank's epochs of the result.
 pub struct Estimate {
     pub mascons: Fields,
-    /// Draws of the error, by the batch in which they were solved.
-    pub errors: Vec<Fields>,
+    /// Like the responses, they have no mean over the baseline.
+    pub errors: ErrorDraws,
+    /// To each perturbation of the budget.
+    pub responses: Vec<Response>,
     /// Of a prior that tells land from sea inside a cell.
     pub shore: Option<Shore>,
     /// Of a prior that keeps them out of the water.
@@ -87,6 +92,8 @@ pub struct Sizes {
     /// How many of its epochs differ so much in their noise that they cannot share a factor.
     pub unlike_epochs: usize,
     pub samples: usize,
+    pub precision: Precision,
+    pub perturbations: usize,
     pub test_loads: usize,
 }
 

@@ -7,6 +7,10 @@ use crate::formats::netcdf_writer::Variable;
 use crate::mascon::problem::Problem;
 use crate::run::ResultFile;
 
+pub fn on_mascons(name: &str, dimensions: &[&str], units: &str, meaning: &str) -> Variable {
+    Variable::new(name, dimensions, units, meaning).attribute("coordinates", "mascon_lat mascon_lon")
+}
+
 pub fn write_layout(file: &mut ResultFile, problem: &Problem) -> Result<()> {
     let (grid, regions) = (&problem.layout.grid, &problem.layout.regions);
     file.dimension("mascon", grid.cell_count())?;

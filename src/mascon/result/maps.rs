@@ -1,33 +1,42 @@
 //! The mascons on a regular map, with its land mask.
 
+use rayon::prelude::*;
+
 use super::remap::{MaskedMap, Remap, Source};
 use crate::cluster::Cluster;
 use crate::earth::coastline::Side;
 use crate::earth::grid::Grid;
 use crate::earth::regions::Kind;
 use crate::error::Result;
+use crate::formats::deflated_rows::deflate_row;
 use crate::formats::netcdf_writer::Variable;
-use crate::mascon::cells::{Fields, MasconLayout, Shore};
-use crate::mascon::problem::Problem;
+use crate::mascon::cells::{Fields, MasconLayout};
+use crate::mascon::problem::{Compression, Problem};
 use crate::mascon::solution::Solution;
 use crate::run::ResultFile;
 
 /// The cells of `lwe_thickness`, as in JPL's mascon files.
 const MAP_STEP_DEG: f64 = 0.5;
+/// In cm. Heights are rounded to a multiple of this, which leaves zeros in the last bits.
+const HEIGHT_STEP: f32 = 1.0 / 1024.0;
+/// The bits that an error loses of its 23, which changes it by at most 0.4 %.
+const SIGMA_BITS_LOST: u32 = 16;
 
 /// Collective. Errors are mapped as heights are, which takes those that meet in a cell as fully correlated.
 pub fn write_maps(
     file: &mut ResultFile,
     problem: &Problem,
     cluster: &Cluster,
-    Solution { estimate, sigmas }: &Solution,
+    Solution { estimate, sigmas, .. }: &Solution,
 ) -> Result<()> {
     let (grid, layout, shore) = (Grid::global(MAP_STEP_DEG), &problem.layout, estimate.shore.as_ref());
     let (map_cells, cells) = (grid.cell_count(), layout.grid.cell_count());
-    let shore_cells = shore.map_or(&[][..], |shore| &shore.cells[..]);
+    let (shore_cells, compression) =
+        (shore.map_or(&[][..], |shore| &shore.cells[..]), problem.description.compression);
     file.global_axes(&grid)?;
     let (mut mask, mut remap) = (Vec::new(), Remap::default());
-    if cluster.is_root() {
+    // Each rank maps and deflates its own epochs. Plain maps are larger than the mascons, so rank 0 makes those.
+    if cluster.is_root() || compression != Compression::None {
         let map = MaskedMap::new(grid, layout.shape);
         mask.extend((0..map_cells).map(|cell| i32::from(map.side(cell) == Side::Land)));
         remap = Remap::new(&map, &sources(layout, shore_cells));
@@ -36,38 +45,75 @@ pub fn write_maps(
     let variable = Variable::new("land_mask", &["lat", "lon"], "1", meaning);
     file.put(variable.standard_name("land_binary_mask").integer(), &mask)?;
 
-    let mut write = |name: &str, meaning: &str, own: &Fields, own_sides: Option<Vec<f64>>| {
-        let variable = Variable::new(name, &["time", "lat", "lon"], "cm", meaning).single().written_whole();
-        file.define(if problem.description.output.compress { variable.compressed() } else { variable })?;
-        let (sides, width) =
-            (own_sides.map_or_else(Vec::new, |own| cluster.all_gather(&own)), 2 * shore_cells.len());
-        let mut maps = Vec::new();
-        cluster.stream_to_root(own, cells, |first, epochs| {
-            let batch = Remap::batch();
-            (first..).step_by(batch).zip(epochs.chunks(batch * cells)).try_for_each(|(first, fields)| {
-                maps.resize(fields.len() / cells * map_cells, 0.0);
-                let heights = |at: usize| {
-                    fields[at * cells..][..cells]
-                        .iter()
-                        .chain(&sides[(first + at) * width..][..width])
-                        .copied()
-                };
-                remap.apply(heights, &mut maps);
-                file.write_rows(name, first, &maps)
-            })
+    let width = 2 * shore_cells.len();
+    // Hands `take` the maps of some epochs, a batch at a time. `sides` begins with the first of those epochs.
+    let map = |epochs: &[f64], sides: &[f64], take: &mut dyn FnMut(&mut [f32]) -> Result<()>| {
+        let (batch, mut maps) = (Remap::batch(), Vec::new());
+        (0..).step_by(batch).zip(epochs.chunks(batch * cells)).try_for_each(|(first, fields)| {
+            maps.resize(fields.len() / cells * map_cells, 0.0);
+            let heights = |at: usize| {
+                fields[at * cells..][..cells].iter().chain(&sides[(first + at) * width..][..width]).copied()
+            };
+            remap.apply(heights, &mut maps);
+            take(&mut maps)
         })
     };
-    let heights = shore.map(|shore| by_side(shore_cells, &estimate.mascons, &shore.land));
-    write("lwe_thickness", "liquid water equivalent thickness", &estimate.mascons, heights)?;
-    sigmas.as_ref().map_or(Ok(()), |sigmas| {
-        let of_sides = shore.map(|shore| sigmas_by_side(shore, &estimate.errors));
-        write(
-            "lwe_thickness_sigma",
-            "posterior standard error of the mascons over the cell",
-            sigmas,
-            of_sides,
-        )
-    })
+    let mut write = |name: &str, meaning: &str, own: &Fields, own_sides: &[f64], round: fn(&mut [f32])| {
+        let variable = Variable::new(name, &["time", "lat", "lon"], "cm", meaning).single().written_whole();
+        if compression == Compression::None {
+            file.define(variable)?;
+            let sides = if width > 0 { cluster.all_gather(own_sides) } else { Vec::new() };
+            return cluster.stream_to_root(own, cells, |mut next, epochs| {
+                map(epochs, &sides[next * width..], &mut |maps| {
+                    next += maps.len() / map_cells;
+                    file.write_rows(name, next - maps.len() / map_cells, maps)
+                })
+            });
+        }
+        let mut rows = Vec::new();
+        map(own, own_sides, &mut |maps| {
+            rows.par_extend(maps.par_chunks_mut(map_cells).map(|map| {
+                if compression == Compression::Rounded {
+                    round(map);
+                }
+                deflate_row(map)
+            }));
+            Ok(())
+        })?;
+        put_deflated(file, cluster, variable, &rows)
+    };
+    let sides = shore.map_or_else(Vec::new, |shore| by_side(shore_cells, &estimate.mascons, &shore.land));
+    write("lwe_thickness", "liquid water equivalent thickness", &estimate.mascons, &sides, round_heights)?;
+    let meaning = "posterior standard error of the mascons over the cell";
+    sigmas
+        .iter()
+        .try_for_each(|(cells, sides)| write("lwe_thickness_sigma", meaning, cells, sides, round_sigmas))
+}
+
+/// Collective: writes a variable of which each rank has deflated its own epochs.
+pub fn put_deflated(
+    file: &mut ResultFile,
+    cluster: &Cluster,
+    variable: Variable,
+    own: &[Vec<u8>],
+) -> Result<()> {
+    let mut rows = Vec::new();
+    cluster.stream_rows_to_root(own.iter().map(Vec::as_slice), |row: &[u8]| {
+        rows.push(row.to_vec());
+        Ok(())
+    })?;
+    file.put_deflated(variable, rows)
+}
+
+fn round_heights(map: &mut [f32]) {
+    // A sum of this size has no bits below the step.
+    const SHIFT: f64 = 1.5 * (1_u64 << 52) as f64 * HEIGHT_STEP as f64;
+    map.iter_mut().for_each(|height| *height = ((f64::from(*height) + SHIFT) - SHIFT) as f32);
+}
+
+fn round_sigmas(map: &mut [f32]) {
+    let half = 1 << (SIGMA_BITS_LOST - 1);
+    map.iter_mut().for_each(|sigma| *sigma = f32::from_bits((sigma.to_bits() + half) & !(2 * half - 1)));
 }
 
 /// Each mascon, whose mass is all on the side of its built-in region, and then the land and the sea of each shore
@@ -94,18 +140,4 @@ fn by_side(shore_cells: &[usize], whole: &Fields, land: &Fields) -> Vec<f64> {
             shore_cells.iter().zip(land).flat_map(|(&cell, &land)| [land, whole[cell] - land])
         })
         .collect()
-}
-
-/// The rms of [`by_side`] over the error draws.
-fn sigmas_by_side(shore: &Shore, errors: &[Fields]) -> Vec<f64> {
-    let width = 2 * shore.cells.len();
-    let mut squares = vec![0.0; 2 * shore.land.len()];
-    for (whole, land) in errors.iter().zip(&shore.errors) {
-        for (at, draw) in by_side(&shore.cells, whole, land).chunks_exact(width).enumerate() {
-            let of_epoch = &mut squares[at / whole.systems() * width..][..width];
-            of_epoch.iter_mut().zip(draw).for_each(|(sum, error)| *sum += error * error);
-        }
-    }
-    let count = errors.iter().map(Fields::systems).sum::<usize>() as f64;
-    squares.into_iter().map(|sum| (sum / count).sqrt()).collect()
 }

@@ -1,6 +1,7 @@
 //! The result file, and the figures of the summary.
 
 mod epochs;
+mod errors;
 mod layout;
 mod learnt;
 mod maps;

@@ -1,25 +1,30 @@
 //! The variables on the mascons, and how the solver fared.
 
+use rayon::prelude::*;
+
 use super::epochs::write_epochs;
-use super::layout::write_layout;
+use super::errors::ErrorWriter;
+use super::layout::{on_mascons, write_layout};
 use super::learnt::write_learnt;
-use super::maps::write_maps;
+use super::maps::{put_deflated, write_maps};
 use crate::cluster::Cluster;
 use crate::error::Result;
+use crate::formats::deflated_rows::deflate_row;
 use crate::formats::mascon_result::RESIDUAL_FALL;
 use crate::formats::netcdf_writer::Variable;
 use crate::linalg::pcg::{Accuracy, Stop};
-use crate::mascon::cells::{Fields, Shore};
+use crate::mascon::cells::Shore;
 use crate::mascon::prior::Estimate;
-use crate::mascon::problem::Problem;
+use crate::mascon::problem::{Compression, Problem};
 use crate::mascon::solution::Solution;
+use crate::mascon::solver::Convergence;
 use crate::run::{Monitor, Outcome, ResultFile, ResultTarget};
 
 const BY_MASCON: [&str; 2] = ["time", "mascon"];
 
 /// Collective.
 pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> Result<Outcome> {
-    let (description, Solution { estimate, sigmas }) = (&problem.description, solution);
+    let (description, Solution { estimate, sigmas, .. }) = (&problem.description, solution);
     let simulated = description.is_simulated;
     let mut file = target.create(if simulated { "Mascons from simulated data" } else { "Mascons" })?;
     for (name, text) in description.corrections.attributes() {
@@ -34,20 +39,26 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
 
     let fields = [
         ("mascon_lwe", "liquid water equivalent thickness", Some(&estimate.mascons)),
-        ("mascon_lwe_sigma", "posterior standard error of mascon_lwe", sigmas.as_ref()),
+        (
+            "mascon_lwe_sigma",
+            "posterior standard error of mascon_lwe",
+            sigmas.as_ref().map(|(cells, _)| cells),
+        ),
         ("truth_lwe", "simulated true water thickness", description.truth.as_ref()),
         ("forward_lwe", "forward model that was removed and restored", problem.forward_model.as_ref()),
     ];
     for (name, meaning, values) in fields {
         if let Some(values) = values {
-            file.define(on_mascons(name, &BY_MASCON, meaning))?;
+            let variable = on_mascons(name, &BY_MASCON, "cm", meaning);
+            let is_short = name == "mascon_lwe_sigma" && description.compression == Compression::Rounded;
+            file.define(if is_short { variable.single() } else { variable })?;
             file.write_split(name, values)?;
         }
     }
     if sigmas.is_none() {
         // What is not written takes no room and reads as missing. The last value gives it its length.
         let meaning = "posterior standard error of mascon_lwe; missing, since uncertainty.samples was 0";
-        file.define(on_mascons("mascon_lwe_sigma", &BY_MASCON, meaning).with_missing().compressed())?;
+        file.define(on_mascons("mascon_lwe_sigma", &BY_MASCON, "cm", meaning).with_missing().compressed())?;
         file.write_slab(
             "mascon_lwe_sigma",
             &[problem.result_epochs.spans.len() - 1, 0],
@@ -55,84 +66,50 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
             &[f64::NAN],
         )?;
     }
-    write_errors(&mut file, target.cluster, &estimate.errors)?;
     write_epochs(&mut file, problem)?;
-    write_beside_the_water(&mut file, target.cluster, estimate)?;
+    write_beside_the_water(&mut file, target.cluster, estimate, description.compression)?;
+    let lengths =
+        [problem.layout.grid.cell_count(), estimate.shore.as_ref().map_or(0, |shore| shore.cells.len())];
+    let mut errors = ErrorWriter { file: &mut file, cluster: target.cluster, lengths };
+    errors.draws(&estimate.errors.series)?;
+    problem.budget.iter().try_for_each(|budget| errors.budget(budget, &estimate.responses))?;
     write_learnt(&mut file, target.monitor, &estimate.learnt)?;
     write_leakage(&mut file, problem, &estimate.leakage)?;
-    if description.output.grid {
+    if description.has_maps {
         write_maps(&mut file, problem, target.cluster, solution)?;
     }
     let outcome = write_convergence(&mut file, target.monitor, solution)?;
     file.finish(outcome)
 }
 
-fn on_mascons(name: &str, dimensions: &[&str], meaning: &str) -> Variable {
-    Variable::new(name, dimensions, "cm", meaning).attribute("coordinates", "mascon_lat mascon_lon")
-}
-
-fn write_errors(file: &mut ResultFile, cluster: &Cluster, batches: &[Fields]) -> Result<()> {
-    const NAME: &str = "mascon_lwe_error";
-    let samples = batches.iter().map(Fields::systems).sum();
-    if samples == 0 {
-        return Ok(());
-    }
-    file.index_axis("sample", "posterior draw", samples)?;
-    file.define(on_mascons(NAME, &["sample", "time", "mascon"], "draw of the error of mascon_lwe").single())?;
-    write_draws(file, cluster, NAME, batches)
-}
-
 /// The land's part of the shore cells, and the earthquakes.
-fn write_beside_the_water(file: &mut ResultFile, cluster: &Cluster, estimate: &Estimate) -> Result<()> {
-    if let Some(Shore { cells, land, errors }) = &estimate.shore {
+fn write_beside_the_water(
+    file: &mut ResultFile,
+    cluster: &Cluster,
+    estimate: &Estimate,
+    compression: Compression,
+) -> Result<()> {
+    if let Some(Shore { cells, land }) = &estimate.shore {
         let cells: Vec<i32> = cells.iter().map(|&cell| cell as i32).collect();
         file.dimension("shore", cells.len())?;
         file.put(
             Variable::new("shore", &["shore"], "1", "index of a mascon that has both land and sea").integer(),
             &cells,
         )?;
-        file.define(Variable::new(
-            "shore_land_lwe",
-            &["time", "shore"],
-            "cm",
-            "the part of mascon_lwe that lies on the land",
-        ))?;
+        let meaning = "the part of mascon_lwe that lies on the land";
+        file.define(Variable::new("shore_land_lwe", &["time", "shore"], "cm", meaning))?;
         file.write_split("shore_land_lwe", land)?;
-        if !errors.is_empty() {
-            const NAME: &str = "shore_land_lwe_error";
-            file.define(
-                Variable::new(
-                    NAME,
-                    &["sample", "time", "shore"],
-                    "cm",
-                    "draw of the error of shore_land_lwe",
-                )
-                .single(),
-            )?;
-            write_draws(file, cluster, NAME, errors)?;
-        }
     }
-    if let Some(earthquakes) = &estimate.earthquakes {
-        let meaning = "earthquakes as a thickness of water, which mascon_lwe and lwe_thickness leave out";
-        file.define(on_mascons("earthquake_lwe", &BY_MASCON, meaning).single())?;
-        file.write_split("earthquake_lwe", earthquakes)?;
+    let Some(earthquakes) = &estimate.earthquakes else { return Ok(()) };
+    let meaning = "earthquakes as a thickness of water, which mascon_lwe and lwe_thickness leave out";
+    let variable = on_mascons("earthquake_lwe", &BY_MASCON, "cm", meaning).single();
+    if compression == Compression::None {
+        file.define(variable)?;
+        return file.write_split("earthquake_lwe", earthquakes);
     }
-    Ok(())
-}
-
-fn write_draws(file: &mut ResultFile, cluster: &Cluster, name: &str, batches: &[Fields]) -> Result<()> {
-    let mut first_sample = 0;
-    for draws in batches {
-        let (width, shape) = (draws.width(), [draws.systems(), 1, draws.width() / draws.systems()]);
-        cluster.stream_to_root(draws, width, |first, epochs| {
-            let mut epochs = (first..).zip(epochs.chunks_exact(width));
-            epochs.try_for_each(|(epoch, draws)| {
-                file.write_slab(name, &[first_sample, epoch, 0], &shape, draws)
-            })
-        })?;
-        first_sample += draws.systems();
-    }
-    Ok(())
+    let deflated = |field: &[f64]| deflate_row(&Vec::from_iter(field.iter().map(|&height| height as f32)));
+    let own: Vec<Vec<u8>> = earthquakes.par_chunks(earthquakes.width()).map(deflated).collect();
+    put_deflated(file, cluster, variable, &own)
 }
 
 fn write_leakage(file: &mut ResultFile, problem: &Problem, leakage: &[Vec<f64>]) -> Result<()> {
@@ -151,7 +128,7 @@ fn write_leakage(file: &mut ResultFile, problem: &Problem, leakage: &[Vec<f64>])
     file.index_axis(LOAD, "loaded region", names.len())?;
     file.labels("leakage_region_name", LOAD, "name of the loaded region", &names)?;
     file.put(
-        on_mascons("leakage_lwe", &[LOAD, "mascon"], "what is recovered of a steady load of 1 cm"),
+        on_mascons("leakage_lwe", &[LOAD, "mascon"], "cm", "what is recovered of a steady load of 1 cm"),
         &leakage.concat(),
     )?;
     file.put(
@@ -165,7 +142,8 @@ fn write_leakage(file: &mut ResultFile, problem: &Problem, leakage: &[Vec<f64>])
 }
 
 fn write_convergence(file: &mut ResultFile, monitor: &Monitor, solution: &Solution) -> Result<Outcome> {
-    let (Accuracy { error, condition }, shortfall) = (solution.accuracy(), solution.estimate.shortfall);
+    let Convergence { accuracy, steps, residuals, steps_are_residuals } = &solution.convergence;
+    let (&Accuracy { error, condition }, shortfall) = (accuracy, solution.estimate.shortfall);
     for &(name, value) in
         solution.estimate.figures.iter().chain(&[("estimated_error", error), ("condition", condition)])
     {
@@ -176,22 +154,18 @@ fn write_convergence(file: &mut ResultFile, monitor: &Monitor, solution: &Soluti
     file.attribute("stop", stop.as_str().unwrap_or_default())?;
     monitor.record("stop", stop);
 
-    let history = solution.history();
-    let iterations = history.len();
+    let iterations = steps.len();
     tracing::info!(
         "{iterations} iterations; the error left is about {error:.1e} of the solution, at a condition of {condition:.0}"
     );
     if iterations > 0 {
-        let (steps, residuals): (Vec<f64>, Vec<f64>) =
-            history.iter().map(|record| (record.step_norm, record.residual_norm)).unzip();
-        // Conjugate residuals record no step lengths, and give the fall of the residual in place of the step.
-        let meaning = match history[0].alpha == 0.0 && history[0].step_norm > 0.0 {
+        let meaning = match steps_are_residuals {
             true => RESIDUAL_FALL,
             false => "size of the step over that of the solution",
         };
         file.index_axis("iteration", "iteration of the solver", iterations)?;
-        file.put(Variable::new("step_norm", &["iteration"], "1", meaning), &steps)?;
-        file.put(Variable::new("residual_norm", &["iteration"], "cm-1", "size of the residual"), &residuals)?;
+        file.put(Variable::new("step_norm", &["iteration"], "1", meaning), steps)?;
+        file.put(Variable::new("residual_norm", &["iteration"], "cm-1", "size of the residual"), residuals)?;
     }
     Ok(Outcome::Solved { iterations, converged: shortfall.is_none() })
 }

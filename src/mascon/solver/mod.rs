@@ -1,9 +1,11 @@
 //! What every prior's solver uses: the ranks' shares of the epochs, the iteration, and a meter of its work.
 
+mod convergence;
 mod iteration;
 mod meter;
 mod share;
 
+pub use convergence::Convergence;
 pub use iteration::{Finished, Method, Solve, Solver, history_from_numbers, history_to_numbers};
 pub use meter::Meter;
 pub use share::{EpochShare, FIELDS_PER_BATCH, batches, epochs_per_pass};

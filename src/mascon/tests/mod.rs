@@ -83,6 +83,9 @@ impl Case {
     }
 
     fn sigmas(&self, ranks: usize, changes: &[&str]) -> Vec<f64> {
-        self.solve(ranks, changes).iter().flat_map(|share| share.sigmas.as_ref().unwrap().to_vec()).collect()
+        self.solve(ranks, changes)
+            .iter()
+            .flat_map(|share| share.sigmas.as_ref().unwrap().0.to_vec())
+            .collect()
     }
 }

@@ -94,6 +94,7 @@ impl Centres {
                 epochs[place].versions.push(Version { centre, field });
             }
             applied.pairings.extend(series.applied.pairings);
+            applied.zonal_changes.extend(series.applied.zonal_changes);
             applied.c30_from = applied.c30_from.or(series.applied.c30_from);
             applied.rebound_removed = series.applied.rebound_removed;
             records.push(series.applied.processing);

@@ -3,12 +3,13 @@
 use faer::Mat;
 
 use super::draws::Draws;
-use super::estimation::batches;
+use super::estimation::Task;
 use super::output::Synthesis;
 use super::state::RunState;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::linalg::dense::{add_scaled, columns, columns_mut};
 use crate::mascon::cells::{Fields, Shore, Stokes};
+use crate::mascon::errors::ErrorDraws;
 use crate::mascon::prior::{Estimate, Question};
 use crate::mascon::solver::Solver;
 
@@ -17,57 +18,81 @@ pub fn assemble(
     question: &Question,
     solver: &Solver,
     synthesis: Synthesis,
+    band_roots: Option<[Mat<f64>; 4]>,
     state: RunState,
 ) -> Result<Estimate> {
-    let Question { data, uncertainty, test_loads, result_share, layout, .. } = *question;
-    let (earth, size) = (synthesis.model.scene.earth, synthesis.model.size());
+    let Question { data, sampling, budget, test_loads, result_share, layout, .. } = *question;
+    let (earth, size, cluster) = (synthesis.model.scene.earth, synthesis.model.size(), data.share.cluster);
     let (cells, length, epochs) = (earth.grid.cell_count(), earth.field_length(), synthesis.own.len());
     // Each system of a batch at all epochs.
-    let systems_of = |batch: &Stokes| {
-        let (all, width) = (data.share.cluster.all_gather(batch), batch.width());
-        (0..batch.systems()).map(move |system| columns(&all, width).subrows(system * size, size).to_owned())
+    let systems_of = |batch: &Stokes| -> Vec<Mat<f64>> {
+        let all = cluster.all_gather(batch);
+        (0..batch.systems())
+            .map(|system| columns(&all, batch.width()).subrows(system * size, size).to_owned())
+            .collect()
     };
-    let water = |synthesis: &Synthesis, solution: &Mat<f64>| {
+    // The heights of one of a batch's `count` systems, each of which may have a step as a later system.
+    let water = |synthesis: &Synthesis, systems: &[Mat<f64>], count: usize, at: usize| {
         let mut heights = Fields::zeros(epochs, 1, length);
-        synthesis.add_water(solution.as_ref(), 1.0, columns_mut(&mut heights, length));
+        let step = systems.get(count + at).map(Mat::as_ref);
+        synthesis.add_water(systems[at].as_ref(), step, columns_mut(&mut heights, length));
         heights
     };
-    let (for_data, others) =
-        state.solutions.split_first().ok_or_else(|| Error::other("the checkpoint lacks the solution"))?;
-    let (for_draws, for_loads) = others.split_at(batches(uncertainty.samples).len());
+    let solved = || Task::all(question).into_iter().zip(&state.solutions);
+
     let mut leakage = Vec::new();
-    for (solution, load) in for_loads.iter().flat_map(systems_of).zip(test_loads) {
-        let mut mean = result_share.mean(&water(&synthesis, &solution), &(0..result_share.total));
-        mean.truncate(cells);
-        add_scaled(&mut mean, -1.0, &load.balance);
-        leakage.push(mean);
+    for (task, batch) in solved() {
+        let Task::Leakage(loads) = task else { continue };
+        let systems = systems_of(batch);
+        for (at, load) in test_loads[loads].iter().enumerate() {
+            let mut mean =
+                result_share.mean(&water(&synthesis, &systems, systems.len(), at), &(0..result_share.total));
+            mean.truncate(cells);
+            add_scaled(&mut mean, -1.0, &load.balance);
+            leakage.push(mean);
+        }
     }
 
-    let synthesis = match question.baseline {
+    let mut synthesis = match question.baseline {
         Some(baseline) => synthesis.about_baseline(baseline.clone()),
         None => synthesis,
     };
-    let solution = systems_of(for_data).next().expect("the data are one system");
-    let (mut mascons, land) = water(&synthesis, &solution).split_at(cells);
-    let mut shore = Shore { cells: earth.shore.clone(), land, errors: Vec::new() };
+    if let Some(roots) = band_roots.filter(|_| sampling.samples.len() + budget.perturbations.len() > 0) {
+        synthesis = synthesis.with_bands(roots)?;
+    }
+    let (mut errors, mut responses) = (ErrorDraws::new(cells, &earth.shore, sampling.precision), Vec::new());
+    for (task, batch) in solved() {
+        let (Task::Draws(indices) | Task::Budget(indices)) = &task else { continue };
+        let systems = systems_of(batch);
+        for (at, index) in indices.clone().enumerate() {
+            cluster.agree(data.share.check_stop())?;
+            let mut heights = water(&synthesis, &systems, indices.len(), at);
+            if let Task::Draws(_) = task {
+                let draws = Draws { synthesis: &synthesis, seed: sampling.seed };
+                draws.subtract_truth(index, columns_mut(&mut heights, length));
+                errors.push(&heights, cluster);
+            } else {
+                responses.push(budget.response(index, &heights, question.result_spans, result_share));
+            }
+        }
+    }
+
+    let solution = match solved().next() {
+        Some((Task::Data, solution)) => systems_of(solution),
+        _ => vec![Mat::zeros(size, data.share.total)],
+    };
+    let (mut mascons, land) = water(&synthesis, &solution, 1, 0).split_at(cells);
+    let mut shore = Shore { cells: earth.shore.clone(), land };
     if let Some(model) = question.forward_model {
         add_scaled(&mut mascons, 1.0, model);
         shore.add(model, layout);
     }
-    let (draws, mut errors) = (Draws { synthesis: &synthesis, seed: uncertainty.seed }, Vec::new());
-    for (sample, solution) in for_draws.iter().flat_map(systems_of).enumerate() {
-        data.share.cluster.agree(data.share.check_stop())?;
-        let mut heights = Fields::zeros(epochs, 1, length);
-        draws.add_error(sample, solution.as_ref(), columns_mut(&mut heights, length));
-        let (on_cells, land) = heights.split_at(cells);
-        errors.push(on_cells);
-        shore.errors.push(land);
-    }
     Ok(Estimate {
         mascons,
         errors,
+        responses,
         shore: Some(shore),
-        earthquakes: Some(Fields::new(synthesis.earthquakes(solution.as_ref()), 1, cells)),
+        earthquakes: Some(Fields::new(synthesis.earthquakes(solution[0].as_ref()), 1, cells)),
         leakage,
         figures: Vec::new(),
         learnt: state.settings.to_arrays(earth, synthesis.model.scene.earthquakes),

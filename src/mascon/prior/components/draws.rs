@@ -69,10 +69,9 @@ impl Draws<'_> {
         system.observations.observe(signal, stream)
     }
 
-    /// Adds one draw's error to `heights`, given the solution for its right-hand side at all epochs.
-    pub fn add_error(&self, sample: usize, solution: MatRef<f64>, mut heights: MatMut<f64>) {
+    /// Takes one draw's truth from `heights`, which has a column for each of our epochs.
+    pub fn subtract_truth(&self, sample: usize, mut heights: MatMut<f64>) {
         let own = self.synthesis.own.clone();
-        self.synthesis.add_water(solution, 1.0, heights.as_mut());
         for (&part, Roots { result, unseen, .. }) in PARTS.iter().zip(&self.synthesis.roots) {
             for (first, root) in [(0, result), (result.ncols(), unseen)] {
                 let truth = self.fields(part, sample, first..first + root.ncols());

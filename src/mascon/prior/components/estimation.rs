@@ -27,9 +27,40 @@ const FIRST_PASS_SLACK: f64 = 10.0;
 /// The epochs of one system already fill the matrix products, so few are solved together.
 pub const MOST_TOGETHER: usize = 4;
 
-/// The draws or test loads that are solved together.
-pub fn batches(count: usize) -> Vec<Range<usize>> {
-    if count == 0 { Vec::new() } else { partition::even(count, count.div_ceil(MOST_TOGETHER)) }
+/// The solves for the errors of Level-2 fields have this many times the run's tolerance, up to the next.
+///
+/// What the iteration leaves of a right-hand side is then estimated under the prior that the preconditioner's bands
+/// stand for. That estimator is exact for a prior near ours, so what it gets wrong is a share of the posterior error
+/// and not of the signal, which may be hundreds of times as large.
+const ERROR_SLACK: f64 = 300.0;
+const LOOSEST_TOLERANCE: f64 = 0.3;
+
+/// One solve, of systems that go together.
+#[derive(Clone)]
+pub enum Task {
+    Data,
+    Draws(Range<usize>),
+    Leakage(Range<usize>),
+    Budget(Range<usize>),
+}
+
+impl Task {
+    /// In the order in which they are solved.
+    pub fn all(question: &Question) -> Vec<Self> {
+        let batches = |all: Range<usize>, task: fn(Range<usize>) -> Self| {
+            let parts = if all.is_empty() {
+                Vec::new()
+            } else {
+                partition::even(all.len(), all.len().div_ceil(MOST_TOGETHER))
+            };
+            parts.into_iter().map(move |part| task(all.start + part.start..all.start + part.end))
+        };
+        ((!question.is_solved).then_some(Self::Data).into_iter())
+            .chain(batches(question.sampling.samples.clone(), Self::Draws))
+            .chain(batches(0..question.test_loads.len(), Self::Leakage))
+            .chain(batches(0..question.budget.perturbations.len(), Self::Budget))
+            .collect()
+    }
 }
 
 pub struct Estimation<'a> {
@@ -47,6 +78,7 @@ pub struct Estimation<'a> {
 struct Equations<'a> {
     system: System<'a>,
     preconditioner: BandJacobi<'a>,
+    patterns: &'a Patterns,
 }
 
 impl Estimation<'_> {
@@ -100,47 +132,63 @@ impl Estimation<'_> {
         })
     }
 
-    /// Collective: makes the solves that `state` lacks.
+    /// Collective: makes the solves that `state` lacks. Gives each part's T as the bands have it, if the solutions
+    /// for the errors end with a step under that.
     pub fn solve_all(
         &mut self,
         synthesis: &Synthesis,
         right_sides: &Stokes,
         state: &mut RunState,
-    ) -> Result<()> {
-        let Question { data, uncertainty, test_loads, .. } = *self.question;
-        let (samples, loads) = (batches(uncertainty.samples), batches(test_loads.len()));
+    ) -> Result<Option<[Mat<f64>; 4]>> {
+        let Question { data, sampling, budget, test_loads, .. } = *self.question;
         let (tolerance, size, observations) =
             (self.limits.tolerance, synthesis.model.size(), self.observations);
+        let has_last_step = observations.sigmas.is_some();
         self.with_equations(synthesis, tolerance, |run, equations| {
-            for task in state.solutions.len()..1 + samples.len() + loads.len() {
-                let draws = task.checked_sub(1).and_then(|batch| samples.get(batch));
-                let loads =
-                    task.checked_sub(1 + samples.len()).map(|batch| &test_loads[loads[batch].clone()]);
-                let (phase, label, systems) = match (draws, loads) {
-                    (Some(draws), _) => {
+            for task in Task::all(run.question).into_iter().skip(state.solutions.len()) {
+                let (phase, label, systems) = match &task {
+                    Task::Data => ("solve", "mascons".into(), 1),
+                    Task::Draws(draws) => {
                         ("samples", format!("error draws {} to {}", draws.start + 1, draws.end), draws.len())
                     }
-                    (_, Some(loads)) => ("leakage", "leakage".into(), loads.len()),
-                    _ => ("solve", "mascons".into(), 1),
+                    Task::Leakage(loads) => ("leakage", "leakage".into(), loads.len()),
+                    Task::Budget(batch) => ("budget", "error budget".into(), batch.len()),
                 };
-                let sides = || match (draws, loads) {
-                    (Some(draws), _) => Draws { synthesis, seed: uncertainty.seed }.right_sides(
+                let sides = || match task.clone() {
+                    Task::Data => Ok(right_sides.clone()),
+                    Task::Draws(draws) => Draws { synthesis, seed: sampling.seed }.right_sides(
                         &equations.system,
                         data.share,
-                        draws.clone(),
+                        draws,
                     ),
-                    (_, Some(loads)) => Ok(observations.right_sides(&data.observe(loads)?)),
-                    _ => Ok(right_sides.clone()),
+                    Task::Leakage(loads) => Ok(observations.right_sides(&data.observe(&test_loads[loads])?)),
+                    Task::Budget(batch) => {
+                        Ok(observations.right_sides(&data.weigh(0, &budget.side_by_side(batch))?))
+                    }
+                };
+                let is_rough = has_last_step && matches!(task, Task::Draws(_) | Task::Budget(_));
+                let tolerance = if is_rough {
+                    (std::env::var("SLACK").map_or(ERROR_SLACK, |s| s.parse().unwrap()) * tolerance)
+                        .min(LOOSEST_TOLERANCE * 10.0)
+                } else {
+                    tolerance
                 };
                 run.monitor.phase(phase)?;
                 let pcg = run.solve(equations, Batch { label: &label, systems, tolerance }, state, sides)?;
-                if task == 0 {
+                if matches!(task, Task::Data) {
                     state.history = pcg.history.concat();
                 }
-                state.solutions.push(Stokes::new(pcg.solution, systems, size));
+                let mut solution = Stokes::new(pcg.solution, systems, size);
+                if is_rough {
+                    let mut step = Stokes::zeros(data.share.own.len(), systems, size);
+                    equations.preconditioner.solve_bands(systems, &pcg.residual, &mut step);
+                    solution = Stokes::side_by_side(&solution, &step);
+                }
+                state.solutions.push(solution);
                 run.solver.pause(state)?;
             }
-            Ok(())
+            let levels = &equations.system.observations.noise.levels;
+            Ok(has_last_step.then(|| equations.patterns.band_roots(levels)))
         })
     }
 
@@ -167,7 +215,7 @@ impl Estimation<'_> {
             data,
             Precision::for_tolerance(tolerance, grams),
         );
-        task(self, &Equations { system, preconditioner })
+        task(self, &Equations { system, preconditioner, patterns: &patterns })
     }
 
     /// Collective.

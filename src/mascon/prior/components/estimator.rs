@@ -20,6 +20,7 @@ use crate::gravity::normals::Degrees;
 use crate::linalg::gcr::MOST_DIRECTIONS;
 use crate::mascon::cells::MasconLayout;
 use crate::mascon::config::SolverSettings;
+use crate::mascon::errors::Precision;
 use crate::mascon::prior::{Estimate, Matrices, Prior, PriorMemory, Question, Sizes};
 use crate::mascon::solver::Solver;
 use crate::run::Monitor;
@@ -85,7 +86,7 @@ fn baseline_epochs(question: &Question) -> Vec<Span> {
 impl Prior for ComponentsPrior {
     fn memory(&self, sizes: &Sizes) -> PriorMemory {
         let (size, field) = ((self.earth.max_degree() + 1).pow(2), 8 * self.earth.field_length());
-        let systems = sizes.samples.max(sizes.test_loads).clamp(1, MOST_TOGETHER);
+        let systems = sizes.samples.max(sizes.test_loads).max(sizes.perturbations).clamp(1, MOST_TOGETHER);
         let is_dense = sizes.full_matrices.min(1);
         let vectors =
             8 * size * systems * (5 * sizes.epochs + (4 + is_dense * 3 * MOST_DIRECTIONS) * sizes.own_epochs);
@@ -96,11 +97,13 @@ impl Prior for ComponentsPrior {
                 + 2 * (MOST_BANDS + sizes.threads)
                 + 4 * sizes.threads.min(PARTS.len())
                 + is_dense * 8 * (2 + sizes.threads));
-        let heights =
-            field * (sizes.own_result_epochs * (sizes.samples + 4) + sizes.epochs + 128 * sizes.threads);
+        let bytes_a_draw = if sizes.precision == Precision::Packed { 1 } else { 4 };
+        let stored = (bytes_a_draw * sizes.samples + sizes.perturbations).div_ceil(8);
+        let heights = field * (sizes.own_result_epochs * (stored + 6) + sizes.epochs + 128 * sizes.threads);
         PriorMemory {
             held: field * (2 * self.earth.max_degree() + 1)
-                + 8 * size * (3 * sizes.epochs + sizes.own_epochs * sizes.samples),
+                + 8 * size
+                    * (3 * sizes.epochs + sizes.own_epochs * (2 * sizes.samples + 3 * sizes.perturbations)),
             set_up: (matrices + vectors).max(heights),
             factors: Matrices { count: 0, bytes_each: 1 },
             shared: 0,
@@ -146,8 +149,8 @@ impl Prior for ComponentsPrior {
         let settings = state.settings.clone();
         let synthesis =
             Synthesis::new(Model { scene, resolution: &resolution, settings: &settings }, question)?;
-        run.solve_all(&synthesis, &right_sides, &mut state)?;
+        let band_roots = run.solve_all(&synthesis, &right_sides, &mut state)?;
         monitor.phase("maps")?;
-        assemble(question, &run.solver, synthesis, state)
+        assemble(question, &run.solver, synthesis, band_roots, state)
     }
 }

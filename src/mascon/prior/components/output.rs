@@ -6,8 +6,8 @@ use faer::{Mat, MatMut, MatRef};
 
 use super::model::Model;
 use super::time::{PARTS, Roots};
-use crate::error::Result;
-use crate::linalg::dense::{add_product, all_threads};
+use crate::error::{Error, Result};
+use crate::linalg::dense::{add_product, all_threads, cholesky, cholesky_solve};
 use crate::mascon::prior::Question;
 
 /// The functions of time of every part and earthquake, at the epochs of the data and at those of the result.
@@ -15,6 +15,8 @@ pub struct Synthesis<'a> {
     pub model: Model<'a>,
     pub roots: Vec<Roots>,
     earthquakes: Vec<Roots>,
+    /// As `roots`, for the prior that the preconditioner's bands stand for; empty until that is given.
+    bands: Vec<Roots>,
     /// This rank's epochs of the result.
     pub own: Range<usize>,
 }
@@ -32,6 +34,7 @@ impl<'a> Synthesis<'a> {
             model,
             roots: roots.collect::<Result<_>>()?,
             earthquakes,
+            bands: Vec::new(),
             own: question.result_share.own.clone(),
         })
     }
@@ -47,22 +50,54 @@ impl<'a> Synthesis<'a> {
         self
     }
 
-    /// Adds `scale` · Σ S_c Lᵀ A T_c to `heights`, which has a column for each of our epochs. `solution` has all epochs.
-    pub fn add_water(&self, solution: MatRef<f64>, scale: f64, mut heights: MatMut<f64>) {
-        for (&part, Roots { data, result, .. }) in PARTS.iter().zip(&self.roots) {
-            let (covariance, amplitudes) = (self.model.covariance(part), solution * data);
-            let functions = result.get(self.own.clone(), ..).transpose();
+    /// Takes each part's T as the bands have it, at the epochs of the data. Its columns are carried to the epochs of the
+    /// result as the sum of all parts would carry them.
+    pub fn with_bands(mut self, band_roots: [Mat<f64>; 4]) -> Result<Self> {
+        let sum = |of: fn(&Roots) -> &Mat<f64>| {
+            let each = self.roots.iter().map(|roots| of(roots) * roots.data.transpose());
+            each.reduce(|sum, term| sum + term).expect("there are parts")
+        };
+        let (mut covariance, across) = (sum(|roots| &roots.data), sum(|roots| &roots.result));
+        // Two epochs may have one mid-point.
+        covariance
+            .diagonal_mut()
+            .column_vector_mut()
+            .iter_mut()
+            .for_each(|variance| *variance *= 1.0 + 1e-10);
+        cholesky(covariance.as_mut(), all_threads())
+            .map_err(|_| Error::other("the prior in time is singular"))?;
+        let carried = |data: Mat<f64>| {
+            let mut weights = data.clone();
+            cholesky_solve(covariance.as_ref(), weights.as_mut(), all_threads());
+            Roots { result: &across * weights, unseen: Mat::new(), data }
+        };
+        self.bands = band_roots.map(carried).into();
+        Ok(self)
+    }
+
+    /// Adds Σ S_c Lᵀ A T_c to `heights`, which has a column for each of our epochs. `solution` has all epochs, as has
+    /// the `step` under the bands that may follow it.
+    pub fn add_water(&self, solution: MatRef<f64>, step: Option<MatRef<f64>>, mut heights: MatMut<f64>) {
+        for (index, &part) in PARTS.iter().enumerate() {
+            let terms = [(solution, &self.roots[index])]
+                .into_iter()
+                .chain(step.map(|step| (step, &self.bands[index])));
+            let terms: Vec<(Mat<f64>, MatRef<f64>)> = terms
+                .map(|(solution, roots)| {
+                    (solution * &roots.data, roots.result.get(self.own.clone(), ..).transpose())
+                })
+                .collect();
+            let covariance = self.model.covariance(part);
             // Whichever there are fewer of, columns of T or epochs, go through the transforms.
-            if data.ncols() < self.own.len() {
-                add_product(
-                    heights.as_mut(),
-                    scale,
-                    covariance.heights(amplitudes.as_ref()).as_ref(),
-                    functions,
-                    all_threads(),
-                );
+            if terms.iter().map(|(amplitudes, _)| amplitudes.ncols()).sum::<usize>() < self.own.len() {
+                for (amplitudes, functions) in &terms {
+                    let fields = covariance.heights(amplitudes.as_ref());
+                    add_product(heights.as_mut(), 1.0, fields.as_ref(), *functions, all_threads());
+                }
             } else {
-                heights += covariance.heights((scale * amplitudes * functions).as_ref());
+                let each = terms.iter().map(|(amplitudes, functions)| amplitudes * functions);
+                heights += covariance
+                    .heights(each.reduce(|sum, term| sum + term).expect("there is a term").as_ref());
             }
         }
     }

@@ -15,7 +15,7 @@ pub struct RunState<'a> {
     pub settings: Settings,
     /// For normal equations, the fields to learn from.
     pub first_pass: Option<Stokes>,
-    /// A for the data, then for each batch of draws, and then for each batch of test loads.
+    /// A for each task that is done. Where a task ends with a step under the bands, that follows as further systems.
     pub solutions: Vec<Stokes>,
     /// Of the solve for the data.
     pub history: Vec<Record>,

@@ -4,13 +4,15 @@ use super::block_jacobi::gram_bytes;
 use super::constraint::{Pattern, Tiles, root_bytes};
 use super::inversion::Inversion;
 use super::sampling::batches;
-use super::state::{InversionState, RunState};
+use super::state::{InversionState, RunState, Solved};
 use crate::error::Result;
 use crate::linalg::dense::add_scaled;
 use crate::linalg::packed::triangle;
+use crate::linalg::pcg::Record;
 use crate::linalg::single_factor::{Workspace, factor_length};
-use crate::mascon::cells::MasconLayout;
+use crate::mascon::cells::{Fields, MasconLayout};
 use crate::mascon::config::{Config, Inversions, SolverSettings, Variant};
+use crate::mascon::errors::ErrorDraws;
 use crate::mascon::prior::{Estimate, Matrices, Prior, PriorMemory, Question, Sizes};
 use crate::mascon::solver::{FIELDS_PER_BATCH, Solver};
 use crate::run::Monitor;
@@ -44,8 +46,9 @@ impl Prior for SabakaPrior {
         let factors = Matrices { count: sizes.unlike_epochs, bytes_each: 4 * factor_length(size) };
         let together = |count: usize| batches(count).first().map_or(0, |batch| batch.len());
         // The solver has four vectors for each system, and each inversion leaves its mascons and draws.
-        let fields =
-            4 * together(samples).max(together(sizes.test_loads)).max(2) + patterns().count() * (samples + 1);
+        let systems =
+            [samples, sizes.test_loads, sizes.perturbations].map(together).into_iter().fold(2, usize::max);
+        let fields = 4 * systems + patterns().count() * (samples + sizes.perturbations + 1);
         let temporaries = 8 * FIELDS_PER_BATCH * threads * 8 * (cells + size);
         let factoring = threads.min(factors.count)
             * (Workspace::bytes(size) + factors.bytes_each + sizes.full_matrices.min(1) * matrix);
@@ -76,38 +79,65 @@ impl Prior for SabakaPrior {
         }
 
         let restored = |(variant, _): &(Variant, Pattern)| {
-            let InversionState { solved, errors, leakage, .. } = std::mem::take(state.of(variant.table));
-            let mut solved = solved.expect("every inversion has been solved");
-            model_of(variant).inspect(|model| add_scaled(&mut solved.mascons, 1.0, model));
-            Estimate {
-                mascons: solved.mascons,
-                errors,
-                shore: None,
-                earthquakes: None,
-                learnt: Vec::new(),
-                leakage: leakage.concat().chunks_exact(cells).map(<[f64]>::to_vec).collect(),
-                figures: vec![("lambda", solved.lambda)],
-                histories: vec![solved.history],
-                total_iterations: solver.total_iterations(),
-                shortfall: solver.shortfall(),
-            }
+            let InversionState { solved, errors, responses, leakage, .. } =
+                std::mem::take(state.of(variant.table));
+            let Solved { mut mascons, lambda, history } = solved.expect("every inversion has been solved");
+            model_of(variant).inspect(|model| add_scaled(&mut mascons, 1.0, model));
+            let (figures, histories) = (vec![("lambda", lambda)], vec![history]);
+            Inverted { mascons, errors, responses, leakage: leakage.concat(), figures, histories }
         };
-        Ok(match self.variants.as_ref().map(restored) {
-            Inversions::Single(estimate) => estimate,
-            Inversions::Hybrid { land, ocean } => join(land, ocean, &question.layout.sea_cells()),
+        let Inverted { mascons, errors, responses, leakage, figures, histories } =
+            match self.variants.as_ref().map(restored) {
+                Inversions::Single(inverted) => inverted,
+                Inversions::Hybrid { land, ocean } => join(land, ocean, &question.layout.sea_cells()),
+            };
+        let one_by_one = |mut batch: Fields| {
+            question.baseline.inspect(|baseline| data.share.remove_mean(&mut batch, baseline));
+            (0..batch.systems()).map(move |system| batch.system(system))
+        };
+        let mut draws = ErrorDraws::new(cells, &[], question.sampling.precision);
+        errors.into_iter().flat_map(one_by_one).for_each(|draw| draws.push(&draw, data.share.cluster));
+        let response = |(index, heights): (usize, Fields)| {
+            question.budget.response(index, &heights, question.spans, data.share)
+        };
+        Ok(Estimate {
+            mascons,
+            errors: draws,
+            responses: responses.into_iter().flat_map(one_by_one).enumerate().map(response).collect(),
+            shore: None,
+            earthquakes: None,
+            learnt: Vec::new(),
+            leakage: leakage.chunks_exact(cells).map(<[f64]>::to_vec).collect(),
+            figures,
+            histories,
+            total_iterations: solver.total_iterations(),
+            shortfall: solver.shortfall(),
         })
     }
 }
 
+/// What one inversion gives, or the two of a hybrid together.
+struct Inverted {
+    mascons: Fields,
+    /// By batch, as are the responses.
+    errors: Vec<Fields>,
+    responses: Vec<Fields>,
+    leakage: Vec<f64>,
+    figures: Vec<(&'static str, f64)>,
+    histories: Vec<Vec<Record>>,
+}
+
 /// The cells at sea from `ocean`, and all others from `land`.
-fn join(mut land: Estimate, ocean: Estimate, is_sea: &[bool]) -> Estimate {
+fn join(mut land: Inverted, ocean: Inverted, is_sea: &[bool]) -> Inverted {
     let take_sea = |land: &mut [f64], ocean: &[f64]| {
         let at_sea = land.iter_mut().zip(ocean).zip(is_sea.iter().cycle()).filter(|(_, sea)| **sea);
         at_sea.for_each(|((land, ocean), _)| *land = *ocean);
     };
     take_sea(&mut land.mascons, &ocean.mascons);
-    land.errors.iter_mut().zip(&ocean.errors).for_each(|(land, ocean)| take_sea(land, ocean));
-    land.leakage.iter_mut().zip(&ocean.leakage).for_each(|(land, ocean)| take_sea(land, ocean));
+    take_sea(&mut land.leakage, &ocean.leakage);
+    let batches =
+        land.errors.iter_mut().zip(&ocean.errors).chain(land.responses.iter_mut().zip(&ocean.responses));
+    batches.for_each(|(land, ocean)| take_sea(land, ocean));
     land.figures.extend(ocean.figures.iter().map(|&(_, lambda)| ("lambda_ocean", lambda)));
     land.histories.extend(ocean.histories);
     land

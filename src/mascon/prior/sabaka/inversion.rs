@@ -37,12 +37,13 @@ enum Task<'a> {
     Mascons,
     ErrorDraws(&'a Range<usize>),
     Leakage(&'a [TestLoad]),
+    Budget(&'a Range<usize>),
 }
 
 impl Inversion<'_> {
     /// Collective: makes the solves that `state` lacks, and leaves their results there.
     pub fn solve(&self, solver: &mut Solver, state: &mut RunState) -> Result<()> {
-        let Question { data, spans, test_loads, uncertainty, .. } = *self.question;
+        let Question { data, spans, test_loads, sampling, budget, .. } = *self.question;
         let Variant { table, constraint: settings, .. } = *self.variant;
         self.monitor.phase("setup")?;
         let times: Vec<f64> = spans.iter().map(|span| span.mid()).collect();
@@ -76,7 +77,7 @@ impl Inversion<'_> {
             let (mascons, history) = problem.solve(Task::Mascons, solver, state)?;
             state.of(table).solved = Some(Solved { lambda: problem.lambda, history, mascons });
         }
-        for samples in &sampling::batches(uncertainty.samples)[state.of(table).errors.len()..] {
+        for samples in &sampling::batches(sampling.samples.len())[state.of(table).errors.len()..] {
             let (draws, _) = problem.solve(Task::ErrorDraws(samples), solver, state)?;
             state.of(table).errors.push(draws);
         }
@@ -84,6 +85,10 @@ impl Inversion<'_> {
             let loads = &test_loads[batch.clone()];
             let (estimates, _) = problem.solve(Task::Leakage(loads), solver, state)?;
             state.of(table).leakage.push(data.recovered(loads, &estimates));
+        }
+        for batch in &sampling::batches(budget.perturbations.len())[state.of(table).responses.len()..] {
+            let (responses, _) = problem.solve(Task::Budget(batch), solver, state)?;
+            state.of(table).responses.push(responses);
         }
         Ok(())
     }
@@ -151,6 +156,7 @@ impl<'a> Constrained<'a> {
                 ("samples", format!("error draws {} to {}", samples.start + 1, samples.end), samples.len())
             }
             Task::Leakage(loads) => ("leakage", "leakage".into(), loads.len()),
+            Task::Budget(batch) => ("budget", "error budget".into(), batch.len()),
         };
         let tolerance =
             if matches!(task, Task::LambdaRound) { lambda::TOLERANCE } else { settings.tolerance };
@@ -158,9 +164,12 @@ impl<'a> Constrained<'a> {
             Task::FirstPass | Task::Mascons => Ok(question.data.to_cells(right_sides)),
             Task::LambdaRound => lambda::right_sides(&system, right_sides),
             Task::ErrorDraws(samples) => {
-                sampling::right_sides(&system, question.uncertainty.seed, samples.clone())
+                sampling::right_sides(&system, question.sampling.seed, samples.clone())
             }
             Task::Leakage(loads) => Ok(question.data.to_cells(&question.data.observe(loads)?)),
+            Task::Budget(batch) => Ok(question
+                .data
+                .to_cells(&question.data.weigh(0, &question.budget.side_by_side(batch.clone()))?)),
         };
 
         solver.pause(state)?;

@@ -24,6 +24,8 @@ pub struct InversionState {
     pub errors: Vec<Fields>,
     /// By batch, the recovered field of each test load in turn.
     pub leakage: Vec<Vec<f64>>,
+    /// By batch, to the perturbations of the budget.
+    pub responses: Vec<Fields>,
 }
 
 pub struct Solved {
@@ -85,11 +87,14 @@ impl Finished for RunState {
                 whole.push((format!("{table} history"), history_to_numbers(history)));
                 split.push((format!("{table} mascons"), mascons));
             }
-            let (mut sample, mut load) = (0, 0);
-            for draws in &state.errors {
-                split.push((format!("{table} errors from {sample}"), draws));
-                sample += draws.systems();
+            for (what, batches) in [("errors", &state.errors), ("responses", &state.responses)] {
+                let mut first = 0;
+                for batch in batches {
+                    split.push((format!("{table} {what} from {first}"), batch));
+                    first += batch.systems();
+                }
             }
+            let mut load = 0;
             for fields in &state.leakage {
                 whole.push((format!("{table} leakage from {load}"), fields.clone()));
                 load += fields.len() / self.cells;
@@ -123,15 +128,20 @@ fn restore(table: &str, question: &Question, saved: &Saved) -> Result<InversionS
         }
         _ => None,
     };
-    let (samples, loads) = (batches(question.uncertainty.samples), batches(question.test_loads.len()));
-    let errors =
-        samples.iter().map_while(|batch| split(&format!("errors from {}", batch.start), batch.len()));
+    let loads = batches(question.test_loads.len());
+    let in_batches = |what: &str, count: usize| -> Result<Vec<Fields>> {
+        batches(count)
+            .iter()
+            .map_while(|batch| split(&format!("{what} from {}", batch.start), batch.len()))
+            .collect()
+    };
     let leakage = loads.iter().map_while(|batch| whole(&format!("leakage from {}", batch.start)));
     Ok(InversionState {
         weights: whole("weights").transpose()?,
         lambda_rounds: rounds?.concat(),
         solved,
-        errors: errors.collect::<Result<_>>()?,
+        errors: in_batches("errors", question.sampling.samples.len())?,
+        responses: in_batches("responses", question.budget.perturbations.len())?,
         leakage: leakage.collect::<Result<_>>()?,
     })
 }

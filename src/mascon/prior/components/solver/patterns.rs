@@ -17,6 +17,8 @@ use crate::mascon::prior::components::time::{PARTS, Part, TimeScales, eigen, qua
 /// The powers of a band's patterns lie within this factor, which bounds the condition that sharing adds.
 const BAND_WIDTH: f64 = 3.5;
 const MOST_RESIDUAL_BANDS: usize = 5;
+/// A part adds nothing to a band that has less than this share of its greatest power.
+const FAINT: f64 = 1e-4;
 /// The constant, the trend, two seasonal bands and the others.
 pub const MOST_BANDS: usize = 4 + MOST_RESIDUAL_BANDS;
 
@@ -105,11 +107,25 @@ impl Patterns {
             .collect()
     }
 
+    /// For each part, columns whose product with their transpose is its T as the bands have it.
+    pub fn band_roots(&self, levels: &[f64]) -> [Mat<f64>; 4] {
+        PARTS.map(|part| {
+            let most = self.bands.iter().map(|band| band.powers[part as usize]).fold(0.0, f64::max);
+            let power = |band: &Band| Some(band.powers[part as usize]).filter(|&power| power > FAINT * most);
+            self.root(levels, power)
+        })
+    }
+
     /// Columns whose product with their transpose is the lasting noise's covariance in time.
     pub fn lasting_root(&self, levels: &[f64]) -> Mat<f64> {
-        let lasting = self.bands.iter().filter(|band| band.lasting_noise > 0.0);
-        let each: Vec<(usize, f64)> = lasting
-            .flat_map(|band| band.patterns.clone().map(|pattern| (pattern, band.lasting_noise.sqrt())))
+        self.root(levels, |band| Some(band.lasting_noise).filter(|&variance| variance > 0.0))
+    }
+
+    /// The columns of a covariance in time that gives the patterns of each band this variance, or none.
+    fn root(&self, levels: &[f64], variance: impl Fn(&Band) -> Option<f64>) -> Mat<f64> {
+        let of_band = |band: &Band| variance(band).map(|variance| (band.patterns.clone(), variance.sqrt()));
+        let each: Vec<(usize, f64)> = (self.bands.iter().filter_map(of_band))
+            .flat_map(|(patterns, sigma)| patterns.map(move |pattern| (pattern, sigma)))
             .collect();
         Mat::from_fn(levels.len(), each.len(), |epoch, at| {
             each[at].1 * levels[epoch].powi(2) * self.analysis[(epoch, each[at].0)]

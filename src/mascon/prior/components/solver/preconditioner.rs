@@ -155,6 +155,18 @@ impl<'a> BandJacobi<'a> {
 
 impl Preconditioner for BandJacobi<'_> {
     fn solve(&self, systems: usize, source: &[f64], target: &mut [f64]) -> Result<()> {
+        self.invert(Some(&self.odd_epochs), systems, source, target);
+        Ok(())
+    }
+}
+
+impl BandJacobi<'_> {
+    /// Collective: the exact solution of the equations that the bands stand for, in which no epoch is odd.
+    pub fn solve_bands(&self, systems: usize, source: &[f64], target: &mut [f64]) {
+        self.invert(None, systems, source, target);
+    }
+
+    fn invert(&self, odd_epochs: Option<&OddEpochs>, systems: usize, source: &[f64], target: &mut [f64]) {
         let (share, size, rank) = (self.data.share, self.low_rank.space.nrows(), self.low_rank.rank());
         let (width, analysis) = (systems * size, &self.patterns.analysis);
         let series = share.cluster.all_gather(source);
@@ -166,7 +178,7 @@ impl Preconditioner for BandJacobi<'_> {
             all_threads(),
         );
 
-        self.odd_epochs.apply(share.cluster, self.own.clone(), systems, &mut amplitudes);
+        odd_epochs.inspect(|odd| odd.apply(share.cluster, self.own.clone(), systems, &mut amplitudes));
         let places = |patterns: &Range<usize>| {
             (patterns.start - self.own.start) * width..(patterns.end - self.own.start) * width
         };
@@ -197,7 +209,7 @@ impl Preconditioner for BandJacobi<'_> {
             }
         }
 
-        self.odd_epochs.apply(share.cluster, self.own.clone(), systems, &mut amplitudes);
+        odd_epochs.inspect(|odd| odd.apply(share.cluster, self.own.clone(), systems, &mut amplitudes));
         let amplitudes = share.cluster.all_gather(&amplitudes);
         product(
             columns_mut(target, width),
@@ -205,6 +217,5 @@ impl Preconditioner for BandJacobi<'_> {
             analysis.get(share.own.clone(), ..).transpose(),
             all_threads(),
         );
-        Ok(())
     }
 }

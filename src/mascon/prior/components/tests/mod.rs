@@ -30,6 +30,7 @@ input = { max_degree = 8, baseline = false }
 grid = { resolution_deg = 10 }
 prior = {}
 solver = { tolerance = 1e-12 }
+uncertainty = { samples = 0 }
 output = { grid = false }
 ";
 /// Too short to learn from, so that the prior is the same for any data.
@@ -166,7 +167,7 @@ fn sigmas_are_the_dense_posterior_and_wider_in_a_gap() {
     let changes = [&SHORT[..], &["output.epochs=monthly", "uncertainty.samples=120"]].concat();
     for form in [Form::Level2, Form::Normals] {
         let (shares, whole) = (on_ranks(2, form, &changes), problem(form, &changes, &Cluster::solo()));
-        let found = joined(&shares, |share| share.sigmas.as_ref().unwrap());
+        let found = joined(&shares, |share| &share.sigmas.as_ref().unwrap().0);
         let exact = Dense::new(&whole, &shares[0].estimate.learnt, &earthquakes_of(&whole)).sigmas();
         let ratios: Vec<f64> = found.iter().zip(&exact).map(|(found, exact)| found / exact).collect();
         // One sigma from 120 draws is good to 1/√240, or 6.5 %.
@@ -237,10 +238,11 @@ fn errors_cover_truths_drawn_from_the_prior_68_times_in_100() {
             &dense.l * &truth + columns((&noise_root * white(size * epochs, 1)).col_as_slice(0), size);
         observe(&mut observed, &flat(&fields.get(1.., ..).to_owned()));
         let (estimate, truth) = (solved(&observed, &cluster).estimate.mascons, flat(&truth));
-        covered
-            .extend((0..truth.len()).map(|at| {
-                f64::from((estimate[at] - truth[at]).abs() < sampled.sigmas.as_ref().unwrap()[at])
-            }));
+        covered.extend(
+            (0..truth.len()).map(|at| {
+                f64::from((estimate[at] - truth[at]).abs() < sampled.sigmas.as_ref().unwrap().0[at])
+            }),
+        );
     }
     let share = covered.iter().sum::<f64>() / covered.len() as f64;
     assert!((0.65..0.71).contains(&share), "{share}");
