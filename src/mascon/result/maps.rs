@@ -18,7 +18,7 @@ use crate::run::ResultFile;
 /// The cells of `lwe_thickness`, as in JPL's mascon files.
 const MAP_STEP_DEG: f64 = 0.5;
 /// In cm. Heights are rounded to a multiple of this, which leaves zeros in the last bits.
-const HEIGHT_STEP: f32 = 1.0 / 1024.0;
+const HEIGHT_STEP: f64 = 1.0 / 1024.0;
 /// The bits that an error loses of its 23, which changes it by at most 0.4 %.
 const SIGMA_BITS_LOST: u32 = 16;
 
@@ -105,10 +105,23 @@ pub fn put_deflated(
     file.put_deflated(variable, rows)
 }
 
+/// Keeps the sum of any run of cells, and so its mass. Rounding is made up for only once it has piled up, since cells that
+/// are equal must mostly stay so to deflate well.
 fn round_heights(map: &mut [f32]) {
     // A sum of this size has no bits below the step.
-    const SHIFT: f64 = 1.5 * (1_u64 << 52) as f64 * HEIGHT_STEP as f64;
-    map.iter_mut().for_each(|height| *height = ((f64::from(*height) + SHIFT) - SHIFT) as f32);
+    const SHIFT: f64 = 1.5 * (1_u64 << 52) as f64 * HEIGHT_STEP;
+    const MOST_OWED: f64 = 4.0 * HEIGHT_STEP;
+    let mut owed = 0.0;
+    for height in map {
+        let exact = f64::from(*height);
+        let mut rounded = (exact + SHIFT) - SHIFT;
+        owed += exact - rounded;
+        if owed.abs() > MOST_OWED {
+            rounded += HEIGHT_STEP.copysign(owed);
+            owed -= HEIGHT_STEP.copysign(owed);
+        }
+        *height = rounded as f32;
+    }
 }
 
 fn round_sigmas(map: &mut [f32]) {

@@ -1,5 +1,6 @@
 //! `inspect`, `convert`, and Level-2 files on their way into `mascon`.
 
+mod budget;
 mod convert;
 mod history;
 mod inspect;

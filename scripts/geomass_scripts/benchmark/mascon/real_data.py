@@ -1,10 +1,11 @@
-"""The whole CSR series, with default settings and no error draws."""
+"""The whole CSR series, with default settings, and no errors unless a part says so."""
 
 from ...mascon import configs
 from ...program import Settings, Summary, toml_value
 from ...session import CORES, Session
 from .paper import describe
 
+_NO_ERRORS: Settings = {"uncertainty.samples": 0}
 _runs: dict[str, Summary] = {}
 
 
@@ -15,8 +16,16 @@ def level2(session: Session) -> None:
 
 def level2_two_ranks(session: Session) -> None:
     """The learnt prior on two ranks against one, with one thread each."""
-    two, one = (_run(session, configs.learnt(session, "CSR"), ranks, threads=1) for ranks in (2, 1))
+    two, one = (_run(session, {**configs.learnt(session, "CSR"), **_NO_ERRORS}, ranks, threads=1) for ranks in (2, 1))
     session.ratio("level2_two_ranks", "speed-up", one.seconds() / two.seconds(), at_least=1.7)
+
+
+def errors(session: Session) -> None:
+    """What the learnt prior's default errors add to the time of the solution, and the size of that result."""
+    config = configs.learnt(session, "CSR")
+    without, whole = _run(session, {**config, **_NO_ERRORS}), _run(session, config)
+    session.ratio("errors", "time added, over the solution's", whole.seconds() / without.seconds() - 1, at_most=1)
+    session.target("size of the result", whole.output.stat().st_size / 1e6, "MB", at_most=400)
 
 
 def level2_degree_96(session: Session) -> None:
@@ -48,7 +57,8 @@ def _degree_96(session: Session) -> Settings:
 def _compare_priors(session: Session, key: str, settings: Settings, memory_gib: float) -> None:
     """Each time is a whole run's, from reading the files to writing the map, with the learning."""
     ours, papers = (
-        _run(session, {**config(session, "CSR"), **settings}) for config in (configs.learnt, configs.level2)
+        _run(session, {**config(session, "CSR"), **_NO_ERRORS, **settings})
+        for config in (configs.learnt, configs.level2)
     )
     session.note("the paper's constraint", papers.seconds(), "s")
     session.note("the learnt prior", ours.seconds(), "s")
@@ -60,7 +70,7 @@ def _run(session: Session, config: Settings, ranks: int = min(CORES, 2), threads
     """Parts that ask for the same run share it."""
     key = f"{ranks} {threads or max(CORES // ranks, 1)} {toml_value(config)}"
     if key not in _runs:
-        _runs[key] = session.run("mascon", config, ranks=ranks, threads=threads)
+        _runs[key] = session.run("mascon", config, name=f"run-{len(_runs)}", ranks=ranks, threads=threads)
     describe(session, _runs[key])
     return _runs[key]
 
