@@ -18,9 +18,9 @@ use crate::run::ResultFile;
 /// The cells of `lwe_thickness`, as in JPL's mascon files.
 const MAP_STEP_DEG: f64 = 0.5;
 /// In cm. Heights are rounded to a multiple of this, which leaves zeros in the last bits.
-const HEIGHT_STEP: f64 = 1.0 / 1024.0;
-/// The bits that an error loses of its 23, which changes it by at most 0.4 %.
-const SIGMA_BITS_LOST: u32 = 16;
+const HEIGHT_STEP: f64 = 1.0 / 512.0;
+/// The bits that an error loses of its 23, which changes it by at most 1.6 %.
+const SIGMA_BITS_LOST: u32 = 18;
 
 /// Collective. Errors are mapped as heights are, which takes those that meet in a cell as fully correlated.
 pub fn write_maps(
@@ -124,7 +124,7 @@ fn round_heights(map: &mut [f32]) {
     }
 }
 
-fn round_sigmas(map: &mut [f32]) {
+pub fn round_sigmas(map: &mut [f32]) {
     let half = 1 << (SIGMA_BITS_LOST - 1);
     map.iter_mut().for_each(|sigma| *sigma = f32::from_bits((sigma.to_bits() + half) & !(2 * half - 1)));
 }

@@ -6,14 +6,15 @@ use super::epochs::write_epochs;
 use super::errors::ErrorWriter;
 use super::layout::{on_mascons, write_layout};
 use super::learnt::write_learnt;
-use super::maps::{put_deflated, write_maps};
+use super::maps::{put_deflated, round_sigmas, write_maps};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::formats::deflated_rows::deflate_row;
 use crate::formats::mascon_result::RESIDUAL_FALL;
 use crate::formats::netcdf_writer::Variable;
 use crate::linalg::pcg::{Accuracy, Stop};
-use crate::mascon::cells::Shore;
+use crate::mascon::cells::{Fields, Shore};
+use crate::mascon::errors::Precision;
 use crate::mascon::prior::Estimate;
 use crate::mascon::problem::{Compression, Problem};
 use crate::mascon::solution::Solution;
@@ -47,11 +48,15 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
         ("truth_lwe", "simulated true water thickness", description.truth.as_ref()),
         ("forward_lwe", "forward model that was removed and restored", problem.forward_model.as_ref()),
     ];
+    // Beside exact draws, their rms is exact too.
+    let is_packed = problem.sampling.precision == Precision::Packed;
     for (name, meaning, values) in fields {
-        if let Some(values) = values {
-            let variable = on_mascons(name, &BY_MASCON, "cm", meaning);
-            let is_short = name == "mascon_lwe_sigma" && description.compression == Compression::Rounded;
-            file.define(if is_short { variable.single() } else { variable })?;
+        let Some(values) = values else { continue };
+        let variable = on_mascons(name, &BY_MASCON, "cm", meaning);
+        if name == "mascon_lwe_sigma" && is_packed && description.compression == Compression::Rounded {
+            deflate_fields(&mut file, target.cluster, variable, values, round_sigmas)?;
+        } else {
+            file.define(variable)?;
             file.write_split(name, values)?;
         }
     }
@@ -107,9 +112,23 @@ fn write_beside_the_water(
         file.define(variable)?;
         return file.write_split("earthquake_lwe", earthquakes);
     }
-    let deflated = |field: &[f64]| deflate_row(&Vec::from_iter(field.iter().map(|&height| height as f32)));
-    let own: Vec<Vec<u8>> = earthquakes.par_chunks(earthquakes.width()).map(deflated).collect();
-    put_deflated(file, cluster, variable, &own)
+    deflate_fields(file, cluster, variable, earthquakes, |_| {})
+}
+
+/// Collective: writes `own` in single precision, each epoch rounded and deflated.
+fn deflate_fields(
+    file: &mut ResultFile,
+    cluster: &Cluster,
+    variable: Variable,
+    own: &Fields,
+    round: fn(&mut [f32]),
+) -> Result<()> {
+    let deflated = |field: &[f64]| {
+        let mut values: Vec<f32> = field.iter().map(|&height| height as f32).collect();
+        round(&mut values);
+        deflate_row(&values)
+    };
+    put_deflated(file, cluster, variable, &own.par_chunks(own.width()).map(deflated).collect::<Vec<_>>())
 }
 
 fn write_leakage(file: &mut ResultFile, problem: &Problem, leakage: &[Vec<f64>]) -> Result<()> {

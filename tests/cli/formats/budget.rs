@@ -105,11 +105,12 @@ fn packed_draws_and_rounded_maps_give_what_the_plain_ones_do() {
     let [found, exact] =
         ["job.nc", "plain.nc"].map(|result| figures(&workspace, result, "/trend_sigma_gt_per_year"));
     assert_close(&found, &exact, 0.01);
-    assert_close(&packed.values("lwe_thickness_sigma"), &plain.values("lwe_thickness_sigma"), 0.004);
+    assert_close(&packed.values("lwe_thickness_sigma"), &plain.values("lwe_thickness_sigma"), 0.016);
     let [rounded, exact] = [packed, plain].map(|result| result.values("lwe_thickness"));
     let changes: Vec<f64> = rounded.iter().zip(&exact).map(|(rounded, exact)| rounded - exact).collect();
     assert!(
-        changes.iter().all(|change| change.abs() < 2e-3) && changes.iter().any(|change| change.abs() > 4e-4)
+        changes.iter().all(|change| change.abs() < 3.1e-3)
+            && changes.iter().any(|change| change.abs() > 4e-4)
     );
 }
 
@@ -126,7 +127,7 @@ fn draws_added_to_a_finished_result_are_those_of_one_run() {
     assert!(summary["seconds"].get("solve").is_none(), "{summary}");
     let (whole, five) = (workspace.result("whole.nc"), workspace.result("five.nc"));
     for (name, tolerance) in
-        [("mascon_lwe", 0.0), ("step_norm", 0.0), ("mascon_lwe_sigma", 0.005), ("packed_error", 0.01)]
+        [("mascon_lwe", 0.0), ("step_norm", 0.0), ("mascon_lwe_sigma", 0.032), ("packed_error", 0.01)]
     {
         assert_close(&five.values(name), &whole.values(name), tolerance);
     }
