@@ -2,6 +2,7 @@
 
 pub mod assumption;
 pub mod atomic;
+pub mod background;
 pub mod cf_grid;
 pub mod checkpoint;
 pub mod daily_result;

@@ -12,7 +12,7 @@ const TT_MINUS_GPS_S: f64 = TAI_MINUS_GPS_S + 32.184;
 /// The modified Julian date of 2002-01-01, from which our days count.
 pub const ORIGIN_MJD: f64 = 52_275.0;
 /// 2000-01-01 12:00, in days since 2002-01-01.
-const J2000_DAYS: f64 = -730.5;
+pub const J2000_DAYS: f64 = -730.5;
 pub const J2000_JULIAN_DATE: f64 = 2_451_545.0;
 
 /// GPS seconds from 2000-01-01 12:00, as Level-1B files count.

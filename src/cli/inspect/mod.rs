@@ -2,6 +2,7 @@
 //! the matrices of normal equations and the values of netCDF variables.
 
 mod arrays;
+mod background;
 mod daily;
 mod facts;
 mod gauges;
@@ -43,6 +44,7 @@ type Recogniser = fn(&Probe) -> Result<Option<Facts>>;
 /// The first to answer wins, so the special come before the general.
 const RECOGNISERS: &[Recogniser] = &[
     general::checkpoint,
+    background::any,
     level1b::archive,
     level1b::product,
     gravity::normals,

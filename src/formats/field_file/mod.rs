@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use contents::{Contents, Header};
 pub use icgem_writer::icgem_text;
-pub(super) use records::{Record, Words, packed_time};
+pub(super) use records::{Collector, Record, Words, packed_time};
 use variation::Variation;
 
 use super::assumption::assumed;

@@ -33,6 +33,13 @@ pub struct TidalLine {
     pub shares: Vec<(usize, f64)>,
 }
 
+impl TidalLine {
+    /// The line of one of the model's own waves.
+    pub fn of_wave(waves: &[Wave], place: usize) -> Self {
+        Self { doodson: waves[place].doodson, shares: vec![(place, 1.0)] }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct TideModel {
     waves: Vec<Wave>,
@@ -42,9 +49,7 @@ pub struct TideModel {
 impl TideModel {
     /// These waves and no others.
     pub fn new(waves: Vec<Wave>) -> Self {
-        let own =
-            |(place, wave): (usize, &Wave)| TidalLine { doodson: wave.doodson, shares: vec![(place, 1.0)] };
-        let lines = waves.iter().enumerate().map(own).collect();
+        let lines = (0..waves.len()).map(|place| TidalLine::of_wave(&waves, place)).collect();
         Self { waves, lines }
     }
 
