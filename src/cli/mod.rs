@@ -4,6 +4,7 @@ mod common;
 mod completions;
 mod convert;
 mod fingerprint;
+mod forces;
 mod init;
 mod inspect;
 mod job;
@@ -33,6 +34,8 @@ enum Tool {
     Fingerprint(fingerprint::Arguments),
     Submit(Box<submit::Arguments>),
     Completions(completions::Arguments),
+    #[command(hide = true)]
+    Forces(forces::Arguments),
 }
 
 impl Tool {
@@ -44,6 +47,7 @@ impl Tool {
             Self::Convert(arguments) => convert::run(*arguments, log),
             Self::Report(arguments) => report::run(arguments),
             Self::Fingerprint(arguments) => fingerprint::run(arguments, log),
+            Self::Forces(arguments) => forces::run(arguments),
             Self::Submit(arguments) => submit::run(*arguments),
             Self::Completions(arguments) => completions::run(arguments, command()),
         }

@@ -6,6 +6,7 @@ pub mod corrections;
 pub mod field;
 pub mod filter;
 pub mod line_of_sight;
+pub mod load;
 pub mod normals;
 pub mod processing;
 pub mod simulator;

@@ -131,6 +131,9 @@ impl Config {
         if let Some(degree) = background.max_degree {
             within("background.max_degree", degree, input.max_degree..=usize::MAX)?;
         }
+        if self.observations() == Observations::Lgd {
+            background.refuse_force_files()?;
+        }
         if !background.climatology.is_empty() && background.static_field.is_none() {
             return Err(Error::at_key(
                 "background.climatology",

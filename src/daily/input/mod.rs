@@ -2,7 +2,6 @@
 
 mod calendar;
 mod learnt_prior;
-mod load;
 pub mod model_series;
 pub mod normals;
 pub mod process_model;

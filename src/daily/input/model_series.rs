@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use faer::Mat;
 
 use super::calendar::{day_of, days_covered, refuse_repeated_days};
-use super::load::LoadAnalysis;
 use crate::cluster::Cluster;
 use crate::daily::process::learn::{FEWEST_PAIRS, Series, pairs};
 use crate::daily::process::prior_mean::is_static;
@@ -14,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::formats::cf_grid::{StorageGrid, is_netcdf};
 use crate::formats::level2;
 use crate::gravity::field::processing_of;
+use crate::gravity::load::LoadAnalysis;
 use crate::gravity::normals::Degrees;
 use crate::linalg::dense::{add_scaled, columns};
 
