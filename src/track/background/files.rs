@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use tracing::info;
+use tracing::{info, warn};
 
 use super::hydrology::Hydrology;
 use super::settings::BackgroundSettings;
@@ -91,8 +91,20 @@ impl BackgroundFiles {
         Ok(Self { lasting, aod1b, hydrology, static_degree, variable_degree: degree })
     }
 
-    pub fn has_earth_orientation(&self) -> bool {
-        self.lasting.earth_orientation.is_some()
+    /// Each of these models is as large in real data as the water that is sought, or larger.
+    pub fn warn_of_absent_models(&self) {
+        let absent = [
+            ("background.earth_orientation", self.lasting.earth_orientation.is_none()),
+            ("background.ocean_tides", self.lasting.ocean_tides.is_none()),
+            ("background.aod1b", self.aod1b.is_none()),
+        ];
+        let keys = Vec::from_iter(absent.into_iter().filter_map(|(key, is_absent)| is_absent.then_some(key)));
+        if !keys.is_empty() {
+            warn!(
+                "no {}: unless the data are simulated, what that leaves out spoils the result",
+                keys.join(", no ")
+            );
+        }
     }
 
     /// The files that this day reads and others may not.

@@ -14,6 +14,7 @@ use crate::gravity::normals::Degrees;
 use crate::linalg::dense::add_scaled;
 use crate::orbit::forces::{ForceModels, Forces};
 use crate::run::Inputs;
+use crate::track::background::files::BackgroundFiles;
 use crate::track::config::Config;
 use crate::track::day::method::{ListedDay, Method, Observable, Reduction};
 use crate::track::day::reference::Reference;
@@ -28,6 +29,7 @@ enum Source {
 
 struct Level1b {
     source: Source,
+    background: BackgroundFiles,
     settings: DynamicSettings,
     degrees: Degrees,
 }
@@ -53,7 +55,11 @@ pub fn open(
         }
         None => Source::Files(by_day(&inputs.files("input.level1b", &config.input.level1b)?, cluster)?),
     };
-    Ok(Box::new(Level1b { source, settings: config.dynamic.clone(), degrees }))
+    let background = BackgroundFiles::open(&config.background, inputs, cluster)?;
+    if config.simulate.is_none() {
+        background.warn_of_absent_models();
+    }
+    Ok(Box::new(Level1b { source, background, settings: config.dynamic.clone(), degrees }))
 }
 
 /// Collective: the ranks share the files that must be opened because their names hold no date.
@@ -86,7 +92,7 @@ impl Level1b {
         let estimated = self.degrees.offset()..self.degrees.offset() + self.degrees.count();
         let mut coefficients = field.coefficients.clone();
         add_scaled(&mut coefficients[estimated.clone()], 1.0, &reference.variation(date));
-        let (models, mut apriori) = (ForceModels::static_only(coefficients), reference.apriori(date));
+        let (models, mut apriori) = (self.background.models(date, coefficients)?, reference.apriori(date));
         if let Some(hydrology) = &models.hydrology {
             let mut mean = hydrology.mean(Span::from_dates(date, date.plus_days(1)));
             mean.resize(estimated.end, 0.0);
@@ -116,7 +122,10 @@ impl Method for Level1b {
     }
 
     fn days(&self) -> Vec<ListedDay> {
-        let listed = |date: Date, files: &[PathBuf]| ListedDay { date, files: files.to_vec() };
+        let listed = |date: Date, files: &[PathBuf]| ListedDay {
+            date,
+            files: [files, &self.background.files_of(date)].concat(),
+        };
         match &self.source {
             Source::Files(days) => days.iter().map(|(&date, files)| listed(date, files)).collect(),
             Source::Simulated(simulation) => {
