@@ -90,9 +90,8 @@ impl Reader {
         let mut collector = Collector::new(self.header.degree, Some(max_degree));
         self.until_title(|line| {
             let words = Words::of(line.text);
-            let record = Record::parse(line, words.as_slice())?;
-            collector.check_last_word(line, words.as_slice()[3])?;
-            collector.add(line, record)
+            collector.check_last_word(line, words.as_slice().last().copied().unwrap_or_default())?;
+            collector.add(line, Record::parse(line, words.as_slice())?)
         })?;
         let (mut field, _) = collector.finish(self.lines.path(), None)?;
         self.header.conventions.convert(&mut field);

@@ -15,7 +15,7 @@ use crate::orbit::time_scales::{J2000_JULIAN_DATE, days_from_j2000, terrestrial_
 const RATES: [f64; 6] = [14.492_052_1, 0.549_016_5, 0.041_068_6, 0.004_641_8, 0.002_206_4, 0.000_002_0];
 
 /// The multiples of τ, s, h, p, N′ and p_s in a wave's phase.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Doodson(pub [i8; 6]);
 
 impl Doodson {
