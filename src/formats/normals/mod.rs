@@ -1,5 +1,6 @@
 //! Files of normal equations, whatever their format: a cheap description, and the equations themselves.
 
+mod cut;
 mod epoch_length;
 mod groops;
 mod header;
@@ -199,7 +200,7 @@ impl Description {
             system.move_to(reference.clone());
         }
         stated::convert(&mut system, self.conventions);
-        system.reduce(span, degrees, cut).map_err(|error| error.context(self.path.display()))
+        cut::cut_to(system, span, degrees, cut).map_err(|error| error.context(self.path.display()))
     }
 }
 

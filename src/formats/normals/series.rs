@@ -1,9 +1,11 @@
 //! A series of files of normal equations, in time order and referred to one field.
 
+use std::cmp::Reverse;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::cut::cut_to;
 use super::epoch_length::EpochLength;
 use super::parameters::MIN_DEGREE;
 use super::spans::SpanTable;
@@ -14,7 +16,7 @@ use crate::formats::field_file::FieldFile;
 use crate::formats::provenance;
 use crate::gravity::normals::{Degrees, Normals};
 use crate::gravity::processing::Processing;
-use crate::gravity::system::Cut;
+use crate::gravity::system::{Cut, Parameter, System};
 use crate::linalg::dense::add_scaled;
 use crate::linalg::packed::triangle;
 
@@ -141,46 +143,59 @@ impl NormalsSet {
     pub fn bytes_to_read(&self) -> u64 {
         let all = self.epochs.iter().flat_map(|epoch| epoch.parts.iter().chain([epoch]));
         let largest = all.map(|epoch| epoch.file.parameters.len()).max().unwrap_or(0);
-        let results = 1 + usize::from(self.epochs.iter().any(|epoch| epoch.parts.len() > 1));
-        8 * (triangle(largest) + largest * largest + results * triangle(self.degrees.count())) as u64
+        let held = 1 + usize::from(self.epochs.iter().any(|epoch| epoch.parts.len() > 1));
+        8 * (held * triangle(largest) + largest * largest + triangle(self.degrees.count())) as u64
     }
 
     /// One epoch's equations for `x − reference`, checked to be finite and positive semi-definite.
     pub fn read(&self, index: usize) -> Result<Normals> {
         let epoch = &self.epochs[index];
-        let Some((first, others)) = epoch.parts.split_first() else {
-            return self.read_about(epoch, &self.reference);
-        };
-        // The unknown is the epoch's mean field, from which each day departs as its forward model says.
-        let models = epoch
-            .parts
-            .iter()
-            .map(|part| part.file.forward_model(self.degrees))
-            .collect::<Result<Vec<_>>>()?;
-        let read = |part: &Epoch, own_model: &[f64]| {
-            let mut departure = own_model.to_vec();
-            models.iter().for_each(|model| add_scaled(&mut departure, -1.0 / models.len() as f64, model));
-            add_scaled(&mut departure, 1.0, &self.reference);
-            self.read_about(part, &departure)
-        };
-        let mut sum = read(first, &models[0])?;
-        for (part, model) in others.iter().zip(&models[1..]) {
-            let normals = read(part, model)?;
-            add_scaled(sum.matrix.values_mut(), 1.0, normals.matrix.values());
-            add_scaled(&mut sum.right_side, 1.0, &normals.right_side);
-        }
-        Ok(Normals { span: epoch.span, apriori: self.reference.clone(), ..sum })
+        let mut normals =
+            if epoch.parts.is_empty() { self.read_file(epoch, self.degrees)? } else { self.read_sum(epoch)? };
+        normals.move_to(&self.reference);
+        Ok(normals)
     }
 
-    fn read_about(&self, Epoch { span, file, .. }: &Epoch, reference: &[f64]) -> Result<Normals> {
-        let mut normals = file
-            .read(*span, self.degrees, self.cut)
-            .map_err(|error| error.context(format!("epoch {span}")))?;
+    /// About the file's own a-priori field. `degrees` may go higher than the set's.
+    fn read_file(&self, Epoch { span, file, .. }: &Epoch, degrees: Degrees) -> Result<Normals> {
+        let mut normals =
+            file.read(*span, degrees, self.cut).map_err(|error| error.context(format!("epoch {span}")))?;
         if let Some(given) = self.given.as_ref().filter(|_| !file.has_apriori()) {
-            normals.apriori = given_reference(given, self.degrees, *span)?;
+            let wanted = given_reference(given, self.degrees, *span)?;
+            normals.apriori[..wanted.len()].copy_from_slice(&wanted);
         }
-        normals.move_to(reference);
         Ok(normals)
+    }
+
+    /// The unknown is the epoch's mean field, from which each day departs as its forward model says. Higher degrees
+    /// are eliminated from the sum, since eliminating them from each day would let them change from day to day.
+    fn read_sum(&self, Epoch { span, parts, .. }: &Epoch) -> Result<Normals> {
+        let of_files = parts.iter().map(|part| part.file.degrees.max).filter(|_| self.cut == Cut::Eliminate);
+        let degrees = Degrees { max: of_files.fold(self.degrees.max, usize::max), ..self.degrees };
+        let models = parts.iter().map(|part| part.file.forward_model(degrees)).collect::<Result<Vec<_>>>()?;
+        let mut mean_model = vec![0.0; degrees.count()];
+        models.iter().for_each(|model| add_scaled(&mut mean_model, 1.0 / models.len() as f64, model));
+        // One of the highest degree comes first, since the others are moved to its a-priori field.
+        let mut days = Vec::from_iter(parts.iter().zip(models));
+        days.sort_by_key(|(part, _)| Reverse(part.file.degrees.max));
+        let mut days = days.into_iter().map(|(part, mut departure)| {
+            let mut normals = self.read_file(part, degrees)?;
+            add_scaled(&mut departure, -1.0, &mean_model);
+            add_scaled(&mut normals.apriori, -1.0, &departure);
+            Ok(normals)
+        });
+        let mut sum: Normals = days.next().expect("a sum has a part")?;
+        for day in days {
+            let mut day: Normals = day?;
+            day.move_to(&sum.apriori);
+            add_scaled(sum.matrix.values_mut(), 1.0, day.matrix.values());
+            add_scaled(&mut sum.right_side, 1.0, &day.right_side);
+        }
+        let Normals { matrix, right_side, apriori, .. } = sum;
+        let parameters =
+            (0..degrees.count()).map(|index| Parameter::Coefficient(degrees.harmonic(index))).collect();
+        let system = System { parameters, matrix, right_side, apriori, checked: true };
+        cut_to(system, *span, self.degrees, self.cut).map_err(|error| error.context(format!("epoch {span}")))
     }
 
     /// The epoch's file name with `.h5` in place of its endings.
