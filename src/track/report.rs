@@ -9,7 +9,7 @@ use crate::report::{Map, Options, Page, Plot, Scale, number};
 
 /// The cells of the maps, which are about as wide as the satellites are apart.
 const CELL_DEG: f64 = 2.0;
-/// The map of the mean takes this many days at most, evenly spread.
+/// The maps of the mean and the rms take this many days at most, evenly spread.
 const MOST_MAPPED_DAYS: usize = 400;
 /// The table of days lists those that were left out, and then others up to this many rows.
 const MOST_LISTED_DAYS: usize = 100;
@@ -104,16 +104,15 @@ fn add_ground_track(page: &mut Page, days: &Days) -> Result<()> {
         "What the a-priori field does not explain, below the point between the satellites. It is the signal that \
          mascon and daily fit, together with the noise.",
     )?;
-    if days.used.len() > 1 {
-        let mapped =
-            Vec::from_iter(days.used.iter().copied().step_by(days.used.len().div_ceil(MOST_MAPPED_DAYS)));
-        let rms = Vec::from_iter(
-            days.cell_means(&mapped, &grid, |value| value * value)?.into_iter().map(f64::sqrt),
-        );
-        let map = Map::new("Rms of the residuals", days.unit).cells(&grid, &rms).scale(Scale::Sequential);
-        let caption = "Water and ice show as patches, and faults of the instruments as single tracks.";
-        page.figure(map, &format!("Over {} days. {caption}", mapped.len()));
-    }
+    let mapped =
+        Vec::from_iter(days.used.iter().copied().step_by(days.used.len().div_ceil(MOST_MAPPED_DAYS)));
+    let mean = days.cell_means(&mapped, &grid, |value| value)?;
+    let map = Map::new("Mean of the residuals", days.unit).cells(&grid, &mean).small();
+    page.figure(map, &format!("Over {} day(s).", mapped.len()));
+    let rms =
+        Vec::from_iter(days.cell_means(&mapped, &grid, |value| value * value)?.into_iter().map(f64::sqrt));
+    let map = Map::new("Rms of the residuals", days.unit).cells(&grid, &rms).scale(Scale::Sequential).small();
+    page.figure(map, "Water and ice show as patches, and faults of the instruments as single tracks.");
     let first = days.used[0];
     let (seconds, values) =
         (days.file.slice("residual_seconds", &[first])?, days.file.slice("residual", &[first])?);

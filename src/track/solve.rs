@@ -12,31 +12,33 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::linalg::dense::add_scaled;
 use crate::run::Monitor;
 
+/// The ranks meet after this many days each, which evens out the days' times.
+const DAYS_A_ROUND: usize = 8;
+
 /// Collective.
 pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<Solution> {
     monitor.phase("days")?;
-    let own = &problem.missing[cluster.share(problem.missing.len())];
+    let mut own = problem.missing[cluster.share(problem.missing.len())].iter();
     let progress = monitor.progress("days of this rank", Some(own.len()));
     let mut failures = Vec::new();
-    for &place in own {
-        let day = &problem.days[place];
-        match monitor.time("reduce", || reduce(problem, day, cluster)) {
-            Ok(reduction) => {
-                let mut forward_model = reduction.normals.apriori.clone();
-                add_scaled(&mut forward_model, -1.0, &problem.reference.apriori(day.date));
-                monitor.time("keep", || problem.store.keep(day, &reduction, &forward_model))?;
+    for _ in 0..problem.missing.len().div_ceil(cluster.size() * DAYS_A_ROUND) {
+        for &place in own.by_ref().take(DAYS_A_ROUND) {
+            let day = &problem.days[place];
+            match monitor.time("reduce", || reduce(problem, day, cluster)) {
+                Ok(reduction) => monitor.time("keep", || keep(problem, day, &reduction))?,
+                Err(error) if error.kind == ErrorKind::Input => {
+                    warn!("{} is left out: {error}", day.date);
+                    failures.push((place, error.message));
+                }
+                Err(error) if error.kind == ErrorKind::Stopped => break,
+                Err(error) => return Err(error.context(day.date)),
             }
-            Err(error) if error.kind == ErrorKind::Input => {
-                warn!("{} is left out: {error}", day.date);
-                failures.push((place, error.message));
-            }
-            Err(error) if error.kind == ErrorKind::Stopped => break,
-            Err(error) => return Err(error.context(day.date)),
+            progress.advance(1);
         }
-        progress.advance(1);
+        // This brings the ranks' warnings to the log, and stops them all after a signal to any.
+        monitor.phase("days")?;
     }
     drop(progress);
-    // After a signal to any rank, all stop here.
     monitor.phase("write")?;
     let failures = BTreeMap::from_iter(cluster.all_gather_records(&failures).into_iter().flatten());
     if failures.len() == problem.days.len() {
@@ -63,4 +65,10 @@ fn reduce(problem: &Problem, day: &ListedDay, cluster: &Cluster) -> Result<Reduc
         return Err(Error::input("its fit failed: the normal equations are empty or not finite"));
     }
     Ok(reduction)
+}
+
+fn keep(problem: &Problem, day: &ListedDay, reduction: &Reduction) -> Result<()> {
+    let mut forward_model = reduction.normals.apriori.clone();
+    add_scaled(&mut forward_model, -1.0, &problem.reference.apriori(day.date));
+    problem.store.keep(day, reduction, &forward_model)
 }

@@ -13,6 +13,8 @@ mod separate;
 mod fingerprint;
 mod sealevel;
 
+mod track;
+
 mod formats;
 
 mod normals;

@@ -1,10 +1,11 @@
 //! The sum of a day's normal equations, block by block. Its rank-k update is nearly all of a run's arithmetic.
 
-use faer::{Mat, MatRef};
+use faer::MatRef;
 
 use crate::earth::time::Span;
 use crate::gravity::normals::{Degrees, Normals};
 use crate::linalg::dense::{add_product, add_product_lower, all_threads, columns, columns_mut};
+use crate::linalg::memory;
 use crate::linalg::packed::{PackedSymmetric, triangle};
 
 /// With this many observations in a block, the update runs at the full rate of the matrix product.
@@ -13,7 +14,9 @@ pub const BLOCK_OBSERVATIONS: usize = 1024;
 pub struct NormalsAccumulator {
     degrees: Degrees,
     /// Only the upper triangle is kept, whose columns are the rows of the packed form.
-    matrix: Mat<f64>,
+    matrix: Vec<f64>,
+    /// From one column to the next, which keeps each on the start of a cache line if the first is.
+    stride: usize,
     right_side: Vec<f64>,
     weight: f64,
 }
@@ -21,7 +24,14 @@ pub struct NormalsAccumulator {
 impl NormalsAccumulator {
     pub fn new(degrees: Degrees) -> Self {
         let count = degrees.count();
-        Self { degrees, matrix: Mat::zeros(count, count), right_side: vec![0.0; count], weight: 1.0 }
+        let stride = count.next_multiple_of(8);
+        Self {
+            degrees,
+            matrix: memory::zeros(stride * count),
+            stride,
+            right_side: vec![0.0; count],
+            weight: 1.0,
+        }
     }
 
     /// The most that it holds, which is while it finishes.
@@ -46,13 +56,8 @@ impl NormalsAccumulator {
         if values.is_empty() {
             return;
         }
-        add_product_lower(
-            self.matrix.as_mut().transpose_mut(),
-            sign,
-            block,
-            block.transpose(),
-            all_threads(),
-        );
+        let square = columns_mut(&mut self.matrix, self.stride).subrows_mut(0, block.nrows());
+        add_product_lower(square.transpose_mut(), sign, block, block.transpose(), all_threads());
         let right_side = columns_mut(&mut self.right_side, block.nrows());
         add_product(right_side, sign, block, columns(values, values.len()), all_threads());
     }
@@ -64,10 +69,10 @@ impl NormalsAccumulator {
 
     /// `apriori` is the field that was removed from the observations.
     pub fn finish(self, span: Span, apriori: Vec<f64>) -> Normals {
-        let Self { degrees, matrix: upper, mut right_side, weight } = self;
+        let Self { degrees, matrix: upper, stride, mut right_side, weight } = self;
         let mut matrix = PackedSymmetric::zeros(degrees.count());
         for row in 0..degrees.count() {
-            let sums = upper.col_as_slice(row);
+            let sums = &upper[row * stride..];
             matrix.row_mut(row).iter_mut().zip(sums).for_each(|(value, sum)| *value = weight * sum);
         }
         right_side.iter_mut().for_each(|value| *value *= weight);

@@ -1,20 +1,24 @@
 //! One day of gravity differences to normal equations.
 
-use faer::{Mat, MatMut, MatRef};
+use std::sync::LazyLock;
+
+use faer::{Mat, MatMut};
 use rayon::prelude::*;
 
 use super::filter::BandPass;
 use super::stretches::{Stretches, check_earth_fixed};
 use crate::cluster::StopRequest;
-use crate::earth::coastline::{Land, Side};
+use crate::earth::coastline::Land;
 use crate::earth::constants::SECONDS_PER_DAY;
 use crate::earth::harmonics;
+use crate::earth::surface::{Arcs, Surface};
 use crate::earth::time::{Date, Span, time_of_day};
 use crate::error::{Error, Result};
 use crate::gravity::line_of_sight::GravityDifference;
 use crate::gravity::normals::Degrees;
 use crate::gravity::solid_harmonics::SolidHarmonics;
 use crate::linalg::dense::{all_threads, columns, columns_mut, dot, product};
+use crate::linalg::memory;
 use crate::linalg::statistics::median;
 use crate::track::day::accumulator::{BLOCK_OBSERVATIONS, NormalsAccumulator};
 use crate::track::day::method::{Reduction, Residuals, Statistic};
@@ -32,6 +36,10 @@ const MOST_GROWTH: f64 = 1.2;
 const FEWEST_AT_SEA: usize = 50;
 /// The standard deviation of a normal distribution over its median absolute value.
 const MEDIAN_TO_SIGMA: f64 = 1.4826;
+
+/// The land along the middle of each degree of latitude, from the south.
+static LAND: LazyLock<Vec<Arcs>> =
+    LazyLock::new(|| (0..180).map(|row| Land.arcs(f64::from(row) - 89.5)).collect());
 
 /// The filter at the two rates of one day.
 struct Sampling {
@@ -79,12 +87,12 @@ impl Sampling {
         stretch: &[GravityDifference],
         centres: &[usize],
         degrees: Degrees,
-        raw: &mut Vec<f64>,
+        raw: &mut [f64],
         mut filtered: MatMut<f64>,
     ) {
         let (count, length) = (harmonics::count(degrees.max), self.partial_weights.len());
         let first_row = centres[0] - length / 2 * self.step;
-        raw.resize(count * (centres.len() + length - 1), 0.0);
+        let raw = &mut raw[..count * (centres.len() + length - 1)];
         raw.par_chunks_exact_mut(count).enumerate().with_min_len(STRIP).for_each_init(
             || SolidHarmonics::new(degrees.max),
             |harmonics, (sample, partials)| {
@@ -131,7 +139,9 @@ pub fn reduce(
     let variation = reference.variation(date);
     let (mut accumulator, mut residuals) =
         (NormalsAccumulator::new(degrees), Residuals::new(sampling.interval_s));
-    let (mut raw, mut filtered, mut observed) = (Vec::new(), Vec::new(), Vec::new());
+    let mut raw =
+        memory::zeros(harmonics::count(degrees.max) * (BLOCK_OBSERVATIONS + sampling.partial_weights.len()));
+    let (mut filtered, mut observed) = (memory::zeros(degrees.count() * BLOCK_OBSERVATIONS), Vec::new());
     for stretch in &found.stretches {
         let centres = sampling.centres(stretch, midnight_s);
         if centres.is_empty() {
@@ -140,22 +150,15 @@ pub fn reduce(
         check_earth_fixed(stretch)?;
         for block in centres.chunks(centres.len().div_ceil(centres.len().div_ceil(BLOCK_OBSERVATIONS))) {
             stop.check()?;
-            filtered.resize(degrees.count() * block.len(), 0.0);
-            sampling.fill_partials(
-                stretch,
-                block,
-                degrees,
-                &mut raw,
-                columns_mut(&mut filtered, degrees.count()),
-            );
+            let filtered = &mut filtered[..degrees.count() * block.len()];
+            sampling.fill_partials(stretch, block, degrees, &mut raw, columns_mut(filtered, degrees.count()));
             let done = observed.len();
             for (&centre, partials) in block.iter().zip(filtered.chunks_exact(degrees.count())) {
                 let (row, value) = (&stretch[centre], sampling.filtered_value(stretch, centre));
                 observed.push(value);
                 residuals.push(row.seconds - midnight_s, row.midpoint(), value - dot(partials, &variation));
             }
-            let partials: MatRef<f64> = columns(&filtered, degrees.count());
-            accumulator.add(partials, &residuals.values[done..]);
+            accumulator.add(columns(filtered, degrees.count()), &residuals.values[done..]);
         }
     }
     drop((raw, filtered));
@@ -217,7 +220,8 @@ fn check_residuals(observed: &[f64], residuals: &Residuals) -> Result<()> {
 /// A robust standard deviation of the residuals over the sea, where the signal is least.
 fn spread_at_sea(residuals: &Residuals) -> Result<f64> {
     let Residuals { latitudes_deg, longitudes_deg, values, .. } = residuals;
-    let is_at_sea = |&at: &usize| Land.side_at(latitudes_deg[at], longitudes_deg[at]) == Side::Sea;
+    let is_at_sea =
+        |&at: &usize| !LAND[((latitudes_deg[at] + 90.0) as usize).min(179)].contains(longitudes_deg[at]);
     let at_sea = Vec::from_iter((0..values.len()).filter(is_at_sea).map(|at| values[at]));
     let sample = if at_sea.len() < FEWEST_AT_SEA { values } else { &at_sea };
     median(sample.iter().map(|value| MEDIAN_TO_SIGMA * value.abs()))

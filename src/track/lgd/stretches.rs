@@ -18,8 +18,10 @@ const OUTLIER_TO_MEDIAN: f64 = 20.0;
 const OUTLIER_TO_NEIGHBOURS: f64 = 5.0;
 /// The distances, in samples, of what counts as near. Closer bends belong to the outlier itself.
 const NEIGHBOURS: Range<usize> = 6..16;
-/// Smaller bends, in m/s², would do no harm.
-const SMALLEST_OUTLIER: f64 = 2e-9;
+/// A spike or a step is harmless unless it would ring in the band with a few times the noise. Real laser data have
+/// hundreds of smaller ones a day. These are a spike's height times its duration, in m/s, and a step's height in m/s².
+const SMALLEST_SPIKE: f64 = 6e-8;
+const SMALLEST_STEP: f64 = 1e-8;
 /// The Earth's rate of turning, in radians a second.
 const EARTH_RATE: f64 = 7.292_115e-5;
 /// No more gaps or outliers than these are named in a day's warning.
@@ -61,15 +63,20 @@ impl<'a> Stretches<'a> {
         let bend =
             |three: &[GravityDifference]| (three[0].value - 2.0 * three[1].value + three[2].value).abs();
         let bends = Vec::from_iter(run.windows(3).map(bend));
-        let limit = median(bends.iter().copied())
-            .map_or(0.0, |usual| OUTLIER_TO_MEDIAN * usual)
-            .max(SMALLEST_OUTLIER);
+        let limit = median(bends.iter().copied()).map_or(0.0, |usual| OUTLIER_TO_MEDIAN * usual);
+        let interval_s = self.interval_s;
+        let is_harmful = |at: usize| {
+            let level = |rows: &[GravityDifference]| median(rows.iter().map(|row| row.value)).unwrap_or(0.0);
+            let (before, after) = (&run[at.saturating_sub(2)..=at], &run[at + 2..run.len().min(at + 5)]);
+            let step = (level(after) - level(before)).abs().min(bends[at]);
+            0.5 * bends[at] * interval_s > SMALLEST_SPIKE || step > SMALLEST_STEP
+        };
         let is_lone = |at: usize| {
             let near = NEIGHBOURS.flat_map(|distance| [at.wrapping_sub(distance), at + distance]);
             near.filter_map(|other| bends.get(other)).all(|other| bends[at] > OUTLIER_TO_NEIGHBOURS * other)
         };
         let mut start = 0;
-        for at in (0..bends.len()).filter(|&at| bends[at] > limit && is_lone(at)) {
+        for at in (0..bends.len()).filter(|&at| bends[at] > limit && is_lone(at) && is_harmful(at)) {
             if start == 0 || at > start + NEIGHBOURS.start {
                 self.outliers.push(run[at + 1].seconds);
             }

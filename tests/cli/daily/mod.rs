@@ -1,5 +1,6 @@
 //! `geomass daily`, from a user's files to the result.
 
+mod innovations;
 mod learning;
 mod problem;
 mod regions;
