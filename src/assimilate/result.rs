@@ -3,6 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::config::{ObservationKind, Precision};
+use super::cycle::water_budget::WaterBudget;
 use super::ensemble::cell::extra;
 use super::ensemble::schedule;
 use super::observations::skill::{DOMAIN_MEANS, Scores};
@@ -153,6 +154,9 @@ impl Writer<'_> {
             })?;
         }
         let (mut values, width) = (Vec::new(), texts.len());
+        let (mut budget, areas, days) =
+            (WaterBudget::default(), &self.problem.domain.areas, self.problem.run().clone().count());
+        let whole = days as f64 * areas.iter().sum::<f64>();
         for first in (0..rows.periods.len()).step_by(PERIODS_PER_WRITE) {
             let count = PERIODS_PER_WRITE.min(rows.periods.len() - first);
             values.clear();
@@ -164,8 +168,16 @@ impl Writer<'_> {
                 let maps =
                     self.maps(count, |period, cell| values[(period * width + column) * rows.cells + cell]);
                 self.file.write_rows(name, first, &maps)?;
+                let of_period = |period: usize| {
+                    let cells = values[(period * width + column) * rows.cells..].iter().zip(areas);
+                    cells.map(|(value, area)| value * area).sum::<f64>()
+                        * rows.periods[first + period].clone().count() as f64
+                };
+                budget.add(name, || (0..count).map(of_period).sum::<f64>() / whole);
             }
         }
+        budget.log(days);
+        self.monitor.record("yearly_mm", budget);
         Ok(())
     }
 

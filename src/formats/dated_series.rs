@@ -4,9 +4,11 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use super::assumption::assumed;
+use super::cf_grid::{Step, spans_of};
 use super::table::Table;
 use crate::earth::time::{Date, Span};
 use crate::error::{Error, Result};
+use crate::linalg::statistics::median;
 
 const VALUE: [&str; 6] = ["value", "soil_moisture", "sm", "storage", "tws", "lwe_thickness"];
 const SIGMA: [&str; 4] = ["sigma", "uncertainty", "error", "std"];
@@ -106,14 +108,32 @@ impl DatedSeries {
         Ok(Self { records, units, has_spans })
     }
 
-    /// Takes lone dates that mostly lie a month apart for their calendar months.
-    pub fn widen_monthly_dates(&mut self) {
-        let gaps = self.records.windows(2).map(|pair| pair[1].span.start - pair[0].span.start);
-        if !self.has_spans && 2 * gaps.filter(|gap| (27.0..33.0).contains(gap)).count() >= self.records.len()
-        {
-            self.records
-                .iter_mut()
-                .for_each(|record| record.span = Date::from_days(record.span.start).month_span());
+    /// Whether lone dates all fall on the first of a month, and so name months.
+    pub fn has_first_days_of_months(&self) -> bool {
+        let is_first = |record: &Record| Date::from_days(record.span.start).day() == 1;
+        !self.has_spans && self.records.len() > 1 && self.records.iter().all(is_first)
+    }
+
+    /// Gives lone dates the spans that their spacing shows, as the steps of a netCDF file get them. Dates without a
+    /// usual spacing stay days.
+    pub fn widen_lone_dates(&mut self, path: &Path) {
+        if self.has_spans {
+            return;
+        }
+        let mut days = Vec::from_iter(self.records.iter().map(|record| record.span.start));
+        days.dedup();
+        let gaps = || days.windows(2).map(|pair| pair[1] - pair[0]);
+        let usual = median(gaps()).unwrap_or(1.0);
+        let regular = gaps().filter(|gap| (gap - usual).abs() <= 0.15 * usual).count();
+        if usual < 5.0 || 2 * regular < days.len() {
+            if usual > 1.0 || days.len() == 1 {
+                assumed(path, "each value is of its own day; the columns start and end would give it a span");
+            }
+            return;
+        }
+        let spans = spans_of(path, &Vec::from_iter(days.iter().map(|&time| Step { time, bounds: None })));
+        for record in &mut self.records {
+            record.span = spans[days.partition_point(|&day| day < record.span.start)];
         }
     }
 }
@@ -146,11 +166,26 @@ mod tests {
         let stations = read(b",105001,145003\n2002-01-02,,1\n2002-01-03,17.5,2\n", Some("105001"));
         assert_eq!(values(stations.unwrap()), [(2.0, 17.5, None)]);
         let mut monthly = read(b"date,tws (cm)\n2002-01-15,1\n2002-02-15,2\n", None).unwrap();
-        monthly.widen_monthly_dates();
+        monthly.widen_lone_dates(Path::new("monthly"));
         assert_eq!(
             (monthly.records[1].span, monthly.units[0].as_deref()),
             (Span::new(31.0, 59.0), Some("cm"))
         );
+    }
+
+    #[test]
+    fn lone_dates_take_the_spans_that_their_spacing_shows() {
+        let second = |text: &str| {
+            let mut series = read(text.as_bytes(), None).unwrap();
+            series.widen_lone_dates(Path::new("series"));
+            series.records[1].span
+        };
+        assert_eq!(second("date,value\n2002-01-04,1\n2002-01-11,2\n2002-01-18,3\n"), Span::new(7.0, 14.0));
+        assert_eq!(second("date,value\n2002-01-04,1\n2002-01-11,2\n2002-05-18,3\n"), Span::new(10.0, 11.0));
+        assert_eq!(second("year,month,value\n2002,1,1\n2002,2,2\n"), Span::new(31.0, 59.0));
+        let places =
+            "date,lat,lon,value\n2002-01-15,0,0,1\n2002-01-15,1,0,1\n2002-02-15,0,0,1\n2002-02-15,1,0,1\n";
+        assert_eq!(second(places), Span::new(0.0, 31.0));
     }
 
     #[test]

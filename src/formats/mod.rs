@@ -23,6 +23,7 @@ pub mod level1b;
 pub mod level2;
 pub mod lgd;
 pub mod mascon_result;
+pub mod moisture_points;
 pub mod netcdf_writer;
 pub mod normals;
 pub mod outlines;

@@ -15,13 +15,14 @@ const ORIGIN: f64 = -731.0;
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Pass {
-    /// The satellite passes northwards at 6 in the morning, local time.
+    /// Northwards. SMOS passes so at 6 in the morning, local time, and SMAP at 6 in the evening.
     Ascending,
     Descending,
     Both,
 }
 
 /// Which retrievals to keep.
+#[derive(Clone, Copy)]
 pub struct Screen {
     pub pass: Pass,
     /// The largest quality index (DQX) that is accepted, in m³/m³.

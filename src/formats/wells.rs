@@ -67,6 +67,11 @@ fn parse(path: &Path, text: &str) -> Result<Vec<Well>> {
         if let Some(given) =
             coefficient.map(|column| table.optional_number(row, column)).transpose()?.flatten()
         {
+            let given = if coefficient.and_then(|column| table.unit(column)) == Some("%") {
+                given / 100.0
+            } else {
+                given
+            };
             if !(given > 0.0 && given <= 1.0) {
                 return Err(
                     table.error(row, format!("the storage coefficient {given} is not between 0 and 1"))

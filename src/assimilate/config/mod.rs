@@ -4,7 +4,7 @@ mod check;
 mod settings;
 
 pub use settings::{
-    Analysis, Config, Ensemble, Fill, Footprint, Forcing, Mapping, Method, Model, ObservationKind,
-    Observations, OutputSettings, Perturbations, Precision, Simulate, SoilMoisture, Split, Step, Storage,
-    Variables, Withheld, number_in,
+    Accumulation, Analysis, Config, Ensemble, Fill, Footprint, Forcing, Mapping, Method, Model,
+    ObservationKind, Observations, OutputSettings, Perturbations, Precision, Simulate, SoilMoisture, Split,
+    Step, Storage, Variables, Withheld, number_in,
 };

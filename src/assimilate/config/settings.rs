@@ -31,6 +31,8 @@ pub struct Forcing {
     pub files: Patterns,
     pub latitude: Option<f64>,
     pub longitude: Option<f64>,
+    /// Which of a file's stations is run.
+    pub station: Option<String>,
     pub start: Option<Date>,
     pub end: Option<Date>,
     /// South, north, west and east.
@@ -68,6 +70,29 @@ pub struct Variables {
     #[serde(deserialize_with = "name_or_table")]
     pub albedo: Mapping,
     pub wind_height_m: Option<f64>,
+    pub snowfall: Snowfall,
+    /// Unset, it is recognised from the files.
+    pub accumulation: Option<Accumulation>,
+}
+
+/// What is added to the precipitation, where that is rain alone.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Snowfall {
+    pub name: Option<String>,
+    pub units: Option<String>,
+}
+
+/// What an amount of precipitation or radiation is the amount of.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Accumulation {
+    /// Its whole step.
+    Step,
+    /// The hour before its time stamp, as in ERA5.
+    Hour,
+    /// The time since 00 UTC, as in ERA5-Land.
+    SinceMidnight,
 }
 
 /// Where one quantity is in the files.
@@ -178,6 +203,7 @@ pub struct SoilMoisture {
     pub updates: Option<Vec<Store>>,
     pub rescale: bool,
     pub pass: Pass,
+    pub smap_pass: Pass,
     pub max_dqx: f64,
     pub max_rfi_probability: f64,
 }
@@ -192,6 +218,7 @@ impl Default for SoilMoisture {
             updates: None,
             rescale: true,
             pass: Pass::Ascending,
+            smap_pass: Pass::Both,
             max_dqx: 0.1,
             max_rfi_probability: 0.2,
         }
@@ -321,6 +348,8 @@ pub struct Withheld {
     pub column: Option<String>,
     /// Turns the values into the variable's units.
     pub scale: Option<f64>,
+    /// Of the catchment, for streamflow that is given as a volume.
+    pub area_km2: Option<f64>,
     pub latitude: Option<f64>,
     pub longitude: Option<f64>,
 }

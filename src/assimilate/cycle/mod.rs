@@ -3,4 +3,5 @@
 mod released_rows;
 pub mod rows;
 pub mod state;
+pub mod water_budget;
 pub mod window;

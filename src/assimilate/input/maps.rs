@@ -12,6 +12,7 @@ use crate::assimilate::w3::{Climate, Constants, Parameter, ParameterSet, Paramet
 use crate::cluster::Cluster;
 use crate::earth::time::Date;
 use crate::error::{Error, Result};
+use crate::formats::assumption::assumed;
 use crate::formats::cf_grid::{Axis, GridAxes, GridVariable, is_netcdf, list_variables};
 use crate::formats::table::Table;
 use crate::run::Inputs;
@@ -73,27 +74,43 @@ impl Target {
     }
 
     /// Parameters have the units of the model's description, whatever a file says.
-    fn factor(self, units: &str) -> Result<f64, String> {
+    fn factor(self, units: &str, path: &Path) -> Result<f64, String> {
         match self.kind {
             Kind::Climatology(quantity, _) if !units.is_empty() => Ok(quantity.conversion(units, 1)?[0]),
+            Kind::Parameter(parameter) if !["", "1", "-"].contains(&units) => {
+                assumed(
+                    path,
+                    format!(
+                        "{} has the units of AWRA-L, and \"{units}\" needs no conversion",
+                        parameter.name()
+                    ),
+                );
+                Ok(1.0)
+            }
             _ => Ok(1.0),
         }
     }
 }
 
 impl Maps {
-    /// Collective: returns the parameters, and gives `forcing` its climatologies.
+    /// Collective: returns the parameters, and gives `forcing` its climatologies. A site's height gives its usual pressure.
     pub fn read(
         model: &Model,
+        height_m: Option<f64>,
         domain: &Domain,
         forcing: &mut Forcing,
         inputs: &mut Inputs,
         cluster: &Cluster,
     ) -> Result<Vec<Parameters>> {
         let rules = if model.parameters == ParameterSet::Global { &Parameter::FROM_CLIMATE[..] } else { &[] };
+        let mut usual = DEFAULT_CLIMATOLOGY;
+        if let Some(height) = height_m {
+            // FAO-56, equation 7.
+            usual[1].fill(101_300.0 * (1.0 - 0.0065 * height / 293.0).powf(5.26));
+        }
         let mut maps = Self {
             parameters: vec![Parameters::of(model.parameters); domain.len()],
-            climatologies: vec![DEFAULT_CLIMATOLOGY; domain.len()],
+            climatologies: vec![usual; domain.len()],
             from_climate: vec![rules.to_vec(); domain.len()],
         };
         for path in inputs.files("model.maps", &model.maps)? {
@@ -232,7 +249,7 @@ fn layers_in_grid(path: &Path, domain: &Domain) -> Result<Vec<Layer>> {
         let variable = GridVariable::open(&[path], &info.name)?;
         let fault = |problem: String| Error::in_file(path, format!("{}: {problem}", info.name));
         let (found, factor) =
-            (domain.locate_on(&variable.axes, path)?, target.factor(&variable.units).map_err(fault)?);
+            (domain.locate_on(&variable.axes, path)?, target.factor(&variable.units, path).map_err(fault)?);
         let months: Vec<usize> =
             variable.steps.iter().map(|step| Date::from_days(step.middle()).month() as usize - 1).collect();
         let monthly =
@@ -282,7 +299,7 @@ fn layers_in_table(path: &Path, domain: &Domain) -> Result<Vec<Layer>> {
     for (column, header) in table.names().iter().enumerate().filter(|(column, _)| !columns.contains(column)) {
         let name = &header.split(['(', '[']).next().unwrap_or(header).trim().replace([' ', '-'], "_");
         let Some(target) = known_target(path, name) else { continue };
-        let factor = target.factor(table.unit(column).unwrap_or_default());
+        let factor = target.factor(table.unit(column).unwrap_or_default(), path);
         let factor = factor.map_err(|problem| Error::in_file(path, format!("{name}: {problem}")))?;
         let given = table.optional_numbers(column)?;
         let values = rows.iter().map(|row| row.map_or(f64::NAN, |row| given[row] * factor)).collect();

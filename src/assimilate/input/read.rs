@@ -15,7 +15,7 @@ use crate::run::Inputs;
 
 /// Collective. The weather is checked, but stays in its files.
 pub fn read_problem(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Problem> {
-    let (mut forcing, domain) = forcing::open(config, inputs, cluster)?;
+    let (mut forcing, domain, site) = forcing::open(config, inputs, cluster)?;
     let (days, settings) = (&forcing.days.run, &config.observations);
     let run = schedule::span(days);
     if let Some(baseline) = settings.storage.baseline.span().filter(|span| span.overlap(run) < span.length())
@@ -25,7 +25,7 @@ pub fn read_problem(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> 
         );
         return Err(Error::at_key("observations.storage.baseline", message));
     }
-    let withheld = withheld::read(&config.withheld, &domain, days, inputs)?;
+    let withheld = withheld::read(config, site.area_km2, &domain, days, inputs)?;
     let (mut soil_moisture, mut storage) = (None, None);
     if !settings.storage.files.is_empty() {
         let paths = inputs.files("observations.storage.files", &settings.storage.files)?;
@@ -37,7 +37,7 @@ pub fn read_problem(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> 
         soil_moisture = Some(soil_moisture::read(&paths, config, &domain, days, cluster)?);
     }
 
-    let parameters = Maps::read(&config.model, &domain, &mut forcing, inputs, cluster)?;
+    let parameters = Maps::read(&config.model, site.height_m, &domain, &mut forcing, inputs, cluster)?;
     let length_km = config.ensemble.perturbations.precipitation_correlation_km;
     let column = |(parameters, &place)| Column {
         constants: Constants::new(parameters),

@@ -1,4 +1,4 @@
-//! Soil moisture at the surface, from SMOS, other CF grids or tables.
+//! Soil moisture at the surface, from SMOS, SMAP, other CF grids, time series or tables.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -11,15 +11,20 @@ use crate::assimilate::problem::Domain;
 use crate::cluster::Cluster;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
+use crate::formats::assumption::assumed;
 use crate::formats::cf_grid::{GridAxes, GridVariable, is_netcdf};
 use crate::formats::dated_series::DatedSeries;
-use crate::formats::smos::{Screen, SmosMap};
+use crate::formats::moisture_points::{self, Point, Request};
+use crate::formats::smos::{Retrieval, Screen, SmosMap};
 
 /// The accuracy that SMOS was built for, in m³/m³.
 const USUAL_SIGMA: f64 = 0.04;
 const GRID_NAMES: [&str; 4] = ["soil_moisture", "sm", "ssm", "volume_fraction_of_condensed_water_in_soil"];
 /// In any usual units. Noise can take a retrieval just below 0.
 const PLAUSIBLE: Range<f64> = -5.0..5000.0;
+/// The degrees of latitude within which a point serves a cell that holds none: half the diagonal of 36 km.
+const REACH_DEG: f64 = 0.23;
+
 /// Collective.
 pub fn read(
     paths: &[PathBuf],
@@ -99,6 +104,10 @@ fn mean_of(samples: &[Sample]) -> Sample {
     Sample { day: samples[0].day, value: mean(|sample| sample.value), sigma: mean(|sample| sample.sigma) }
 }
 
+fn sample(found: &Retrieval) -> Sample {
+    Sample { day: found.day, value: found.value, sigma: found.sigma.unwrap_or(f64::NAN) }
+}
+
 /// Gathers samples, with NaN for a sigma that is not given.
 struct Reader<'a> {
     settings: &'a config::SoilMoisture,
@@ -131,19 +140,64 @@ impl Reader<'_> {
         if !is_netcdf(path) {
             return self.read_table(path);
         }
-        let Some(map) = SmosMap::open(path)? else { return self.read_grid(path) };
-        let config::SoilMoisture { pass, max_dqx, max_rfi_probability, .. } = *self.settings;
+        let config::SoilMoisture { pass, smap_pass, max_dqx, max_rfi_probability, .. } = *self.settings;
+        let screen = Screen { pass, max_dqx, max_rfi_probability };
+        let Some(map) = SmosMap::open(path)? else {
+            let (domain, variable) = (self.domain, self.settings.variable.as_deref());
+            let latitudes = domain.places.iter().map(|place| place.0);
+            let band = latitudes
+                .fold([90.0, -90.0], |[south, north]: [f64; 2], lat| [south.min(lat), north.max(lat)]);
+            let is_wanted = |lat: f64, lon: f64| {
+                (band[0] - REACH_DEG..=band[1] + REACH_DEG).contains(&lat)
+                    || domain.cell_at(lat, lon).is_some()
+            };
+            let request = Request { variable, smos: screen, smap_pass, is_wanted: &is_wanted };
+            return match moisture_points::read(path, &request)? {
+                Some(found) => self.take_points(path, found.points),
+                None => self.read_grid(path),
+            };
+        };
         let pixels = self.take_pixels(map.axes(), path)?;
-        let retrievals = map.read(&pixels.wanted, &Screen { pass, max_dqx, max_rfi_probability })?;
-        for (&cell, found) in pixels.cells.iter().zip(retrievals) {
-            let sample = found.map(|found| Sample {
-                day: found.day,
-                value: found.value,
-                sigma: found.sigma.unwrap_or(f64::NAN),
-            });
-            self.series[cell].extend(sample);
+        for (&cell, found) in pixels.cells.iter().zip(map.read(&pixels.wanted, &screen)?) {
+            self.series[cell].extend(found.as_ref().map(sample));
         }
         self.pixels = Some(pixels);
+        Ok(())
+    }
+
+    /// A cell takes the points that it holds, or else the nearest within reach.
+    fn take_points(&mut self, path: &Path, mut points: Vec<Point>) -> Result<()> {
+        if let ([Point { position: None, retrievals }], 1) = (&points[..], self.domain.len()) {
+            self.series.iter_mut().for_each(|series| series.extend(retrievals.iter().map(sample)));
+            return Ok(());
+        }
+        self.domain.require_longitude(path)?;
+        points.retain(|point| point.position.is_some());
+        let place = |point: &Point| point.position.unwrap_or_default();
+        points.sort_by(|a, b| place(a).0.total_cmp(&place(b).0));
+        let mut holds_one = vec![false; self.own.len()];
+        for point in &points {
+            let (lat, lon) = place(point);
+            if let Some(cell) = self.domain.cell_at(lat, lon).filter(|cell| self.own.contains(cell)) {
+                holds_one[cell - self.own.start] = true;
+                self.series[cell - self.own.start].extend(point.retrievals.iter().map(sample));
+            }
+        }
+        for cell in (0..self.own.len()).filter(|&cell| !holds_one[cell]) {
+            let (lat, lon) = self.domain.places[self.own.start + cell];
+            let from = |lat: f64| points.partition_point(|point| place(point).0 < lat);
+            let cosine = lat.to_radians().cos();
+            let distance = |point: &Point| {
+                let east = (place(point).1 - lon + 180.0).rem_euclid(360.0) - 180.0;
+                (place(point).0 - lat).hypot(east * cosine)
+            };
+            let band = points[from(lat - REACH_DEG)..from(lat + REACH_DEG)].iter();
+            let near = band.map(|point| (distance(point), point)).filter(|near| near.0 <= REACH_DEG);
+            let Some((least, _)) = near.clone().min_by(|a, b| a.0.total_cmp(&b.0)) else { continue };
+            // SMAP's Level 3 has each place twice, for the morning and for the evening.
+            let nearest = near.filter(|near| near.0 == least).flat_map(|near| &near.1.retrievals);
+            self.series[cell].extend(nearest.map(sample));
+        }
         Ok(())
     }
 
@@ -153,14 +207,15 @@ impl Reader<'_> {
             None => GridVariable::open_any(&[path], &GRID_NAMES)?.ok_or_else(|| {
                 Error::in_file(
                     path,
-                    format!(
-                        "is not a SMOS file and has no grid named sm or soil_moisture; set {KEY}.variable"
-                    ),
+                    format!("has no grid or time series named sm or soil_moisture; set {KEY}.variable"),
                 )
             })?,
         };
         if variable.steps.is_empty() {
             return Err(Error::in_file(path, format!("{} has no time axis", variable.name)));
+        }
+        if variable.steps.iter().any(|step| step.bounds.is_some_and(|span| span.length() > 1.5)) {
+            assumed(path, "each mean over several days is the soil moisture of its middle day");
         }
         let names = ["sigma", "uncertainty"].map(|suffix| format!("{}_{suffix}", variable.name));
         let sigmas = GridVariable::open_any(&[path], &[&names[0], &names[1]])?;
@@ -210,6 +265,11 @@ impl Reader<'_> {
                 "needs the columns lat and lon, since the model has many cells",
             ));
         }
+        // An error in per cent may stand beside values that are fractions.
+        let share =
+            |unit: &Option<String>| unit.as_ref().map(|unit| if unit.contains('%') { 0.01 } else { 1.0 });
+        let to_units =
+            share(&series.units[1]).zip(share(&series.units[0])).map_or(1.0, |(sigma, value)| sigma / value);
         let mut elsewhere = 0;
         for record in &series.records {
             if record.span.length() > 1.0 {
@@ -221,7 +281,10 @@ impl Reader<'_> {
             }
             match record.place.map_or(Some(0), |(lat, lon)| self.domain.cell_at(lat, lon)) {
                 Some(cell) if self.own.contains(&cell) => {
-                    let (day, sigma) = (record.span.mid().floor() as i64, record.sigma.unwrap_or(f64::NAN));
+                    let (day, sigma) = (
+                        record.span.mid().floor() as i64,
+                        record.sigma.map_or(f64::NAN, |sigma| sigma * to_units),
+                    );
                     self.series[cell - self.own.start].push(Sample { day, value: record.value, sigma });
                 }
                 Some(_) => {}

@@ -119,7 +119,7 @@ fn check_history(path: &Path, variable: &str) -> Result<()> {
 /// One series serves every cell; with `lat` and `lon`, each row serves the cell that holds it.
 fn read_table(path: &Path, column: Option<&str>, domain: &Domain) -> Result<Vec<Epoch>> {
     let mut series = DatedSeries::read(path, column)?;
-    series.widen_monthly_dates();
+    series.widen_lone_dates(path);
     let to_mm = |spelling: &str| {
         units::water_height_to_mm(spelling)
             .ok_or_else(|| Error::in_file(path, format!("\"{spelling}\" is not mm, cm, m or kg m-2")))

@@ -53,6 +53,7 @@ const RECOGNISERS: &[Recogniser] = &[
     daily::process_model,
     tracking::gravity_differences,
     soil_moisture::smos,
+    soil_moisture::points,
     rates::gnss,
     rates::map,
     gauges::psmsl,

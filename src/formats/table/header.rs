@@ -121,7 +121,7 @@ fn spelt_unit(words: &[String]) -> Option<String> {
 }
 
 /// `tws_cm` or `rain in mm/day` as the name and its unit.
-fn split_suffix(name: &str) -> Option<(String, String)> {
+pub fn split_suffix(name: &str) -> Option<(String, String)> {
     const LONGEST_UNIT: usize = 4;
     let words = words(name);
     (words.len().saturating_sub(LONGEST_UNIT).max(1)..words.len()).find_map(|at| {

@@ -14,6 +14,7 @@ use std::path::{Path, PathBuf};
 
 use decimal::Marks;
 use header::Heading;
+pub use header::split_suffix;
 pub use layout::looks_like_date;
 use rows::Rows;
 pub use writer::{Cell, CsvWriter};

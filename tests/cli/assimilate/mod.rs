@@ -4,6 +4,7 @@ mod analysis;
 mod forcing;
 mod observations;
 mod running;
+mod weather_files;
 
 use chrono::{Days, NaiveDate};
 

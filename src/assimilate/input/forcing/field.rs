@@ -1,203 +1,176 @@
-//! One quantity of the weather as the files hold it, read a few days at a time.
+//! One quantity of the weather in the model's units, read a few days at a time.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
 
-use super::quantity::{Quantity, TEMPERATURE_NAMES, wind_factor};
-use crate::assimilate::config::Variables;
-use crate::assimilate::ensemble::schedule::{Days, date};
+use super::accumulation::{
+    self, Course, closes_a_day, has_cells_of_era5_land, is_from_ecmwf, nearly_closes_a_day,
+};
+use super::quantity::{Quantity, wind_factor};
+use super::variable::Variable;
+use crate::assimilate::config::{Accumulation, Variables};
+use crate::assimilate::ensemble::schedule::Days;
+use crate::earth::constants::SECONDS_PER_DAY;
+use crate::earth::time::Span;
 use crate::error::{Error, Result};
-use crate::formats::cf_grid::{GridVariable, VariableInfo, list_variables};
-use crate::formats::table::Table;
-use crate::linalg::statistics::median;
+use crate::formats::assumption::assumed;
+use crate::formats::cf_grid::spans_of;
+
+const KEY: &str = "forcing.variables.accumulation";
+/// The sun gives less than this in an hour, in J/m².
+const BRIGHTEST_HOUR: f64 = 1500.0 * 3600.0;
 
 pub struct Field {
     pub quantity: Quantity,
     /// The name and units in the files.
     pub name: String,
     pub units: String,
+    /// Whether neither the files nor the config give the units.
+    pub has_assumed_units: bool,
+    /// Whether the run can do without it, and it was found under a name that may mean something else.
+    pub is_tentative: bool,
+    pub variable: Variable,
+    partner: Option<(Partner, Variable)>,
     conversion: [f64; 2],
-    files: FieldFiles,
+    accumulation: Accumulation,
 }
 
-enum FieldFiles {
-    Grid { variable: Box<GridVariable>, steps_per_day: usize },
-    Site { paths: Vec<PathBuf>, rows: BTreeMap<i64, SiteValue> },
-}
-
-struct SiteValue {
-    value: f64,
-    file: usize,
-    line: usize,
+/// What a second variable adds to a quantity, step by step.
+#[derive(Clone, Copy)]
+pub enum Partner {
+    /// Snowfall, and the factor that gives it the units of the rain.
+    Snow(f64),
+    /// The wind's other component.
+    Component,
+    /// The seconds of daylight, over which the radiation is a mean.
+    DayLength,
 }
 
 impl Field {
-    /// The quantity in netCDF files, if they hold it.
-    pub fn in_grids(quantity: Quantity, paths: &[PathBuf], settings: &Variables) -> Result<Option<Self>> {
-        let wanted = &quantity.mapping(settings).name;
-        let rank = |info: &VariableInfo| match wanted {
-            Some(name) => info.name.eq_ignore_ascii_case(name).then_some(0),
-            None => quantity.rank(info),
-        };
-        let found = GridVariable::open_best(paths, rank)?;
-        let Some(variable) = found else {
-            let mut held = Vec::new();
-            for path in paths {
-                held.extend(list_variables(path)?.into_iter().map(|info| info.name));
-            }
-            return absent(quantity, settings, &paths[0], held);
-        };
-        if variable.steps.is_empty() {
-            let message = format!("{} has no time axis; give fixed maps in model.maps", variable.name);
-            return Err(Error::in_file(variable.path(0), message));
-        }
-        let gaps = variable.steps.windows(2).map(|pair| pair[1].time - pair[0].time);
-        let usual_gap = median(gaps).unwrap_or(1.0);
-        if usual_gap > 1.5 {
-            let message = format!(
-                "{} has a step of {usual_gap:.0} days, but the model needs every day; give monthly climatologies in model.maps",
-                variable.name
-            );
-            return Err(Error::in_file(variable.path(0), message));
-        }
-        let (name, units) = (variable.name.clone(), variable.units.clone());
-        let steps_per_day = usual_gap.recip().round().max(1.0) as usize;
-        let files = FieldFiles::Grid { variable: Box::new(variable), steps_per_day };
-        Self::new(quantity, name, units, files, settings).map(Some)
-    }
-
-    /// The quantity in a site's tables, which may split it by time, if they hold it.
-    pub fn in_tables(quantity: Quantity, tables: &[Table], settings: &Variables) -> Result<Option<Self>> {
-        let mut names = quantity.names().to_vec();
-        names.extend(TEMPERATURE_NAMES.iter().filter(|_| quantity.is_temperature()));
-        let names = quantity.mapping(settings).name.as_deref().map_or(names, |name| vec![name]);
-        let Some(name) =
-            names.into_iter().find(|name| tables.iter().any(|table| table.find(&[name]).is_some()))
-        else {
-            let held = tables.iter().flat_map(|table| table.names().to_vec()).collect();
-            return absent(quantity, settings, tables[0].path(), held);
-        };
-        let (mut rows, mut units) = (BTreeMap::new(), None);
-        for (file, table) in tables.iter().enumerate().filter(|(_, table)| table.find(&[name]).is_some()) {
-            let column = table.column(&[name])?;
-            let own = table.unit(column).unwrap_or(quantity.units());
-            if *units.get_or_insert(own) != own {
-                return Err(Error::in_file(
-                    table.path(),
-                    format!("gives {name} in other units than an earlier file"),
-                ));
-            }
-            let dates = table.times(settings.date.as_deref())?.days;
-            for (row, (time, value)) in dates.into_iter().zip(table.optional_numbers(column)?).enumerate() {
-                let day = time.floor() as i64;
-                if let Some(other) = rows.insert(day, SiteValue { value, file, line: table.line(row) }) {
-                    let (path, line) = (tables[other.file].path().display(), other.line);
-                    return Err(
-                        table.error(row, format!("{} is given twice; see {path}, line {line}", date(day)))
-                    );
-                }
-            }
-        }
-        let files =
-            FieldFiles::Site { paths: tables.iter().map(|table| table.path().into()).collect(), rows };
-        Self::new(quantity, name.into(), units.unwrap_or_default().into(), files, settings).map(Some)
-    }
-
-    fn new(
+    /// `usual_units` serve if neither the config nor the files give any.
+    pub fn new(
         quantity: Quantity,
-        name: String,
-        units: String,
-        files: FieldFiles,
+        variable: Variable,
+        usual_units: &str,
         settings: &Variables,
     ) -> Result<Self> {
-        let units = quantity.mapping(settings).units.clone().unwrap_or(units);
-        let mut field = Self { quantity, name, units, conversion: [1.0, 0.0], files };
-        field.conversion = quantity.conversion(&field.units, field.steps_per_day()).map_err(|problem| {
-            let message = format!("{}: {problem}; set {}.units", field.name, quantity.key());
-            Error::in_file(field.origin(field.days().start).0, message)
+        let (name, path) = (variable.name.clone(), variable.path());
+        // A table may leave out days, which can be filled. A month's rain would then pass for a day's.
+        let is_table = variable.attributes().is_none();
+        let longest = if !is_table {
+            1.5
+        } else if quantity == Quantity::Precipitation {
+            27.0
+        } else {
+            f64::MAX
+        };
+        if variable.spacing > longest {
+            let message = format!(
+                "{name} has a step of {:.0} days, but the model needs every day; give monthly climatologies in model.maps",
+                variable.spacing
+            );
+            return Err(Error::in_file(path, message));
+        }
+        let stated = quantity.mapping(settings).units.clone().or(variable.units.clone());
+        let has_assumed_units = stated.is_none();
+        let units = stated.unwrap_or_else(|| if variable.grid().is_some() { "" } else { usual_units }.into());
+        let mut conversion = quantity.conversion(&units, variable.steps_per_day()).map_err(|problem| {
+            Error::in_file(path, format!("{name}: {problem}; set {}.units", quantity.key()))
         })?;
+        if has_assumed_units && !units.is_empty() {
+            assumed(path, format!("{name} is in {units} ({}.units)", quantity.key()));
+        }
         if quantity == Quantity::Wind {
             // Reanalyses and climate models give their wind at 10 m.
-            let at_10_m = (field.grid().is_some() && !field.name.contains("2m")) || field.name.contains("10");
-            let height = settings.wind_height_m.unwrap_or(if at_10_m { 10.0 } else { 2.0 });
-            tracing::info!(
-                "{} is taken as the wind at {height} m (forcing.variables.wind_height_m)",
-                field.name
-            );
-            field.conversion[0] *= wind_factor(height);
+            let at_10_m = (!is_table && !name.contains("2m")) || name.contains("10");
+            let height = settings.wind_height_m.unwrap_or_else(|| {
+                let height = if at_10_m { 10.0 } else { 2.0 };
+                assumed(path, format!("{name} is the wind at {height} m (forcing.variables.wind_height_m)"));
+                height
+            });
+            conversion[0] *= wind_factor(height);
         }
-        Ok(field)
+        let (partner, accumulation, is_tentative) = (None, Accumulation::Step, false);
+        Ok(Self {
+            quantity,
+            name,
+            units,
+            has_assumed_units,
+            is_tentative,
+            variable,
+            partner,
+            conversion,
+            accumulation,
+        })
     }
 
-    pub fn grid(&self) -> Option<&GridVariable> {
-        match &self.files {
-            FieldFiles::Grid { variable, .. } => Some(variable),
-            FieldFiles::Site { .. } => None,
+    pub fn with(mut self, partner: Partner, other: Variable) -> Result<Self> {
+        let axes = self.variable.grid().zip(other.grid());
+        if other.steps() != self.variable.steps() || axes.is_some_and(|(a, b)| !a.axes.matches(&b.axes)) {
+            let message =
+                format!("{} goes with {}, but has other times or another grid", other.name, self.name);
+            return Err(Error::in_file(other.path(), message));
         }
+        self.name = format!("{} with {}", self.name, other.name);
+        self.partner = Some((partner, other));
+        Ok(self)
     }
 
-    pub fn steps_per_day(&self) -> usize {
-        match self.files {
-            FieldFiles::Grid { steps_per_day, .. } => steps_per_day,
-            FieldFiles::Site { .. } => 1,
-        }
+    /// The names of the variables that it reads.
+    pub fn sources(&self) -> impl Iterator<Item = &str> {
+        [Some(&self.variable), self.partner.as_ref().map(|(_, other)| other)]
+            .into_iter()
+            .flatten()
+            .map(|variable| variable.name.as_str())
     }
 
-    /// From the first day in the files to the last.
-    pub fn days(&self) -> Days {
-        let [first, last] = match &self.files {
-            FieldFiles::Grid { variable, .. } => [variable.steps.first(), variable.steps.last()]
-                .map(|step| step.map(|step| step.middle().floor() as i64)),
-            FieldFiles::Site { rows, .. } => [rows.keys().next().copied(), rows.keys().next_back().copied()],
-        };
-        first.expect("a field has a day")..last.expect("a field has a day") + 1
+    /// The factor that turns the mean of a day's steps into the model's units.
+    pub fn factor(&self) -> f64 {
+        self.conversion[0]
     }
 
-    /// The file, and for a table the line, that holds a day or comes nearest to it.
-    fn origin(&self, day: i64) -> (&Path, Option<usize>) {
-        match &self.files {
-            FieldFiles::Grid { variable, .. } => {
-                (variable.path(steps_of(variable, &(day..day + 1)).start.min(variable.steps.len() - 1)), None)
-            }
-            FieldFiles::Site { paths, rows } => {
-                let near = rows.range(day..).next().or(rows.last_key_value()).expect("a field has a day");
-                (&paths[near.1.file], (*near.0 == day).then_some(near.1.line))
-            }
-        }
-    }
-
-    pub fn error(&self, day: i64, message: impl std::fmt::Display) -> Error {
-        match self.origin(day) {
-            (path, Some(line)) => Error::at_line(path, line, message),
-            (path, None) => Error::in_file(path, message),
-        }
+    /// The factor that turns one amount into the model's units, if the values are amounts and not rates.
+    fn amount_factor(&self) -> Option<f64> {
+        let [one, two] = [1, 2].map(|steps| self.quantity.conversion(&self.units, steps).ok());
+        one.filter(|_| one != two).map(|[factor, _]| factor)
     }
 
     /// Values in the model's units by day and cell, NaN where missing. `cells` are on the files' grid.
     pub fn read(&self, days: &Days, cells: &[usize]) -> Result<Vec<f64>> {
+        let (variable, is_by_step) = (&self.variable, self.accumulation == Accumulation::Step);
+        let steps = match is_by_step {
+            true => variable.steps_in(days),
+            false => accumulation::ending_in(variable, &(days.start - 1..days.end)),
+        };
+        let stored = self.read_steps(steps.clone(), cells)?;
+        let value = |step: usize, cell: usize| stored[(step - steps.start) * cells.len() + cell];
+        let (count, [factor, offset]) = (variable.steps_per_day(), self.conversion);
         let mut values = Vec::with_capacity(days.clone().count() * cells.len());
-        match &self.files {
-            FieldFiles::Site { rows, .. } => {
-                for day in days.clone() {
-                    values.extend(cells.iter().map(|_| rows.get(&day).map_or(f64::NAN, |row| row.value)));
+        for day in days.clone() {
+            let own = variable.steps_in(&(day..day + 1));
+            let of_cell = |cell| match is_by_step {
+                true if own.len() == count => self.reduce(own.clone().map(|step| value(step, cell))),
+                true => f64::NAN,
+                false => {
+                    accumulation::of_day(self.accumulation, variable, day, |step| value(step, cell))
+                        / count as f64
                 }
-            }
-            FieldFiles::Grid { variable, steps_per_day } => {
-                let steps = steps_of(variable, days);
-                let stored = variable.read_cells(steps.clone(), cells)?;
-                for day in days.clone() {
-                    let own = steps_of(variable, &(day..day + 1));
-                    let reduce = |cell| {
-                        self.reduce(own.clone().map(|step| stored[(step - steps.start) * cells.len() + cell]))
-                    };
-                    let complete = own.len() == *steps_per_day;
-                    values
-                        .extend((0..cells.len()).map(|cell| if complete { reduce(cell) } else { f64::NAN }));
-                }
+            };
+            values.extend((0..cells.len()).map(|cell| of_cell(cell) * factor + offset));
+        }
+        Ok(values)
+    }
+
+    fn read_steps(&self, steps: Range<usize>, cells: &[usize]) -> Result<Vec<f64>> {
+        let mut values = self.variable.read(steps.clone(), cells)?;
+        if let Some((partner, other)) = &self.partner {
+            for (value, other) in values.iter_mut().zip(other.read(steps, cells)?) {
+                *value = match partner {
+                    Partner::Snow(factor) => *value + factor * other,
+                    Partner::Component => value.hypot(other),
+                    Partner::DayLength => *value * other / SECONDS_PER_DAY,
+                };
             }
         }
-        values.iter_mut().for_each(|value| *value = *value * self.conversion[0] + self.conversion[1]);
         Ok(values)
     }
 
@@ -210,27 +183,153 @@ impl Field {
             _ => mean,
         }
     }
-}
 
-fn steps_of(variable: &GridVariable, days: &Days) -> Range<usize> {
-    let from = |day: i64| variable.steps.partition_point(|step| step.middle() < day as f64);
-    from(days.start)..from(days.end)
-}
-
-fn absent(
-    quantity: Quantity,
-    settings: &Variables,
-    path: &Path,
-    mut held: Vec<String>,
-) -> Result<Option<Field>> {
-    let mapping = quantity.mapping(settings);
-    if !quantity.is_required() && mapping.name.is_none() && mapping.units.is_none() {
-        return Ok(None);
+    /// What the amounts are of, from the file's marks and the values' course. `rain_runs` tells whether the
+    /// precipitation beside them is a running total, and `is_summed` that the radiation is too large for one hour.
+    fn recognise(&self, course: Course, rain_runs: bool, is_summed: bool) -> Accumulation {
+        let (variable, count) = (&self.variable, self.variable.steps_per_day());
+        let (is_ecmwf, first) = (is_from_ecmwf(variable), &variable.steps()[0]);
+        let method =
+            variable.attributes().and_then(|(info, _)| info.cell_methods.as_deref()).unwrap_or_default();
+        let is_land = is_ecmwf && has_cells_of_era5_land(variable);
+        // Over the Pacific, radiation in a few long steps rises all through the day in UTC.
+        let can_tell = self.quantity != Quantity::Shortwave || count >= 8;
+        let is_raw = first.bounds.is_none() && !method.contains("sum");
+        if count > 1
+            && course.never_falls()
+            && ((can_tell && course.only_rises()) || rain_runs || (is_land && is_raw))
+        {
+            Accumulation::SinceMidnight
+        } else if !is_ecmwf || is_summed {
+            Accumulation::Step
+        } else if method.contains("mean") || (is_raw && count > 1 && !is_land) {
+            Accumulation::Hour
+        } else if is_raw && count == 1 && !closes_a_day(first) {
+            if is_land { Accumulation::SinceMidnight } else { Accumulation::Hour }
+        } else {
+            Accumulation::Step
+        }
     }
-    held.sort();
-    held.dedup();
-    held.truncate(30);
-    let held = if held.is_empty() { "nothing that has a name".into() } else { held.join(", ") };
-    let (name, key) = (mapping.name.as_deref().unwrap_or(quantity.name()), quantity.key());
-    Err(Error::in_file(path, format!("the forcing has no {name}; it holds {held}. Give the name in {key}")))
+
+    /// Says what was taken for granted, and refuses running totals that never reach the end of a day.
+    fn announce(&self, is_stated: bool) -> Result<()> {
+        let (name, path, count) = (&self.name, self.variable.path(), self.variable.steps_per_day());
+        let steps = self.variable.steps();
+        let is_unbounded = steps[0].bounds.is_none();
+        let meaning = match self.accumulation {
+            Accumulation::Hour => Some("is the amount of the hour before each time stamp, as in ERA5"),
+            Accumulation::SinceMidnight => Some("adds up from 00 UTC to each time stamp, as in ERA5-Land"),
+            Accumulation::Step => (count > 1 && is_unbounded).then_some("is the amount of each whole step"),
+        };
+        if let Some(meaning) = meaning.filter(|_| !is_stated) {
+            assumed(path, format!("{name} {meaning} ({KEY})"));
+        }
+        match self.accumulation {
+            Accumulation::SinceMidnight
+                if !steps.iter().any(|step| closes_a_day(step) || nearly_closes_a_day(step)) =>
+            {
+                let message = format!(
+                    "{name} adds up from 00 UTC, but has no step at 00:00, which holds a day's total"
+                );
+                return Err(Error::in_file(path, format!("{message}; add that hour, or set {KEY}")));
+            }
+            Accumulation::Hour if count < 24 && is_unbounded && !is_stated => tracing::warn!(
+                "{name} is taken for ERA5's amounts of one hour, so each day is estimated from {count} of its 24 hours; \
+                 if the steps are sums, set {KEY} = \"step\""
+            ),
+            Accumulation::Step
+                if count == 1 && is_unbounded && !is_stated && is_from_ecmwf(&self.variable) =>
+            {
+                tracing::warn!(
+                    "{name} is taken for daily sums. If it holds one hour or the daily mean of ERA5, set {KEY} = \"hour\", \
+                     and for ERA5-Land at 00 UTC \"since_midnight\""
+                )
+            }
+            _ => {}
+        }
+        if self.accumulation != Accumulation::Step
+            && steps.iter().any(closes_a_day)
+            && !steps.last().is_some_and(closes_a_day)
+        {
+            assumed(
+                path,
+                "its last day ends as the day before did, since the step at 00:00 that closes it is missing",
+            );
+        }
+        Ok(())
+    }
+}
+
+/// Finds what the amounts among `fields` are of, unless the config states it. Every rank reads the same few `cells`.
+pub fn settle_accumulations(
+    fields: &mut [Field],
+    cells: &[usize],
+    stated: Option<Accumulation>,
+) -> Result<()> {
+    let mut amounts = Vec::new();
+    for field in fields {
+        let Some(factor) = field.amount_factor() else { continue };
+        // Packing to 16 bits errs by less than 0.02 mm, or 5 kJ/m².
+        let noise = if field.quantity == Quantity::Shortwave { 5e3 / SECONDS_PER_DAY } else { 0.02 } / factor;
+        let is_in_doubt = stated.is_none() && field.variable.steps_per_day() > 1;
+        let course = if is_in_doubt { Course::of(&field.variable, cells, noise)? } else { Course::default() };
+        let joules = course.largest * factor * SECONDS_PER_DAY;
+        let is_bright = field.quantity == Quantity::Shortwave
+            && joules > BRIGHTEST_HOUR
+            && is_from_ecmwf(&field.variable);
+        amounts.push((field, course, is_bright));
+    }
+    let (is_summed, mut rain_runs) =
+        (amounts.iter().any(|(_, course, is_bright)| *is_bright && !course.never_falls()), false);
+    for (field, course, _) in amounts {
+        let is_beside_running_rain = rain_runs && is_from_ecmwf(&field.variable);
+        field.accumulation =
+            stated.unwrap_or_else(|| field.recognise(course, is_beside_running_rain, is_summed));
+        rain_runs = field.accumulation == Accumulation::SinceMidnight;
+        field.announce(stated.is_some())?;
+    }
+    Ok(())
+}
+
+/// A variable's values in one cell, and their units. Steps shorter than a day are reduced to days, and amounts of a
+/// flux of water become mm/d, with evaporation positive.
+pub fn daily_series(
+    variable: Variable,
+    cell: usize,
+    is_flux: bool,
+) -> Result<(Vec<(Span, f64)>, Option<String>)> {
+    let (mut units, days) = (variable.units.clone(), variable.days());
+    let sign = if is_flux && is_from_ecmwf(&variable) && variable.name == "e" { -1.0 } else { 1.0 };
+    if variable.spacing > 1.5 {
+        let (spans, values) =
+            (spans_of(variable.path(), variable.steps()), variable.read(0..variable.steps().len(), &[cell])?);
+        return Ok((spans.into_iter().zip(values.into_iter().map(|value| sign * value)).collect(), units));
+    }
+    let quantity = Quantity::Precipitation;
+    let converted = units
+        .as_ref()
+        .filter(|_| is_flux)
+        .and_then(|units| quantity.conversion(units, variable.steps_per_day()).ok());
+    let mut fields = [Field {
+        quantity,
+        name: variable.name.clone(),
+        units: converted.and_then(|_| units.replace("mm/d".into())).unwrap_or_default(),
+        has_assumed_units: false,
+        is_tentative: false,
+        variable,
+        partner: None,
+        conversion: [sign * converted.map_or(1.0, |[factor, _]| factor), 0.0],
+        accumulation: Accumulation::Step,
+    }];
+    // Dew makes a running total of evaporation move both ways.
+    let variable = &fields[0].variable;
+    let can_tell = variable.steps_per_day() >= 8 || has_cells_of_era5_land(variable);
+    if sign < 0.0 && can_tell && Course::of(variable, &[cell], 2e-5)?.mostly_falls() {
+        fields[0].accumulation = Accumulation::SinceMidnight;
+        fields[0].announce(false)?;
+    } else {
+        settle_accumulations(&mut fields, &[cell], None)?;
+    }
+    let spans = days.clone().map(|day| Span::new(day as f64, day as f64 + 1.0));
+    Ok((spans.zip(fields[0].read(&days, &[cell])?).collect(), units))
 }

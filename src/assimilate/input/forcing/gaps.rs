@@ -117,7 +117,7 @@ impl Survey {
                     domain.at(own.start + cell),
                     listed(gaps)
                 );
-                Err(field.error(gaps[0].days.start, message))
+                Err(field.variable.error(gaps[0].days.start, message))
             }
         }
     }
@@ -161,10 +161,12 @@ pub fn check_largest(field: &Field, largest: f64, days: &Days, lowest_latitude: 
 
 fn implausible(field: &Field, day: i64, found: &str) -> crate::error::Error {
     let (name, units, key) = (&field.name, &field.units, field.quantity.key());
-    field.error(
-        day,
-        format!("{name} {found}, which is implausible; if its units are not \"{units}\", set {key}.units"),
-    )
+    let hint = match field.quantity.is_temperature() && field.has_assumed_units {
+        true => ". Beside \"degF\", precipitation is often in inches, which is \"in\"",
+        false => "",
+    };
+    let advice = format!("if its units are not \"{units}\", set {key}.units{hint}");
+    field.variable.error(day, format!("{name} {found}, which is implausible; {advice}"))
 }
 
 fn listed(gaps: &[Gap]) -> String {

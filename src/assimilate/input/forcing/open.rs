@@ -1,10 +1,10 @@
 //! Finds the days and the cells of a run, and opens their weather: grids, a site's tables or a simulation.
 
-use std::path::PathBuf;
-
-use super::field::Field;
+use super::field::{Field, settle_accumulations};
+use super::files::Files;
 use super::gaps::{self, Survey};
 use super::quantity::Quantity;
+use super::{choice, site};
 use crate::assimilate::config::{self, Config, Fill};
 use crate::assimilate::ensemble::forcing::{Forcing, ForcingDays, Weather, WeatherRecord};
 use crate::assimilate::ensemble::schedule::{self, Days, years_on};
@@ -12,12 +12,14 @@ use crate::assimilate::problem::Domain;
 use crate::assimilate::simulate::SimulatedWeather;
 use crate::cluster::Cluster;
 use crate::error::{Error, Result};
-use crate::formats::cf_grid::{GridAxes, is_netcdf};
-use crate::formats::table::Table;
+use crate::formats::cf_grid::GridAxes;
+use crate::formats::weather_table::SiteFacts;
 use crate::run::Inputs;
 
 /// A cell is run if it has weather on any of this many days, spread over the record.
 const SAMPLED_DAYS: usize = 12;
+const HOTTEST_YEAR_C: f64 = 35.0;
+const HOTTEST_MONTH_C: f64 = 43.0;
 const LONGEST_RUN_DAYS: i64 = 366_000;
 
 /// The files of each quantity, with what is needed to fill their gaps.
@@ -28,25 +30,39 @@ struct WeatherFiles {
 }
 
 /// Collective: reads every value once, so that no fault is met later.
-pub fn open(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<(Forcing, Domain)> {
+pub fn open(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<(Forcing, Domain, SiteFacts)> {
     let (settings, spinup_years) = (&config.forcing, config.model.spinup_years);
     if let Some(simulate) = config.simulate.as_ref().filter(|_| settings.files.is_empty()) {
         let (weather, domain) = SimulatedWeather::new(simulate);
         let start = simulate.start.days() as i64;
         let run = chosen_days(settings, &(start..years_on(start, simulate.years as i32)))?;
         let days = ForcingDays::new(run, spinup_years, i64::MIN);
-        return Ok((Forcing::new(days, &domain.places, weather, cluster), domain));
+        return Ok((Forcing::new(days, &domain.places, weather, cluster), domain, SiteFacts::default()));
     }
-    let fields = open_fields(&inputs.files("forcing.files", &settings.files)?, &settings.variables)?;
-    let union = |a: Days, b: Days| a.start.min(b.start)..a.end.max(b.end);
-    let held = fields.iter().map(Field::days).reduce(union).expect("three fields are required");
+    let paths = inputs.files("forcing.files", &settings.files)?;
+    let files = Files::open(&paths, settings, &choice::expected_names(&settings.variables))?;
+    let mut fields = choice::open_fields(&files)?;
+    let facts = files.site(&fields[0].variable)?;
+    // A first or last day that lacks some of its steps is left out, unless gaps are to be filled.
+    let days_of = |field: &Field| match fill_of(field, settings) {
+        Fill::None => field.variable.whole_days(),
+        _ => field.variable.days(),
+    };
+    let firm = || fields.iter().filter(|field| !field.is_tentative).map(days_of);
+    let held =
+        firm().reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).expect("three fields are required");
+    let first_of_all = firm().map(|days| days.start).max().unwrap_or(held.start);
     let run = chosen_days(settings, &held)?;
-    let (domain, stored) = find_cells(&fields, settings, &run)?;
-    let first_of_all = fields.iter().map(|field| field.days().start).max().unwrap_or(run.start);
+    let (domain, stored) = find_cells(&fields, facts, settings, &run)?;
+    settle_accumulations(&mut fields, &stored, settings.variables.accumulation)?;
     let days = ForcingDays::new(run, spinup_years, first_of_all);
     let stored = stored[cluster.share(domain.len())].to_vec();
     let files = WeatherFiles::survey(fields, stored, settings, &domain, &days.record, cluster)?;
-    Ok((Forcing::new(days, &domain.places, files, cluster), domain))
+    Ok((Forcing::new(days, &domain.places, files, cluster), domain, facts))
+}
+
+fn fill_of(field: &Field, settings: &config::Forcing) -> Fill {
+    field.quantity.mapping(&settings.variables).fill.unwrap_or(settings.fill)
 }
 
 impl WeatherRecord for WeatherFiles {
@@ -82,19 +98,29 @@ impl WeatherFiles {
         let lowest_latitude = domain.places.iter().fold(90.0, |lowest, place| place.0.abs().min(lowest));
         let (mut surveyed, mut means) = (Vec::new(), Vec::new());
         for field in fields {
-            let fill = field.quantity.mapping(&settings.variables).fill.unwrap_or(settings.fill);
+            let fill = fill_of(&field, settings);
             if fill == Fill::Zero && field.quantity != Quantity::Precipitation {
                 return Err(Error::at_key(
                     &format!("{}.fill", field.quantity.key()),
                     "\"zero\" suits precipitation alone",
                 ));
             }
-            let survey = cluster.agree(Survey::take(&field, fill, record, domain, &stored, cluster))?;
-            let (mut largest, mut sums) =
-                ([survey.largest], [survey.missing() as f64, survey.sum_of_means()]);
-            cluster.max(&mut largest);
+            let checked = cluster
+                .agree(Survey::take(&field, fill, record, domain, &stored, cluster))
+                .and_then(|survey| {
+                    let mut largest = [survey.largest];
+                    cluster.max(&mut largest);
+                    gaps::check_largest(&field, largest[0], record, lowest_latitude).map(|()| survey)
+                });
+            let survey = match checked {
+                Err(error) if field.is_tentative && error.exit_code() == 2 => {
+                    tracing::warn!("{} is not used: {error}", field.name);
+                    continue;
+                }
+                other => other?,
+            };
+            let mut sums = [survey.missing() as f64, survey.sum_of_means()];
             cluster.sum(&mut sums);
-            gaps::check_largest(&field, largest[0], record, lowest_latitude)?;
             if sums[0] > 0.0 {
                 let all = domain.len() * record.clone().count();
                 tracing::warn!(
@@ -107,9 +133,15 @@ impl WeatherFiles {
             surveyed.push((field, survey));
         }
         let [tmin, tmax] = [Quantity::Tmin, Quantity::Tmax].map(|quantity| quantity as usize);
-        let fault = |problem: &str| Err(surveyed[tmin].0.error(record.start - 1, problem));
+        let fault = |problem: &str| Err(surveyed[tmin].0.variable.error(record.start - 1, problem));
         if means[tmin] > means[tmax] {
             return fault("tmin is above tmax on average; are the two swapped?");
+        }
+        let warmth = (means[tmin] + means[tmax]) / 2.0 / domain.len() as f64;
+        if warmth > if record.end - record.start >= 365 { HOTTEST_YEAR_C } else { HOTTEST_MONTH_C } {
+            tracing::warn!(
+                "no climate has a mean temperature of {warmth:.0} degC; if it is degF, set the units of tmin and tmax"
+            );
         }
         if surveyed.iter().all(|(field, _)| field.quantity != Quantity::Shortwave) {
             if means[tmin] == means[tmax] {
@@ -123,29 +155,6 @@ impl WeatherFiles {
         }
         Ok(Self { fields: surveyed, stored })
     }
-}
-
-/// The required quantities first, in their order.
-fn open_fields(paths: &[PathBuf], settings: &config::Variables) -> Result<Vec<Field>> {
-    let grids = paths
-        .iter()
-        .filter(|path| is_netcdf(path) || path.extension().is_some_and(|end| end == "nc"))
-        .count();
-    if grids > 0 && grids < paths.len() {
-        return Err(Error::at_key("forcing.files", "mixes netCDF grids with tables; give one kind"));
-    }
-    let mut expected = vec!["date"];
-    expected.extend(settings.date.as_deref());
-    for quantity in Quantity::ALL {
-        expected.push(quantity.mapping(settings).name.as_deref().unwrap_or(quantity.name()));
-    }
-    let tables =
-        paths[grids..].iter().map(|path| Table::read(path, &expected)).collect::<Result<Vec<_>>>()?;
-    let open = |quantity| match grids {
-        0 => Field::in_tables(quantity, &tables, settings),
-        _ => Field::in_grids(quantity, paths, settings),
-    };
-    Quantity::ALL.into_iter().filter_map(|quantity| open(quantity).transpose()).collect()
 }
 
 fn chosen_days(settings: &config::Forcing, held: &Days) -> Result<Days> {
@@ -166,21 +175,29 @@ fn chosen_days(settings: &config::Forcing, held: &Days) -> Result<Days> {
 }
 
 /// The domain, and its cells on the files' grid.
-fn find_cells(fields: &[Field], settings: &config::Forcing, run: &Days) -> Result<(Domain, Vec<usize>)> {
-    let Some(first) = fields[0].grid() else {
+fn find_cells(
+    fields: &[Field],
+    facts: SiteFacts,
+    settings: &config::Forcing,
+    run: &Days,
+) -> Result<(Domain, Vec<usize>)> {
+    let Some(first) = fields[0].variable.grid() else {
         if settings.bounds.is_some() {
-            return Err(Error::at_key(
-                "forcing.bounds",
-                "applies to grids, but the forcing is a site's table",
-            ));
+            return Err(Error::at_key("forcing.bounds", "applies to grids, but the forcing is of a site"));
         }
-        let latitude = settings
-            .latitude
-            .ok_or_else(|| Error::at_key("forcing.latitude", "is needed for a site's table"))?;
-        return Ok((Domain::site(latitude, settings.longitude), vec![0]));
+        let (latitude, longitude) = site::position(facts, settings, fields[0].variable.path())?;
+        return Ok((Domain::site(latitude, longitude), vec![0]));
     };
+    if settings.station.is_some() {
+        return Err(Error::at_key(
+            "forcing.station",
+            "applies to stations, but the forcing is a grid; forcing.bounds picks cells",
+        ));
+    }
     let axes = &first.axes;
-    if let Some(other) = fields.iter().filter_map(Field::grid).find(|other| !other.axes.matches(axes)) {
+    if let Some(other) =
+        fields.iter().filter_map(|field| field.variable.grid()).find(|other| !other.axes.matches(axes))
+    {
         let message =
             format!("{} is on another grid ({}) than {} ({axes})", other.name, other.axes, first.name);
         return Err(Error::in_file(other.path(0), message));
@@ -199,7 +216,7 @@ fn find_cells(fields: &[Field], settings: &config::Forcing, run: &Days) -> Resul
         cells = cells.into_iter().zip(has_weather).filter_map(|(cell, has)| has.then_some(cell)).collect();
         if cells.is_empty() {
             let span = schedule::span(run);
-            return Err(field.error(
+            return Err(field.variable.error(
                 run.start,
                 format!("{} has no values from {span} in the cells to be run", field.name),
             ));
@@ -214,7 +231,7 @@ fn find_cells(fields: &[Field], settings: &config::Forcing, run: &Days) -> Resul
 fn chosen_cells(axes: &GridAxes, settings: &config::Forcing) -> Result<Vec<usize>> {
     if settings.latitude.is_some() || settings.longitude.is_some() {
         let key = if settings.latitude.is_some() { "forcing.latitude" } else { "forcing.longitude" };
-        tracing::warn!("{key} is for a site's table and is not used with grids; forcing.bounds picks cells");
+        tracing::warn!("{key} is for a site and is not used with grids; forcing.bounds picks cells");
     }
     let [south, north, west, east] = settings.bounds.unwrap_or([-90.0, 90.0, 0.0, 360.0]);
     let width = if east < west { east - west + 360.0 } else { east - west };

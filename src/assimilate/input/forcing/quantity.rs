@@ -16,7 +16,21 @@ pub enum Quantity {
 }
 
 /// Names of a mean or instant temperature, which serves for both extremes.
-pub const TEMPERATURE_NAMES: [&str; 7] = ["temperature", "tas", "t2m", "tair", "tmean", "tavg", "tg"];
+pub const TEMPERATURE_NAMES: [&str; 13] = [
+    "temperature",
+    "tas",
+    "t2m",
+    "tair",
+    "tmean",
+    "tavg",
+    "tg",
+    "temp",
+    "air_temperature",
+    "tair_f_inst",
+    "temperature_2m",
+    "temperature_2m_mean",
+    "2m_temperature",
+];
 
 impl Quantity {
     pub const ALL: [Self; 7] = [
@@ -32,18 +46,7 @@ impl Quantity {
     /// Our own name comes first.
     pub fn names(self) -> &'static [&'static str] {
         match self {
-            Self::Precipitation => &[
-                "precipitation",
-                "pr",
-                "precip",
-                "precip_mm",
-                "prcp",
-                "tp",
-                "rain",
-                "rainfall",
-                "rain_day",
-                "rr",
-            ],
+            Self::Precipitation => &["precipitation", "pr", "precip", "precip_mm", "prcp", "tp", "rr"],
             Self::Tmin => &["tmin", "tasmin", "tmin_c", "temp_min_day", "mn2t", "tn"],
             Self::Tmax => &["tmax", "tasmax", "tmax_c", "temp_max_day", "mx2t", "tx"],
             Self::Shortwave => {
@@ -51,6 +54,68 @@ impl Quantity {
             }
             Self::Wind => &["wind", "wind2m", "wind2m_m_s", "sfcwind", "si10", "wind10m"],
             Self::Pressure => &["pressure", "ps", "psurf", "sp", "pressure_pa"],
+            Self::Albedo => &["albedo"],
+        }
+    }
+
+    /// The names of GLDAS, Caravan, APSIM, CAMELS and others, which count after CF's standard names.
+    pub fn other_names(self) -> &'static [&'static str] {
+        match self {
+            Self::Precipitation => &[
+                "total_precipitation",
+                "total_precipitation_sum",
+                "precipitation_sum",
+                "total_precip",
+                "rainf_f_tavg",
+                "prectotcorr",
+                "prectot",
+                "mtpr",
+                "avg_tprate",
+                "ppt",
+                "prec",
+            ],
+            Self::Tmin => {
+                &["mint", "t_min", "min_temp", "temp_min", "temperature_min", "temperature_2m_min", "t2m_min"]
+            }
+            Self::Tmax => {
+                &["maxt", "t_max", "max_temp", "temp_max", "temperature_max", "temperature_2m_max", "t2m_max"]
+            }
+            Self::Shortwave => &[
+                "swdown_f_tavg",
+                "radn",
+                "srad",
+                "solar_radiation",
+                "shortwave_radiation",
+                "global_radiation",
+                "sw_in",
+                "msdwswrf",
+                "avg_sdswrf",
+            ],
+            Self::Wind => &[
+                "wind_speed",
+                "windspeed",
+                "wind_f_inst",
+                "wind_speed_10m",
+                "wind_speed_2m",
+                "ws2m",
+                "ws10m",
+            ],
+            Self::Pressure => &["psurf_f_inst", "surface_pressure", "surface_pressure_mean"],
+            Self::Albedo => &[],
+        }
+    }
+
+    /// Parts of a name by which a variable looks like this quantity.
+    pub fn hints(self) -> &'static [&'static str] {
+        match self {
+            Self::Precipitation => &[],
+            Self::Tmin => &["min"],
+            Self::Tmax => &["max"],
+            Self::Shortwave => {
+                &["solar", "shortwave", "radiation", "srad", "radn", "swdown", "sun", "ssr", "sw_"]
+            }
+            Self::Wind => &["wind", "wnd", "wspd", "u10", "u2", "ws_"],
+            Self::Pressure => &["pres", "psurf", "baro", "msl"],
             Self::Albedo => &["albedo"],
         }
     }
@@ -76,13 +141,11 @@ impl Quantity {
             [self as usize]
     }
 
-    /// How well a gridded variable fits, lowest first: by name, by CF's attributes, and as a substitute.
-    pub fn rank(self, variable: &VariableInfo) -> Option<usize> {
-        let position =
-            |names: &[&str]| names.iter().position(|name| variable.name.eq_ignore_ascii_case(name));
+    /// Whether CF's attributes say that a variable is this quantity.
+    pub fn is_described_by(self, variable: &VariableInfo) -> bool {
         let standard = variable.standard_name.as_deref().unwrap_or_default();
         let method = |word: &str| variable.cell_methods.as_deref().is_some_and(|text| text.contains(word));
-        let described = match self {
+        match self {
             Self::Precipitation => [
                 "precipitation_flux",
                 "precipitation_amount",
@@ -98,10 +161,7 @@ impl Quantity {
             Self::Wind => standard == "wind_speed",
             Self::Pressure => standard == "surface_air_pressure",
             Self::Albedo => false,
-        };
-        let substitute =
-            position(&TEMPERATURE_NAMES).filter(|_| self.is_temperature()).map(|place| 200 + place);
-        position(self.names()).or(described.then_some(100)).or(substitute)
+        }
     }
 
     /// The model's units, which plain CSV columns have.
@@ -117,9 +177,9 @@ impl Quantity {
             (Self::Precipitation, _) => units::rate_to_mm_per_day(spelling)
                 .or(units::water_height_to_mm(spelling).map(|mm| mm * steps)),
             (Self::Tmin | Self::Tmax, unit) => match unit.trim_start_matches("deg").trim() {
-                "c" | "celsius" => Some(1.0),
-                "k" => return Ok([1.0, -273.15]),
-                "f" | "fahrenheit" => return Ok([1.0 / 1.8, -32.0 / 1.8]),
+                "c" | "oc" | "celsius" => Some(1.0),
+                "k" | "kelvins" => return Ok([1.0, -273.15]),
+                "f" | "of" | "fahrenheit" => return Ok([1.0 / 1.8, -32.0 / 1.8]),
                 _ => None,
             },
             (Self::Shortwave, "w m-2") | (Self::Wind, "m s-1") | (Self::Pressure, "pa") => Some(1.0),
@@ -135,6 +195,7 @@ impl Quantity {
                 joules.iter().find(|known| known.0 == amount).map(|known| known.1 * steps / SECONDS_PER_DAY)
             }
             (Self::Wind, "km h-1") => Some(1.0 / 3.6),
+            (Self::Wind, "mph" | "mi h-1") => Some(0.44704),
             (Self::Wind, "km d-1") => Some(1.0 / 86.4),
             (Self::Wind, "knot" | "knots" | "kt") => Some(1852.0 / 3600.0),
             (Self::Pressure, "hpa" | "mbar" | "mb" | "millibar") => Some(100.0),
