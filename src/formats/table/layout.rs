@@ -180,10 +180,12 @@ fn find_header(rows: &Rows, expected: &[&str]) -> (Option<usize>, usize) {
         let filled = rows.cells(row).filter(|cell| !is_missing(cell));
         let mostly_units = 2 * rows.cells(row).filter(|cell| is_unit(cell)).count() >= filled.count();
         let is_names = |row| header_names(rows, row).len() >= width && is_full(row) && is_wordy(rows, row);
-        row > 0 && mostly_units && is_wordy(rows, row) && is_names(row - 1)
+        mostly_units && is_wordy(rows, row) && is_names(row - 1)
     };
     match (above, content.get(start + 1)) {
-        (Some(above), _) if is_under_names(above) => (Some(above - 1), first),
+        _ if first > 1 && rows.count(first - 1) >= width && is_under_names(first - 1) => {
+            (Some(first - 2), first)
+        }
         (Some(above), _) if (is_full(above) && heads(above, first)) && !rows.is_comment(above) => {
             (Some(above), first)
         }
