@@ -45,7 +45,8 @@ pub struct MoisturePoints {
 pub fn read(path: &Path, request: &Request) -> Result<Option<MoisturePoints>> {
     let (file, mut swaths) = (open_netcdf(path)?, Vec::new());
     for (name, suffix) in SMAP_GROUPS {
-        if let Some(group) = file.group(name).ok().flatten() {
+        // A classic file answers every name with its root.
+        if let Some(group) = file.group(name).ok().flatten().filter(|group| group.name() == name) {
             swaths.push(read_smap(path, &group, suffix, request)?);
         }
     }

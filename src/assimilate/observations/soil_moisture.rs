@@ -85,7 +85,7 @@ impl SoilMoisture {
         cluster.sum(&mut counts);
         let [constant, short, long] = counts;
         if short + long == 0.0 {
-            let message = "needs two different values in a cell, and no cell has them within the run";
+            let message = "needs two different values in a cell, and no cell has them within the run; give the files of more days, or set it to false";
             return Err(Error::at_key(&format!("{KEY}.rescale"), message));
         }
         if constant > 0.0 {

@@ -218,6 +218,10 @@ fn add_snow(files: &Files, rain: Field, rain_name: &str) -> Result<Field> {
 fn name_the_unused(files: &Files, fields: &[Field]) {
     let mut unused = files.names();
     unused.retain(|name| !fields.iter().flat_map(Field::sources).any(|used| used == name));
+    // These share words with our quantities, but cannot stand for them.
+    unused.retain(|name| {
+        !["thermal", "longwave", "dewpoint"].iter().any(|word| name.to_lowercase().contains(word))
+    });
     let like = |words: &[&str]| {
         let is_like = |name: &&String| words.iter().any(|word| name.to_lowercase().contains(word));
         Some(Vec::from_iter(unused.iter().filter(is_like).map(String::as_str)).join(", "))
@@ -236,7 +240,10 @@ fn name_the_unused(files: &Files, fields: &[Field]) {
             _ => fields.iter().all(|field| field.quantity != quantity),
         };
         if let Some(names) = like(quantity.hints()).filter(|_| is_lacking) {
-            let (name, key) = (quantity.name(), quantity.key());
+            let (name, key) = (
+                if quantity == Quantity::Shortwave { "downward shortwave" } else { quantity.name() },
+                quantity.key(),
+            );
             tracing::warn!(
                 "{}: not used: {names}; if one is the {name}, name it in {key}",
                 files.path.display()
