@@ -29,7 +29,9 @@ pub fn report_page(file: &ResultReader, options: &Options) -> Result<Page> {
             let unknown = || file.error(format!("was written by {}, which has no report", quoted(job)));
             named(job).ok_or_else(unknown)?.report
         }
-        None => return Err(file.error("is not the result of a geomass job: it has no attribute job")),
+        None => return Err(file.error(
+            "is not the result of a geomass job: it has no attribute job, which arithmetic in xarray drops",
+        )),
     };
     page(file, options)
 }

@@ -7,6 +7,7 @@ use crate::earth::seasonal::Terms;
 use crate::earth::time::{Date, Span};
 use crate::error::Result;
 use crate::formats::cf_grid::GridVariable;
+use crate::formats::cf_grid::units::rate_to_mm_per_day;
 use crate::formats::result_reader::ResultReader;
 use crate::report::{Bars, Map, Options, Page, Plot, Scale, SeasonalMaps, number};
 use crate::series::{self, Series};
@@ -89,7 +90,11 @@ impl Report<'_> {
     /// The mean of a variable over all cells.
     fn mean(&self, variable: &str) -> Result<Series> {
         let first = series::read(self.file.path(), Some(variable), &[])?.into_iter().next();
-        first.ok_or_else(|| self.file.error("has no cells"))
+        let mean = first.ok_or_else(|| self.file.error("has no cells"))?;
+        Ok(match rate_to_mm_per_day(&mean.unit) {
+            Some(factor) => mean.scaled(factor, "mm d-1"),
+            None => mean,
+        })
     }
 
     fn overview(&mut self) -> Result<()> {
@@ -223,7 +228,9 @@ impl Report<'_> {
         let Some(grid) = &self.grid else { return Ok(()) };
         let times: Vec<f64> = self.spans.iter().map(|span| span.mid()).collect();
         self.file.check_shape("tws", &[times.len(), grid.axes.lat.len(), grid.axes.lon.len()])?;
-        let fit = SeasonalMaps::fit(&times, Terms::Annual, |step| grid.read_step(step))?;
+        let file = self.file;
+        let tws = |step: usize| file.slice("tws", &[step]);
+        let fit = SeasonalMaps::fit(&times, Terms::Annual, tws)?;
         self.page.section("Maps of total storage");
         if let (Some(trend), Some(amplitude)) = (fit.trend(), fit.amplitude()) {
             self.page.figure(Map::new("Trend", "mm a year").cells(&grid.axes, &trend).small(), "");
@@ -237,10 +244,9 @@ impl Report<'_> {
         }
         let mut means = vec![0.0; grid.axes.cells()];
         for step in 0..times.len() {
-            crate::linalg::dense::add_scaled(&mut means, 1.0 / times.len() as f64, &grid.read_step(step)?);
+            crate::linalg::dense::add_scaled(&mut means, 1.0 / times.len() as f64, &tws(step)?);
         }
-        let anomalies =
-            |step| Ok(grid.read_step(step)?.iter().zip(&means).map(|(tws, mean)| tws - mean).collect());
+        let anomalies = |step| Ok(tws(step)?.iter().zip(&means).map(|(tws, mean)| tws - mean).collect());
         let dates: Vec<String> = times.iter().map(|&time| Date::from_days(time).to_string()).collect();
         self.page.slider(
             Map::new("Storage anomaly", "mm").cells(&grid.axes, &[]),

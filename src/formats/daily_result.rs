@@ -1,5 +1,6 @@
 //! The Stokes coefficients in a result of `geomass daily`, read one day at a time.
 
+use super::assumption::assumed;
 use super::result_reader::ResultReader;
 use super::text::limits::MAX_DEGREE;
 use crate::earth::harmonics::Harmonic;
@@ -27,11 +28,23 @@ impl DailyResult {
         let spans = file.spans()?;
         let side = file.shape("clm")?.last().copied().filter(|side| (3..=MAX_DEGREE + 1).contains(side));
         let side = side.ok_or_else(|| file.error("clm does not run over time, degree and order"))?;
+        for index in ["degree", "order"].into_iter().filter(|index| file.has(index)) {
+            if !file.values(index)?.iter().zip(0..).all(|(&found, expected)| found == f64::from(expected)) {
+                return Err(file.altered(format!("its {index}s do not count from 0 without gaps")));
+            }
+        }
+        if file.text("baseline").is_none() {
+            return Err(
+                file.altered("has no attribute baseline, which tells what its coefficients are relative to")
+            );
+        }
         let mut result =
             Self { file, spans, max_degree: side - 1, reference: Field::zeros(2, side - 1, None) };
         if result.file.has("reference_clm") {
             result.reference.coefficients = result.read("reference_", "", None)?;
             result.reference.coefficients[0] = f64::from(result.reference.is_whole());
+        } else if result.has_baseline() {
+            assumed(result.file.path(), "its coefficients are anomalies, since it holds no reference field");
         }
         Ok(result)
     }

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 use std::path::Path;
 
+use super::assumption::assumed;
 use super::cf_grid::{GridAxes, GridVariable, VariableInfo};
 use super::gauge_tables::{LARGEST_RATE_MM_PER_YEAR, lacks_year, rate_factor};
 use crate::earth::grid::arc_km;
@@ -67,6 +68,9 @@ pub fn read_rates(path: &Path, sites: &[(f64, f64)]) -> Result<Vec<f64>> {
         )
     })?;
     let factor = rate_factor(&variable.units).map_err(|message| Error::in_file(path, message))?;
+    if variable.units.is_empty() {
+        assumed(path, "its rates are in mm/yr");
+    }
     let map = variable.read_step(0)?;
     let rate_at = |&site: &(f64, f64)| {
         let stencil =
@@ -81,12 +85,12 @@ pub fn read_rates(path: &Path, sites: &[(f64, f64)]) -> Result<Vec<f64>> {
     sites.iter().map(rate_at).collect()
 }
 
-/// The area-weighted mean of a map that covers the globe, and otherwise zero.
-fn global_mean(axes: &GridAxes, areas: &[f64], map: &[f64]) -> f64 {
+fn covers_the_ocean(axes: &GridAxes) -> bool {
     let ([south, north], [west, east]) = (axes.lat.extent(), axes.lon.extent());
-    if south > -65.0 || north < 65.0 || east - west < 359.0 {
-        return 0.0;
-    }
+    south <= -65.0 && north >= 65.0 && east - west >= 359.0
+}
+
+fn mean_by_area(areas: &[f64], map: &[f64]) -> f64 {
     let wet = areas.iter().zip(map).filter(|(_, value)| !value.is_nan());
     let (sum, area) = wet.fold((0.0, 0.0), |(sum, total), (area, value)| (sum + area * value, total + area));
     sum / area
@@ -107,6 +111,13 @@ pub fn read_series(path: &Path, sites: &[(f64, f64)], years: RangeInclusive<i32>
     if let Some(year) = years.clone().find(|&year| 20 * steps_in(year).len() <= 19 * fullest) {
         return Err(lacks_year(path, year));
     }
+    let is_global = covers_the_ocean(axes);
+    if !is_global {
+        assumed(
+            path,
+            "its heights hold no change of global mean sea level, which a regional grid cannot show",
+        );
+    }
     let areas: Vec<f64> = (0..axes.cells()).map(|cell| axes.solid_angle(cell)).collect();
     let first = variable.read_step(steps_in(*years.start()).start)?;
     let stencils: Vec<Stencil> = sites.iter().map(|&site| nearest(axes, &first, site)).collect();
@@ -114,7 +125,7 @@ pub fn read_series(path: &Path, sites: &[(f64, f64)], years: RangeInclusive<i32>
     for (index, steps) in years.map(steps_in).enumerate() {
         for step in steps.clone() {
             let map = variable.read_step(step)?;
-            let mean = global_mean(axes, &areas, &map);
+            let mean = if is_global { mean_by_area(&areas, &map) } else { 0.0 };
             for (site, stencil) in series.iter_mut().zip(&stencils) {
                 site[index] += to_mm * (sample(stencil, &map) - mean) / steps.len() as f64;
             }

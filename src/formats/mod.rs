@@ -32,6 +32,7 @@ pub mod provenance;
 pub mod psmsl;
 pub mod rate_grid;
 pub mod record;
+mod result_layout;
 pub mod result_reader;
 pub mod smos;
 pub mod table;

@@ -4,8 +4,9 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::assumption::assumed;
 use super::cf_grid::units::{Speed, rate_to_mm_per_year};
-use super::cf_grid::{Axis, GridAxes, GridVariable, descriptions, is_netcdf, list_variables};
+use super::cf_grid::{Axis, GridAxes, GridVariable, VariableInfo, descriptions, is_netcdf, list_variables};
 use super::gnss::{LATITUDE, LONGITUDE, checked_longitude, rate_column};
 use super::table::Table;
 use super::text::{self, parse_number};
@@ -61,10 +62,17 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|letter: char| !letter.is_alphanumeric())
 }
 
-/// `units` are those of a file that gives none.
+/// `units` are for a file that gives none, or gives wrong ones.
 pub fn read(path: &Path, units: Option<Speed>) -> Result<RateGrid> {
     let (grid, stated) =
         if is_netcdf(path) { read_netcdf(path)? } else { parse(path, &text::read_to_string(path)?)? };
+    match (stated, units.map(Speed::in_mm_per_year)) {
+        (None, None) => assumed(path, "its rates are in mm/yr"),
+        (Some(stated), Some(set)) if (stated / set - 1.0).abs() > 1e-6 => {
+            tracing::warn!("{}: it states other units than rebound.units, which are used", path.display());
+        }
+        _ => {}
+    }
     in_mm_per_year(grid, stated, units).map_err(|problem| Error::in_file(path, problem))
 }
 
@@ -101,7 +109,7 @@ fn quantity_described(description: &str) -> Option<Quantity> {
 
 fn read_netcdf(path: &Path) -> Result<(RateGrid, Option<f64>)> {
     let maps: Vec<String> =
-        list_variables(path)?.into_iter().filter(|info| !info.has_time).map(|info| info.name).collect();
+        list_variables(path)?.into_iter().filter(VariableInfo::is_one_map).map(|info| info.name).collect();
     let held = |known: &&str| maps.iter().find(|name| name.eq_ignore_ascii_case(known));
     let name = UPLIFT
         .iter()
@@ -110,6 +118,9 @@ fn read_netcdf(path: &Path) -> Result<(RateGrid, Option<f64>)> {
         .find_map(held)
         .or(maps.first().filter(|_| maps.len() == 1));
     let name = name.ok_or_else(|| Error::in_file(path, "has no map named uplift_rate or water_rate"))?;
+    if !UPLIFT.iter().chain(&WATER).chain(&EITHER).any(|known| name.eq_ignore_ascii_case(known)) {
+        assumed(path, format!("its only map, {name}, holds the rates"));
+    }
     let variable = GridVariable::open(&[path], name)?;
     let factor = |variable: &GridVariable| {
         let problem = || {

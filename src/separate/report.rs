@@ -247,18 +247,27 @@ impl Report<'_> {
         Ok(())
     }
 
-    fn mixing(&mut self) -> Result<()> {
-        self.page.section("Mixing");
-        let shape = self.file.shape("posterior/uplift_rate")?;
-        let [chains, draws, ..] = shape[..] else {
+    /// States and returns the numbers of chains and of their draws. Most tools drop the group that holds them.
+    fn stored_draws(&mut self) -> Result<(usize, usize)> {
+        let iterations = ("Iterations", shown(&self.figures["iterations"]));
+        if !self.file.has("posterior/uplift_rate") {
+            self.page.facts(&[iterations]);
+            self.page.note(
+                "The file has lost its group posterior, as happens in xarray and CDO, so no chain is traced.",
+            );
+            return Ok((0, 0));
+        }
+        let [chains, draws, ..] = self.file.shape("posterior/uplift_rate")?[..] else {
             return Err(self.file.error("posterior/uplift_rate has no draws"));
         };
         let stored = format!("{draws} of each chain, one in {}", shown(&self.figures["thinning"]));
-        self.page.facts(&[
-            ("Chains", chains.to_string()),
-            ("Iterations", shown(&self.figures["iterations"])),
-            ("Stored draws", stored),
-        ]);
+        self.page.facts(&[("Chains", chains.to_string()), iterations, ("Stored draws", stored)]);
+        Ok((chains, draws))
+    }
+
+    fn mixing(&mut self) -> Result<()> {
+        self.page.section("Mixing");
+        let (chains, draws) = self.stored_draws()?;
         let keys = [
             "mixed_cells",
             "unmixed_cells",

@@ -1,5 +1,8 @@
 //! The cells over which a series is averaged.
 
+use crate::earth::surface::Surface;
+use crate::formats::cf_grid::GridAxes;
+
 /// The cells that a place covers, each with the area covered in m².
 pub(super) struct Footprint(pub Vec<(usize, f64)>);
 
@@ -7,6 +10,24 @@ impl Footprint {
     pub fn of_fractions(fractions: impl IntoIterator<Item = f64>, area_m2: impl Fn(usize) -> f64) -> Self {
         let covered = fractions.into_iter().enumerate().filter(|&(_, fraction)| fraction > 0.0);
         Self(covered.map(|(cell, fraction)| (cell, fraction * area_m2(cell))).collect())
+    }
+
+    /// Goes row by row, so that a small region of a very fine grid needs little memory.
+    pub fn on_grid(surface: &dyn Surface, axes: &GridAxes) -> Self {
+        let (mut covered, width) = (Vec::new(), axes.lon.len());
+        for (row, &[south, north]) in axes.lat.edges.iter().enumerate() {
+            let band = surface.band(south, north);
+            if band.fraction(0.0, 360.0) == 0.0 {
+                continue;
+            }
+            for (cell, &[west, east]) in (row * width..).zip(&axes.lon.edges) {
+                let fraction = band.fraction(west, east);
+                if fraction > 0.0 {
+                    covered.push((cell, fraction * axes.bounds(cell).area_m2()));
+                }
+            }
+        }
+        Self(covered)
     }
 
     /// The mean over the cells that have a value, and their area.

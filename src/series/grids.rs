@@ -34,14 +34,12 @@ pub fn read(
         None => StorageGrid::open(paths, None)?,
     };
     let (name, axes) = (&grid.variable.name, grid.axes());
-    let boxes: Vec<Bounds> = (0..axes.cells()).map(|cell| axes.bounds(cell)).collect();
     let mascons = with_masked_maps(path)?;
-    let masked =
-        mascons.as_ref().map(|result| Masked { shape: result.shape, sides: prevailing_sides(&boxes) });
+    let masked = mascons.as_ref().map(|result| Masked::new(result.shape, axes));
     let whole = [Place::named("global")];
     let wanted = if places.is_empty() { &whole } else { places };
     let (mut footprints, sizes): (Vec<Footprint>, Vec<Size>) =
-        wanted.iter().map(|place| footprint(axes, &boxes, masked.as_ref(), place)).collect::<Result<_>>()?;
+        wanted.iter().map(|place| footprint(axes, masked.as_ref(), place)).collect::<Result<_>>()?;
     let cells = renumber(&mut footprints);
     let gains = Gains::read(gain, axes, &cells)?;
 
@@ -100,12 +98,19 @@ struct Size {
 /// A map of mascons, in which all of a cell's mass lies on one side of the shore.
 struct Masked {
     shape: EarthShape,
+    boxes: Vec<Bounds>,
     sides: Vec<Side>,
 }
 
 impl Masked {
+    fn new(shape: EarthShape, axes: &GridAxes) -> Self {
+        let boxes: Vec<Bounds> = (0..axes.cells()).map(|cell| axes.bounds(cell)).collect();
+        Self { shape, sides: prevailing_sides(&boxes), boxes }
+    }
+
     /// Also returns [`Size::gathering`]. A region that has no cell of its own side takes those that it meets.
-    fn footprint(&self, region: &(dyn Surface + Sync), boxes: &[Bounds]) -> (Footprint, f64) {
+    fn footprint(&self, region: &(dyn Surface + Sync)) -> (Footprint, f64) {
+        let boxes = &self.boxes;
         let (shares, area) =
             (CellShares::within(region, boxes), |cell: usize| self.shape.area_m2(boxes[cell]));
         let by_area = Footprint::of_fractions(shares.iter().map(|shares| shares.of_area), area);
@@ -121,19 +126,11 @@ impl Masked {
     }
 }
 
-fn footprint(
-    axes: &GridAxes,
-    boxes: &[Bounds],
-    masked: Option<&Masked>,
-    place: &Place,
-) -> Result<(Footprint, Size)> {
+fn footprint(axes: &GridAxes, masked: Option<&Masked>, place: &Place) -> Result<(Footprint, Size)> {
     let of_surface = |surface: &(dyn Surface + Sync)| {
         let (footprint, gathering) = match masked {
-            Some(map) => map.footprint(surface, boxes),
-            None => (
-                Footprint::of_fractions(surface.fractions_of_boxes(boxes), |cell| boxes[cell].area_m2()),
-                1.0,
-            ),
+            Some(map) => map.footprint(surface),
+            None => (Footprint::on_grid(surface, axes), 1.0),
         };
         (footprint, Size { true_area: surface.area_m2(), gathering })
     };

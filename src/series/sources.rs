@@ -38,6 +38,12 @@ pub fn read_from(source: &Source, places: &[Place]) -> Result<Vec<Series>> {
     match file.dimensions(name).join(" ").as_str() {
         "time mascon" => is_one_result().and_then(|()| of_mascons(&MasconResult::open(path)?, name, places)),
         "time site" => is_one_result().and_then(|()| sites::read(&file, name, places)),
+        _ if name == SOLUTION && file.has(name) => {
+            Err(file.altered(format!("{name} does not lie along time and mascon")))
+        }
+        _ if !file.has(SOLUTION) && sites::are_all_in(path)? => {
+            is_one_result().and_then(|()| sites::read(&file, name, places))
+        }
         _ if file.has("site_lat") && !file.has("lat") => Err(file.no_such_variable(name, &["time", "site"])),
         _ => of_grid(&file, source, places),
     }

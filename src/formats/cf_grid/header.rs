@@ -121,6 +121,13 @@ impl VariableInfo {
         named.or(standard.map(|position| position + names.len()))
     }
 
+    /// Whether the variable has no more than one step. CDO gives a fixed map a time of length 1.
+    pub fn is_one_map(&self) -> bool {
+        self.dimensions
+            .iter()
+            .all(|dimension| !matches!(dimension.role, Role::Time | Role::Month) || dimension.length == 1)
+    }
+
     pub(super) fn is_text(&self) -> bool {
         matches!(self.kind, NcVariableType::String | NcVariableType::Char)
     }

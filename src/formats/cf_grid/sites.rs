@@ -111,6 +111,11 @@ impl SiteVariable {
         Ok(())
     }
 
+    /// Whether each site has times of its own.
+    pub fn is_ragged(&self) -> bool {
+        self.parts.iter().any(|part| part.ragged.is_some())
+    }
+
     /// The variable as its first file describes it.
     pub fn info(&self) -> &VariableInfo {
         &self.parts[0].array.info

@@ -48,7 +48,7 @@ fn guess(times: &[f64]) -> (Vec<Span>, String) {
                 Span::new(time, time + shorter)
             }
         };
-        (each(&span), format!("{hours} hours"))
+        (each(&span), format!("{hours} h"))
     } else if shorter < 1.5 {
         days()
     } else if longer >= SHORTEST_MONTH {

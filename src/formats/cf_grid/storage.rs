@@ -9,6 +9,7 @@ use super::spans::spans_of;
 use super::variable::GridVariable;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
+use crate::formats::assumption::assumed;
 
 const NAMES: [&str; 6] = ["lwe_thickness", "tws", "twsa", "ewh", "water_thickness", "storage"];
 
@@ -64,8 +65,19 @@ impl StorageGrid {
             fits
         };
         let sigma = named(&sigma_names)?.filter(fits);
-        let sigma = sigma.map(|sigma| to_mm(&sigma).map(|factor| (sigma, factor))).transpose()?;
-        Ok(Self { to_mm: to_mm(&variable)?, spans, sigma, variable })
+        let factor = to_mm(&variable)?;
+        let with_factor = |sigma: GridVariable| {
+            if !sigma.units.is_empty() {
+                return to_mm(&sigma).map(|own| (sigma, own));
+            }
+            assumed(sigma.path(0), format!("{} is in the units of {name}", sigma.name));
+            Ok((sigma, factor))
+        };
+        let sigma = sigma.map(with_factor).transpose()?;
+        if !variable.info().has_time && steps.len() == 12 && variable.path(0) == variable.path(11) {
+            assumed(variable.path(0), "its twelve months, which have no year, are those of 2002");
+        }
+        Ok(Self { to_mm: factor, spans, sigma, variable })
     }
 
     pub fn axes(&self) -> &GridAxes {

@@ -56,6 +56,7 @@ pub fn water_height_to_mm(units: &str) -> Option<f64> {
         "cm" => Some(10.0),
         "in" => Some(25.4),
         "m" => Some(1000.0),
+        "km" => Some(1e6),
         _ => None,
     }
 }

@@ -139,7 +139,11 @@ impl GridVariable {
     /// The factor that turns the values into mm of water.
     pub fn to_mm(&self) -> Result<f64> {
         units::water_height_to_mm(&self.units).ok_or_else(|| {
-            let problem = format!("{} is in \"{}\", which is not mm, cm, m or kg m-2", self.name, self.units);
+            let (name, units) = (&self.name, &self.units);
+            let problem = match units.is_empty() {
+                true => format!("{name} has no units; give it mm, cm, m or kg m-2, as `ncatted -a units,{name},c,c,mm` does"),
+                false => format!("{name} is in \"{units}\", which is not mm, cm, m or kg m-2"),
+            };
             Error::in_file(self.path(0), problem)
         })
     }

@@ -66,12 +66,21 @@ pub fn is_mascon_result(path: &Path) -> bool {
 
 /// The mascon result at `path`, if it is one whose maps keep each side's mass in that side's cells.
 pub fn with_masked_maps(path: &Path) -> Result<Option<MasconResult>> {
-    let is_one = ResultReader::open(path).is_ok_and(|file| file.has(SOLUTION) && file.has("land_mask"));
+    let Ok(file) = ResultReader::open(path) else { return Ok(None) };
+    let is_one = file.has(SOLUTION) && file.has("land_mask");
+    if file.job().as_deref() == Some("mascon") && !file.has(SOLUTION) {
+        tracing::warn!(
+            "{}: this map was cut from its mascons, so coastal cells are split by area and filled epochs pass for \
+             observed ones; the whole result gives better figures",
+            path.display()
+        );
+    }
+    drop(file);
     is_one.then(|| MasconResult::open(path)).transpose()
 }
 
 fn read_shore(file: &ResultReader, epochs: usize, cells: usize) -> Result<Vec<usize>> {
-    if !file.has(SHORE_LAND) {
+    if !file.has(SHORE_LAND) && !file.has("shore") {
         return Ok(Vec::new());
     }
     let shore = file.values("shore")?;
@@ -89,9 +98,11 @@ impl MasconResult {
             return Err(file.error(format!("is not a mascon result: it has no variable {SOLUTION}")));
         }
         let resolution = file.number("resolution_deg").filter(|degrees| RESOLUTIONS_DEG.contains(degrees));
-        let grid =
-            Grid::equal_area(resolution.ok_or_else(|| file.error("has no valid attribute resolution_deg"))?);
+        let grid = Grid::equal_area(
+            resolution.ok_or_else(|| file.altered("has no valid attribute resolution_deg"))?,
+        );
         let (spans, cells) = (file.spans()?, grid.cell_count());
+        file.check_mascons(&grid)?;
         file.check_shape(SOLUTION, &[spans.len(), cells])?;
 
         let region_names = file.labels("region_name")?;

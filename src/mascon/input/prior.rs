@@ -96,6 +96,7 @@ fn with_earlier_settings(
     if let Some((key, then, now)) = settings.iter().find(|(_, then, now)| then != now) {
         return Err(file.error(format!("its prior was learnt with {key} = {then}, but this run has {now}")));
     }
+    file.check_mascons(&crate::earth::grid::Grid::equal_area(config.resolution_deg()))?;
     let read = |name: &str| match file.number(name) {
         Some(value) => Ok(vec![value]),
         // A run without earthquakes writes nothing of them.

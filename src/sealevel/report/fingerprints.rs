@@ -12,10 +12,17 @@ pub fn add_maps(page: &mut Page, file: &ResultReader) -> Result<()> {
     let (names, rows) = (file.labels("source_name")?, file.values("lat")?.len());
     file.check_shape("fingerprint_map", &[names.len(), rows.max(1), 2 * rows])?;
     file.check_shape("ocean_fraction", &[rows, 2 * rows])?;
-    let (grid, ocean) = (Grid::global(180.0 / rows as f64), file.values("ocean_fraction")?);
+    let grid = Grid::global(180.0 / rows as f64);
+    // Another tool may have made the longitudes start elsewhere.
+    let first_column = grid.locate(-90.0, file.values("lon")?.into_iter().next().unwrap_or(0.0)) % (2 * rows);
+    let on_grid = |mut map: Vec<f64>| {
+        map.chunks_mut(2 * rows).for_each(|row| row.rotate_right(first_column));
+        map
+    };
+    let ocean = on_grid(file.values("ocean_fraction")?);
     page.section("Fingerprints");
     for (source, (name, rate)) in names.iter().zip(file.values("mascon_rate")?).enumerate() {
-        let values = file.slice("fingerprint_map", &[source])?;
+        let values = on_grid(file.slice("fingerprint_map", &[source])?);
         if values.iter().all(|&value| value == 1.0) {
             page.note(&format!("The source {name} raises the sea by the same amount everywhere."));
             continue;
