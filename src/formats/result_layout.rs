@@ -25,6 +25,7 @@ const ORDERS: &[&[&str]] = &[
     &["earthquake", "earthquake_term"],
     &["degree", "order"],
     &["time", "degree", "order"],
+    &["time", "draw", "coefficient"],
     &["run", "time"],
     &["run", "series"],
     &["run", "sample"],
