@@ -21,7 +21,16 @@ pub fn add_sigmas(file: &ResultReader, places: &[Place], all: &mut [Series]) -> 
         all.iter_mut().for_each(|series| series.notes.push(note.into()));
         return Ok(());
     }
-    let (days, rows) = (file.spans()?.len(), file.values("lat")?.len());
+    let (days, lats) = (file.spans()?.len(), file.values("lat")?);
+    let rows = lats.len();
+    let is_global = file.shape("lon")? == [2 * rows]
+        && lats.first().is_some_and(|lat| (lat + 90.0 - 90.0 / rows as f64).abs() < 1e-3);
+    if !is_global {
+        let note =
+            "The days have no errors, because the grid has been cut or remapped: use the whole result.";
+        all.iter_mut().for_each(|series| series.notes.push(note.into()));
+        return Ok(());
+    }
     let (draws, size, side) = match file.shape(ERROR_DRAWS)?[..] {
         [time, draws, size] if time == days && draws * size > 0 => {
             (draws, size, (size + UNESTIMATED).isqrt())

@@ -1,7 +1,8 @@
 //! The cells over which a series is averaged.
 
 use crate::earth::surface::Surface;
-use crate::formats::cf_grid::GridAxes;
+use crate::error::Result;
+use crate::formats::cf_grid::{GridAxes, GridVariable};
 
 /// The cells that a place covers, each with the area covered in m².
 pub(super) struct Footprint(pub Vec<(usize, f64)>);
@@ -36,6 +37,12 @@ impl Footprint {
         let (sum, area) =
             present.fold((0.0, 0.0), |(sum, total), &(cell, area)| (sum + area * values[cell], total + area));
         (sum / area, area)
+    }
+
+    /// As [`Self::mean`], for a map without time, of which only these cells are read.
+    pub fn mean_of_map(&self, map: &GridVariable) -> Result<(f64, f64)> {
+        let (cells, areas): (Vec<usize>, Vec<f64>) = self.0.iter().copied().unzip();
+        Ok(Self(areas.into_iter().enumerate().collect()).mean(&map.read_cells(0..1, &cells)?))
     }
 
     pub fn area_m2(&self) -> f64 {

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use super::footprint::Footprint;
 use super::{Place, Shape};
-use crate::earth::grid::Bounds;
 use crate::error::Result;
+use crate::formats::cf_grid::units::rate_to_mm_per_year;
 use crate::formats::cf_grid::{GridVariable, list_variables};
 use crate::formats::result_reader::ResultReader;
 use crate::formats::text::quoted;
@@ -54,26 +54,21 @@ pub fn read(path: &Path, variable: &str, places: &[Place]) -> Result<Vec<MapMean
         return Err(file
             .error(format!("{name} has a time axis here, so it cannot be listed with maps that have none")));
     }
-    let values = map.read_step(0)?;
     let sigma_map = GridVariable::open_any(&[path], &[&format!("{name}_sigma")])?;
     let sigma_map = sigma_map.filter(|sigma| sigma.axes.matches(axes) && sigma.units == map.units);
-    let sigmas = sigma_map.map(|sigma| sigma.read_step(0)).transpose()?;
-    let boxes: Vec<Bounds> = (0..axes.cells()).map(|cell| axes.bounds(cell)).collect();
 
     let whole = [Place::named("global")];
     let (mut all, mut footprints) = (Vec::new(), Vec::new());
     for place in if places.is_empty() { &whole[..] } else { places } {
         let surface = place.surface()?;
         let footprint = match (&surface, &place.shape) {
-            (Some(surface), _) => {
-                Footprint::of_fractions(surface.fractions_of_boxes(&boxes), |cell| boxes[cell].area_m2())
-            }
+            (Some(surface), _) => Footprint::on_grid(&**surface, axes),
             (None, &Shape::Point { lat_deg, lon_deg }) => {
                 Footprint(axes.cell_at(lat_deg, lon_deg).map(|cell| (cell, 1.0)).into_iter().collect())
             }
             (None, _) => Footprint(Vec::new()),
         };
-        let (value, area) = footprint.mean(&values);
+        let (value, area) = footprint.mean_of_map(&map)?;
         if area == 0.0 {
             return Err(
                 file.error(format!("{name} has no values in {}; the grid has {axes}", quoted(&place.name)))
@@ -86,7 +81,9 @@ pub fn read(path: &Path, variable: &str, places: &[Place]) -> Result<Vec<MapMean
             100.0 * share,
             place.name
         );
-        let correlated_sigma = sigmas.as_ref().map_or(f64::NAN, |sigmas| footprint.mean(sigmas).0);
+        let correlated_sigma = sigma_map
+            .as_ref()
+            .map_or(Ok(f64::NAN), |sigmas| footprint.mean_of_map(sigmas).map(|mean| mean.0))?;
         all.push(MapMean {
             name: if places.is_empty() { "whole grid".into() } else { place.name.clone() },
             variable: name.clone(),
@@ -128,12 +125,14 @@ fn posterior_means(
     {
         let shape = file.shape(&name)?;
         file.check_shape(&name, &[shape[0], shape[1], map.axes.lat.len(), map.axes.lon.len()])?;
+        // The draws are read in mm/yr, whatever unit another tool has given the map.
+        let per_unit = rate_to_mm_per_year(&map.units).unwrap_or(1.0);
         for chain in 0..shape[0] {
             for draw in file.slice(&name, &[chain])?.chunks(map.axes.cells()) {
                 means
                     .iter_mut()
                     .zip(footprints)
-                    .for_each(|(means, footprint)| means.push(footprint.mean(draw).0));
+                    .for_each(|(means, footprint)| means.push(footprint.mean(draw).0 / per_unit));
             }
         }
     }
