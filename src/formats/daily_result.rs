@@ -28,12 +28,15 @@ impl DailyResult {
         let spans = file.spans()?;
         let side = file.shape("clm")?.last().copied().filter(|side| (3..=MAX_DEGREE + 1).contains(side));
         let side = side.ok_or_else(|| file.error("clm does not run over time, degree and order"))?;
-        for index in ["degree", "order"].into_iter().filter(|index| file.has(index)) {
+        // CDO renames these dimensions, and turns one round when it is asked to do so with latitude.
+        for index in file.dimensions("clm").iter().skip(1).filter(|index| file.has(index)) {
             if !file.values(index)?.iter().zip(0..).all(|(&found, expected)| found == f64::from(expected)) {
-                return Err(file.altered(format!("its {index}s do not count from 0 without gaps")));
+                return Err(
+                    file.altered(format!("its dimension {index} does not count up from 0 without gaps"))
+                );
             }
         }
-        if file.text("baseline").is_none() {
+        if file.has("reference_clm") && file.text("baseline").is_none() {
             return Err(
                 file.altered("has no attribute baseline, which tells what its coefficients are relative to")
             );

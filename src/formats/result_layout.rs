@@ -2,21 +2,17 @@
 
 use super::cf_grid::units::{canonical, rate_to_mm_per_day, rate_to_mm_per_year, water_height_to_mm};
 
-/// Every arrangement of dimensions that is read back. No two are made of the same dimensions.
+/// The arrangements of dimensions that are read back, but for plain stacks of mascons. No two are made of the same dimensions.
 const ORDERS: &[&[&str]] = &[
     &["lat", "lon"],
     &["time", "lat", "lon"],
     &["store", "lat", "lon"],
     &["source", "lat", "lon"],
     &["chain", "draw", "lat", "lon"],
+    &["time", "bounds"],
     &["time", "site"],
     &["store", "site"],
-    &["time", "mascon"],
-    &["time", "shore"],
     &["time", "centre"],
-    &["sample", "time", "mascon"],
-    &["sample", "time", "shore"],
-    &["leakage_region", "mascon"],
     &["leakage_region", "region"],
     &["prior_part", "prior_surface"],
     &["prior_part", "prior_surface", "mascon"],
@@ -53,7 +49,20 @@ pub(super) fn written_order(names: &[String]) -> Vec<usize> {
         let found = order.iter().map(|wanted| names.iter().position(|name| name == wanted));
         found.collect::<Option<_>>().filter(|_| order.len() == names.len())
     };
-    ORDERS.iter().find_map(places).unwrap_or_else(|| (0..names.len()).collect())
+    // A stack of mascon fields runs over its terms, then over time, and last over the cells.
+    let rank = |&place: &usize| match names[place].as_str() {
+        "time" => 1,
+        "mascon" | "shore" => 2,
+        "bounds" => 3,
+        _ => 0,
+    };
+    ORDERS.iter().find_map(places).unwrap_or_else(|| {
+        let mut order: Vec<usize> = (0..names.len()).collect();
+        if order.iter().any(|place| rank(place) == 2) {
+            order.sort_by_key(rank);
+        }
+        order
+    })
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -64,6 +73,7 @@ pub(super) enum Unit {
     SquareMillimetres,
     MillimetresPerDay,
     MillimetresPerYear,
+    CentimetresPerYear,
 }
 
 impl Unit {
@@ -77,6 +87,10 @@ impl Unit {
                 Some(Self::Centimetres)
             }
             _ if stem.ends_with("_lwe") || stem.ends_with("_lwe_error") => Some(Self::Centimetres),
+            _ if stem.starts_with("packed_") && stem.ends_with("_step") => Some(Self::Centimetres),
+            _ if stem.ends_with("rebound_change_rate") || stem.ends_with("rebound_correction_rate") => {
+                Some(Self::CentimetresPerYear)
+            }
             "prior_length" => Some(Self::Kilometres),
             _ if !in_mm => None,
             "gmsl_covariance" => Some(Self::SquareMillimetres),
@@ -97,6 +111,7 @@ impl Unit {
             Self::SquareMillimetres => "mm2",
             Self::MillimetresPerDay => "mm d-1",
             Self::MillimetresPerYear => "mm yr-1",
+            Self::CentimetresPerYear => "cm year-1",
         }
     }
 
@@ -112,6 +127,7 @@ impl Unit {
             }
             Self::MillimetresPerDay => rate_to_mm_per_day(stated),
             Self::MillimetresPerYear => rate_to_mm_per_year(stated),
+            Self::CentimetresPerYear => Some(rate_to_mm_per_year(stated)? / 10.0),
         }
     }
 }

@@ -13,7 +13,7 @@ use super::assumption::assumed;
 use super::cf_grid::{Attributes, Coordinates, Packing, open_netcdf, texts};
 use super::result_layout::{RISING, Unit, written_order};
 use crate::earth::grid::Grid;
-use crate::earth::time::Span;
+use crate::earth::time::{Span, TIME_UNITS};
 use crate::error::{Error, Result};
 
 /// The most values in one read, 4 GB of them.
@@ -67,7 +67,7 @@ impl ResultReader {
 
     /// An attribute of a variable that holds text. Its `units` are those in which its values are read.
     pub fn text_of_variable(&self, variable: &str, name: &str) -> Option<String> {
-        let stated = text_of(self.file.variable(variable)?.attribute(name)?.value().ok()?)?;
+        let stated = text_of(self.find(variable)?.attribute(name)?.value().ok()?)?;
         let written = self
             .written_unit(variable, &stated)
             .filter(|unit| name == "units" && unit.factor_from(&stated).is_some());
@@ -75,7 +75,7 @@ impl ResultReader {
     }
 
     pub fn has(&self, variable: &str) -> bool {
-        self.file.variable(variable).is_some()
+        self.find(variable).is_some()
     }
 
     pub fn shape(&self, variable: &str) -> Result<Vec<usize>> {
@@ -84,7 +84,7 @@ impl ResultReader {
 
     /// The names of a variable's dimensions; none if it is absent.
     pub fn dimensions(&self, variable: &str) -> Vec<String> {
-        let axes = self.file.variable(variable).map(|variable| self.axes(&variable));
+        let axes = self.find(variable).map(|variable| self.axes(&variable));
         axes.unwrap_or_default().into_iter().map(|axis| axis.name).collect()
     }
 
@@ -171,23 +171,39 @@ impl ResultReader {
     /// A list of names, stored as strings or as rows of characters.
     pub fn labels(&self, name: &str) -> Result<Vec<String>> {
         let lost = || self.altered(format!("has no variable {name} (CDO drops lists of names)"));
-        texts(&self.file.variable(name).ok_or_else(lost)?)
+        texts(&self.find(name).ok_or_else(lost)?)
             .ok_or_else(|| self.error(format!("{name} is not a list of names")))
     }
 
     /// Whether the file has a time axis.
     pub fn has_epochs(&self) -> bool {
-        self.has("time")
+        self.has("time") || self.has("time_bounds")
     }
 
     /// The epochs, in time order.
     pub fn spans(&self) -> Result<Vec<Span>> {
-        self.variable("time")?;
-        self.coordinates().spans("time")
+        if self.text_of_variable("time", "units").is_some() || !self.has("time_bounds") {
+            return self.variable("time").and_then(|_| self.coordinates().spans("time"));
+        }
+        assumed(&self.path, format!("its times, which have no units, are {TIME_UNITS}"));
+        let mut bounds = self.values("time_bounds")?;
+        self.check_shape("time_bounds", &[bounds.len() / 2, 2])?;
+        if !self.is_ours && self.text_of_variable("time_bounds", "units").is_some() {
+            self.coordinates().to_our_days("time_bounds", &mut bounds)?;
+        }
+        if bounds.is_empty() || bounds.iter().any(|time| !time.is_finite()) {
+            return Err(self.error("time_bounds is empty or has missing values"));
+        }
+        Ok(bounds.chunks_exact(2).map(|pair| Span::new(pair[0], pair[1])).collect())
+    }
+
+    fn find(&self, name: &str) -> Option<Variable<'_>> {
+        // A classic file has no groups, and the library would answer with the root's variable of that name.
+        self.file.variable(name).filter(|_| !name.contains('/') || self.file.root().is_some())
     }
 
     fn variable(&self, name: &str) -> Result<Variable<'_>> {
-        self.file.variable(name).ok_or_else(|| self.altered(format!("has no variable {name}")))
+        self.find(name).ok_or_else(|| self.altered(format!("has no variable {name}")))
     }
 
     fn coordinates(&self) -> &Coordinates {
@@ -203,7 +219,7 @@ impl ResultReader {
         let Some((group, _)) = variable.rsplit_once('/') else {
             return self.coordinates().sorting(&axis.name);
         };
-        let own = self.file.variable(&format!("{group}/{}", axis.name))?.get_values::<f64, _>(..).ok()?;
+        let own = self.find(&format!("{group}/{}", axis.name))?.get_values::<f64, _>(..).ok()?;
         own.is_sorted_by(|a, b| a > b).then(|| (0..axis.length).rev().collect())
     }
 

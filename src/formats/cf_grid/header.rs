@@ -302,8 +302,10 @@ fn layout_of(info: &VariableInfo, variables: &[VariableInfo]) -> Layout {
         || info.name.ends_with("_bnds")
         || variables.iter().any(|other| other.attributes.text("bounds") == Some(&info.name));
     let is_index = info.attributes.text("instance_dimension").is_some();
-    let is_stacked =
-        info.dimensions.iter().any(|dimension| dimension.role == Role::Other && dimension.length != 1);
+    let long = |role| {
+        info.dimensions.iter().filter(|dimension| dimension.role == role && dimension.length != 1).count()
+    };
+    let is_stacked = long(Role::Other) > 0 || long(Role::Site) > 1;
     if info.is_text() {
         Layout::Other
     } else if has(Role::Latitude) && has(Role::Longitude) {

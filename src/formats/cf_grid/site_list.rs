@@ -195,7 +195,11 @@ fn names(header: &Header, across: Option<&Dimension>) -> Result<Option<Vec<Strin
     let ranked = header.all().filter(fits).filter_map(|info| Some((rank(info)?, info)));
     let Some((_, info)) = ranked.min_by_key(|(rank, _)| *rank) else { return Ok(None) };
     if !info.is_text() {
-        return Ok(Some(header.values(info)?.iter().map(f64::to_string).collect()));
+        let numbers = header.values(info)?;
+        // An index that merely counts the sites is no name.
+        let is_index = info.lies_along(&info.name)
+            && numbers.iter().zip(0..).all(|(&number, at)| number == f64::from(at));
+        return Ok((!is_index).then(|| numbers.iter().map(f64::to_string).collect()));
     }
     let file = file::open(&header.path)?;
     Ok(file.variable(&info.name).and_then(|variable| file::texts(&variable)))

@@ -110,20 +110,15 @@ fn series_are_the_same() {
 
 #[test]
 fn maps_are_the_same_and_a_report_needs_no_groups() {
-    for fixture in ["assimilate", "separate"] {
+    // The last sections tell of the file's history, and trace the chains in its groups.
+    for (fixture, last) in [("assimilate", ">Run</h2>"), ("separate", ">Mixing</h2>")] {
         let workspace = with_copy(fixture, &[]);
-        for folder in ["old", "new"] {
-            workspace.geomass(&format!("report {folder}/a.nc --figures {folder}/figures")).succeeds();
-        }
-        let figures = std::fs::read_dir(workspace.path("new/figures")).unwrap();
-        let names = figures.map(|entry| entry.unwrap().file_name().into_string().unwrap());
-        let drawings: Vec<String> =
-            names.filter(|name| name.ends_with(".svg") && !name.contains("timings")).collect();
-        assert!(drawings.len() > 10);
-        for name in drawings {
-            let [old, new] = ["old", "new"].map(|folder| workspace.read(&format!("{folder}/figures/{name}")));
-            assert_alike(&old, &new, &name);
-        }
+        let [old, new] = ["old", "new"].map(|folder| {
+            workspace.geomass(&format!("report {folder}/a.nc -o {folder}/a.html")).succeeds();
+            workspace.read(&format!("{folder}/a.html")).split_once(last).unwrap().0.to_owned()
+        });
+        assert!(old.matches("<figure").count() > 10);
+        assert_alike(&old, &new, fixture);
     }
 }
 
