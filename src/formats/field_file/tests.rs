@@ -99,7 +99,10 @@ fn the_way_of_saving_makes_no_difference() {
     // The name says SHM whatever is inside: the content decides.
     let path = folder.path().join("donn\u{e9}es GSM-2_2008001-2008031_GRAC_UTCSR_BA01_0600");
     for text in samples() {
-        let clean = parse(text.clone()).unwrap().field().unwrap();
+        let mut clean = parse(text.clone()).unwrap().field().unwrap();
+        // Only the centre and the release may come from the file's name.
+        std::fs::write(&path, &text).unwrap();
+        clean.processing = FieldFile::read(&path, None).unwrap().field().unwrap().processing;
         let mut variants = resaved(&text);
         variants.push(("tabs", text.replace(' ', "\t").into()));
         variants.push(("capitals", text.to_uppercase().into()));

@@ -56,6 +56,12 @@ impl Columns {
         if !has_end && !units.contains_key(&5) {
             assumed(path, format_args!("its sigmas are in units of {usual:e}"));
         }
+        if width == 14 {
+            assumed(
+                path,
+                "its formal sigmas are its whole error, though far below the calibrated ones of TN-14",
+            );
+        }
         let unit = |k: usize| units.get(&(5 + 3 * k)).copied().unwrap_or(usual);
         Ok(Self {
             width,
