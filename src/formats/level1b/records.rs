@@ -58,11 +58,9 @@ fn take_letter(series: &mut Series, column: Column, letter: &[u8]) -> Result<(),
         (Column::Frame, _) => {
             Err(format!("the frame is {}, but orbits must be Earth-fixed (E), as in GNV1B", shown()))
         }
-        (_, &[id @ b'A'..=b'D']) => match series.satellite.replace(id.into()) {
-            Some(earlier) if earlier != char::from(id) => {
-                Err(format!("satellite {} follows {earlier}; give each its own file", shown()))
-            }
-            _ => Ok(()),
+        (_, &[id @ b'A'..=b'D']) => match *series.satellite.get_or_insert(id.into()) {
+            first if first == char::from(id) => Ok(()),
+            first => Err(format!("satellite {} follows {first}; give each its own file", shown())),
         },
         _ => Err(format!("expected a satellite from A to D, found {}", shown())),
     }

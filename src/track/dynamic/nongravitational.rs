@@ -55,24 +55,12 @@ impl Nongravitational {
 
     /// Radially, along the track and across it: a mean, and a polygon with corners about `spacing_s` apart.
     pub fn empirical(arc: &Arc, orbit: &[Vector6<f64>], spacing_s: f64) -> Self {
-        let axes_at = |state| {
-            let (up, across) =
-                (position(state).normalize(), position(state).cross(&velocity(state)).normalize());
-            [up, across.cross(&up), across]
-        };
-        let (axes, last): (Vec<_>, _) = (orbit.iter().map(axes_at).collect(), arc.nodes() - 1);
-        let pieces = (last as f64 * arc.step_s / spacing_s).round().max(1.0);
-        let width = last as f64 / pieces;
         let mut terms = Vec::new();
         for axis in 0..3 {
-            let accelerations = axes.iter().map(|axes| axes[axis]).collect();
-            terms.push(Term { first_node: 0, accelerations, prior_sigma: MEAN_SIGMA });
-            for corner in (0..=pieces as usize).map(|corner| corner as f64 * width) {
-                let nodes = (corner - width).ceil().max(0.0) as usize..=last.min((corner + width) as usize);
-                let height = |node: usize| axes[node][axis] * (1.0 - (node as f64 - corner).abs() / width);
-                let (first_node, accelerations) = (*nodes.start(), nodes.map(height).collect());
-                terms.push(Term { first_node, accelerations, prior_sigma: EMPIRICAL_SIGMA });
-            }
+            let directions = directions(orbit, axis);
+            let corners = polygon(arc, &directions, spacing_s, EMPIRICAL_SIGMA);
+            terms.push(Term { first_node: 0, accelerations: directions, prior_sigma: MEAN_SIGMA });
+            terms.extend(corners);
         }
         Self { nominal: vec![Vector3::zeros(); arc.nodes()], terms }
     }
@@ -86,4 +74,27 @@ impl Nongravitational {
         }
         sums
     }
+}
+
+/// Axis 0 points up, 1 along the track and 2 across it.
+pub fn directions(orbit: &[Vector6<f64>], axis: usize) -> Vec<Vector3<f64>> {
+    let direction = |state| {
+        let (up, across) = (position(state), position(state).cross(&velocity(state)));
+        [up, across.cross(&up), across][axis].normalize()
+    };
+    orbit.iter().map(direction).collect()
+}
+
+/// The corners, about `spacing_s` apart, of an acceleration along `directions` that is linear between them.
+pub fn polygon(arc: &Arc, directions: &[Vector3<f64>], spacing_s: f64, prior_sigma: f64) -> Vec<Term> {
+    let last = arc.nodes() - 1;
+    let pieces = (last as f64 * arc.step_s / spacing_s).round().max(1.0);
+    let width = last as f64 / pieces;
+    let term = |corner: usize| {
+        let peak = corner as f64 * width;
+        let nodes = (peak - width).ceil().max(0.0) as usize..=last.min((peak + width) as usize);
+        let height = |node: usize| directions[node] * (1.0 - (node as f64 - peak).abs() / width);
+        Term { first_node: *nodes.start(), accelerations: nodes.map(height).collect(), prior_sigma }
+    };
+    (0..=pieces as usize).map(term).collect()
 }

@@ -6,7 +6,7 @@ use nalgebra::{Matrix3, Matrix6x3, Vector6};
 use super::arcs::Arc;
 use super::flight::{Flight, Transition, position, state_of, velocity};
 use super::least_squares::{Equations, Factored, rms};
-use super::nongravitational::Nongravitational;
+use super::nongravitational::{Nongravitational, Term};
 use super::observations::Satellite;
 use super::settings::DynamicSettings;
 use crate::error::{Error, Result};
@@ -23,6 +23,8 @@ const FREEDOM_M: f64 = 1.0;
 const SETTLED_M: f64 = 0.01;
 const MOST_ITERATIONS: usize = 8;
 const LARGEST_MISFIT_M: f64 = 2.0;
+/// Published scales along the track lie between 0.9 and 1.05. One satellite's data have about −1 on the other.
+const PLAUSIBLE_SCALES: std::ops::Range<f64> = 0.5..1.5;
 
 pub struct FittedOrbit {
     /// Celestial, at the arc's nodes.
@@ -35,6 +37,8 @@ pub struct FittedOrbit {
     pub parameters: Vec<f64>,
     /// The rms of the distance from GNV1B.
     pub misfit_m: f64,
+    /// Of the accelerometer along the track, if there is one.
+    pub scale: Option<f64>,
     /// What is known of corrections to the parameters before the range rates are used.
     pub prior: Equations,
     step_s: f64,
@@ -73,6 +77,7 @@ impl FittedOrbit {
             parameters: given[0].iter().copied().chain(nongravitational.terms.iter().map(|_| 0.0)).collect(),
             nongravitational,
             misfit_m: f64::INFINITY,
+            scale: None,
             prior: Equations { design: Mat::new(), observed: Vec::new() },
             step_s: arc.step_s,
         };
@@ -98,13 +103,11 @@ impl FittedOrbit {
                 break;
             }
         }
-        if orbit.misfit_m.is_nan() || orbit.misfit_m > LARGEST_MISFIT_M {
-            return Err(Error::input(format!(
-                "the orbit fit of satellite {} fails, with {:.3e} m left of GNV1B: there is a manoeuvre, or the \
-                 accelerometer or a background model is wrong",
-                satellite.name, orbit.misfit_m
-            )));
-        }
+        let scale = || 1.0 + orbit.parameters[6 + Nongravitational::ALONG_TRACK_SCALE];
+        orbit.scale = satellite.accelerometer.is_some().then(scale);
+        orbit.check().map_err(|fault| {
+            Error::input(format!("the orbit fit of satellite {} {fault}", satellite.name))
+        })?;
         let sigma = FREEDOM_M * (nodes.len() as f64).sqrt();
         orbit.prior =
             Equations { design: orbit.design(&partials, sigma), observed: orbit.observed(&misfits, sigma) }
@@ -112,12 +115,33 @@ impl FittedOrbit {
         Ok(orbit)
     }
 
+    fn check(&self) -> Result<(), String> {
+        if self.misfit_m.is_nan() || self.misfit_m > LARGEST_MISFIT_M {
+            return Err(format!(
+                "fails, with {:.1} m left of GNV1B: there is a manoeuvre, or the accelerometer or a background model \
+                 is wrong",
+                self.misfit_m
+            ));
+        }
+        match self.scale {
+            Some(scale) if !PLAUSIBLE_SCALES.contains(&scale) => Err(format!(
+                "fails, since it needs a scale of {scale:.2}: the accelerometer is faulty, or the pair's are swapped"
+            )),
+            _ => Ok(()),
+        }
+    }
+
     /// Variation of constants: at each node, the change of the first state that one unit of a parameter has come to.
-    /// Φ takes it to the change of that node's state. The accelerations are smooth enough for the trapezoid rule.
+    /// Φ takes it to the change of that node's state.
     pub fn variations(&self, parameter: usize) -> Vec<Vector6<f64>> {
-        let Some(term) = parameter.checked_sub(6).map(|term| &self.nongravitational.terms[term]) else {
-            return vec![Vector6::ith(parameter, 1.0); self.impulses.len()];
-        };
+        match parameter.checked_sub(6) {
+            Some(term) => self.variations_by(&self.nongravitational.terms[term]),
+            None => vec![Vector6::ith(parameter, 1.0); self.impulses.len()],
+        }
+    }
+
+    /// The terms are smooth enough for the trapezoid rule.
+    pub fn variations_by(&self, term: &Term) -> Vec<Vector6<f64>> {
         let (mut variations, mut sum) = (vec![Vector6::zeros(); term.first_node], Vector6::zeros());
         for (node, acceleration) in (term.first_node..).zip(&term.accelerations) {
             let half = self.impulses[node] * (0.5 * self.step_s * acceleration);

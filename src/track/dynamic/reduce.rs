@@ -4,7 +4,6 @@ use super::arcs::{self, SHORTEST_ARC_S};
 use super::checks::{check_consistency, check_sampling};
 use super::design::Design;
 use super::least_squares::rms;
-use super::nongravitational::Nongravitational;
 use super::observations::Observations;
 use super::range_fit::{RangeFit, refine};
 use super::range_rates::ArcRangeRates;
@@ -18,15 +17,13 @@ use crate::orbit::forces::Forces;
 use crate::track::day::accumulator::NormalsAccumulator;
 use crate::track::day::method::{Reduction, Residuals, Statistic};
 
-/// Published scales along the track lie between 0.9 and 1.05. One satellite's data has about −1 on the other.
-const PLAUSIBLE_SCALES: std::ops::Range<f64> = 0.6..1.4;
 /// A day is warned of if more than this share of its range rates are outliers.
 const USUAL_OUTLIER_SHARE: f64 = 0.01;
 
 /// The most that a day holds beside its accumulator: the design, and the files and orbits of the laser's 43,200 nodes.
 pub fn working_bytes(degrees: Degrees, settings: &DynamicSettings) -> u64 {
     let corners = 60.0 * settings.arc_hours / settings.empirical_minutes + 2.0;
-    let parameters = 14.0 + if settings.accelerometers { 18.0 } else { 6.0 * corners };
+    let parameters = 14.0 + if settings.accelerometers { 18.0 + corners } else { 6.0 * corners };
     Design::bytes(degrees, settings.filter_order) + (43_200.0 * (3000.0 + 32.0 * parameters)) as u64
 }
 
@@ -41,7 +38,6 @@ pub fn reduce(
     check_sampling(day.range_rates.interval, degrees.max)?;
     let mut warnings = Vec::new();
     let fits = fit_arcs(day, forces, settings, &mut warnings, stop)?;
-    let mut statistics = calibration(day, &fits)?;
 
     let (mut design, mut normals) = (Design::new(degrees), NormalsAccumulator::new(degrees));
     let mut residuals = Residuals::new(day.range_rates.interval);
@@ -60,11 +56,15 @@ pub fn reduce(
         warnings.push(format!("{outliers} of {observed} range rates are outliers, and are left out"));
     }
     let misfit = rms(fits.iter().flat_map(|fit| &fit.rates.orbits).map(|orbit| orbit.misfit_m));
-    statistics.extend([
+    let mut statistics = vec![
         Statistic::new("arcs", "arcs used", "1", fits.len() as f64),
         Statistic::new("outliers", "range rates left out as outliers", "1", outliers as f64),
         Statistic::new("orbit_rms", "rms of the fitted orbits' distance from GNV1B", "m", misfit),
-    ]);
+    ];
+    statistics.extend(scales(&fits));
+    statistics.extend(fits.first().and_then(|fit| fit.rates.acceleration_noise()).map(|sigma| {
+        Statistic::new("acceleration_noise", "slow noise of the acceleration along the track", "m s-2", sigma)
+    }));
     let weights = fits.iter().flat_map(|fit| fit.used_nodes().map(|_| fit.noise.innovation_sigma().recip()));
     let normals = normals.finish(Span::from_dates(day.date, day.date.plus_days(1)), apriori);
     Ok(Reduction { normals, residuals, sigma: rms(weights).recip(), statistics, warnings })
@@ -106,28 +106,11 @@ pub(super) fn fit_arcs(
     Ok(fits)
 }
 
-/// The accelerometers' scales along the track, which must be plausible.
-fn calibration(day: &Observations, fits: &[RangeFit]) -> Result<Vec<Statistic>> {
-    let mut statistics = Vec::new();
-    for (index, (satellite, place)) in day.satellites.iter().zip(["first", "second"]).enumerate() {
-        let scale_in = |fit: &RangeFit| {
-            let (parameters, own) =
-                (&fit.rates.orbits[index].parameters, 6 + Nongravitational::ALONG_TRACK_SCALE);
-            1.0 + parameters[own] + fit.corrections[index * parameters.len() + own]
-        };
-        let Some(scale) = satellite.accelerometer.as_ref().and_then(|_| median(fits.iter().map(scale_in)))
-        else {
-            continue;
-        };
-        if !PLAUSIBLE_SCALES.contains(&scale) {
-            return Err(Error::input(format!(
-                "the accelerometer of satellite {} does not belong to its orbit, and needs a scale of {scale:.2}; the \
-                 pair may be swapped",
-                satellite.name
-            )));
-        }
+/// The accelerometers' scales along the track, if there are any.
+fn scales(fits: &[RangeFit]) -> impl Iterator<Item = Statistic> {
+    ["first", "second"].into_iter().enumerate().filter_map(move |(satellite, place)| {
+        let scale = median(fits.iter().filter_map(|fit| fit.rates.orbits[satellite].scale))?;
         let long_name = format!("scale of the {place} satellite's accelerometer along the track");
-        statistics.push(Statistic::new(&format!("{place}_scale"), &long_name, "1", scale));
-    }
-    Ok(statistics)
+        Some(Statistic::new(&format!("{place}_scale"), &long_name, "1", scale))
+    })
 }

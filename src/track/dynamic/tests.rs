@@ -77,7 +77,7 @@ fn fitted_arc() -> RangeFit {
     let range_rates =
         Samples::new(rates.map(|(time, rate)| (time, rate + 1e-7 * random::normal(&mut noise)))).unwrap();
     let day = Observations { date: date(), range_rates, is_laser: false, satellites };
-    let settings = DynamicSettings { empirical_minutes: 60.0, ..Default::default() };
+    let settings = DynamicSettings { accelerometers: false, empirical_minutes: 60.0, ..Default::default() };
     fit_arcs(&day, &forces, &settings, &mut Vec::new(), &StopRequest::default()).unwrap().remove(0)
 }
 
@@ -129,15 +129,14 @@ fn partials_by_stokes_coefficients_equal_finite_differences() {
     let (fit, degrees) = (fitted_arc(), Degrees { min: 2, max: 60 });
     let plain = |first: &[f64]| Whitening::new(&Autoregression::white(1.0), &fit.is_used, first);
     let partials = plain(&QUADRATURE_FILTER).apply(stokes_partials(&fit, degrees).as_ref());
-    // The partials are off by a change of the first states, so the best such change is taken from the comparison.
-    let own = plain(&[1.0]).apply(fit.rates.equations.as_ref());
-    let second = fit.rates.orbits[0].parameters.len();
-    let states = Factored::new(
-        Mat::from_fn(own.ncols(), 12, |row, state| own[(state / 6 * second + state % 6, row)]).as_ref(),
-    );
-    let beyond_states = |values: Vec<f64>| {
-        let explained = times(states.basis.as_ref(), &times(states.basis.transpose(), &values));
-        Vec::from_iter(values.iter().zip(explained).map(|(value, explained)| value - explained))
+    let (own, second) =
+        (plain(&[1.0]).apply(fit.rates.equations.as_ref()), fit.rates.orbits[0].parameters.len());
+    // The rms of what the first states of the last `satellites` cannot explain.
+    let beyond_states = |satellites: usize, values: &[f64]| {
+        let partial = |row, state: usize| own[((1 - state / 6) * second + state % 6, row)];
+        let basis = Factored::new(Mat::from_fn(own.ncols(), 6 * satellites, partial).as_ref()).basis;
+        let explained = times(basis.as_ref(), &times(basis.transpose(), values));
+        rms(values.iter().zip(explained).map(|(value, explained)| value - explained))
     };
     for (degree, order, kind) in [
         (2, 0, Cos),
@@ -152,11 +151,11 @@ fn partials_by_stokes_coefficients_equal_finite_differences() {
         let (index, step) = (degrees.index(degree, order, kind), 1e-8);
         let [above, below] =
             [step, -step].map(|change| range_rates(&fly_pair(&forces(index + degrees.offset(), change))));
-        let differences = fit.used_nodes().map(|node| (above[node] - below[node]) / (2.0 * step)).collect();
-        let error = relative_error(
-            &beyond_states(partials.row(index).iter().copied().collect()),
-            &beyond_states(differences),
-        );
+        let differences =
+            Vec::from_iter(fit.used_nodes().map(|node| (above[node] - below[node]) / (2.0 * step)));
+        let errors = Vec::from_iter(partials.row(index).iter().zip(&differences).map(|(a, b)| a - b));
+        // The partials are off by a change of both first states. The signal is measured without its secular part.
+        let error = beyond_states(2, &errors) / beyond_states(1, &differences);
         assert!(error < 1e-4, "{}: {error:e}", degrees.harmonic(index));
     }
 }
