@@ -1,6 +1,7 @@
 //! `geomass track`, from a user's files to the folder of days.
 
 mod epochs;
+mod level1b;
 
 use std::fs;
 
