@@ -122,10 +122,11 @@ impl Series {
         };
         let corrections = match &self.budget {
             Some(budget) => budget.notes.clone(),
-            None => vec![
+            None if self.is_water() => vec![
                 "The file gives no errors of a rebound model or of the low degrees, so there is no total."
                     .into(),
             ],
+            None => Vec::new(),
         };
         std::iter::once(solution).chain(corrections).chain(self.notes.iter().cloned()).collect()
     }

@@ -77,6 +77,7 @@ pub fn read(
             let percent = 100.0 * area / gathering / true_area;
             tracing::warn!("{name} has values on {percent:.1} % of {place}; the series is of that part");
         }
+        series.covered_share = if places.is_empty() { 1.0 } else { (area / gathering / true_area).min(1.0) };
         series.area_m2 = if true_area.is_nan() { f64::NAN } else { area / gathering };
         *series = series.clone().scaled(gathering, unit);
         for step in (0..steps).filter(|&step| areas[step] < ENOUGH * area) {

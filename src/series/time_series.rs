@@ -16,6 +16,8 @@ pub struct Series {
     pub unit: String,
     /// What the values are the mean over; NaN for a point.
     pub area_m2: f64,
+    /// The share of the region that this is: under 1 where a grid has values on only a part of it.
+    pub covered_share: f64,
     pub spans: Vec<Span>,
     pub values: Vec<f64>,
     /// The standard deviation of each value; empty if the errors are unknown.
@@ -67,6 +69,7 @@ impl Series {
             variable: variable.into(),
             unit: unit.into(),
             area_m2: f64::NAN,
+            covered_share: 1.0,
             spans: spans.into(),
             values,
             sigmas: Vec::new(),

@@ -59,10 +59,13 @@ struct Part {
 
 impl Part {
     fn new(name: &str, model: &Series, target: &mut Series) -> Self {
-        let covered_share = match model.area_m2 / target.area_m2 {
-            share if share < WHOLE => share,
+        // The mass is kept, even where whole mascons give the same region another area. But a result that lacks a
+        // part of the region must not lose the model's mass there.
+        let factor = match model.area_m2 / target.area_m2 {
+            ratio if ratio < WHOLE || (ratio > 1.0 / WHOLE && target.covered_share >= WHOLE) => ratio,
             _ => 1.0,
         };
+        let covered_share = if model.covered_share < WHOLE { model.covered_share } else { 1.0 };
         if covered_share < 1.0 {
             let (percent, place) = (100.0 * covered_share, &target.name);
             target.notes.push(format!(
@@ -83,7 +86,7 @@ impl Part {
         let mut model = model.clone();
         for column in model.columns().filter(|column| !column.is_empty()) {
             let mean = |mean: &Option<Combination>| {
-                mean.as_ref().map_or(f64::NAN, |mean| covered_share * mean.apply(column))
+                mean.as_ref().map_or(f64::NAN, |mean| factor * mean.apply(column))
             };
             *column = means.iter().map(mean).collect();
         }
@@ -113,7 +116,8 @@ fn errors(spec: &Subtrahend, parts: &[Part], series: &mut Series) -> Subtracted 
         let factor = (signal.draws.len() as f64).sqrt().recip();
         found.members = signal.draws.iter().map(|draw| scaled(draw, factor)).collect();
         "comes from its draws, and is taken as independent of the solution's".into()
-    } else if parts.iter().all(|part| !part.model.sigmas.is_empty()) {
+    } else if parts.iter().all(|part| part.model.sigmas.iter().any(|&sigma| sigma > 0.0)) {
+        // Sigmas that are all zero, as those of a single run of a model are, state no error.
         found.sigmas = sum(|model| &model.sigmas);
         found.persistence = Fit::new(&signal, &FitOptions::default()).persistence;
         "comes from its sigmas, which hold no error that grows with time".into()

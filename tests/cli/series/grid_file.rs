@@ -18,26 +18,40 @@ pub fn middle([start, end]: [f64; 2]) -> f64 {
     0.5 * (start + end)
 }
 
+/// A variable that lies along its own name also makes that dimension.
+pub fn put_variable(
+    file: &mut netcdf::FileMut,
+    name: &str,
+    dimensions: &[&str],
+    units: &str,
+    values: &[f64],
+) {
+    if dimensions == [name] {
+        file.add_dimension(name, values.len()).unwrap();
+    }
+    let mut variable = file.add_variable::<f64>(name, dimensions).unwrap();
+    variable.put_attribute("units", units).unwrap();
+    variable.put_values(values, ..).unwrap();
+}
+
 /// Without spans, the variables are maps.
 pub fn write_grid(workspace: &Workspace, name: &str, spans: &[[f64; 2]], fields: &[Field]) {
-    let mut file = netcdf::create(workspace.path(name)).unwrap();
+    let file = &mut netcdf::create(workspace.path(name)).unwrap();
     file.add_dimension("bounds", 2).unwrap();
-    let mut put = |name: &str, dimensions: &[&str], units: &str, values: &[f64]| {
-        if dimensions == [name] {
-            file.add_dimension(name, values.len()).unwrap();
-        }
-        let mut variable = file.add_variable::<f64>(name, dimensions).unwrap();
-        variable.put_attribute("units", units).unwrap();
-        variable.put_values(values, ..).unwrap();
-    };
-    put("lat", &["lat"], "degrees_north", &LATS);
-    put("lon", &["lon"], "degrees_east", &LONS);
+    put_variable(file, "lat", &["lat"], "degrees_north", &LATS);
+    put_variable(file, "lon", &["lon"], "degrees_east", &LONS);
     if !spans.is_empty() {
-        put("time", &["time"], "days since 2002-01-01", &Vec::from_iter(spans.iter().copied().map(middle)));
-        put("time_bounds", &["time", "bounds"], "days since 2002-01-01", spans.as_flattened());
+        put_variable(
+            file,
+            "time",
+            &["time"],
+            "days since 2002-01-01",
+            &Vec::from_iter(spans.iter().copied().map(middle)),
+        );
+        put_variable(file, "time_bounds", &["time", "bounds"], "days since 2002-01-01", spans.as_flattened());
     }
     for (name, units, value) in fields {
         let values = Vec::from_iter((0..8 * spans.len().max(1)).map(|at| value(at / 8, LONS[at % 4])));
-        put(name, &["time", "lat", "lon"][usize::from(spans.is_empty())..], units, &values);
+        put_variable(file, name, &["time", "lat", "lon"][usize::from(spans.is_empty())..], units, &values);
     }
 }

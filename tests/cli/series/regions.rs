@@ -2,6 +2,7 @@
 
 use std::f64::consts::TAU;
 
+use super::grid_file::put_variable;
 use super::{AWKWARD_NAME, box_km2, cells, column, numbers, objects, outlines, with_mascons};
 use crate::support::{Workspace, assert_close, real_data};
 
@@ -17,28 +18,26 @@ fn signal(day: f64) -> f64 {
 fn with_grid(units: &str) -> Workspace {
     let workspace = Workspace::new();
     hdf5::silence_errors(true);
-    let mut file = netcdf::create(workspace.path("grid.nc")).unwrap();
+    let file = &mut netcdf::create(workspace.path("grid.nc")).unwrap();
     let axis =
         |count: usize, first: f64, step: f64| (0..count).map(|k| first + step * k as f64).collect::<Vec<_>>();
     let (times, lats, lons) = (axis(EPOCHS, 15.0, 30.4375), axis(18, 85.0, -10.0), axis(36, -175.0, 10.0));
-    let mut put = |name: &str, dimensions: &[&str], units: &str, values: &[f64]| {
-        if dimensions == [name] {
-            file.add_dimension(name, values.len()).unwrap();
-        }
-        let mut variable = file.add_variable::<f64>(name, dimensions).unwrap();
-        variable.put_attribute("units", units).unwrap();
-        variable.put_values(values, ..).unwrap();
-    };
-    put("time", &["time"], "days since 2002-01-01", &times);
-    put("lat", &["lat"], "degrees_north", &lats);
-    put("lon", &["lon"], "degrees_east", &lons);
+    put_variable(file, "time", &["time"], "days since 2002-01-01", &times);
+    put_variable(file, "lat", &["lat"], "degrees_north", &lats);
+    put_variable(file, "lon", &["lon"], "degrees_east", &lons);
     let field = |value: fn(f64, f64, f64) -> f64| -> Vec<f64> {
         (0..EPOCHS * 648).map(|at| value(times[at / 648], lats[at / 36 % 18], lons[at % 36])).collect()
     };
     let cube = ["time", "lat", "lon"];
-    put("lwe_thickness", &cube, units, &field(|day, _, lon| signal(day) * if lon < 0.0 { 3.0 } else { 1.0 }));
-    put("lwe_thickness_sigma", &cube, "m", &field(|_, _, _| 0.02));
-    put("wetness", &cube, "1", &field(|_, lat, _| if lat > 0.0 { 0.25 } else { f64::NAN }));
+    put_variable(
+        file,
+        "lwe_thickness",
+        &cube,
+        units,
+        &field(|day, _, lon| signal(day) * if lon < 0.0 { 3.0 } else { 1.0 }),
+    );
+    put_variable(file, "lwe_thickness_sigma", &cube, "m", &field(|_, _, _| 0.02));
+    put_variable(file, "wetness", &cube, "1", &field(|_, lat, _| if lat > 0.0 { 0.25 } else { f64::NAN }));
     workspace
 }
 

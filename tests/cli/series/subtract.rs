@@ -44,6 +44,7 @@ fn with_land_model() -> Workspace {
                 ("SoilMoi0_10cm_inst", "kg m-2", &|day, _| soil(day)),
                 ("SoilMoi10_40cm_inst", "kg m-2", &|day, _| 2.0 * soil(day)),
                 ("SWE_inst", "m", &|day, lon| if lon < 10.0 { 5e-4 * soil(day) } else { f64::NAN }),
+                ("SWE_inst_sigma", "m", &|_, _| 0.0),
                 ("Tair", "K", &|_, _| 280.0),
             ],
         );
@@ -67,7 +68,10 @@ fn groundwater_is_what_a_land_model_leaves_over_each_epochs_own_span() {
     let found = &objects(&workspace, &command)[0];
     assert_close(&numbers(found, ["trend_mm_per_year", "epochs"]), &[-12.0, 22.0], 1e-9);
     assert_close(&numbers(&found["subtracted"][0], ["covered_share"]), &[0.25], 1e-9);
-    assert!(found["trend_budget_mm_per_year"]["subtracted"].is_null(), "{found}");
+    let snow = &objects(&workspace, "grace.nc --point 5,5 --subtract model-a.nc#SWE_inst")[0];
+    for found in [found, snow] {
+        assert!(found["trend_budget_mm_per_year"]["subtracted"].is_null(), "{found}");
+    }
 }
 
 #[test]
