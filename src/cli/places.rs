@@ -1,5 +1,6 @@
 //! The flags with which `series` and `report` choose regions and points.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use crate::error::{Error, Result};
@@ -9,7 +10,7 @@ use crate::series::Place;
 
 #[derive(clap::Args)]
 pub struct Places {
-    /// A region's name, box:SOUTH,NORTH,WEST,EAST, a file of outlines (GeoJSON, shapefile or .bln), or FILE#NAME for one of them; may be repeated
+    /// A region's name, box:SOUTH,NORTH,WEST,EAST, a file of outlines (GeoJSON, shapefile, GeoPackage, KML or .bln), or FILE#NAME for one of them; may be repeated
     #[arg(long = "region", value_name = "NAME_OR_FILE")]
     regions: Vec<String>,
     /// A point in degrees; may be repeated
@@ -33,8 +34,23 @@ impl Places {
             return Err(Error::in_file(result, "--coast applies only to mascon results"));
         }
         let options = outlines::Options { name_property: self.name_property.as_deref(), merge: self.merge };
-        let regions =
+        let mut regions =
             self.regions.iter().map(|region| Place::select(region, options)).collect::<Result<Vec<_>>>()?;
+        keep_apart(&self.regions, &mut regions);
         Ok(regions.into_iter().flatten().chain(self.points.iter().cloned()).collect())
+    }
+}
+
+/// An outline whose name another selector gives too is renamed `FILE#NAME`, so that their rows can be told apart.
+fn keep_apart(selectors: &[String], regions: &mut [Vec<Place>]) {
+    let mut counts = HashMap::new();
+    regions.iter().flatten().for_each(|place| *counts.entry(place.name.clone()).or_insert(0) += 1);
+    for (selector, places) in selectors.iter().zip(regions) {
+        let Some((path, _)) = outlines::split_selector(selector) else { continue };
+        for place in places.iter_mut().filter(|place| counts[&place.name] > 1) {
+            if matches!(place.shape, crate::series::Shape::Outline(_)) {
+                place.name = format!("{}#{}", path.display(), place.name);
+            }
+        }
     }
 }

@@ -7,6 +7,8 @@ use super::surface::{Arcs, Surface};
 
 /// Edges are sorted into rows of latitude, so that a parallel meets only a few of them.
 const MAX_ROWS: usize = 1024;
+/// An edge is listed in every row that it meets. Fewer rows are made where the mean edge would meet more than this.
+const ROWS_PER_EDGE: f64 = 8.0;
 /// Beyond this many corners, evenly spread latitudes give as good an integral in far less time.
 const MAX_CORNERS: usize = 20_000;
 
@@ -47,6 +49,7 @@ impl Outline {
         let mut corners: Vec<f64> = rings.iter().flatten().map(|vertex| vertex[1]).collect();
         corners.sort_unstable_by(f64::total_cmp);
         corners.dedup();
+        corners.shrink_to_fit();
         let (south, north) =
             (corners.first().copied().unwrap_or(0.0), corners.last().copied().unwrap_or(0.0));
         if corners.len() > MAX_CORNERS {
@@ -54,7 +57,11 @@ impl Outline {
                 corners.iter().step_by(corners.len().div_ceil(MAX_CORNERS)).copied().chain([north]).collect();
         }
         let is_hole = boundaries.iter().map(|boundary| boundary.is_hole).collect();
-        let rows = vec![Vec::new(); (corners.len() / 4).clamp(1, MAX_ROWS)];
+        let heights =
+            rings.iter().flat_map(|ring| ring.windows(2)).map(|edge| (edge[1][1] - edge[0][1]).abs());
+        let (count, total) = heights.fold((0.0, 0.0), |(count, total), height| (count + 1.0, total + height));
+        let affordable = (ROWS_PER_EDGE * count * (north - south) / total) as usize;
+        let rows = vec![Vec::new(); (corners.len() / 4).min(affordable).clamp(1, MAX_ROWS)];
         let mut outline = Self { south, north, rows, is_hole, corners };
         for (ring, vertices) in rings.iter().enumerate() {
             for (&a, &b) in vertices.iter().zip(vertices.iter().cycle().skip(1)).filter(|(a, b)| a[1] != b[1])
@@ -65,6 +72,7 @@ impl Outline {
                 }
             }
         }
+        outline.rows.iter_mut().for_each(Vec::shrink_to_fit);
         outline
     }
 

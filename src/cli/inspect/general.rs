@@ -2,11 +2,12 @@
 
 use super::facts::Facts;
 use super::probe::Probe;
+use crate::earth::surface::Surface;
 use crate::earth::time::Date;
 use crate::error::{Error, Result};
 use crate::formats::checkpoint::Checkpoint;
 use crate::formats::dated_series::{DatedSeries, is_camels_streamflow};
-use crate::formats::outlines;
+use crate::formats::outlines::{self, Format};
 use crate::formats::table::{Table, looks_like_date};
 
 pub fn checkpoint(probe: &Probe) -> Result<Option<Facts>> {
@@ -21,19 +22,28 @@ pub fn checkpoint(probe: &Probe) -> Result<Option<Facts>> {
 
 pub fn outlines(probe: &Probe) -> Result<Option<Facts>> {
     let name = probe.path.to_string_lossy().to_lowercase();
-    let is_json = probe.head.trim_start().starts_with('{');
+    let format = Format::of(probe.path);
+    let is_sure = name.ends_with(".bln")
+        || name.ends_with(".shp")
+        || (format != Format::Bln && !probe.head.trim_start().starts_with('['));
     let outlines = match outlines::read(probe.path) {
         Ok(outlines) => outlines,
-        Err(error) if is_json || name.ends_with(".bln") || name.ends_with(".shp") => return Err(error),
+        Err(error) if is_sure => return Err(error),
         Err(_) => return Ok(None),
     };
-    let format = match (is_json, probe.head.is_empty()) {
-        (true, _) => "GeoJSON outlines",
-        (false, true) => "shapefile outlines",
-        (false, false) => "Surfer outlines (.bln)",
+    let format = match format {
+        Format::GeoJson => "GeoJSON outlines",
+        Format::Shapefile => "shapefile outlines",
+        Format::GeoPackage => "GeoPackage outlines",
+        Format::Kml => "KML outlines",
+        Format::Bln => "Surfer outlines (.bln)",
     };
+    let areas_km2: Vec<u64> =
+        outlines.iter().map(|named| (1e-6 * named.outline.area_m2()).round() as u64).collect();
     let names: Vec<String> = outlines.into_iter().map(|outline| outline.name).collect();
-    Ok(Some(Facts::new(format).with("regions", names.len()).with("names", names)))
+    Ok(Some(
+        Facts::new(format).with("regions", names.len()).with("names", names).with("areas_km2", areas_km2),
+    ))
 }
 
 pub fn table(probe: &Probe) -> Result<Option<Facts>> {

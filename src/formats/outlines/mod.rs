@@ -1,21 +1,34 @@
-//! Outlines of regions: GeoJSON, shapefiles and Surfer's blanking files, told apart by content.
+//! Outlines of regions: GeoJSON, shapefiles, GeoPackage, KML and Surfer's blanking files, told apart by content.
 
 mod bln;
+mod crs;
 mod dbase;
+mod degrees;
 mod feature;
 mod geojson;
+mod geopackage;
+mod json;
+mod kml;
+mod long_edges;
+mod names;
 mod shapefile;
 #[cfg(test)]
 mod tests;
+mod wkb;
 
-use std::collections::HashSet;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use self::feature::Feature;
-use super::text::{self, quoted};
+use self::feature::Layer;
+use self::long_edges::Winding;
+use self::names::Group;
+use super::text::{self, Archive, quoted};
 use crate::earth::outline::{Boundary, NamedOutline, Outline};
 use crate::earth::surface::Surface;
-use crate::error::{Error, Result};
+use crate::error::{Error, InFile, Result};
+
+/// What a vertex takes while its outline is built and measured, beside its own two numbers.
+const WORKING_BYTES_PER_VERTEX: usize = 128;
 
 /// How a file's features become regions.
 #[derive(Clone, Copy, Default)]
@@ -26,9 +39,70 @@ pub struct Options<'a> {
     pub merge: bool,
 }
 
-/// Every feature of a file, in its order and with distinct names.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Format {
+    GeoJson,
+    Shapefile,
+    GeoPackage,
+    Kml,
+    Bln,
+}
+
+impl Format {
+    /// A blanking file has no mark of its own, so a file that has none of the others' is taken for one.
+    pub fn of(path: &Path) -> Self {
+        if text::is_zip(path) {
+            let names = Archive::open(path).map(|archive| archive.names()).unwrap_or_default();
+            if names.iter().any(|name| shapefile::is_member(name)) {
+                return Self::Shapefile;
+            } else if names.iter().any(|name| kml::is_member(name)) {
+                return Self::Kml;
+            }
+        }
+        let mut start = Vec::new();
+        // A file that cannot be read fails again in its reader, which says why.
+        let _ = text::open_bytes(path).map(|stream| stream.take(16).read_to_end(&mut start));
+        let head = text::head(path).unwrap_or_default();
+        match head.trim_start().chars().next() {
+            _ if start.starts_with(&shapefile::MAGIC) => Self::Shapefile,
+            _ if start == geopackage::MAGIC => Self::GeoPackage,
+            Some('{' | '[') => Self::GeoJson,
+            Some('<') if head.contains("<kml") || head.contains("Placemark") => Self::Kml,
+            _ => Self::Bln,
+        }
+    }
+
+    fn read(self, path: &Path) -> Result<Vec<Layer>> {
+        let layer = match self {
+            Self::GeoPackage => return geopackage::read(path),
+            Self::Shapefile if text::is_zip(path) => shapefile::read_zipped(path),
+            Self::Shapefile => shapefile::read(path),
+            Self::Kml if text::is_zip(path) => kml::read_zipped(path),
+            Self::Kml => kml::parse(path, &text::read_to_string(path)?),
+            Self::GeoJson => geojson::parse(path, &text::read_to_string(path)?),
+            Self::Bln => bln::parse(path, &text::read_to_string(path)?),
+        };
+        Ok(vec![layer?])
+    }
+
+    fn winding(self) -> Winding {
+        if self == Self::Shapefile { Winding::Clockwise } else { Winding::Anticlockwise }
+    }
+}
+
+/// Every region of a file, in its order. Features that share a name are one region.
 pub fn read(path: &Path) -> Result<Vec<NamedOutline>> {
     read_with(path, None, Options::default())
+}
+
+/// The file and those beside it that belong to it, such as a shapefile's table. No output may replace any of them.
+pub fn files(path: &Path) -> Vec<PathBuf> {
+    let companions = match Format::of(path) {
+        Format::Shapefile if !text::is_zip(path) => shapefile::companions(path),
+        Format::GeoPackage => geopackage::write_ahead_log(path).into_iter().collect(),
+        _ => Vec::new(),
+    };
+    [vec![path.to_owned()], companions].concat()
 }
 
 /// Splits `FILE` or `FILE#FEATURE`, where the file exists.
@@ -39,146 +113,80 @@ pub fn split_selector(selector: &str) -> Option<(PathBuf, Option<&str>)> {
     Some((path.into(), feature))
 }
 
-/// The features of a file, or only the one called `wanted`.
+/// The regions of a file, or only the one called `wanted`.
 pub fn read_with(path: &Path, wanted: Option<&str>, options: Options) -> Result<Vec<NamedOutline>> {
-    let features = read_features(path)?;
-    if features.is_empty() {
-        return Err(Error::in_file(path, "is empty: it holds no polygon"));
+    let format = Format::of(path);
+    let mut layers = read_layers(path, format)?;
+    let mut groups = names::groups(path, &layers, options.name_property)?;
+    if let Some(wanted) = wanted {
+        groups = vec![names::select(groups, &layers, wanted).in_file(path)?];
     }
-    let names = feature_names(path, &features, options.name_property)?;
-    let chosen = match wanted {
-        Some(wanted) => vec![find(&names, wanted).map_err(|problem| Error::in_file(path, problem))?],
-        None => (0..names.len()).collect(),
-    };
-    let checked = |&index: &usize| {
-        let name = names[index].clone();
-        let outline = checked_outline(&name, &features[index].boundaries)
-            .map_err(|problem| Error::in_file(path, format!("outline {} {problem}", quoted(&name))))?;
-        Ok(NamedOutline { name, outline })
-    };
-    let outlines = chosen.iter().map(checked).collect::<Result<Vec<_>>>()?;
-    if options.merge && wanted.is_none() {
-        let boundaries: Vec<_> = features.into_iter().flat_map(|feature| feature.boundaries).collect();
-        return Ok(vec![NamedOutline { name: stem(path), outline: Outline::new(&boundaries) }]);
+    let is_merged = options.merge && wanted.is_none();
+    let (mut outlines, mut merged, mut empty) = (Vec::new(), Vec::new(), Vec::new());
+    for group in groups {
+        let boundaries = take_boundaries(&mut layers, &group, format.winding())
+            .map_err(|problem| Error::in_file(path, format!("outline {} {problem}", quoted(&group.name))))?;
+        let outline = Outline::new(&boundaries);
+        // Three points on a line leave only rounding, far under a square metre.
+        if outline.area_m2() < 1.0 {
+            empty.push(quoted(&group.name));
+        } else if is_merged {
+            merged.extend(boundaries);
+        } else {
+            if group.members.len() > 1 {
+                let (count, name) = (group.members.len(), quoted(&group.name));
+                tracing::info!("{}: {count} features form the region {name}", path.display());
+            }
+            outlines.push(NamedOutline { name: group.name, outline });
+        }
+    }
+    if !merged.is_empty() {
+        outlines.push(NamedOutline { name: names::stem(path), outline: Outline::new(&merged) });
+    }
+    match &empty[..] {
+        [] => {}
+        [first, ..] if outlines.is_empty() => {
+            return Err(Error::in_file(path, format!("outline {first} is empty: it encloses no area")));
+        }
+        [first, others @ ..] => {
+            let others =
+                if others.is_empty() { String::new() } else { format!(", as are {} more", others.len()) };
+            tracing::warn!("{}: outline {first} encloses no area and is left out{others}", path.display());
+        }
     }
     Ok(outlines)
 }
 
-fn read_features(path: &Path) -> Result<Vec<Feature>> {
-    if let Some(features) = shapefile::read_zipped(path)? {
-        return Ok(features);
+/// The layers that have features, each in a coordinate system that can be used.
+fn read_layers(path: &Path, format: Format) -> Result<Vec<Layer>> {
+    let mut layers = format.read(path)?;
+    let not_areas: usize = layers.iter().map(|layer| layer.not_areas).sum();
+    if not_areas > 0 {
+        tracing::warn!("{}: {not_areas} points or lines are left out", path.display());
     }
-    let bytes = text::read_bytes(path)?;
-    if shapefile::is_shapefile(&bytes) {
-        return shapefile::read(path, &bytes);
+    layers.retain(|layer| !layer.features.is_empty());
+    if layers.is_empty() {
+        return Err(Error::in_file(path, "is empty: it holds no polygon"));
     }
-    let text = text::decode(path, bytes)?;
-    if text.trim_start().starts_with(['{', '[']) {
-        geojson::parse(path, &text)
-    } else {
-        bln::parse(path, &text)
-    }
+    layers.iter_mut().try_for_each(|layer| degrees::check_crs(path, layer))?;
+    // Asking for the memory once, where a failure can be answered, keeps a later allocation from aborting.
+    let (vertices, mut room) = (layers.iter().flat_map(Layer::vertices).count(), Vec::<u8>::new());
+    std::hint::black_box(&mut room).try_reserve_exact(WORKING_BYTES_PER_VERTEX * vertices).map_err(|_| {
+        let remedy = "simplify it, as `ogr2ogr -simplify 0.01` does";
+        Error::in_file(path, format!("has {vertices} vertices, too many for the memory at hand; {remedy}"))
+    })?;
+    std::hint::black_box(room);
+    Ok(layers)
 }
 
-fn checked_outline(name: &str, boundaries: &[Boundary]) -> Result<Outline, String> {
-    let is_on_globe = |[lon, lat]: [f64; 2]| lon.abs() <= 540.0 && lat.abs() <= 90.0 + 1e-6;
-    let mut boundaries = boundaries.to_vec();
-    for vertex in boundaries.iter_mut().flat_map(|boundary| &mut boundary.vertices) {
-        if !is_on_globe(*vertex) {
-            let [lon, lat] = *vertex;
-            return Err(format!(
-                "is off the globe at longitude {lon}, latitude {lat}: give degrees, longitude first"
-            ));
+/// Moves a group's rings out of their layers, in degrees.
+fn take_boundaries(layers: &mut [Layer], group: &Group, winding: Winding) -> Result<Vec<Boundary>, String> {
+    let mut boundaries = Vec::new();
+    for &(layer, feature) in &group.members {
+        for mut boundary in std::mem::take(&mut layers[layer].features[feature].boundaries) {
+            degrees::convert(&mut boundary, &layers[layer].crs, winding, &group.name)?;
+            boundaries.push(boundary);
         }
-        vertex[1] = vertex[1].clamp(-90.0, 90.0);
     }
-    if let Some((from, to)) = boundaries.iter().find_map(doubtful_edge) {
-        tracing::warn!(
-            "outline {} goes from longitude {from} to {to} the shorter way round; add a vertex between them if the longer way is meant",
-            quoted(name)
-        );
-    }
-    let outline = Outline::new(&boundaries);
-    // Three points on a line leave only rounding, far under a square metre.
-    if outline.area_m2() < 1.0 { Err("is empty: it encloses no area".into()) } else { Ok(outline) }
-}
-
-/// An edge that is long whichever way round it goes.
-fn doubtful_edge(boundary: &Boundary) -> Option<(f64, f64)> {
-    let is_doubtful = |edge: &&[[f64; 2]]| {
-        let step = (edge[1][0] - edge[0][0]).abs();
-        step > 180.0 && step < 315.0 && edge[0][1].abs() < 89.0
-    };
-    boundary.vertices.windows(2).find(is_doubtful).map(|edge| (edge[0][0], edge[1][0]))
-}
-
-fn feature_names(path: &Path, features: &[Feature], name_property: Option<&str>) -> Result<Vec<String>> {
-    let rank = |key: &str| {
-        let key = key.to_lowercase();
-        match name_property {
-            Some(wanted) => (key == wanted.to_lowercase()).then_some(0),
-            None => [
-                key == "name",
-                key.contains("name"),
-                ["label", "title", "basin", "region"].contains(&key.as_str()),
-                key == "id" || key.ends_with("_id"),
-            ]
-            .iter()
-            .position(|&fits| fits),
-        }
-    };
-    let mut taken = HashSet::new();
-    let name = |(index, feature): (usize, &Feature)| {
-        let filled = feature.properties.iter().filter(|(_, value)| !value.is_empty());
-        let name = match (
-            filled.filter_map(|(key, value)| Some((rank(key)?, value))).min_by_key(|found| found.0),
-            name_property,
-        ) {
-            (Some((_, name)), _) => name.clone(),
-            (None, Some(wanted)) => {
-                let keys: Vec<_> = feature.properties.iter().map(|(key, _)| quoted(key)).collect();
-                let problem = format!(
-                    "feature {} has no value for {}; its properties are [{}]",
-                    index + 1,
-                    quoted(wanted),
-                    keys.join(", ")
-                );
-                return Err(Error::in_file(path, problem));
-            }
-            (None, None) if features.len() == 1 => stem(path),
-            (None, None) => format!("{} {}", stem(path), index + 1),
-        };
-        let mut distinct = name.clone();
-        while !taken.insert(distinct.clone()) {
-            distinct = format!("{distinct} ({})", index + 1);
-        }
-        Ok(distinct)
-    };
-    features.iter().enumerate().map(name).collect()
-}
-
-fn find(names: &[String], wanted: &str) -> Result<usize, String> {
-    let folded = wanted.to_lowercase();
-    let found = names
-        .iter()
-        .position(|name| name == wanted)
-        .or_else(|| names.iter().position(|name| name.to_lowercase() == folded));
-    found.ok_or_else(|| {
-        let likeness = |name: &&String| strsim::jaro_winkler(&name.to_lowercase(), &folded);
-        let nearest =
-            names.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).map_or("", String::as_str);
-        format!(
-            "has no outline named {}; the nearest of its {} is {}",
-            quoted(wanted),
-            names.len(),
-            quoted(nearest)
-        )
-    })
-}
-
-/// The file's name without its extension and that of its compression.
-fn stem(path: &Path) -> String {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let name = name.strip_suffix(".gz").unwrap_or(&name);
-    name.rsplit_once('.').map_or(name, |(stem, _)| stem).to_owned()
+    Ok(boundaries)
 }

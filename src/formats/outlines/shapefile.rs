@@ -1,71 +1,72 @@
 //! ESRI shapefiles of polygons, loose or zipped. The shapes are read in order, so no `.shx` index is needed.
 
 use std::io::{Cursor, Read, Seek};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use shapefile::record::ConcreteReadableShape;
 use shapefile::{Polygon, PolygonRing, ReadableShape, ShapeReader, ShapeType};
 
+use super::crs::Crs;
 use super::dbase;
-use super::feature::Feature;
+use super::feature::{Feature, Layer, clockwise_area};
 use crate::earth::outline::Boundary;
-use crate::error::{Error, Result};
+use crate::error::{Error, InFile, Result};
 use crate::formats::text::{self, Archive};
 
-pub(super) fn is_shapefile(bytes: &[u8]) -> bool {
-    bytes.starts_with(&9994u32.to_be_bytes())
+pub(super) const MAGIC: [u8; 4] = 9994u32.to_be_bytes();
+
+pub(super) fn is_member(name: &str) -> bool {
+    name.to_lowercase().ends_with(".shp")
 }
 
-pub(super) fn read(path: &Path, shapes: &[u8]) -> Result<Vec<Feature>> {
-    let sibling = |extension: &str| {
-        let candidates =
-            [extension.to_owned(), extension.to_uppercase()].map(|extension| path.with_extension(extension));
-        candidates
-            .iter()
-            .find(|sibling| sibling.is_file())
-            .map(|sibling| text::read_bytes(sibling))
-            .transpose()
-    };
-    assemble(shapes, sibling("dbf")?, sibling("prj")?).map_err(|problem| Error::in_file(path, problem))
+fn companion(path: &Path, extension: &str) -> Option<PathBuf> {
+    let spellings = [extension.to_owned(), extension.to_uppercase()];
+    spellings.into_iter().map(|extension| path.with_extension(extension)).find(|other| other.is_file())
 }
 
-/// `None` unless `path` is an archive that holds a shapefile.
-pub(super) fn read_zipped(path: &Path) -> Result<Option<Vec<Feature>>> {
-    if !text::is_zip(path) {
-        return Ok(None);
-    }
+/// The table, the projection, the table's code page and the index, as far as they exist.
+pub(super) fn companions(path: &Path) -> Vec<PathBuf> {
+    ["dbf", "prj", "cpg", "shx"].iter().filter_map(|extension| companion(path, extension)).collect()
+}
+
+pub(super) fn read(path: &Path) -> Result<Layer> {
+    let part = |extension: &str| companion(path, extension).map(|other| text::read_bytes(&other)).transpose();
+    assemble(path, &text::read_bytes(path)?, part)
+}
+
+pub(super) fn read_zipped(path: &Path) -> Result<Layer> {
     let mut archive = Archive::open(path)?;
     let names = archive.names();
     let layers: Vec<_> =
         names.iter().filter_map(|name| name.to_lowercase().strip_suffix(".shp").map(str::to_owned)).collect();
-    let layer = match &layers[..] {
-        [] => return Ok(None),
-        [layer] => layer,
-        _ => {
-            return Err(Error::in_file(
-                path,
-                format!("holds {} shapefiles; unpack it and name one", layers.len()),
-            ));
-        }
+    let [layer] = &layers[..] else {
+        return Err(Error::in_file(
+            path,
+            format!("holds {} shapefiles; unpack it and name one", layers.len()),
+        ));
     };
     let mut member = |extension: &str| {
         let name = names.iter().find(|name| name.to_lowercase() == format!("{layer}.{extension}"));
         name.map(|name| archive.bytes(name)).transpose()
     };
-    let features = assemble(&member("shp")?.unwrap_or_default(), member("dbf")?, member("prj")?);
-    features.map(Some).map_err(|problem| Error::in_file(path, problem))
+    assemble(path, &member("shp")?.unwrap_or_default(), member)
 }
 
+/// `part` gives the companion with an extension, if there is one.
 fn assemble(
+    path: &Path,
     shapes: &[u8],
-    table: Option<Vec<u8>>,
-    projection: Option<Vec<u8>>,
-) -> Result<Vec<Feature>, String> {
-    if projection.is_some_and(|wkt| {
-        ["PROJCS", "PROJCRS"].iter().any(|key| String::from_utf8_lossy(&wkt).contains(key))
-    }) {
-        return Err("is in a map projection; convert it to degrees with `ogr2ogr -t_srs EPSG:4326`".into());
-    }
+    mut part: impl FnMut(&str) -> Result<Option<Vec<u8>>>,
+) -> Result<Layer> {
+    let mut text_of = |extension: &str| match part(extension)? {
+        Some(bytes) if !bytes.is_empty() => text::decode(&path.with_extension(extension), bytes),
+        _ => Ok(String::new()),
+    };
+    let (crs, code_page) = (Crs::from_wkt(&text_of("prj")?).in_file(path)?, text_of("cpg")?);
+    Ok(Layer::new(crs, features(shapes, part("dbf")?, &code_page).in_file(path)?))
+}
+
+fn features(shapes: &[u8], table: Option<Vec<u8>>, code_page: &str) -> Result<Vec<Feature>, String> {
     let polygons = polygons(shapes)?;
     let Some(table) = table else {
         return Ok(polygons
@@ -73,7 +74,7 @@ fn assemble(
             .map(|boundaries| Feature { boundaries, ..Feature::default() })
             .collect());
     };
-    let records = dbase::records(&table).ok_or("its .dbf table is cut short or damaged")?;
+    let records = dbase::records(&table, code_page).ok_or("its .dbf table is cut short or damaged")?;
     if records.len() != polygons.len() {
         return Err(format!(
             "has {} shapes, but its .dbf table has {} records",
@@ -102,7 +103,7 @@ fn polygons(file: &[u8]) -> Result<Vec<Vec<Boundary>>, String> {
     reader.iter_shapes_as::<Rings>().enumerate().map(boundaries).collect()
 }
 
-/// The longitudes and latitudes of a polygon's rings. A null shape has no rings.
+/// The coordinates of a polygon's rings. A null shape has no rings.
 struct Rings(Vec<Vec<[f64; 2]>>);
 
 impl ReadableShape for Rings {
@@ -142,12 +143,13 @@ fn counts_fit(polygon: &[u8]) -> bool {
 
 /// Holes run against the largest ring. By the standard that one runs clockwise, but not every writer obeys.
 fn with_holes(rings: Vec<Vec<[f64; 2]>>) -> Vec<Boundary> {
-    let signed_area = |ring: &Vec<[f64; 2]>| {
-        ring.iter().zip(ring.iter().cycle().skip(1)).map(|(a, b)| (b[0] - a[0]) * (a[1] + b[1])).sum::<f64>()
-    };
-    let largest = rings.iter().map(signed_area).max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0);
+    let largest = rings
+        .iter()
+        .map(|ring| clockwise_area(ring))
+        .max_by(|a, b| a.abs().total_cmp(&b.abs()))
+        .unwrap_or(0.0);
     rings
         .into_iter()
-        .map(|vertices| Boundary { is_hole: signed_area(&vertices) * largest < 0.0, vertices })
+        .map(|vertices| Boundary { is_hole: clockwise_area(&vertices) * largest < 0.0, vertices })
         .collect()
 }
