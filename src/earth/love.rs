@@ -35,6 +35,36 @@ pub fn k(degree: usize) -> f64 {
     TABLE[degree.min(MAX_DEGREE)][2]
 }
 
+/// The origin from which a displacement is measured. Only degree 1 depends on it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Frame {
+    /// The mean of the solid Earth's surface, which a global GNSS network follows from season to season.
+    CentreOfFigure,
+    /// The centre of mass of the Earth with its load, about which satellites orbit.
+    CentreOfMass,
+}
+
+impl Frame {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::CentreOfFigure => "cf",
+            Self::CentreOfMass => "cm",
+        }
+    }
+}
+
+/// The vertical and horizontal displacement under a load, h and l. Beyond the table, h and n l are constant.
+pub fn displacement(degree: usize, frame: Frame) -> [f64; 2] {
+    let [h, l, k] = TABLE[degree.min(MAX_DEGREE)];
+    // The surface's mean does not move if h₁ + 2 l₁ = 0, and the centre of mass does not if 1 + k₁ = 0 (Blewitt 2003).
+    let shift = match frame {
+        _ if degree != 1 => 0.0,
+        Frame::CentreOfFigure => (h + 2.0 * l) / 3.0,
+        Frame::CentreOfMass => 1.0 + k,
+    };
+    [h - shift, (l - shift) * MAX_DEGREE as f64 / degree.max(MAX_DEGREE) as f64]
+}
+
 /// The Stokes coefficient of a water layer whose own coefficient of this degree is 1 cm.
 pub fn stokes_per_cm(degree: usize) -> f64 {
     0.01 * 3.0 * WATER_DENSITY / (EARTH_DENSITY * REFERENCE_RADIUS_M) * (1.0 + k(degree))

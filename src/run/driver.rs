@@ -56,6 +56,7 @@ impl Request {
                 };
             }
         }
+        crate::formats::geotiff::refuse_name(&output)?;
         atomic::check_writable(&output, (self.force || self.resume || self.dry_run).into())?;
         match CheckpointFiles::beside(&output).existing().next() {
             Some(path) if !(self.force || self.resume || self.dry_run) => Err(Error::in_file(

@@ -5,9 +5,12 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
 
+use crate::earth::grid::Bounds;
+use crate::earth::love::Frame;
 use crate::earth::time::{Date, Span};
 use crate::error::Result;
 use crate::formats::normals::Ordering;
+use crate::formats::text::parse_number;
 use crate::gravity::field::TideSystem;
 use crate::gravity::system::Cut;
 use crate::run::Inputs;
@@ -17,19 +20,21 @@ const EXAMPLE: &str = "Example:
   geomass convert CSR/GSM-2_* --degree1 TN-13.txt --low-degrees TN-14.txt --gaussian 300 -o grid.nc
   geomass convert CSR/GSM-2_* --ddk Wbd_2-120.a_1d12p_4 --to icgem -o filtered/
   geomass convert mascons.nc -o stokes/
+  geomass convert mascons.nc --resolution-deg 0.25 --bounds 5,40,60,100 -o india.tif
+  geomass convert mascons.nc --sites stations.csv --frame cf -o displacement.csv
   geomass convert normals/*.snx.gz --max-degree 60 -o packed/";
 
-/// Turn Level-2 fields into a smoothed grid, results into ICGEM fields, or text normals into HDF5
-#[derive(clap::Args)]
+/// Turn Level-2 fields into a smoothed grid, results into other grids, GeoTIFF, displacements or ICGEM fields, or text normals into HDF5
+#[derive(clap::Args, Clone)]
 #[command(after_help = EXAMPLE)]
 pub struct Arguments {
-    /// Level-2 fields, normal equations, or one result of mascon or daily; globs may be quoted
+    /// Level-2 fields, normal equations, or one result or netCDF grid; globs may be quoted
     #[arg(required = true, value_name = "FILE")]
     pub(super) files: Vec<PathBuf>,
-    /// The netCDF file of a grid, or else a folder for one file an epoch
+    /// A grid as netCDF or as GeoTIFF (.tif), a CSV of displacements, or else a folder for one file an epoch
     #[arg(short, long, value_name = "PATH")]
     pub(super) output: PathBuf,
-    /// What to write [default: grid for fields, icgem for a result, hdf5 for normals]
+    /// What to write [default: what the output's name and the options imply; else grid for fields, icgem for a result, hdf5 for normals]
     #[arg(long, value_name = "FORMAT")]
     pub(super) to: Option<Target>,
     /// The highest degree [default: that of the input; 120 for mascons]
@@ -47,6 +52,13 @@ pub struct Arguments {
     /// Print the output and the number of epochs as JSON
     #[arg(long)]
     pub(super) json: bool,
+    /// The variable of a result or grid to take [default: total water storage]
+    #[arg(long, value_name = "NAME")]
+    pub(super) variable: Option<String>,
+    #[command(flatten, next_help_heading = "Grids")]
+    pub(super) grid: GridOptions,
+    #[command(flatten, next_help_heading = "Displacement")]
+    pub(super) displacement: DisplacementOptions,
     #[command(flatten, next_help_heading = "Level-2 fields")]
     pub(super) fields: FieldOptions,
     #[command(flatten, next_help_heading = "Normal equations")]
@@ -58,6 +70,8 @@ pub(super) enum Target {
     Grid,
     Icgem,
     Hdf5,
+    Geotiff,
+    Displacement,
 }
 
 impl Arguments {
@@ -66,7 +80,50 @@ impl Arguments {
     }
 }
 
-#[derive(clap::Args, Default, PartialEq)]
+#[derive(clap::Args, Clone, Default, PartialEq)]
+pub struct GridOptions {
+    /// The side of the grid's cells [default: 1 for fields, and a result's own]
+    #[arg(long, value_name = "DEGREES", conflicts_with = "like")]
+    pub(super) resolution_deg: Option<f64>,
+    /// The grid's edges in degrees [default: those of the input]
+    #[arg(long, value_name = "SOUTH,NORTH,WEST,EAST", value_parser = bounds, allow_hyphen_values = true)]
+    pub(super) bounds: Option<Bounds>,
+    /// Take the grid of this netCDF file or GeoTIFF
+    #[arg(long, value_name = "FILE")]
+    pub(super) like: Option<PathBuf>,
+}
+
+/// An eastern edge that is less than the western lies across the date line.
+fn bounds(text: &str) -> Result<Bounds, &'static str> {
+    let [Some(south), Some(north), Some(west), Some(east)] =
+        text.split(',').map(parse_number).collect::<Vec<_>>()[..]
+    else {
+        return Err("expected four numbers, such as 5,40,60,100");
+    };
+    let east = if east < west { east + 360.0 } else { east };
+    let has_rows = -90.0 <= south && south < north && north <= 90.0;
+    match has_rows && west.abs() <= 360.0 && west < east && east - west <= 360.0 {
+        true => Ok(Bounds { south, north, west, east }),
+        false => Err("the box is empty or off the globe: give south, north, west and east in degrees"),
+    }
+}
+
+#[derive(clap::Args, Clone, Default, PartialEq)]
+pub struct DisplacementOptions {
+    /// Write the elastic displacement at these sites: a table of name, lat and lon, or one of GNSS rates
+    #[arg(long, value_name = "FILE")]
+    pub(super) sites: Option<PathBuf>,
+    /// The origin of the displacement: cf, the centre of figure, or cm, the centre of mass [default: cf]
+    #[arg(long, value_name = "FRAME", value_parser = frame, requires = "sites")]
+    pub(super) frame: Option<Frame>,
+}
+
+fn frame(word: &str) -> Result<Frame, &'static str> {
+    let known = [Frame::CentreOfFigure, Frame::CentreOfMass];
+    known.into_iter().find(|frame| word.eq_ignore_ascii_case(frame.name())).ok_or("expected cf or cm")
+}
+
+#[derive(clap::Args, Clone, Default, PartialEq)]
 pub struct FieldOptions {
     /// The half-width of a Gaussian filter, or 0 for no smoothing [default: 300]
     #[arg(long, value_name = "KM", conflicts_with = "ddk")]
@@ -74,9 +131,6 @@ pub struct FieldOptions {
     /// A DDK filter file, in place of the Gaussian
     #[arg(long, value_name = "FILE")]
     pub(super) ddk: Option<PathBuf>,
-    /// The side of the grid's cells, which must divide 180 [default: 1]
-    #[arg(long, value_name = "DEGREES")]
-    pub(super) resolution_deg: Option<f64>,
     /// Remove the mean of the epochs between these dates [default: of all epochs]
     #[arg(long, num_args = 2, value_names = ["START", "END"], action = clap::ArgAction::Set)]
     pub(super) baseline: Vec<Date>,
@@ -100,7 +154,7 @@ pub struct FieldOptions {
     pub(super) gad: Vec<PathBuf>,
 }
 
-#[derive(clap::Args, Default, PartialEq)]
+#[derive(clap::Args, Clone, Default, PartialEq)]
 pub struct SetOptions {
     /// The field to which GROOPS sets hold increments
     #[arg(long, value_name = "FILE")]

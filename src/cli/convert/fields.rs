@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::arguments::{Arguments, FieldOptions, Target, expand};
+use super::arguments::{Arguments, FieldOptions, GridOptions, Target, expand};
 use super::output::{check_output, write_icgem};
 use crate::cluster::Cluster;
 use crate::earth::coastline::land_fraction;
@@ -51,8 +51,11 @@ impl FieldOptions {
         within("--gaussian", radius_km, 1.0..=10_000.0)?;
         Ok((Some(Filter::Gaussian { radius_km }), format!("Gaussian of {radius_km} km")))
     }
+}
 
-    fn grid(&self) -> Result<Grid> {
+impl GridOptions {
+    /// The global grid on which fields are summed.
+    pub(super) fn global(&self) -> Result<Grid> {
         let step =
             within("--resolution-deg", self.resolution_deg.unwrap_or(DEFAULT_RESOLUTION_DEG), 0.1..=30.0)?;
         if ((180.0 / step).round() * step - 180.0).abs() > 1e-3 {
@@ -87,9 +90,9 @@ pub fn convert(arguments: &Arguments, paths: Vec<PathBuf>, inputs: &mut Inputs, 
     let baseline = options.baseline()?;
     let grid = if arguments.to != Some(Target::Icgem) {
         check_output(&arguments.output, arguments, inputs)?;
-        Some(options.grid()?)
-    } else if options.resolution_deg.is_some() || !gad.is_empty() {
-        return Err(Error::input("--resolution-deg and --gad apply to a grid, not to ICGEM fields"));
+        Some(arguments.grid.global()?)
+    } else if !gad.is_empty() {
+        return Err(Error::input("--gad applies to a grid, not to ICGEM fields"));
     } else {
         None
     };

@@ -1,14 +1,16 @@
 //! A folder with one file an epoch. The files get their names together, once all are written.
 
 use std::collections::HashSet;
+use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::arguments::Arguments;
 use crate::earth::time::{Date, Span};
 use crate::error::{Error, InFile, Result};
-use crate::formats::atomic::{PendingFile, check_writable};
+use crate::formats::atomic::{PendingFile, check_writable, remove_leftovers};
 use crate::formats::field_file::icgem_text;
+use crate::formats::geotiff;
 use crate::gravity::field::Field;
 use crate::run::Inputs;
 
@@ -18,6 +20,20 @@ pub fn check_output(path: &Path, arguments: &Arguments, inputs: &Inputs) -> Resu
         return Err(Error::in_file(path, "is an input, and would be overwritten"));
     }
     check_writable(path, arguments.force.into())
+}
+
+/// Removes what killed conversions left of any of `names`. One look at the folder finds them all.
+fn remove_leftovers_of(folder: &Path, names: &[PathBuf]) {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.file_name());
+    let destination = |hidden: OsString| {
+        let name = Path::new(hidden.to_str()?.strip_prefix('.')?.strip_suffix(".partial")?).file_stem()?;
+        Some(PathBuf::from(name))
+    };
+    let unfinished: HashSet<PathBuf> = entries.filter_map(destination).collect();
+    names
+        .iter()
+        .filter(|&name| unfinished.contains(name))
+        .for_each(|name| remove_leftovers(&folder.join(name)));
 }
 
 /// `fill` gets a temporary file for each of `names`.
@@ -32,9 +48,12 @@ pub fn write_folder(
     if let Some(twice) = names.iter().find(|&name| !seen.insert(name)) {
         return Err(Error::in_file(&folder.join(twice), "would be the name of two epochs"));
     }
-    let is_file_name = |ending: &std::ffi::OsStr| ["nc", "h5", "gfc"].iter().any(|known| ending == *known);
+    let is_file_name =
+        |ending: &std::ffi::OsStr| ["nc", "h5", "gfc", "csv"].iter().any(|known| ending == *known);
     let is_new = !folder.is_dir();
-    if is_new && (folder.exists() || folder.extension().is_some_and(is_file_name)) {
+    if is_new
+        && (folder.exists() || geotiff::is_named(folder) || folder.extension().is_some_and(is_file_name))
+    {
         return Err(Error::in_file(
             folder,
             "names a file, but this conversion writes a folder with one file an epoch",
@@ -42,6 +61,7 @@ pub fn write_folder(
     }
     fs::create_dir_all(folder)
         .map_err(|cause| Error::in_file(folder, format!("cannot make the folder: {cause}")))?;
+    remove_leftovers_of(folder, names);
     let write = || {
         let start = |name| {
             let path = folder.join(name);

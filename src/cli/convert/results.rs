@@ -1,6 +1,6 @@
 //! Results of `mascon` and `daily` as ICGEM fields.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use super::arguments::Arguments;
@@ -21,10 +21,7 @@ use crate::run::config::within;
 /// The degree to which Sabaka et al. (2010) expand their mascons.
 const MASCON_DEGREE: usize = 120;
 
-pub fn convert(arguments: &Arguments, paths: &[PathBuf], inputs: &Inputs) -> Result<usize> {
-    let [path] = paths else {
-        return Err(Error::in_file(&paths[1], "is one file too many: results are converted one at a time"));
-    };
+pub fn convert(arguments: &Arguments, path: &Path, inputs: &Inputs) -> Result<usize> {
     if is_mascon_result(path) {
         let result = MasconResult::open(path)?;
         let degree =
@@ -44,7 +41,9 @@ pub fn convert(arguments: &Arguments, paths: &[PathBuf], inputs: &Inputs) -> Res
     }
     let file = ResultReader::open(path)?;
     if !DailyResult::is_in(&file) {
-        return Err(file.error("is not a result of mascon or daily, so it has no Stokes coefficients"));
+        return Err(file.error(
+            "is not a result of mascon or daily, so it has no Stokes coefficients; --to grid takes its maps",
+        ));
     }
     let mut record = Processing::from_attributes(|name| file.text(name));
     record.filter.get_or_insert_with(|| "Kalman smoother".into());

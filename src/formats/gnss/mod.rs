@@ -7,7 +7,7 @@ mod site;
 
 use std::path::Path;
 
-use self::holdings::Station;
+pub use self::holdings::Station;
 use self::site::UNNAMED;
 pub use self::site::{Site, checked_longitude};
 use super::assumption::assumed;
