@@ -20,7 +20,8 @@ mod tests;
 
 pub use fingerprint::equation::PolarMotion;
 pub use fingerprint::patterns::{DEFAULT_RESOLUTION_DEG, Fingerprints, Pattern, RESOLUTIONS_DEG};
+pub use input::history::LoadHistory;
 pub use input::melt::{FingerprintSettings, MeltSource, builtin_names};
 pub use job::SeaLevel;
 pub use report::series;
-pub use result::fingerprints::{write_maps, write_sites};
+pub use result::fingerprints::{write_geotiff, write_maps, write_sites};

@@ -17,6 +17,7 @@ mod track;
 
 mod formats;
 
+mod maps;
 mod normals;
 
 mod report;

@@ -10,6 +10,8 @@ use crate::earth::grid::Grid;
 use crate::earth::harmonics::CosSin::{Cos, Sin};
 use crate::earth::harmonics::{self, Harmonic, Legendre};
 use crate::earth::love;
+use crate::earth::regions::BuiltinRegion;
+use crate::earth::surface::Surface;
 use crate::earth::transform::CellTransform;
 use crate::linalg::dense::dot;
 
@@ -55,7 +57,7 @@ fn taper(degree: usize, max_degree: usize) -> f64 {
     0.5 + 0.5 * (PI * beyond).cos()
 }
 
-/// Relative sea level for one unit of its mean over the ocean. It is defined on land too.
+/// Relative sea level, most often for one unit of its mean over the ocean. It is defined on land too.
 #[derive(Clone, Debug)]
 pub struct Fingerprint {
     coefficients: Vec<f64>,
@@ -90,6 +92,11 @@ impl Equation {
         }
     }
 
+    pub fn with_builtin_ocean(grid: Grid, polar_motion: PolarMotion) -> Self {
+        let ocean = BuiltinRegion::named("ocean").map_or_else(Vec::new, |ocean| ocean.fractions(&grid));
+        Self::new(grid, ocean, polar_motion)
+    }
+
     pub fn ocean_area_m2(&self) -> f64 {
         dot(&self.ocean, &self.areas_m2)
     }
@@ -99,34 +106,56 @@ impl Equation {
         dot(melt, &self.areas_m2) / self.ocean_area_m2()
     }
 
-    pub fn uniform(&self) -> Fingerprint {
+    /// A sea that has risen by the same height everywhere.
+    pub fn level(&self, height: f64) -> Fingerprint {
         let mut coefficients = vec![0.0; self.responses.len()];
-        coefficients[0] = 1.0;
-        Fingerprint { coefficients, map: vec![1.0; self.ocean.len()] }
+        coefficients[0] = height;
+        Fingerprint { coefficients, map: vec![height; self.ocean.len()] }
     }
 
     /// The fingerprint of a pattern of melt: water height lost from each cell, in any unit, with a sum
     /// that is not zero.
     pub fn solve(&self, melt: &[f64]) -> Fingerprint {
-        let (scale, ocean_area) = (1.0 / self.global_mean_of(melt), self.ocean_area_m2());
+        let scale = 1.0 / self.global_mean_of(melt);
+        let scaled: Vec<f64> = melt.iter().map(|height| scale * height).collect();
+        self.sea_levels(&[&scaled], TOLERANCE).swap_remove(0)
+    }
+
+    /// The sea level that follows from each map of water height lost, in the unit of the maps and of `tolerance`.
+    /// A map's gains and losses may cancel.
+    pub fn sea_levels(&self, melts: &[&[f64]], tolerance: f64) -> Vec<Fingerprint> {
+        let (cells, count, ocean_area) = (self.ocean.len(), self.responses.len(), self.ocean_area_m2());
         let wet_areas: Vec<f64> =
             self.ocean.iter().zip(&self.areas_m2).map(|(sea, area)| sea * area).collect();
-        let mut sea = self.uniform();
+        let means: Vec<f64> = melts.iter().map(|melt| self.global_mean_of(melt)).collect();
+        let mut seas: Vec<Fingerprint> = means.iter().map(|&mean| self.level(mean)).collect();
+        let mut loads = Vec::with_capacity(melts.len() * cells);
         for _ in 0..MOST_ROUNDS {
-            let load = |cell: usize| self.ocean[cell] * sea.map[cell] - scale * melt[cell];
-            let mut coefficients = self.transform.analyse(&(0..melt.len()).map(load).collect::<Vec<_>>());
-            coefficients.iter_mut().zip(&self.responses).for_each(|(value, factor)| *value *= factor);
-            let mut map = self.transform.cell_means(&coefficients);
-            // The uniform part is whatever puts all the melt into the ocean.
-            coefficients[0] = 1.0 - dot(&map, &wet_areas) / ocean_area;
-            map.iter_mut().for_each(|level| *level += coefficients[0]);
-            let change = map.iter().zip(&sea.map).map(|(new, old)| (new - old).abs()).fold(0.0, f64::max);
-            sea = Fingerprint { coefficients, map };
-            if change < TOLERANCE {
+            loads.clear();
+            for (sea, melt) in seas.iter().zip(melts) {
+                loads.extend((0..cells).map(|cell| self.ocean[cell] * sea.map[cell] - melt[cell]));
+            }
+            let mut coefficients = self.transform.analyse(&loads);
+            coefficients
+                .iter_mut()
+                .zip(self.responses.iter().cycle())
+                .for_each(|(value, factor)| *value *= factor);
+            let (maps, mut change) = (self.transform.cell_means(&coefficients), 0f64);
+            for (at, (sea, map)) in seas.iter_mut().zip(maps.chunks(cells)).enumerate() {
+                // The uniform part is whatever puts all the melt into the ocean.
+                let uniform = means[at] - dot(map, &wet_areas) / ocean_area;
+                sea.coefficients.copy_from_slice(&coefficients[at * count..][..count]);
+                sea.coefficients[0] = uniform;
+                for (level, pattern) in sea.map.iter_mut().zip(map) {
+                    change = change.max((pattern + uniform - *level).abs());
+                    *level = pattern + uniform;
+                }
+            }
+            if change < tolerance {
                 break;
             }
         }
-        sea
+        seas
     }
 
     /// The fingerprints at each (latitude, longitude), by site and then fingerprint.

@@ -4,8 +4,6 @@ use std::ops::RangeInclusive;
 
 use super::equation::{Equation, Fingerprint, PolarMotion};
 use crate::earth::grid::Grid;
-use crate::earth::regions::BuiltinRegion;
-use crate::earth::surface::Surface;
 
 pub const DEFAULT_RESOLUTION_DEG: f64 = 0.5;
 pub const RESOLUTIONS_DEG: RangeInclusive<f64> = 0.25..=5.0;
@@ -23,7 +21,7 @@ pub enum Melt {
 /// One source's fingerprint.
 pub struct Pattern {
     pub name: String,
-    /// What the source adds to the global mean, where it is a mascon result.
+    /// What the source adds to the global mean, where it is a trend.
     pub rate_mm_per_year: Option<f64>,
     /// The water height that each cell loses for one unit of global mean; zero for the uniform source.
     pub melt: Vec<f64>,
@@ -40,11 +38,10 @@ pub struct Fingerprints {
 impl Fingerprints {
     /// Each melt comes with the name of its source.
     pub fn new(grid: Grid, land: Vec<f64>, melts: Vec<(String, Melt)>, polar_motion: PolarMotion) -> Self {
-        let ocean = BuiltinRegion::named("ocean").map_or_else(Vec::new, |ocean| ocean.fractions(&grid));
-        let equation = Equation::new(grid, ocean, polar_motion);
+        let equation = Equation::with_builtin_ocean(grid, polar_motion);
         let pattern = |(name, melt): (String, Melt)| {
             let (Melt::Shape(heights) | Melt::Trend(heights)) = &melt else {
-                let (melt, fingerprint) = (vec![0.0; land.len()], equation.uniform());
+                let (melt, fingerprint) = (vec![0.0; land.len()], equation.level(1.0));
                 return Pattern { name, rate_mm_per_year: None, melt, fingerprint };
             };
             let mean = equation.global_mean_of(heights);

@@ -1,7 +1,8 @@
-//! Where the melt water comes from: a built-in region, an outline, or the trend of a mascon result.
+//! Where the melt water comes from: a built-in region, an outline, or the trend of a mascon result or a grid.
 
 use std::path::{Path, PathBuf};
 
+use super::load::GriddedLoad;
 use crate::earth::coastline::{Land, land_fraction};
 use crate::earth::grid::Grid;
 use crate::earth::outline::Outline;
@@ -12,7 +13,8 @@ use crate::earth::surface::{Arcs, Surface};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::is_netcdf;
-use crate::formats::mascon_result::{MasconResult, Weights};
+use crate::formats::cf_grid::units::rate_to_mm_per_year;
+use crate::formats::mascon_result::{MasconResult, Weights, is_mascon_result};
 use crate::formats::outlines;
 use crate::formats::text::quoted;
 use crate::linalg::dense::add_scaled;
@@ -21,7 +23,7 @@ use crate::sealevel::fingerprint::glaciers;
 use crate::sealevel::fingerprint::patterns::{Fingerprints, Melt};
 
 const UNIFORM: &str = "uniform";
-const MM_PER_CM: f64 = 10.0;
+pub(super) const MM_PER_CM: f64 = 10.0;
 /// A fingerprint is divided by the net loss. Below the first share of the gross change that magnifies the
 /// pattern's errors tenfold, and below the second it is meaningless.
 const DOUBTFUL_NET_SHARE: f64 = 0.1;
@@ -33,7 +35,7 @@ pub enum MeltSource {
     Uniform,
     /// Even thinning over a built-in region.
     Builtin(String),
-    /// An outline file or a mascon result, or one feature or region of it.
+    /// An outline file, a mascon result or a grid, or one feature, region or variable of it.
     File { path: PathBuf, part: Option<String> },
 }
 
@@ -41,7 +43,7 @@ pub enum MeltSource {
 pub struct FingerprintSettings {
     pub resolution_deg: f64,
     pub polar_motion: PolarMotion,
-    /// The epochs of a mascon result that its trend covers.
+    /// The epochs of a mascon result or a grid that are taken.
     pub period: Span,
 }
 
@@ -91,13 +93,16 @@ fn outline_melt(path: &Path, feature: Option<&str>, grid: &Grid) -> Result<Vec<f
     Ok(outline.fractions(grid))
 }
 
-/// The loss from each mascon, and then from the land of each shore cell, in mm/yr.
-fn mascon_losses(mascons: &MasconResult, period: Span) -> Result<Vec<f64>> {
-    let mut epochs = mascons.observed_epochs();
-    epochs.retain(|&epoch| period.contains(mascons.spans[epoch].mid()));
-    let times: Vec<f64> = epochs.iter().map(|&epoch| mascons.spans[epoch].mid()).collect();
+/// The trend a year of the fields that `read` gives for `epochs`, fitted together with the seasons.
+fn trend(
+    path: &Path,
+    spans: &[Span],
+    epochs: &[usize],
+    read: impl Fn(usize) -> Result<Vec<f64>>,
+) -> Result<Vec<f64>> {
+    let times: Vec<f64> = epochs.iter().map(|&epoch| spans[epoch].mid()).collect();
     let too_few =
-        || mascons.file.error(format!("has {} epochs in the period, too few for a trend", times.len()));
+        || Error::in_file(path, format!("has {} epochs in the period, too few for a trend", times.len()));
     if times.len() < 2 {
         return Err(too_few());
     }
@@ -106,13 +111,46 @@ fn mascon_losses(mascons: &MasconResult, period: Span) -> Result<Vec<f64>> {
         return Err(too_few());
     }
     if model.terms().count() < Terms::Annual.count() {
-        tracing::warn!("{}: the epochs cannot tell a trend from the seasons", mascons.file.path().display());
+        tracing::warn!("{}: the epochs cannot tell a trend from the seasons", path.display());
     }
-    let mut losses = vec![0.0; mascons.grid.cell_count() + mascons.shore.len()];
+    let mut rates = Vec::new();
     for (index, &epoch) in epochs.iter().enumerate() {
-        add_scaled(&mut losses, -MM_PER_CM * model.weights(index)[1], &mascons.epoch_with_shore(epoch)?);
+        let field = read(epoch)?;
+        rates.resize(field.len(), 0.0);
+        add_scaled(&mut rates, model.weights(index)[1], &field);
     }
-    Ok(losses)
+    Ok(rates)
+}
+
+/// A grid with time gives its trend. One without is a rate or a change, as its unit says.
+fn grid_melt(path: &Path, part: Option<&str>, grid: &Grid, period: Span) -> Result<Melt> {
+    let load = GriddedLoad::open(path, part, grid)?;
+    let maps = &load.maps;
+    if maps.spans.len() <= 1 {
+        return Ok(match rate_to_mm_per_year(&maps.units) {
+            Some(factor) => Melt::Trend(load.melt(&maps.read(0)?, factor)),
+            None => Melt::Shape(load.melt(&maps.read(0)?, maps.to_mm()?)),
+        });
+    }
+    let (to_mm, mut epochs, mut ever_filled) = (maps.to_mm()?, Vec::new(), vec![false; maps.axes.cells()]);
+    for epoch in maps.steps_within(period)? {
+        let map = maps.read(epoch)?;
+        if maps.observed(&[epoch]).is_none_or(|observed| observed[0])
+            && map.iter().any(|value| value.is_finite())
+        {
+            ever_filled.iter_mut().zip(map).for_each(|(filled, value)| *filled |= value.is_finite());
+            epochs.push(epoch);
+        }
+    }
+    let rates = trend(path, &maps.spans, &epochs, |epoch| maps.read(epoch))?;
+    let with_gaps = rates.iter().zip(ever_filled).filter(|(rate, filled)| *filled && rate.is_nan()).count();
+    if with_gaps > 0 {
+        tracing::warn!(
+            "{}: {with_gaps} cells lack some epochs, and are left out of the trend",
+            path.display()
+        );
+    }
+    Ok(Melt::Trend(load.melt(&rates, to_mm)))
 }
 
 /// Moves each mascon's loss, in m² mm/yr, onto the land within it, or spreads it evenly where it has none.
@@ -131,7 +169,46 @@ fn onto_land(losses: &[f64], mascons: &Grid, grid: &Grid, land: &[f64]) -> Vec<f
     heights
 }
 
-/// The ocean's mass is never a source: it is the answer to the rest.
+/// The mass of a mascon result's land, or of one of its regions. The ocean's mass is never a source: it is the answer
+/// to the rest.
+pub(super) struct MasconLoad {
+    pub mascons: MasconResult,
+    inside: Weights,
+    /// Whether the load is all that `inside` leaves.
+    is_outside: bool,
+}
+
+impl MasconLoad {
+    pub fn open(path: &Path, region: Option<&str>) -> Result<Self> {
+        let mascons = MasconResult::open(path)?;
+        let (name, is_outside) = match region {
+            Some(name) if name.trim().eq_ignore_ascii_case("ocean") => {
+                return Err(mascons.file.error("the ocean is no source of melt water"));
+            }
+            Some(name) if !name.trim().eq_ignore_ascii_case("global") => (name, false),
+            _ => ("ocean", true),
+        };
+        let inside = shares_of(&mascons, name)?;
+        if !mascons.rebound_removed() {
+            tracing::warn!("{}: rebound was not removed, so it counts as a gain of ice", path.display());
+        }
+        Ok(Self { mascons, inside, is_outside })
+    }
+
+    /// `lost` is the height that each mascon loses, and then the land of each shore cell.
+    pub fn melt(&self, lost: &[f64], grid: &Grid, land: &[f64]) -> Vec<f64> {
+        let (mascons, cells) = (&self.mascons, self.mascons.grid.cell_count());
+        let mut losses = vec![0.0; cells];
+        for &(place, share) in &self.inside.0 {
+            losses[place.checked_sub(cells).map_or(place, |at| mascons.shore[at])] += share * lost[place];
+        }
+        for ((loss, whole), area) in losses.iter_mut().zip(lost).zip(mascons.areas_m2()) {
+            *loss = area * if self.is_outside { whole - *loss } else { *loss };
+        }
+        onto_land(&losses, &mascons.grid, grid, land)
+    }
+}
+
 fn mascon_melt(
     path: &Path,
     region: Option<&str>,
@@ -139,27 +216,11 @@ fn mascon_melt(
     land: &[f64],
     period: Span,
 ) -> Result<Vec<f64>> {
-    let mascons = MasconResult::open(path)?;
-    let (name, is_outside) = match region {
-        Some(name) if name.trim().eq_ignore_ascii_case("ocean") => {
-            return Err(mascons.file.error("the ocean is no source of melt water"));
-        }
-        Some(name) if !name.trim().eq_ignore_ascii_case("global") => (name, false),
-        _ => ("ocean", true),
-    };
-    let inside = shares_of(&mascons, name)?;
-    if !mascons.rebound_removed() {
-        tracing::warn!("{}: rebound was not removed, so it counts as a gain of ice", path.display());
-    }
-    let (rates, cells) = (mascon_losses(&mascons, period)?, mascons.grid.cell_count());
-    let mut losses = vec![0.0; cells];
-    for (place, share) in inside.0 {
-        losses[place.checked_sub(cells).map_or(place, |at| mascons.shore[at])] += share * rates[place];
-    }
-    for ((loss, whole), area) in losses.iter_mut().zip(rates).zip(mascons.areas_m2()) {
-        *loss = area * if is_outside { whole - *loss } else { *loss };
-    }
-    Ok(onto_land(&losses, &mascons.grid, grid, land))
+    let load = MasconLoad::open(path, region)?;
+    let (mascons, mut epochs) = (&load.mascons, load.mascons.observed_epochs());
+    epochs.retain(|&epoch| period.contains(mascons.spans[epoch].mid()));
+    let rates = trend(path, &mascons.spans, &epochs, |epoch| mascons.epoch_with_shore(epoch))?;
+    Ok(load.melt(&rates.iter().map(|cm| -MM_PER_CM * cm).collect::<Vec<_>>(), grid, land))
 }
 
 /// The share of each mascon's mass that a region takes, as in `geomass series`.
@@ -208,17 +269,19 @@ impl MeltSource {
     }
 
     fn melt(&self, grid: &Grid, land: &[f64], period: Span) -> Result<Melt> {
-        let (heights, is_observed) = match self {
-            Self::Uniform => return Ok(Melt::Uniform),
+        let melt = match self {
+            Self::Uniform => Melt::Uniform,
             Self::Builtin(name) => {
                 let region = BuiltinRegion::named(name).map(|region| region.fractions(grid));
-                (region.or_else(|| glaciers::cover(name, grid, land)).unwrap_or_default(), false)
+                Melt::Shape(region.or_else(|| glaciers::cover(name, grid, land)).unwrap_or_default())
             }
-            Self::File { path, part } if is_netcdf(path) => {
-                (mascon_melt(path, part.as_deref(), grid, land, period)?, true)
+            Self::File { path, part } if is_mascon_result(path) => {
+                Melt::Trend(mascon_melt(path, part.as_deref(), grid, land, period)?)
             }
-            Self::File { path, part } => (outline_melt(path, part.as_deref(), grid)?, false),
+            Self::File { path, part } if is_netcdf(path) => grid_melt(path, part.as_deref(), grid, period)?,
+            Self::File { path, part } => Melt::Shape(outline_melt(path, part.as_deref(), grid)?),
         };
+        let (Melt::Shape(heights) | Melt::Trend(heights)) = &melt else { return Ok(melt) };
         let volumes = || heights.iter().zip(grid.cells()).map(|(height, cell)| height * cell.area_m2());
         let (net, gross) = (volumes().sum::<f64>().abs(), volumes().map(f64::abs).sum::<f64>());
         if net <= LEAST_NET_SHARE * gross {
@@ -233,7 +296,7 @@ impl MeltSource {
                 self.name()
             );
         }
-        Ok(if is_observed { Melt::Trend(heights) } else { Melt::Shape(heights) })
+        Ok(melt)
     }
 }
 

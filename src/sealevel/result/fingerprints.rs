@@ -1,7 +1,12 @@
 //! The fingerprints' variables, which the results of `sealevel` and `fingerprint` share.
 
+use std::path::Path;
+
+use crate::earth::grid::Grid;
 use crate::error::Result;
 use crate::formats::gauge_sites::Site;
+use crate::formats::geotiff::{Band, Raster, centred_on_greenwich};
+use crate::formats::maps::global_axes;
 use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
 use crate::sealevel::fingerprint::patterns::Fingerprints;
 
@@ -11,13 +16,7 @@ pub const AT_GAUGES: &str = "gauge_id gauge_lat gauge_lon";
 /// The dimensions `source`, `lat` and `lon`, and the maps.
 pub fn write_maps(file: &mut NetcdfWriter, fingerprints: &Fingerprints) -> Result<()> {
     let (equation, patterns) = (&fingerprints.equation, &fingerprints.patterns);
-    let rings = &equation.grid.rings;
-    let rows: Vec<[f64; 2]> = rings.iter().map(|ring| [ring.south_deg, ring.north_deg]).collect();
-    let columns: Vec<[f64; 2]> =
-        equation.grid.cells().take(rings[0].cells).map(|cell| [cell.west, cell.east]).collect();
-    let middles = |edges: &[[f64; 2]]| edges.iter().map(|[low, high]| 0.5 * (low + high)).collect::<Vec<_>>();
-    file.latitude_axis(&middles(&rows), &rows)?;
-    file.longitude_axis(&middles(&columns), &columns)?;
+    file.global_axes(&equation.grid)?;
     file.dimension("source", patterns.len())?;
     file.labels("source_name", "source", "source of sea-level change", &fingerprints.names())?;
     file.attribute("fingerprint_max_degree", equation.max_degree as i32)?;
@@ -35,6 +34,24 @@ pub fn write_maps(file: &mut NetcdfWriter, fingerprints: &Fingerprints) -> Resul
         patterns.iter().map(|pattern| pattern.rate_mm_per_year.unwrap_or(f64::NAN)).collect();
     let long_name = "rise of global mean sea level by the trend of the mascons";
     file.put(Variable::new("mascon_rate", &["source"], "mm yr-1", long_name).with_missing(), &rates)
+}
+
+/// A GeoTIFF from 180°W, of maps whose rows start at longitude 0.
+pub fn write_geotiff(
+    path: &Path,
+    grid: &Grid,
+    units: &str,
+    bands: Vec<Band>,
+    config: String,
+    mut map: impl FnMut(usize) -> Result<Vec<f64>>,
+) -> Result<()> {
+    let axes = centred_on_greenwich(global_axes(grid));
+    let items = vec![("job".to_owned(), "fingerprint".to_owned()), ("config".to_owned(), config)];
+    Raster { axes: &axes, units, bands, items }.write(path, |band| {
+        let (mut values, width) = (map(band)?, axes.lon.len());
+        values.chunks_mut(width).for_each(|row| row.rotate_left(width / 2));
+        Ok(values)
+    })
 }
 
 /// The dimension `gauge`, and the fingerprints there, which are given by site and then source.
