@@ -28,7 +28,9 @@ pub fn check_output(output: &Path, input: &Path, overwrite: Overwrite) -> Result
     if output.canonicalize().is_ok_and(|output| input.canonicalize().is_ok_and(|input| input == output)) {
         return Err(Error::in_file(output, "the output would replace the input"));
     }
-    atomic::check_writable(output, overwrite)
+    atomic::check_writable(output, overwrite)?;
+    atomic::remove_leftovers(output);
+    Ok(())
 }
 
 /// Writes to stdout. A reader that has had enough, such as `head`, is no error.

@@ -45,7 +45,7 @@ impl Tool {
             Self::Inspect(arguments) => inspect::run(arguments, log),
             Self::Series(arguments) => series::run(arguments),
             Self::Convert(arguments) => convert::run(*arguments, log),
-            Self::Report(arguments) => report::run(arguments),
+            Self::Report(arguments) => report::run(arguments, log),
             Self::Fingerprint(arguments) => fingerprint::run(arguments, log),
             Self::Forces(arguments) => forces::run(arguments),
             Self::Submit(arguments) => submit::run(*arguments),

@@ -8,6 +8,7 @@ use crate::formats::atomic::{self, Overwrite};
 use crate::formats::result_reader::ResultReader;
 use crate::jobs;
 use crate::report::{Options, Page, add_run_details};
+use crate::run::Log;
 
 /// Write one self-contained page with a result's maps, series and diagnostics
 #[derive(clap::Args)]
@@ -28,12 +29,12 @@ pub struct Arguments {
     force: bool,
 }
 
-pub fn run(arguments: Arguments) -> Result<()> {
+pub fn run(arguments: Arguments, log: &Log) -> Result<()> {
     let file = ResultReader::open(&arguments.result)?;
     let output = arguments.output.unwrap_or_else(|| arguments.result.with_extension("html"));
     super::common::check_output(&output, &arguments.result, arguments.force.into())?;
     let mut page = jobs::report_page(&file, &Options { places: arguments.places.read(&arguments.result)? })?;
-    add_run_details(&mut page, &file);
+    add_run_details(&mut page, &file, &log.warnings());
     if let Some(folder) = &arguments.figures {
         save_figures(&page, folder, arguments.force.into())?;
     }
@@ -50,6 +51,10 @@ fn save_figures(page: &Page, folder: &Path, overwrite: Overwrite) -> Result<()> 
     let figures = page.pngs().map(|png| png.map(|(name, bytes)| (folder.join(name), bytes)));
     let figures = figures.collect::<Result<Vec<_>>>()?;
     figures.iter().try_for_each(|(path, _)| atomic::check_writable(path, overwrite))?;
+    atomic::remove_leftovers_in(
+        folder,
+        &Vec::from_iter(figures.iter().filter_map(|(path, _)| path.file_name())),
+    );
     figures.iter().try_for_each(|(path, bytes)| atomic::write(path, bytes))?;
     tracing::info!("wrote {} figures in {}", figures.len(), folder.display());
     Ok(())

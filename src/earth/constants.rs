@@ -14,5 +14,6 @@ pub const WATER_DENSITY: f64 = 1000.0;
 /// The conventional area of the ocean, which makes 361.8 Gt one millimetre of sea level.
 pub const OCEAN_AREA_M2: f64 = 3.618e14;
 pub const KG_PER_GT: f64 = 1e12;
+pub const GT_PER_MM_OF_SEA_LEVEL: f64 = 1e-3 * OCEAN_AREA_M2 * WATER_DENSITY / KG_PER_GT;
 pub const DAYS_PER_YEAR: f64 = 365.25;
 pub const SECONDS_PER_DAY: f64 = 86_400.0;

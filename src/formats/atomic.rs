@@ -1,6 +1,7 @@
 //! Files appear whole or not at all: each is written under a hidden name, synced and renamed.
 
-use std::ffi::OsString;
+use std::collections::HashSet;
+use std::ffi::{OsStr, OsString};
 use std::fs::{self, File, Permissions};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::PermissionsExt;
@@ -124,17 +125,33 @@ pub fn check_writable(path: &Path, overwrite: Overwrite) -> Result<()> {
 
 /// Removes what killed runs left while writing `destination`.
 pub fn remove_leftovers(destination: &Path) {
-    let prefix = hidden_prefix(destination);
-    for entry in fs::read_dir(folder_of(destination)).into_iter().flatten().flatten() {
+    let destination = resolved(destination);
+    remove_leftovers_in(folder_of(&destination), &[destination.file_name().unwrap_or_default()]);
+}
+
+/// The same for many files of one folder.
+pub fn remove_leftovers_in(folder: &Path, names: &[impl AsRef<OsStr>]) {
+    let names: HashSet<&[u8]> = names.iter().map(|name| name.as_ref().as_bytes()).collect();
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
         let name = entry.file_name();
-        let middle = name
-            .as_bytes()
-            .strip_prefix(prefix.as_bytes())
-            .and_then(|rest| rest.strip_suffix(SUFFIX.as_bytes()));
-        if middle.is_some_and(|letters| letters.len() == RANDOM_LETTERS) {
+        let middle = name.as_bytes().strip_prefix(b".").and_then(|rest| rest.strip_suffix(SUFFIX.as_bytes()));
+        let stem = middle
+            .and_then(|middle| middle[..middle.len().saturating_sub(RANDOM_LETTERS)].strip_suffix(b"."));
+        if stem.is_some_and(|stem| names.contains(stem)) {
             let _ = fs::remove_file(entry.path());
         }
     }
+}
+
+/// One spelling for all the paths of a file that need not exist yet.
+pub fn resolved(path: &Path) -> PathBuf {
+    let in_folder = || Some(fs::canonicalize(folder_of(path)).ok()?.join(path.file_name()?));
+    fs::canonicalize(path).ok().or_else(in_folder).unwrap_or_else(|| path.into())
+}
+
+/// `.NAME.ending` in the folder of `path`.
+pub fn hidden_beside(path: &Path, ending: &str) -> PathBuf {
+    with_suffix(&folder_of(path).join(hidden_prefix(path)), ending)
 }
 
 /// `path` with more letters at the end of its name.

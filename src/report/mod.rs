@@ -1,6 +1,7 @@
 //! Maps, plots and the self-contained page that holds them, for every job.
 
 mod bars;
+mod budget;
 mod drawing;
 mod map;
 mod numbers;

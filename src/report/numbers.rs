@@ -24,6 +24,19 @@ pub fn with_error(value: f64, sigma: f64) -> String {
     format!("{} ± {sigma:.decimals$}", with_decimals(value, decimals))
 }
 
+/// The same for an error that is itself uncertain by a fifth: two figures only if the first is 1 or 2.
+pub fn with_supported_digits(value: f64, sigma: f64) -> String {
+    if !(value.is_finite() && (1e-5..1e7).contains(&sigma)) {
+        return with_error(value, sigma);
+    }
+    let first_place = sigma.log10().floor() as i32;
+    let last_place = first_place - i32::from(sigma < 2.95 * 10.0_f64.powi(first_place));
+    let unit = 10.0_f64.powi(last_place);
+    let [value, sigma] = [value, sigma]
+        .map(|number| with_decimals((number / unit).round() * unit, (-last_place).max(0) as usize));
+    format!("{value} ± {sigma}")
+}
+
 /// A round number, such as a tick, without the digits that arithmetic left behind.
 pub(super) fn round_number(value: f64) -> String {
     let value: f64 = format!("{value:.9e}").parse().unwrap_or(value);
@@ -54,6 +67,9 @@ mod tests {
         assert_eq!(with_error(-263.44, 2.13), "-263.4 ± 2.1");
         assert_eq!(with_error(-0.01, 25.0), "0 ± 25");
         assert_eq!(with_error(1.5, f64::NAN), "1.50");
+        let totals = [(2.149, 0.237), (-267.24, 7.6), (-4312.0, 440.0)];
+        let totals = totals.map(|(value, sigma)| with_supported_digits(value, sigma));
+        assert_eq!(totals, ["2.15 ± 0.24", "-267 ± 8", "-4300 ± 400"]);
         assert_eq!(round_number(0.1 * 3.0), "0.3");
     }
 }

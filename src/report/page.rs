@@ -46,6 +46,11 @@ impl Page {
         self.elements.rotate_right(1);
     }
 
+    pub(super) fn facts_at_top(&mut self, facts: &[(&str, String)]) {
+        self.facts(facts);
+        self.elements.rotate_right(1);
+    }
+
     /// Labels and their values.
     pub fn facts(&mut self, facts: &[(&str, String)]) {
         let fact = |(label, value): &(&str, String)| {
@@ -56,8 +61,9 @@ impl Page {
 
     /// Columns of numbers are aligned to the right.
     pub fn table(&mut self, header: &[&str], rows: Vec<Vec<String>>) {
-        let is_number =
-            |cell: &String| cell.trim_start_matches(['-', '+']).starts_with(|c: char| c.is_ascii_digit());
+        let is_number = |cell: &String| {
+            cell.trim_start_matches(['-', '+', '±', ' ']).starts_with(|c: char| c.is_ascii_digit())
+        };
         let has_numbers = |column: usize| {
             let mut cells = rows.iter().filter_map(|row| row.get(column));
             column > 0 && cells.all(|cell| is_number(cell) || ["", "n/a"].contains(&cell.as_str()))

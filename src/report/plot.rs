@@ -167,7 +167,7 @@ impl Plot {
                 match upper.chain(lower).collect::<Vec<_>>() {
                     none if none.is_empty() => {}
                     bar if bar.len() == 2 => drawing.stroke(vec![bar], colour, 1.0),
-                    polygon => drawing.shapes.push(Shape::Fill { polygon, colour, opacity: 0.25 }),
+                    polygon => drawing.shapes.push(Shape::Fill { polygon, colour, opacity: 0.3 }),
                 }
             }
         }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use super::identity::Identity;
+use super::kept::KeptPlace;
 use super::state::{Saved, State};
 use crate::cluster::{Cluster, StopRequest};
 use crate::error::{Error, InFile, Result};
@@ -49,16 +50,13 @@ impl CheckpointFiles {
         [&self.last, &self.previous].into_iter().filter(|path| path.exists())
     }
 
-    /// The folder in `scratch` for further files that the checkpoints of `output` rely on.
-    pub(super) fn kept_folder(output: &Path, scratch: &Path) -> PathBuf {
-        let name = scratch.join(output.file_name().unwrap_or_default());
-        if scratch == atomic::folder_of(output) {
-            return atomic::with_suffix(&name, ".checkpoint.files");
-        }
-        // Results of one name, in different folders, may share a scratch.
-        let output = std::path::absolute(output).unwrap_or_default();
-        let mark = crc32fast::hash(output.as_os_str().as_encoded_bytes());
-        atomic::with_suffix(&name, &format!(".{mark:08x}.checkpoint.files"))
+    /// Where the run that wrote the checkpoints kept its further files, if they say so.
+    pub(super) fn kept_place(&self) -> Option<KeptPlace> {
+        let identity = |path: &PathBuf| {
+            Checkpoint::is_intact(path).ok().filter(|&is_intact| is_intact)?;
+            serde_json::from_str::<Identity>(&Checkpoint::open(path).ok()?.identity().ok()?).ok()
+        };
+        self.existing().find_map(identity)?.kept
     }
 
     pub fn remove(&self) -> Result<()> {

@@ -4,20 +4,22 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use super::checkpoints::{AfterFinish, CheckpointFiles, Checkpoints};
+use super::claim::Claim;
 use super::clock::Clock;
 use super::config::{Common, ConfigText};
 use super::destination::Destination;
 use super::identity::Identity;
 use super::inputs::{Inputs, is_same_file};
 use super::job::Job;
+use super::kept::{self, KeptPlace};
 use super::lock::lock;
 use super::log::Log;
 use super::monitor::Monitor;
 use super::plan::Plan;
-use super::result::{ResultTarget, earlier_result, is_result_of};
+use super::result::{ResultTarget, changed_input, earlier_result, is_result_of};
 use super::summary::{Outcome, Status, Summary};
 use crate::cluster::Cluster;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, InFile, Result};
 use crate::formats::atomic;
 
 /// What the command line asks of a job.
@@ -36,6 +38,16 @@ impl Request {
     /// By default the result lies beside the config, and has its name.
     pub fn output(&self) -> PathBuf {
         self.output.clone().unwrap_or_else(|| self.config.with_extension("nc"))
+    }
+
+    /// Another run may have written the output since it was first tried, so it is tried again under the claim.
+    fn claim_output<J: Job>(&self) -> Result<Claim> {
+        let output = self.output();
+        if J::RESULT_IN_FOLDER.is_some() {
+            std::fs::create_dir_all(atomic::folder_of(&output)).writing(&output)?;
+        }
+        let claim = Claim::take(&output)?;
+        self.check_output::<J>().map(|()| claim)
     }
 
     /// Whether the output can be written without losing anything. What `--resume` may replace is
@@ -144,8 +156,9 @@ pub fn execute<J: Job>(request: &Request, cluster: &Cluster, log: &Log) -> Resul
         cluster,
         log: log.clone(),
         clock,
-        kept_folder: CheckpointFiles::kept_folder(&output, &scratch),
+        kept_folder: kept::new_folder(&output, &scratch),
         scratch,
+        missing_folder: None,
         memory_per_rank,
         checkpoints: Mutex::new(Checkpoints::none()),
         resumed: None,
@@ -159,7 +172,8 @@ pub fn execute<J: Job>(request: &Request, cluster: &Cluster, log: &Log) -> Resul
         summary.set_status(Status::Checked(description));
     } else {
         tracing::info!("{}", plan.describe_sizes());
-        work(prepared, request, &mut monitor, &mut summary)?;
+        let claim = cluster.agree(cluster.is_root().then(|| request.claim_output::<J>()).transpose())?;
+        work(prepared, request, claim.as_ref(), &mut monitor, &mut summary)?;
     }
     log.collect_warnings(cluster);
     plan.to_json(memory_per_rank).into_iter().for_each(|(key, value)| summary.set(key, value));
@@ -185,24 +199,37 @@ fn describe(plan: &Plan, files: usize, output: &Path, cluster: &Cluster, memory_
 fn work<J: Job>(
     prepared: Prepared<J>,
     request: &Request,
+    claim: Option<&Claim>,
     monitor: &mut Monitor,
     summary: &mut Summary,
 ) -> Result<()> {
     let cluster = monitor.cluster;
     let config = prepared.resolved_config()?;
     let Prepared { job, text, common, settings, inputs } = prepared;
-    let identity =
+    let mut identity =
         Identity::new::<J::Config>(J::NAME, &settings, J::MAY_CHANGE_ON_RESUME, inputs.checksums(cluster)?);
     let output = request.output();
     let files = CheckpointFiles::beside(&output);
     let last = if job.keeps_checkpoint() { AfterFinish::Keep } else { AfterFinish::Remove };
-    if let Some(outcome) = cluster.on_root(|| clear_the_way::<J>(request, &files, &identity, &config))? {
+    let recorded = cluster.on_root(|| Ok(files.kept_place()))?;
+    let left = cluster.on_root(|| {
+        Ok(kept::find(&output, &monitor.scratch, recorded.as_ref()).map(|folder| folder.into_os_string()))
+    })?;
+    let finished = cluster.on_root(|| clear_the_way::<J>(request, &files, &identity, &config))?;
+    monitor.resumed =
+        if request.resume && finished.is_none() { files.open(cluster, &identity)? } else { None };
+    match left {
+        Some(folder) if monitor.resumed.is_some() => monitor.kept_folder = folder.into(),
+        Some(folder) => drop(std::fs::remove_dir_all(folder)),
+        None => monitor.missing_folder = recorded.map(|place| place.folder().into()),
+    }
+    identity.kept = Some(KeptPlace::new(&output, &monitor.kept_folder));
+    if let Some(outcome) = finished {
         cluster.on_root(|| files.tidy(last))?;
         tracing::info!("{} is the finished result of this run already", output.display());
         summary.set_outcome(outcome);
         return Ok(());
     }
-    monitor.resumed = if request.resume { files.open(cluster, &identity)? } else { None };
     let step = monitor.resumed().map(|saved| saved.step());
     if let Some(step) = step {
         tracing::info!("resuming from step {step}");
@@ -224,7 +251,7 @@ fn work<J: Job>(
         identity: identity.clone(),
     });
     let target = ResultTarget { cluster, monitor, path: &output, identity: &identity, config: &config };
-    let outcome = read_solve_write(job, &target);
+    let outcome = read_solve_write(job, &target, claim);
     monitor.resumed = None;
     let checkpoints = lock(&monitor.checkpoints);
     let is_done =
@@ -247,11 +274,12 @@ fn work<J: Job>(
 }
 
 /// Collective.
-fn read_solve_write<J: Job>(job: J, target: &ResultTarget) -> Result<Outcome> {
+fn read_solve_write<J: Job>(job: J, target: &ResultTarget, claim: Option<&Claim>) -> Result<Outcome> {
     let ResultTarget { cluster, monitor, .. } = *target;
     let problem = job.read(cluster, monitor)?;
     let solution = J::solve(&problem, cluster, monitor)?;
     monitor.phase("write")?;
+    cluster.agree(claim.map_or(Ok(()), Claim::check))?;
     J::write(&problem, &solution, target)
 }
 
@@ -272,7 +300,15 @@ fn clear_the_way<J: Job>(
         // It only describes the parts, and the job checks those itself.
     } else if output.exists() && !request.force {
         match earlier_result(&output, identity) {
-            None => atomic::check_writable(&output, atomic::Overwrite::Refused)?,
+            None => match changed_input(&output, identity) {
+                Some(change) => {
+                    let message = format!(
+                        "the file exists, and is from other inputs: {change}; pass --force to overwrite it"
+                    );
+                    return Err(Error::in_file(&output, message));
+                }
+                None => atomic::check_writable(&output, atomic::Overwrite::Refused)?,
+            },
             Some((_, Outcome::Solved { converged: false, .. })) => {}
             Some((earlier, outcome)) if Common::strip(&earlier) == Common::strip(config) => {
                 return Ok(Some(outcome));

@@ -9,6 +9,7 @@ use toml::{Table, Value};
 
 use super::config::{Common, keys};
 use super::inputs::InputFile;
+use super::kept::KeptPlace;
 
 /// Values as TOML, by dotted key.
 type Settings = BTreeMap<String, String>;
@@ -18,6 +19,9 @@ pub struct Identity {
     pub job: String,
     settings: Settings,
     pub inputs: Vec<InputFile>,
+    /// No part of what makes runs the same.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) kept: Option<KeptPlace>,
     /// The keys and tables that do not count.
     #[serde(skip)]
     free: &'static [&'static str],
@@ -53,7 +57,7 @@ impl Identity {
         inputs: Vec<InputFile>,
     ) -> Self {
         let settings = without(keys::flatten(settings), free);
-        Self { job: job.into(), settings, inputs, free, with_defaults: Some(with_defaults::<C>) }
+        Self { job: job.into(), settings, inputs, kept: None, free, with_defaults: Some(with_defaults::<C>) }
     }
 
     pub fn to_text(&self) -> String {
@@ -93,14 +97,27 @@ impl Identity {
                 [&saved, self].map(|run| run.settings.get(key).map_or("not set", String::as_str));
             return Err(format!("the checkpoint is from other settings: {key} was {then} and is {now}"));
         }
-        let (then, now) = (saved.inputs.len(), self.inputs.len());
-        if then != now {
-            return Err(format!("the checkpoint is from other inputs: {then} files then, {now} now"));
+        self.changed_input(&saved.inputs)
+            .map_or(Ok(()), |change| Err(format!("the checkpoint is from other inputs: {change}")))
+    }
+
+    /// Names the first difference of our inputs from those of an `earlier` run.
+    pub fn changed_input(&self, earlier: &[InputFile]) -> Option<String> {
+        let lacks =
+            |files: &[InputFile], file: &InputFile| files.iter().all(|other| other.sha256 != file.sha256);
+        let name = |file: &InputFile| std::path::Path::new(&file.path).file_name().map(ToOwned::to_owned);
+        if let Some(now) = self.inputs.iter().find(|now| lacks(earlier, now)) {
+            let was_there =
+                earlier.len() == self.inputs.len() || earlier.iter().any(|then| name(then) == name(now));
+            return Some(format!("{} {}", now.path, if was_there { "has changed" } else { "is new" }));
         }
-        match self.inputs.iter().zip(&saved.inputs).find(|(now, then)| now.sha256 != then.sha256) {
-            Some((now, _)) => Err(format!("the checkpoint is from other inputs: {} has changed", now.path)),
-            None => Ok(()),
+        if let Some(then) = earlier.iter().find(|then| lacks(&self.inputs, then)) {
+            return Some(format!("{} is no longer among them", then.path));
         }
+        let moved = self.inputs.iter().zip(earlier).find(|(now, then)| now.sha256 != then.sha256);
+        let counts = (earlier.len() != self.inputs.len())
+            .then(|| format!("{} files then, {} now", earlier.len(), self.inputs.len()));
+        moved.map(|(now, _)| format!("{} has changed", now.path)).or(counts)
     }
 }
 

@@ -3,6 +3,7 @@
 //! A job implements [`Job`]; `driver::execute` takes it from a config file to a result.
 
 mod checkpoints;
+mod claim;
 mod clock;
 pub mod config;
 mod destination;
@@ -10,6 +11,7 @@ mod driver;
 mod identity;
 mod inputs;
 mod job;
+mod kept;
 mod kind;
 mod lock;
 mod log;

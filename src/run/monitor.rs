@@ -25,6 +25,8 @@ pub struct Monitor<'a> {
     pub(super) clock: Clock,
     pub(super) scratch: PathBuf,
     pub(super) kept_folder: PathBuf,
+    /// Where the checkpoint says that folder was, if it is no longer found.
+    pub(super) missing_folder: Option<PathBuf>,
     pub(super) memory_per_rank: u64,
     pub(super) checkpoints: Mutex<Checkpoints>,
     pub(super) resumed: Option<Saved>,
@@ -42,6 +44,7 @@ impl<'a> Monitor<'a> {
             clock: Clock::start("prepare", cluster),
             scratch: scratch.into(),
             kept_folder: scratch.join("kept"),
+            missing_folder: None,
             memory_per_rank: u64::MAX,
             checkpoints: Mutex::new(Checkpoints::none()),
             resumed: None,
@@ -104,6 +107,10 @@ impl<'a> Monitor<'a> {
     pub fn kept_folder(&self) -> Result<PathBuf> {
         if self.resumed.is_none() {
             self.remove_kept_folder();
+        } else if let Some(folder) = &self.missing_folder {
+            let message = "the checkpoint relies on this folder, which is missing or belongs to a result elsewhere; \
+                           to start again, pass --force without --resume";
+            return Err(crate::error::Error::in_file(folder, message));
         }
         self.cluster.barrier();
         let folder = &self.kept_folder;

@@ -4,6 +4,7 @@ use std::ops::{Deref, DerefMut};
 use std::path::Path;
 
 use super::identity::Identity;
+use super::inputs::InputFile;
 use super::monitor::Monitor;
 use super::summary::Outcome;
 use crate::cluster::Cluster;
@@ -112,4 +113,16 @@ pub(super) fn earlier_result(path: &Path, identity: &Identity) -> Option<(String
         _ => Outcome::Done,
     };
     Some((config, outcome))
+}
+
+/// The first input in which the result at `path`, if it is one of this job, differs from this run.
+pub(super) fn changed_input(path: &Path, identity: &Identity) -> Option<String> {
+    let result =
+        ResultReader::open(path).ok().filter(|result| result.job().as_ref() == Some(&identity.job))?;
+    let file = |line: &str| {
+        line.split_once("  ").map(|(sha256, path)| InputFile { path: path.into(), sha256: sha256.into() })
+    };
+    identity.changed_input(
+        &result.text("inputs").unwrap_or_default().lines().filter_map(file).collect::<Vec<_>>(),
+    )
 }

@@ -21,6 +21,8 @@ fn the_page_is_whole_self_contained_and_keeps_names_as_text() {
         "Leakage of",
         "Convergence",
         "Timings",
+        "Value ± total",
+        "less trend and seasons",
         "70N 40W",
     ] {
         assert!(page.contains(part), "{part}");

@@ -4,7 +4,7 @@ use super::units::in_mm;
 use crate::earth::time::{Date, Span};
 use crate::error::Result;
 use crate::formats::mascon_result::MasconResult;
-use crate::report::{Map, Page};
+use crate::report::{Map, Page, Scale};
 
 const WEAK: &str = "weak";
 
@@ -31,7 +31,7 @@ pub fn add_epochs(page: &mut Page, result: &MasconResult) -> Result<()> {
         format!("{}{remark}", Date::from_days(spans[epoch].mid()))
     };
     page.slider(
-        Map::new("Water height", "mm of water").cells(&result.grid, &[]),
+        Map::new("Water height", "mm of water").cells(&result.grid, &[]).scale(Scale::DivergingLog),
         &(0..spans.len()).map(label).collect::<Vec<_>>(),
         |epoch| Ok(in_mm(&result.epoch(epoch)?)),
         "Each epoch is labelled with its mid-point.",

@@ -12,6 +12,7 @@ use crate::earth::seasonal::Terms;
 use crate::earth::shape::EarthShape;
 use crate::earth::time::Span;
 use crate::error::Result;
+use crate::formats::mascon_result::errors::BUDGET_NOTES;
 use crate::formats::mascon_result::{MasconResult, RESIDUAL_FALL, SOLUTION};
 use crate::formats::result_reader::ResultReader;
 use crate::report::{Bars, Map, Options, Page, Plot, Scale, SeasonalMaps, number};
@@ -32,9 +33,9 @@ pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
     let result = MasconResult::open(file.path())?;
     let mut page = Page::new(if file.has(TRUTH) { "Mascons from simulated data" } else { "Mascons" });
     overview(&mut page, &result);
+    regional_series(&mut page, &result, options)?;
     seasonal_maps(&mut page, &result)?;
     epochs::add_epochs(&mut page, &result)?;
-    regional_series(&mut page, &result, options)?;
     if file.has(earthquakes::TIMES) {
         earthquakes::add_earthquakes(&mut page, &result)?;
     }
@@ -79,7 +80,8 @@ fn overview(page: &mut Page, result: &MasconResult) {
     }
     facts.extend(file.number("lambda").map(|lambda| ("Constraint weight λ", number(lambda))));
     let errors = match result.draws {
-        0 => "none; set uncertainty.samples for error bands".into(),
+        0 => "none; set uncertainty.samples for error bands and a budget".into(),
+        draws if file.text(BUDGET_NOTES).is_some() => draws.to_string(),
         draws => format!("{draws}, which leave out the errors of the rebound model and the low degrees"),
     };
     facts.push(("Posterior draws", errors));

@@ -19,8 +19,8 @@ use crate::run::ResultFile;
 const MAP_STEP_DEG: f64 = 0.5;
 /// In cm. Heights are rounded to a multiple of this, which leaves zeros in the last bits.
 const HEIGHT_STEP: f64 = 1.0 / 512.0;
-/// The bits that an error loses of its 23, which changes it by at most 1.6 %.
-const SIGMA_BITS_LOST: u32 = 18;
+/// A sigma on the map is good to 1.6 %, where its draws leave it uncertain by 20 %.
+const SIGMA_BITS: u32 = 5;
 
 /// Collective. Errors are mapped as heights are, which takes those that meet in a cell as fully correlated.
 pub fn write_maps(
@@ -85,9 +85,9 @@ pub fn write_maps(
     let sides = shore.map_or_else(Vec::new, |shore| by_side(shore_cells, &estimate.mascons, &shore.land));
     write("lwe_thickness", "liquid water equivalent thickness", &estimate.mascons, &sides, round_heights)?;
     let meaning = "posterior standard error of the mascons over the cell";
-    sigmas
-        .iter()
-        .try_for_each(|(cells, sides)| write("lwe_thickness_sigma", meaning, cells, sides, round_sigmas))
+    sigmas.iter().try_for_each(|(cells, sides)| {
+        write("lwe_thickness_sigma", meaning, cells, sides, round_to_bits::<SIGMA_BITS>)
+    })
 }
 
 /// Collective: writes a variable of which each rank has deflated its own epochs.
@@ -124,9 +124,10 @@ fn round_heights(map: &mut [f32]) {
     }
 }
 
-pub fn round_sigmas(map: &mut [f32]) {
-    let half = 1 << (SIGMA_BITS_LOST - 1);
-    map.iter_mut().for_each(|sigma| *sigma = f32::from_bits((sigma.to_bits() + half) & !(2 * half - 1)));
+/// Keeps so many of the 23 bits after the first, which changes a value by at most 2^−(BITS + 1) of itself.
+pub fn round_to_bits<const BITS: u32>(values: &mut [f32]) {
+    let half = 1 << (22 - BITS);
+    values.iter_mut().for_each(|value| *value = f32::from_bits((value.to_bits() + half) & !(2 * half - 1)));
 }
 
 /// Each mascon, whose mass is all on the side of its built-in region, and then the land and the sea of each shore

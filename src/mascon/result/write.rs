@@ -6,7 +6,7 @@ use super::epochs::write_epochs;
 use super::errors::ErrorWriter;
 use super::layout::{on_mascons, write_layout};
 use super::learnt::write_learnt;
-use super::maps::{put_deflated, round_sigmas, write_maps};
+use super::maps::{put_deflated, round_to_bits, write_maps};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::formats::deflated_rows::deflate_row;
@@ -21,6 +21,8 @@ use crate::mascon::solution::Solution;
 use crate::mascon::solver::Convergence;
 use crate::run::{Monitor, Outcome, ResultFile, ResultTarget};
 
+/// A sigma of a mascon is good to 0.05 %.
+const SIGMA_BITS: u32 = 10;
 const BY_MASCON: [&str; 2] = ["time", "mascon"];
 
 /// Collective.
@@ -54,7 +56,7 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
         let Some(values) = values else { continue };
         let variable = on_mascons(name, &BY_MASCON, "cm", meaning);
         if name == "mascon_lwe_sigma" && is_packed && description.compression == Compression::Rounded {
-            deflate_fields(&mut file, target.cluster, variable, values, round_sigmas)?;
+            deflate_fields(&mut file, target.cluster, variable, values, round_to_bits::<SIGMA_BITS>)?;
         } else {
             file.define(variable)?;
             file.write_split(name, values)?;

@@ -73,7 +73,10 @@ impl Classes {
         let falling = || std::iter::successors(Some(round_up(size)), |edge| Some(round_up(0.35 * edge)));
         let rising = |count: usize| falling().take(count).collect::<Vec<_>>().into_iter().rev();
         let (edges, anchors): (Vec<f64>, &[Colour]) = match scale {
-            Scale::Diverging => (even(-size, size), &DIVERGING),
+            // One class lies across zero, so that what is next to nothing has no colour.
+            Scale::Diverging => {
+                (even(-size, size).into_iter().filter(|&edge| edge != 0.0).collect(), &DIVERGING)
+            }
             Scale::Sequential => (even(low, high), &SEQUENTIAL),
             Scale::DivergingLog => {
                 (falling().take(8).map(|edge| -edge).chain(rising(8)).collect(), &DIVERGING)
@@ -173,5 +176,7 @@ mod tests {
         assert_eq!(classes.edges[8..], [2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0]);
         assert_eq!(classes.colours[classes.of(0.0).unwrap()], DIVERGING[4]);
         assert_eq!(classes.of(f64::NAN), None);
+        let even = Classes::new(Scale::Diverging, None, values());
+        assert_eq!([-1.0, 1.0].map(|value| even.colours[even.of(value).unwrap()]), [DIVERGING[4]; 2]);
     }
 }

@@ -1,9 +1,7 @@
 //! The units in which a series is given, and the names that they lend to columns and keys.
 
-use crate::earth::constants::{KG_PER_GT, OCEAN_AREA_M2, WATER_DENSITY};
+use crate::earth::constants::GT_PER_MM_OF_SEA_LEVEL;
 use crate::series::Series;
-
-const GT_PER_MM_OF_SEA_LEVEL: f64 = 1e-3 * OCEAN_AREA_M2 * WATER_DENSITY / KG_PER_GT;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Amount {

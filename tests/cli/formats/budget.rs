@@ -127,7 +127,7 @@ fn draws_added_to_a_finished_result_are_those_of_one_run() {
     assert!(summary["seconds"].get("solve").is_none(), "{summary}");
     let (whole, five) = (workspace.result("whole.nc"), workspace.result("five.nc"));
     for (name, tolerance) in
-        [("mascon_lwe", 0.0), ("step_norm", 0.0), ("mascon_lwe_sigma", 0.032), ("packed_error", 0.01)]
+        [("mascon_lwe", 0.0), ("step_norm", 0.0), ("mascon_lwe_sigma", 0.005), ("packed_error", 0.01)]
     {
         assert_close(&five.values(name), &whole.values(name), tolerance);
     }

@@ -6,6 +6,7 @@ mod failures;
 mod layers;
 mod library;
 mod manual;
+mod outputs;
 mod promises;
 mod ranks;
 mod slurm;
@@ -34,7 +35,7 @@ const SMALL: &[Small] = &[
     Small {
         job: "mascon",
         config: "simulate = { epochs = 7, epoch_days = 30 }\ninput.max_degree = 8\ngrid.resolution_deg = 10\n\
-                 prior.model = 'components'\nsolver.tolerance = 1e-12\nuncertainty.samples = 5\n",
+                 prior.model = 'components'\nsolver.tolerance = 1e-12\nuncertainty.samples = 5\noutput.draws = true\n",
         answer: "mascon_lwe_sigma",
     },
     Small {
