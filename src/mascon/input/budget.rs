@@ -62,7 +62,21 @@ impl Alternatives {
         }
         let (input, share) = (&config.input, settings.share);
         let own = inputs.optional_file("input.gia", input.gia.as_ref())?;
-        all.add_rebound(own, &inputs.files("uncertainty.gia", &settings.gia)?, share)?;
+        let mut others = inputs.files("uncertainty.gia", &settings.gia)?;
+        if own.is_some() || !series.applied.rebound_removed {
+            all.add_rebound(own, &others, share)?;
+        } else if others.is_empty() {
+            let note = "Rebound is left out of the budget: the fields came without it. List the model that their maker \
+                        removed first in uncertainty.gia.";
+            all.notes.push(note.into());
+        } else {
+            let own = others.remove(0);
+            all.notes.push(format!(
+                "The fields came without rebound, and {} is taken for their model.",
+                file_name(&own)
+            ));
+            all.add_rebound(Some(own), &others, share)?;
+        }
 
         let of_centres = input.centres.iter().filter_map(|centre| centre.degree1.as_ref());
         let own = inputs.optional_file("input.degree1", input.degree1.iter().chain(of_centres).next())?;
