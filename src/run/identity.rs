@@ -75,10 +75,9 @@ impl Identity {
     /// Takes the attributes of a result. If this same run wrote it, gives its config as it would be written today.
     pub fn recognise_result(&self, job: &str, config: &str, inputs: &str) -> Option<String> {
         let config = self.with_defaults?(Common::strip(config)?)?;
-        let checksums = inputs.lines().filter_map(|line| Some(line.split_once("  ")?.0));
         let is_same = job == self.job
             && without(keys::flatten(&config), self.free) == self.settings
-            && checksums.eq(self.inputs.iter().map(|input| input.sha256.as_str()));
+            && self.changed_input(&InputFile::of_listing(inputs)).is_none();
         is_same.then(|| config.to_string())
     }
 

@@ -15,6 +15,7 @@ use crate::cluster::{Cluster, partition};
 use crate::error::{Error, InFile, Result};
 use crate::formats::atomic::{self, Overwrite};
 use crate::formats::normals::{NormalsOptions, NormalsSet};
+use crate::formats::outlines;
 
 /// Every rank must ask for the same files in the same order. Asking is not collective.
 pub struct Inputs {
@@ -111,6 +112,9 @@ impl Inputs {
         File::open(path).map_err(cannot_read)?;
         if self.seen.insert(path.into()) {
             self.files.push(path.into());
+            if path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("shp")) {
+                outlines::files(path).iter().skip(1).try_for_each(|companion| self.add(companion))?;
+            }
         }
         Ok(())
     }
