@@ -1,7 +1,7 @@
 //! The flags with which `series` and `report` choose regions and points.
 
 use std::collections::HashMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 use crate::formats::mascon_result::is_mascon_result;
@@ -28,6 +28,12 @@ pub struct Places {
 }
 
 impl Places {
+    /// Every file that the regions are read from.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let named = self.regions.iter().filter_map(|selector| outlines::split_selector(selector));
+        named.flat_map(|(path, _)| outlines::files(&path)).collect()
+    }
+
     /// The regions in their order, and then the points.
     pub fn read(&self, result: &Path) -> Result<Vec<Place>> {
         if self.coast && !is_mascon_result(result) {

@@ -32,7 +32,9 @@ pub struct Arguments {
 pub fn run(arguments: Arguments, log: &Log) -> Result<()> {
     let file = ResultReader::open(&arguments.result)?;
     let output = arguments.output.unwrap_or_else(|| arguments.result.with_extension("html"));
-    super::common::check_output(&output, &arguments.result, arguments.force.into())?;
+    for input in [arguments.result.clone()].into_iter().chain(arguments.places.files()) {
+        super::common::check_output(&output, &input, arguments.force.into())?;
+    }
     let mut page = jobs::report_page(&file, &Options { places: arguments.places.read(&arguments.result)? })?;
     add_run_details(&mut page, &file, &log.warnings());
     if let Some(folder) = &arguments.figures {

@@ -102,20 +102,26 @@ impl Identity {
 
     /// Names the first difference of our inputs from those of an `earlier` run.
     pub fn changed_input(&self, earlier: &[InputFile]) -> Option<String> {
+        // Version 0.1.0 did not count the files beside a shapefile.
+        let is_companion = |file: &InputFile| {
+            [".dbf", ".prj", ".cpg", ".shx"].iter().any(|ending| file.path.to_lowercase().ends_with(ending))
+        };
+        let counts_companions = earlier.iter().any(is_companion);
+        let ours: Vec<InputFile> =
+            self.inputs.iter().filter(|file| counts_companions || !is_companion(file)).cloned().collect();
         let lacks =
             |files: &[InputFile], file: &InputFile| files.iter().all(|other| other.sha256 != file.sha256);
         let name = |file: &InputFile| std::path::Path::new(&file.path).file_name().map(ToOwned::to_owned);
-        if let Some(now) = self.inputs.iter().find(|now| lacks(earlier, now)) {
-            let was_there =
-                earlier.len() == self.inputs.len() || earlier.iter().any(|then| name(then) == name(now));
+        if let Some(now) = ours.iter().find(|now| lacks(earlier, now)) {
+            let was_there = earlier.len() == ours.len() || earlier.iter().any(|then| name(then) == name(now));
             return Some(format!("{} {}", now.path, if was_there { "has changed" } else { "is new" }));
         }
-        if let Some(then) = earlier.iter().find(|then| lacks(&self.inputs, then)) {
+        if let Some(then) = earlier.iter().find(|then| lacks(&ours, then)) {
             return Some(format!("{} is no longer among them", then.path));
         }
-        let moved = self.inputs.iter().zip(earlier).find(|(now, then)| now.sha256 != then.sha256);
-        let counts = (earlier.len() != self.inputs.len())
-            .then(|| format!("{} files then, {} now", earlier.len(), self.inputs.len()));
+        let moved = ours.iter().zip(earlier).find(|(now, then)| now.sha256 != then.sha256);
+        let counts = (earlier.len() != ours.len())
+            .then(|| format!("{} files then, {} now", earlier.len(), ours.len()));
         moved.map(|(now, _)| format!("{} has changed", now.path)).or(counts)
     }
 }

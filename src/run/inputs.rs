@@ -45,6 +45,12 @@ pub struct InputFile {
 }
 
 impl InputFile {
+    /// The inverse of [`Self::line`], for each line.
+    pub(super) fn of_listing(text: &str) -> Vec<Self> {
+        let lines = text.lines().filter_map(|line| line.split_once("  "));
+        lines.map(|(sha256, path)| Self { path: path.into(), sha256: sha256.into() }).collect()
+    }
+
     /// The layout of sha256sum, so that `sha256sum --check` can verify the inputs.
     pub(super) fn line(&self) -> String {
         format!("{}  {}\n", self.sha256, self.path)

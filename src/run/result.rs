@@ -119,10 +119,5 @@ pub(super) fn earlier_result(path: &Path, identity: &Identity) -> Option<(String
 pub(super) fn changed_input(path: &Path, identity: &Identity) -> Option<String> {
     let result =
         ResultReader::open(path).ok().filter(|result| result.job().as_ref() == Some(&identity.job))?;
-    let file = |line: &str| {
-        line.split_once("  ").map(|(sha256, path)| InputFile { path: path.into(), sha256: sha256.into() })
-    };
-    identity.changed_input(
-        &result.text("inputs").unwrap_or_default().lines().filter_map(file).collect::<Vec<_>>(),
-    )
+    identity.changed_input(&InputFile::of_listing(&result.text("inputs").unwrap_or_default()))
 }

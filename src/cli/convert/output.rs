@@ -1,14 +1,13 @@
 //! A folder with one file an epoch. The files get their names together, once all are written.
 
 use std::collections::HashSet;
-use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::arguments::Arguments;
 use crate::earth::time::{Date, Span};
 use crate::error::{Error, InFile, Result};
-use crate::formats::atomic::{PendingFile, check_writable, remove_leftovers};
+use crate::formats::atomic::{PendingFile, check_writable, remove_leftovers_in};
 use crate::formats::field_file::icgem_text;
 use crate::formats::geotiff;
 use crate::gravity::field::Field;
@@ -20,20 +19,6 @@ pub fn check_output(path: &Path, arguments: &Arguments, inputs: &Inputs) -> Resu
         return Err(Error::in_file(path, "is an input, and would be overwritten"));
     }
     check_writable(path, arguments.force.into())
-}
-
-/// Removes what killed conversions left of any of `names`. One look at the folder finds them all.
-fn remove_leftovers_of(folder: &Path, names: &[PathBuf]) {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.file_name());
-    let destination = |hidden: OsString| {
-        let name = Path::new(hidden.to_str()?.strip_prefix('.')?.strip_suffix(".partial")?).file_stem()?;
-        Some(PathBuf::from(name))
-    };
-    let unfinished: HashSet<PathBuf> = entries.filter_map(destination).collect();
-    names
-        .iter()
-        .filter(|&name| unfinished.contains(name))
-        .for_each(|name| remove_leftovers(&folder.join(name)));
 }
 
 /// `fill` gets a temporary file for each of `names`.
@@ -61,7 +46,7 @@ pub fn write_folder(
     }
     fs::create_dir_all(folder)
         .map_err(|cause| Error::in_file(folder, format!("cannot make the folder: {cause}")))?;
-    remove_leftovers_of(folder, names);
+    remove_leftovers_in(folder, names);
     let write = || {
         let start = |name| {
             let path = folder.join(name);

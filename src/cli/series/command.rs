@@ -94,7 +94,7 @@ impl Arguments {
     }
 
     fn inputs(&self) -> Result<Vec<PathBuf>> {
-        let mut inputs = self.results.clone();
+        let mut inputs = [self.results.clone(), self.places.files()].concat();
         inputs.extend(self.scoring.against.iter().chain(self.changes.gain.iter().flatten()).cloned());
         for subtrahend in &self.changes.subtract {
             inputs.extend(subtrahend.paths()?);
