@@ -75,7 +75,11 @@ impl DatedSeries {
         };
         let (sigma, place) = (table.find(&SIGMA), table.find(&LAT).zip(table.find(&LON)));
         taken.extend([sigma, place.map(|place| place.0), place.map(|place| place.1)].into_iter().flatten());
-        let others: Vec<usize> = (0..table.width()).filter(|other| !taken.contains(other)).collect();
+        let mut others: Vec<usize> = (0..table.width()).filter(|other| !taken.contains(other)).collect();
+        if others.len() > 1 && table.find(&VALUE).is_none() {
+            // Remarks and flags in words are not the values.
+            others.retain(|&other| (0..table.len()).any(|row| table.number(row, other).is_ok()));
+        }
         let value = match (column, &others[..]) {
             (Some(name), _) => table.column(&[name])?,
             (None, &[only]) => only,

@@ -121,8 +121,9 @@ fn has_values(rows: &Rows, row: usize) -> bool {
 fn is_wordy(rows: &Rows, row: usize) -> bool {
     let is_word = |cell: &str| !cell.starts_with(|c: char| c.is_ascii_digit()) && !is_value(cell);
     let has_units = || rows.cells(row).any(is_unit);
-    rows.cells(row).all(|cell| is_word(cell) || (cell == "1" && has_units()))
-        && !rows.cells(row).all(is_missing)
+    let is_dashes = rows.count(row) > 1 && rows.cells(row).all(|cell| ["", "-"].contains(&cell));
+    let is_words = rows.cells(row).all(|cell| is_word(cell) || (cell == "1" && has_units()));
+    is_dashes || (is_words && !rows.cells(row).all(is_missing))
 }
 
 /// The cells of a header, which NumPy and MATLAB write as a comment.
@@ -159,7 +160,8 @@ fn find_header(rows: &Rows, expected: &[&str]) -> (Option<usize>, usize) {
     let named = (0..sampled).filter(|&row| hits(row) > 0).max_by_key(|&row| rank(row));
     let is_full = |row| rows.count(row) >= width && (width == 1 || rows.filled_count(row) > 1);
     if let Some(header) = named.filter(|&row| rank(row).0 || !rows.is_comment(row)) {
-        let is_units = |row| is_full(row) && is_wordy(rows, row);
+        let has_one_unit = |row| rows.count(row) >= width && rows.cells(row).any(is_unit);
+        let is_units = |row| (is_full(row) || has_one_unit(row)) && is_wordy(rows, row);
         let has_units = header + 2 < rows.len() && is_units(header + 1) && has_values(rows, header + 2);
         return (Some(header), header + 1 + usize::from(has_units));
     }

@@ -129,6 +129,12 @@ fn a_unit_is_found_wherever_the_header_puts_it() {
         let units = ["rain", "tmin"].map(|name| table.unit(table.column(&[name]).expect(&text)));
         assert_eq!((units, table.len()), ([Some("in"), Some("degF")], 2), "{text}");
     }
+    for (text, unit) in
+        [("rain,date\ncm,\n1,2002-01-01\n", Some("cm")), ("rain,date\n,-\n1,2002-01-01\n", None)]
+    {
+        let table = Table::parse(Path::new("table"), text, &["rain"]).unwrap();
+        assert_eq!((table.unit(0), table.len()), (unit, 1), "{text}");
+    }
     let names = table("pr_mm_d-1,wind_m_s,q_cfs,SW_IN,TA_F,sm_5_cm,t_min\n1,2,3,4,5,6,7\n");
     let units = Vec::from_iter((0..7).map(|column| names.unit(column)));
     assert_eq!(units, [Some("mm/d"), Some("m/s"), Some("ft3/s"), None, None, None, None]);

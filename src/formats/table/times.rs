@@ -67,6 +67,14 @@ impl Table {
         if is_local && stamps.iter().any(|&(_, zone)| zone != 0.0) {
             assumed(&self.path, "its dates name local days, whatever their time zone");
         }
+        let is_late =
+            |&(local, zone): &(f64, f64)| (21.9..23.1).contains(&(24.0 * (local - zone).rem_euclid(1.0)));
+        if !is_local && self.len() > 2 && stamps.iter().all(is_late) {
+            tracing::warn!(
+                "{}: all its times are near 23:00 UTC, and count for that date; if they are the next day's local midnight, write the dates alone",
+                self.path.display()
+            );
+        }
         Ok(stamps.into_iter().map(|(local, zone)| if is_local { local } else { local - zone }).collect())
     }
 
