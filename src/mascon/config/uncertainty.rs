@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::run::config::{Patterns, within};
 
 /// Under the learnt prior. So many draws of Level-2 fields take about as long as the solution.
-pub const DEFAULT_SAMPLES: usize = 12;
+pub const DEFAULT_SAMPLES: usize = 8;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]

@@ -54,6 +54,7 @@ impl ErrorDraws {
 
     /// These draws, and then those of `later`.
     pub fn followed_by(mut self, later: Self) -> Self {
+        self.squares.resize(later.squares.len(), 0.0);
         self.squares.iter_mut().zip(&later.squares).for_each(|(sum, more)| *sum += more);
         self.series.extend(later.series);
         self

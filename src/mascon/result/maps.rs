@@ -19,7 +19,7 @@ use crate::run::ResultFile;
 const MAP_STEP_DEG: f64 = 0.5;
 /// In cm. Heights are rounded to a multiple of this, which leaves zeros in the last bits.
 const HEIGHT_STEP: f64 = 1.0 / 512.0;
-/// A sigma on the map is good to 1.6 %, where its draws leave it uncertain by 20 %.
+/// A sigma on the map is good to 1.6 %, where its draws leave it uncertain by 25 %.
 const SIGMA_BITS: u32 = 5;
 
 /// Collective. Errors are mapped as heights are, which takes those that meet in a cell as fully correlated.

@@ -101,7 +101,7 @@ fn packed_draws_and_rounded_maps_give_what_the_plain_ones_do() {
         .geomass("mascon job.toml -o plain.nc --set output.draws=true --set output.compress=false")
         .succeeds();
     let (packed, plain) = (workspace.result("job.nc"), workspace.result("plain.nc"));
-    assert!(!packed.has("mascon_lwe_error") && plain.shape("mascon_lwe_error")[0] == 12);
+    assert!(!packed.has("mascon_lwe_error") && plain.shape("mascon_lwe_error")[0] == 8);
     let [found, exact] =
         ["job.nc", "plain.nc"].map(|result| figures(&workspace, result, "/trend_sigma_gt_per_year"));
     assert_close(&found, &exact, 0.01);

@@ -4,7 +4,7 @@ use faer::Mat;
 
 use super::draws::Draws;
 use super::estimation::Task;
-use super::output::Synthesis;
+use super::output::{Solved, Synthesis};
 use super::state::RunState;
 use crate::error::Result;
 use crate::linalg::dense::{add_scaled, columns, columns_mut};
@@ -31,11 +31,9 @@ pub fn assemble(
             .map(|system| columns(&all, batch.width()).subrows(system * size, size).to_owned())
             .collect()
     };
-    // The heights of one of a batch's `count` systems, each of which may have a step as a later system.
-    let water = |synthesis: &Synthesis, systems: &[Mat<f64>], count: usize, at: usize| {
+    let water = |synthesis: &Synthesis, solved: Solved| {
         let mut heights = Fields::zeros(epochs, 1, length);
-        let step = systems.get(count + at).map(Mat::as_ref);
-        synthesis.add_water(systems[at].as_ref(), step, columns_mut(&mut heights, length));
+        synthesis.add_water(solved, columns_mut(&mut heights, length));
         heights
     };
     let solved = || Task::all(question).into_iter().zip(&state.solutions);
@@ -45,8 +43,8 @@ pub fn assemble(
         let Task::Leakage(loads) = task else { continue };
         let systems = systems_of(batch);
         for (at, load) in test_loads[loads].iter().enumerate() {
-            let mut mean =
-                result_share.mean(&water(&synthesis, &systems, systems.len(), at), &(0..result_share.total));
+            let mut mean = result_share
+                .mean(&water(&synthesis, one_of(&systems, systems.len(), at)), &(0..result_share.total));
             mean.truncate(cells);
             add_scaled(&mut mean, -1.0, &load.balance);
             leakage.push(mean);
@@ -61,27 +59,35 @@ pub fn assemble(
         synthesis = synthesis.with_bands(roots)?;
     }
     let (mut errors, mut responses) = (ErrorDraws::new(cells, &earth.shore, sampling.precision), Vec::new());
+    let mut heights = Fields::zeros(epochs, 1, length);
     for (task, batch) in solved() {
         let (Task::Draws(indices) | Task::Budget(indices)) = &task else { continue };
         let systems = systems_of(batch);
         for (at, index) in indices.clone().enumerate() {
             cluster.agree(data.share.check_stop())?;
-            let mut heights = water(&synthesis, &systems, indices.len(), at);
+            let system = one_of(&systems, indices.len(), at);
             if let Task::Draws(_) = task {
+                heights.fill(0.0);
                 let draws = Draws { synthesis: &synthesis, seed: sampling.seed };
-                draws.subtract_truth(index, columns_mut(&mut heights, length));
+                draws.add_error(index, system, columns_mut(&mut heights, length));
                 errors.push(&heights, cluster);
             } else {
-                responses.push(budget.response(index, &heights, question.result_spans, result_share));
+                responses.push(budget.response(
+                    index,
+                    &water(&synthesis, system),
+                    question.result_spans,
+                    result_share,
+                ));
             }
         }
     }
+    drop(heights);
 
     let solution = match solved().next() {
         Some((Task::Data, solution)) => systems_of(solution),
         _ => vec![Mat::zeros(size, data.share.total)],
     };
-    let (mut mascons, land) = water(&synthesis, &solution, 1, 0).split_at(cells);
+    let (mut mascons, land) = water(&synthesis, one_of(&solution, 1, 0)).split_at(cells);
     let mut shore = Shore { cells: earth.shore.clone(), land };
     if let Some(model) = question.forward_model {
         add_scaled(&mut mascons, 1.0, model);
@@ -100,4 +106,9 @@ pub fn assemble(
         total_iterations: solver.total_iterations(),
         shortfall: solver.shortfall(),
     })
+}
+
+/// One of a batch's `count` systems. Their steps, if they have any, follow them.
+fn one_of(systems: &[Mat<f64>], count: usize, at: usize) -> Solved<'_> {
+    Solved { solution: systems[at].as_ref(), step: systems.get(count + at).map(Mat::as_ref) }
 }

@@ -5,12 +5,12 @@ use std::ops::Range;
 use faer::{Mat, MatMut, MatRef};
 
 use super::noise::Typical;
-use super::output::Synthesis;
+use super::output::{Solved, Synthesis};
 use super::solver::{LowRankTerm, System};
 use super::time::{PARTS, Part, Roots};
 use crate::error::Result;
 use crate::linalg::dense::{add_product, all_threads, columns, columns_mut, end_to_end};
-use crate::linalg::random;
+use crate::linalg::random::{self, Stream};
 use crate::mascon::cells::Stokes;
 use crate::mascon::solver::EpochShare;
 
@@ -21,12 +21,10 @@ pub struct Draws<'a> {
 }
 
 impl Draws<'_> {
-    /// Some of the independent fields of a part, one for each column of its T.
-    fn fields(&self, part: Part, sample: usize, columns: Range<usize>) -> Mat<f64> {
-        let purpose = format!("{part:?} part");
-        let stream =
-            |at: usize| random::stream(self.seed, &purpose, sample as u64, (columns.start + at) as u64);
-        self.synthesis.model.covariance(part).draw(columns.len(), stream)
+    /// The streams of a part's independent fields, one for each column of its T from the `first`.
+    fn streams(&self, part: Part, sample: usize, first: usize) -> impl Fn(usize) -> Stream + Sync {
+        let (seed, purpose) = (self.seed, format!("{part:?} part"));
+        move |at: usize| random::stream(seed, &purpose, sample as u64, (first + at) as u64)
     }
 
     /// Collective: one system for each of `samples`.
@@ -39,12 +37,11 @@ impl Draws<'_> {
                 add_product(target, 1.0, vectors, root.get(share.own.clone(), ..).transpose(), all_threads());
             };
             for (&part, Roots { data, .. }) in PARTS.iter().zip(&self.synthesis.roots) {
-                let fields = self.fields(part, sample, share.cluster.share(data.ncols()));
-                let own = if fields.ncols() == 0 {
-                    Vec::new()
-                } else {
-                    end_to_end(model.scene.earth.observe(model.resolution, fields.as_ref()).as_ref())
-                };
+                let own = share.cluster.share(data.ncols());
+                let own = model
+                    .covariance(part)
+                    .draw_coefficients(own.len(), self.streams(part, sample, own.start));
+                let own = end_to_end(own.as_ref());
                 add(columns(&share.cluster.all_gather(&own), size), data);
             }
             let mut stream = random::stream(self.seed, "earthquakes and lasting noise", sample as u64, 0);
@@ -69,20 +66,17 @@ impl Draws<'_> {
         system.observations.observe(signal, stream)
     }
 
-    /// Takes one draw's truth from `heights`, which has a column for each of our epochs.
-    pub fn subtract_truth(&self, sample: usize, mut heights: MatMut<f64>) {
-        let own = self.synthesis.own.clone();
-        for (&part, Roots { result, unseen, .. }) in PARTS.iter().zip(&self.synthesis.roots) {
-            for (first, root) in [(0, result), (result.ncols(), unseen)] {
-                let truth = self.fields(part, sample, first..first + root.ncols());
-                add_product(
-                    heights.as_mut(),
-                    -1.0,
-                    truth.as_ref(),
-                    root.get(own.clone(), ..).transpose(),
-                    all_threads(),
-                );
-            }
+    /// Adds one draw's error to `heights`, which has a column for each of our epochs.
+    pub fn add_error(&self, sample: usize, solved: Solved, mut heights: MatMut<f64>) {
+        let synthesis = self.synthesis;
+        synthesis.add_separate_steps(solved, heights.as_mut());
+        for (&part, Roots { result, unseen, .. }) in PARTS.iter().zip(&synthesis.roots) {
+            let (covariance, amplitudes) =
+                (synthesis.model.covariance(part), synthesis.amplitudes(part, solved));
+            let errors = covariance.heights_less_draws(amplitudes.as_ref(), self.streams(part, sample, 0));
+            synthesis.add_in_time(heights.as_mut(), 1.0, &errors, result);
+            let truth = covariance.draw(unseen.ncols(), self.streams(part, sample, result.ncols()));
+            synthesis.add_in_time(heights.as_mut(), -1.0, &truth, unseen);
         }
     }
 }

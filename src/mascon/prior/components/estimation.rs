@@ -167,12 +167,8 @@ impl Estimation<'_> {
                     }
                 };
                 let is_rough = has_last_step && matches!(task, Task::Draws(_) | Task::Budget(_));
-                let tolerance = if is_rough {
-                    (std::env::var("SLACK").map_or(ERROR_SLACK, |s| s.parse().unwrap()) * tolerance)
-                        .min(LOOSEST_TOLERANCE * 10.0)
-                } else {
-                    tolerance
-                };
+                let tolerance =
+                    if is_rough { (ERROR_SLACK * tolerance).min(LOOSEST_TOLERANCE) } else { tolerance };
                 run.monitor.phase(phase)?;
                 let pcg = run.solve(equations, Batch { label: &label, systems, tolerance }, state, sides)?;
                 if matches!(task, Task::Data) {

@@ -5,18 +5,37 @@ use std::ops::Range;
 use faer::{Mat, MatMut, MatRef};
 
 use super::model::Model;
-use super::time::{PARTS, Roots};
+use super::time::{PARTS, Part, Roots};
 use crate::error::{Error, Result};
 use crate::linalg::dense::{add_product, all_threads, cholesky, cholesky_solve};
 use crate::mascon::prior::Question;
+
+/// The trend and the seasons have no more columns than this under the bands.
+const MOST_SEPARATE: usize = 6;
+
+/// A for one right-hand side, at all epochs.
+#[derive(Clone, Copy)]
+pub struct Solved<'a> {
+    pub solution: MatRef<'a, f64>,
+    /// For what the iteration left of that side, under the prior that the preconditioner's bands stand for.
+    pub step: Option<MatRef<'a, f64>>,
+}
+
+/// How one part takes a step under the bands.
+enum BandStep {
+    /// The step times this adds to the amplitudes of the part's own columns, which spares transforms.
+    Joined(Mat<f64>),
+    /// With columns of its own. The bands' seasons are orthogonal to the trend, so the part's own cannot hold them.
+    Separate(Roots),
+}
 
 /// The functions of time of every part and earthquake, at the epochs of the data and at those of the result.
 pub struct Synthesis<'a> {
     pub model: Model<'a>,
     pub roots: Vec<Roots>,
     earthquakes: Vec<Roots>,
-    /// As `roots`, for the prior that the preconditioner's bands stand for; empty until that is given.
-    bands: Vec<Roots>,
+    /// For each part; empty until the bands are given.
+    steps: Vec<BandStep>,
     /// This rank's epochs of the result.
     pub own: Range<usize>,
 }
@@ -34,7 +53,7 @@ impl<'a> Synthesis<'a> {
             model,
             roots: roots.collect::<Result<_>>()?,
             earthquakes,
-            bands: Vec::new(),
+            steps: Vec::new(),
             own: question.result_share.own.clone(),
         })
     }
@@ -50,8 +69,7 @@ impl<'a> Synthesis<'a> {
         self
     }
 
-    /// Takes each part's T as the bands have it, at the epochs of the data. Its columns are carried to the epochs of the
-    /// result as the sum of all parts would carry them.
+    /// Takes each part's T as the bands have it, at the epochs of the data.
     pub fn with_bands(mut self, band_roots: [Mat<f64>; 4]) -> Result<Self> {
         let sum = |of: fn(&Roots) -> &Mat<f64>| {
             let each = self.roots.iter().map(|roots| of(roots) * roots.data.transpose());
@@ -66,38 +84,65 @@ impl<'a> Synthesis<'a> {
             .for_each(|variance| *variance *= 1.0 + 1e-10);
         cholesky(covariance.as_mut(), all_threads())
             .map_err(|_| Error::other("the prior in time is singular"))?;
-        let carried = |data: Mat<f64>| {
-            let mut weights = data.clone();
+        let step = |(band, own): (Mat<f64>, &Roots)| {
+            if band.ncols() > MOST_SEPARATE {
+                // The columns of a part's own T are orthogonal.
+                let mut shares = band.transpose() * &own.data;
+                for (mut shares, column) in shares.col_iter_mut().zip(own.data.col_iter()) {
+                    shares /= column.squared_norm_l2();
+                }
+                return BandStep::Joined(band * shares);
+            }
+            // They are carried to the epochs of the result as the sum of all parts would carry them.
+            let mut weights = band.clone();
             cholesky_solve(covariance.as_ref(), weights.as_mut(), all_threads());
-            Roots { result: &across * weights, unseen: Mat::new(), data }
+            BandStep::Separate(Roots { result: &across * weights, unseen: Mat::new(), data: band })
         };
-        self.bands = band_roots.map(carried).into();
+        self.steps = band_roots.into_iter().zip(&self.roots).map(step).collect();
         Ok(self)
     }
 
-    /// Adds Σ S_c Lᵀ A T_c to `heights`, which has a column for each of our epochs. `solution` has all epochs, as has
-    /// the `step` under the bands that may follow it.
-    pub fn add_water(&self, solution: MatRef<f64>, step: Option<MatRef<f64>>, mut heights: MatMut<f64>) {
-        for (index, &part) in PARTS.iter().enumerate() {
-            let terms = [(solution, &self.roots[index])]
-                .into_iter()
-                .chain(step.map(|step| (step, &self.bands[index])));
-            let terms: Vec<(Mat<f64>, MatRef<f64>)> = terms
-                .map(|(solution, roots)| {
-                    (solution * &roots.data, roots.result.get(self.own.clone(), ..).transpose())
-                })
-                .collect();
-            let covariance = self.model.covariance(part);
+    /// What multiplies each column of a part's T.
+    pub fn amplitudes(&self, part: Part, solved: Solved) -> Mat<f64> {
+        let own = solved.solution * &self.roots[part as usize].data;
+        match (solved.step, self.steps.get(part as usize)) {
+            (Some(step), Some(BandStep::Joined(shares))) => own + step * shares,
+            _ => own,
+        }
+    }
+
+    /// Adds what [`Self::amplitudes`] leaves out of a step.
+    pub fn add_separate_steps(&self, solved: Solved, mut heights: MatMut<f64>) {
+        for (&part, band) in PARTS.iter().zip(&self.steps) {
+            if let (Some(step), BandStep::Separate(Roots { data, result, .. })) = (solved.step, band) {
+                let fields = self.model.covariance(part).heights((step * data).as_ref());
+                self.add_in_time(heights.as_mut(), 1.0, &fields, result);
+            }
+        }
+    }
+
+    /// Adds fields, each times its function of time, to `heights`, which has a column for each of our epochs.
+    pub fn add_in_time(&self, heights: MatMut<f64>, scale: f64, fields: &Mat<f64>, functions: &Mat<f64>) {
+        add_product(
+            heights,
+            scale,
+            fields.as_ref(),
+            functions.get(self.own.clone(), ..).transpose(),
+            all_threads(),
+        );
+    }
+
+    /// Adds Σ S_c Lᵀ A T_c to `heights`, which has a column for each of our epochs.
+    pub fn add_water(&self, solved: Solved, mut heights: MatMut<f64>) {
+        self.add_separate_steps(solved, heights.as_mut());
+        for (&part, Roots { result, .. }) in PARTS.iter().zip(&self.roots) {
+            let (covariance, amplitudes) = (self.model.covariance(part), self.amplitudes(part, solved));
             // Whichever there are fewer of, columns of T or epochs, go through the transforms.
-            if terms.iter().map(|(amplitudes, _)| amplitudes.ncols()).sum::<usize>() < self.own.len() {
-                for (amplitudes, functions) in &terms {
-                    let fields = covariance.heights(amplitudes.as_ref());
-                    add_product(heights.as_mut(), 1.0, fields.as_ref(), *functions, all_threads());
-                }
+            if result.ncols() < self.own.len() {
+                self.add_in_time(heights.as_mut(), 1.0, &covariance.heights(amplitudes.as_ref()), result);
             } else {
-                let each = terms.iter().map(|(amplitudes, functions)| amplitudes * functions);
-                heights += covariance
-                    .heights(each.reduce(|sum, term| sum + term).expect("there is a term").as_ref());
+                heights +=
+                    covariance.heights((amplitudes * result.get(self.own.clone(), ..).transpose()).as_ref());
             }
         }
     }

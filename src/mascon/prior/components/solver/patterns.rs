@@ -111,11 +111,7 @@ impl Patterns {
     pub fn band_roots(&self, levels: &[f64]) -> [Mat<f64>; 4] {
         PARTS.map(|part| {
             let most = self.bands.iter().map(|band| band.powers[part as usize]).fold(0.0, f64::max);
-            let power = |band: &Band| {
-                Some(band.powers[part as usize]).filter(|&power| {
-                    power > std::env::var("FAINT").map_or(FAINT, |s| s.parse().unwrap()) * most
-                })
-            };
+            let power = |band: &Band| Some(band.powers[part as usize]).filter(|&power| power > FAINT * most);
             self.root(levels, power)
         })
     }

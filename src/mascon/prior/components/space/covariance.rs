@@ -45,6 +45,9 @@ pub struct Response {
     pub squares_by_degree: Vec<f64>,
 }
 
+/// Fields, a row each, on each surface's tiles and for each body of water, in units of their sigmas.
+type Standardised = ([Mat<f64>; 3], Mat<f64>);
+
 impl Covariance<'_> {
     pub fn spectrum(&self, surface: SurfaceKind) -> Spectrum {
         Spectrum::new(self.spread.surfaces[surface as usize].length_km, self.resolution.observed.max_degree)
@@ -78,51 +81,84 @@ impl Covariance<'_> {
 
     /// S Lᵀ a: a field of heights for each column a.
     pub fn heights(&self, vectors: MatRef<f64>) -> Mat<f64> {
+        self.assemble(vectors.ncols(), |first, count| self.estimated(vectors.subcols(first, count)))
+    }
+
+    /// The same, each less the field that [`Self::draw`] gives.
+    pub fn heights_less_draws(
+        &self,
+        vectors: MatRef<f64>,
+        stream_of: impl Fn(usize) -> Stream + Sync,
+    ) -> Mat<f64> {
         self.assemble(vectors.ncols(), |first, count| {
-            let batch = vectors.subcols(first, count).transpose().to_owned();
-            let mut levels = Mat::zeros(count, self.spread.levels.len());
-            product(levels.as_mut(), batch.as_ref(), self.resolution.water_bodies.as_ref(), Par::Seq);
-            let levels = Mat::from_fn(count, levels.ncols(), |field, body| {
-                self.spread.levels[body] * levels[(field, body)]
-            });
-            (SURFACES.map(|surface| self.respond(surface, batch.as_ref()).standardised), levels)
+            let (mut surfaces, levels) = self.estimated(vectors.subcols(first, count));
+            let (true_surfaces, true_levels) = self.drawn((first..first + count).map(&stream_of).collect());
+            surfaces.iter_mut().zip(true_surfaces).for_each(|(estimate, truth)| *estimate -= truth);
+            (surfaces, levels - true_levels)
         })
     }
 
     /// Fields of heights whose covariance is S, each from its own stream.
     pub fn draw(&self, count: usize, stream_of: impl Fn(usize) -> Stream + Sync) -> Mat<f64> {
-        self.assemble(count, |first, count| {
-            let mut streams: Vec<Stream> = (first..first + count).map(&stream_of).collect();
-            let smooth = &self.resolution.smooth;
-            let surfaces = SURFACES.map(|surface| {
-                let (tiling, spectrum) = (self.earth.tiling(surface), self.spectrum(surface));
-                let coefficients = Mat::from_fn(count, smooth.size(), |field, row| {
-                    spectrum.smooth[smooth.rows[row].degree].sqrt() * random::normal(&mut streams[field])
-                });
-                let mut values = tiling.synthesise(smooth, coefficients.as_ref());
-                for (tile, area) in tiling.areas.iter().enumerate() {
-                    let (values, sigma) =
-                        (values.col_as_slice_mut(tile).iter_mut(), (spectrum.white / area).sqrt());
-                    values
-                        .zip(&mut streams)
-                        .for_each(|(value, stream)| *value += sigma * random::normal(stream));
-                }
-                values
-            });
-            (
-                surfaces,
-                Mat::from_fn(count, self.spread.levels.len(), |field, _| random::normal(&mut streams[field])),
-            )
-        })
+        self.assemble(count, |first, count| self.drawn((first..first + count).map(&stream_of).collect()))
     }
 
-    /// `standardised(first, count)` gives a batch of fields, a row each, on each surface's tiles and for each body of
-    /// water, in units of their sigmas.
-    fn assemble(
-        &self,
-        count: usize,
-        standardised: impl Fn(usize, usize) -> ([Mat<f64>; 3], Mat<f64>) + Sync,
-    ) -> Mat<f64> {
+    /// L times those fields, which need not be put on the cells for it.
+    pub fn draw_coefficients(&self, count: usize, stream_of: impl Fn(usize) -> Stream + Sync) -> Mat<f64> {
+        let Resolution { observed, water_bodies, .. } = self.resolution;
+        let mut all = Mat::zeros(observed.size(), count);
+        all.as_mut().par_col_chunks_mut(BATCH).enumerate().for_each(|(batch, mut coefficients)| {
+            let (surfaces, levels) =
+                self.drawn((batch * BATCH..).take(coefficients.ncols()).map(&stream_of).collect());
+            let levels = Mat::from_fn(levels.ncols(), levels.nrows(), |body, field| {
+                self.spread.levels[body] * levels[(field, body)]
+            });
+            product(coefficients.as_mut(), water_bodies.as_ref(), levels.as_ref(), Par::Seq);
+            for ((tiling, mut masses), spread) in
+                self.earth.tilings.iter().zip(surfaces).zip(&self.spread.surfaces)
+            {
+                for (tile, (sigma, area)) in spread.sigmas.iter().zip(&tiling.areas).enumerate() {
+                    masses.col_as_slice_mut(tile).iter_mut().for_each(|value| *value *= sigma * area);
+                }
+                coefficients += tiling.analyse(observed, masses.as_ref()).transpose();
+            }
+        });
+        all
+    }
+
+    fn estimated(&self, vectors: MatRef<f64>) -> Standardised {
+        let batch = vectors.transpose().to_owned();
+        let mut levels = Mat::zeros(batch.nrows(), self.spread.levels.len());
+        product(levels.as_mut(), batch.as_ref(), self.resolution.water_bodies.as_ref(), Par::Seq);
+        let levels = Mat::from_fn(levels.nrows(), levels.ncols(), |field, body| {
+            self.spread.levels[body] * levels[(field, body)]
+        });
+        (SURFACES.map(|surface| self.respond(surface, batch.as_ref()).standardised), levels)
+    }
+
+    fn drawn(&self, mut streams: Vec<Stream>) -> Standardised {
+        let (smooth, count) = (&self.resolution.smooth, streams.len());
+        let surfaces = SURFACES.map(|surface| {
+            let (tiling, spectrum) = (self.earth.tiling(surface), self.spectrum(surface));
+            let coefficients = Mat::from_fn(count, smooth.size(), |field, row| {
+                spectrum.smooth[smooth.rows[row].degree].sqrt() * random::normal(&mut streams[field])
+            });
+            let mut values = tiling.synthesise(smooth, coefficients.as_ref());
+            for (tile, area) in tiling.areas.iter().enumerate() {
+                let (values, sigma) =
+                    (values.col_as_slice_mut(tile).iter_mut(), (spectrum.white / area).sqrt());
+                values.zip(&mut streams).for_each(|(value, stream)| *value += sigma * random::normal(stream));
+            }
+            values
+        });
+        (
+            surfaces,
+            Mat::from_fn(count, self.spread.levels.len(), |field, _| random::normal(&mut streams[field])),
+        )
+    }
+
+    /// `standardised(first, count)` gives a batch of the fields.
+    fn assemble(&self, count: usize, standardised: impl Fn(usize, usize) -> Standardised + Sync) -> Mat<f64> {
         let mut heights = Mat::zeros(self.earth.field_length(), count);
         heights.as_mut().par_col_chunks_mut(BATCH).enumerate().for_each(|(batch, mut fields)| {
             let (surfaces, levels) = standardised(batch * BATCH, fields.ncols());
