@@ -14,7 +14,7 @@ pub fn product(probe: &Probe) -> Result<Option<Facts>> {
     let series = level1b::read(probe.path)?;
     let steps = || series.records.windows(2).map(|pair| pair[1].time - pair[0].time);
     let interval = median(steps());
-    let days = series.records.iter().map(|record| record.days().floor());
+    let days = series.records.iter().map(|record| record.date().days());
     let facts = Facts::new(format!("Level-1B {}", series.product))
         .with("satellite", series.satellite.map(String::from))
         .covering(days.map(|day| Span::new(day, day + 1.0)))

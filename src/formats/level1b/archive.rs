@@ -4,7 +4,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::name::Name;
-use super::product::{Product, Series};
+use super::product::{Product, Record, Series};
 use super::records::{parse, read};
 use crate::earth::time::Date;
 use crate::error::{Error, InFile, Result};
@@ -76,7 +76,7 @@ pub fn days_in(path: &Path) -> Result<Vec<Date>> {
     let mut days: Vec<Date> = match name.date {
         Some(date) => vec![date],
         None if is_archive(path) => names_in(path)?.into_iter().filter_map(|(_, date)| date).collect(),
-        None => read(path)?.records.iter().map(|record| Date::from_days(record.days())).collect(),
+        None => read(path)?.records.iter().map(Record::date).collect(),
     };
     days.sort();
     days.dedup();

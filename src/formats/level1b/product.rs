@@ -3,11 +3,8 @@
 use std::fmt::{self, Display};
 use std::path::PathBuf;
 
-use crate::earth::constants::SECONDS_PER_DAY;
 use crate::earth::time::Date;
-
-/// Level-1B counts GPS seconds from 2000-01-01 12:00, which is this many days before our origin of time.
-const EPOCH_DAYS: f64 = 730.5;
+use crate::orbit::time_scales::{day_of_level1b_time, level1b_time};
 
 /// Of two products of one instrument, the later in this list is the better calibrated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -171,13 +168,12 @@ pub struct Record {
 }
 
 impl Record {
-    /// Days since 2002-01-01.
-    pub fn days(&self) -> f64 {
-        self.time / SECONDS_PER_DAY - EPOCH_DAYS
+    pub fn date(&self) -> Date {
+        day_of_level1b_time(self.time).0
     }
 
     pub fn time_of_midnight(day: Date) -> f64 {
-        (day.days() + EPOCH_DAYS) * SECONDS_PER_DAY
+        level1b_time(day, 0.0)
     }
 
     /// The instantaneous rate between the centres of mass, if this is a record of ranging.

@@ -48,7 +48,7 @@ fn the_binary_samples_read_as_their_text_twins() {
             (binary.product, binary.satellite, binary.records.len()),
             (text.product, text.satellite, 60)
         );
-        assert_eq!(Date::from_days(text.records[30].days()), day());
+        assert_eq!(text.records[30].date(), day());
         for (left, right) in binary.records.iter().zip(&text.records) {
             assert_eq!((left.time, left.flags), (right.time, right.flags));
             // The text has 16 digits.

@@ -3,6 +3,7 @@
 use faer::Mat;
 
 use super::range_fit::RangeFit;
+use super::settings::MAX_FILTER_ORDER;
 use super::stokes_partials::{QUADRATURE_FILTER, StokesPartials};
 use super::whitening::{CHUNK_NODES, Whitening};
 use crate::cluster::StopRequest;
@@ -12,7 +13,7 @@ use crate::linalg::dense::{add_product, all_threads, columns};
 use crate::track::day::accumulator::{BLOCK_OBSERVATIONS, NormalsAccumulator};
 
 /// The window of partials that are not yet whitened slides once in this many nodes.
-const SLIDE_NODES: usize = 6 * CHUNK_NODES;
+const SLIDE_NODES: usize = 12 * CHUNK_NODES;
 /// An arc of six hours at 5 s then fills four blocks, and leaves no small one.
 const BLOCK_COLUMNS: usize = BLOCK_OBSERVATIONS + 3 * CHUNK_NODES;
 
@@ -28,8 +29,8 @@ impl Design {
         Self { degrees, window: Vec::new(), block: Mat::zeros(degrees.count(), BLOCK_COLUMNS) }
     }
 
-    pub fn bytes(degrees: Degrees, filter_order: usize) -> u64 {
-        let columns = BLOCK_COLUMNS + SLIDE_NODES + CHUNK_NODES + filter_order + QUADRATURE_FILTER.len();
+    pub fn bytes(degrees: Degrees) -> u64 {
+        let columns = BLOCK_COLUMNS + SLIDE_NODES + CHUNK_NODES + MAX_FILTER_ORDER + QUADRATURE_FILTER.len();
         (size_of::<f64>() * degrees.count() * columns) as u64
     }
 

@@ -19,6 +19,8 @@ const ROUNDS: usize = 3;
 const BLUNDER_SPREADS: f64 = 30.0;
 const SMALLEST_KINK: f64 = 2e-6;
 const SMALLEST_OFFSET: f64 = 2e-5;
+/// The first few samples of a run are hardly tested, so a run that ends this soon is a part of the disturbance.
+const SHORTEST_RUN: usize = 5;
 /// In m/s. A static field that ends at degree 60 leaves a tenth of this.
 const LARGEST_RMS: f64 = 2e-4;
 /// The partials are good to about this share of the signal, so no frequency may be trusted more than that.
@@ -123,6 +125,9 @@ impl RangeFit {
         for node in 0..self.residuals.len() {
             let innovation = self.noise.innovation(&self.residuals, node, history);
             self.is_used[node] = self.is_plausible[node] && innovation.abs() <= limit;
+            if !self.is_used[node] && history < SHORTEST_RUN {
+                self.is_used[node - history..node].fill(false);
+            }
             history = if self.is_used[node] { history + 1 } else { 0 };
             innovations.extend(self.is_used[node].then_some(innovation));
         }
@@ -197,10 +202,10 @@ pub fn refine(fits: &mut Vec<RangeFit>, settings: &DynamicSettings, failures: &m
             step(fit).map_err(|error| failures.push(format!("{}: {error}", fit.rates.arc))).is_ok()
         });
     };
+    let filter_order = fits.first().map_or(0, |fit| settings.filter_order_at(fit.rates.arc.step_s));
     for _ in 0..ROUNDS {
         fits.iter_mut().for_each(RangeFit::reweigh);
-        let colour =
-            Autoregression::fit(fits.iter().flat_map(RangeFit::runs).collect(), settings.filter_order);
+        let colour = Autoregression::fit(fits.iter().flat_map(RangeFit::runs).collect(), filter_order);
         for_each(fits, &|fit| fit.refit(&colour, settings.outlier_sigmas));
         reweigh_acceleration_noise(fits);
     }

@@ -24,7 +24,7 @@ const USUAL_OUTLIER_SHARE: f64 = 0.01;
 pub fn working_bytes(degrees: Degrees, settings: &DynamicSettings) -> u64 {
     let corners = 60.0 * settings.arc_hours / settings.empirical_minutes + 2.0;
     let parameters = 14.0 + if settings.accelerometers { 18.0 + corners } else { 6.0 * corners };
-    Design::bytes(degrees, settings.filter_order) + (43_200.0 * (3000.0 + 32.0 * parameters)) as u64
+    Design::bytes(degrees) + (43_200.0 * (3000.0 + 32.0 * parameters)) as u64
 }
 
 /// `apriori` is the day's mean, in `degrees`, of those parts of `forces` that the estimate is to include.
