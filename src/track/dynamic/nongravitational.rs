@@ -58,7 +58,7 @@ impl Nongravitational {
         let mut terms = Vec::new();
         for axis in 0..3 {
             let directions = directions(orbit, axis);
-            let corners = polygon(arc, &directions, spacing_s, EMPIRICAL_SIGMA);
+            let corners = polygon(arc, &directions, spacing_s);
             terms.push(Term { first_node: 0, accelerations: directions, prior_sigma: MEAN_SIGMA });
             terms.extend(corners);
         }
@@ -77,7 +77,7 @@ impl Nongravitational {
 }
 
 /// Axis 0 points up, 1 along the track and 2 across it.
-pub fn directions(orbit: &[Vector6<f64>], axis: usize) -> Vec<Vector3<f64>> {
+fn directions(orbit: &[Vector6<f64>], axis: usize) -> Vec<Vector3<f64>> {
     let direction = |state| {
         let (up, across) = (position(state), position(state).cross(&velocity(state)));
         [up, across.cross(&up), across][axis].normalize()
@@ -86,7 +86,7 @@ pub fn directions(orbit: &[Vector6<f64>], axis: usize) -> Vec<Vector3<f64>> {
 }
 
 /// The corners, about `spacing_s` apart, of an acceleration along `directions` that is linear between them.
-pub fn polygon(arc: &Arc, directions: &[Vector3<f64>], spacing_s: f64, prior_sigma: f64) -> Vec<Term> {
+fn polygon(arc: &Arc, directions: &[Vector3<f64>], spacing_s: f64) -> Vec<Term> {
     let last = arc.nodes() - 1;
     let pieces = (last as f64 * arc.step_s / spacing_s).round().max(1.0);
     let width = last as f64 / pieces;
@@ -94,7 +94,11 @@ pub fn polygon(arc: &Arc, directions: &[Vector3<f64>], spacing_s: f64, prior_sig
         let peak = corner as f64 * width;
         let nodes = (peak - width).ceil().max(0.0) as usize..=last.min((peak + width) as usize);
         let height = |node: usize| directions[node] * (1.0 - (node as f64 - peak).abs() / width);
-        Term { first_node: *nodes.start(), accelerations: nodes.map(height).collect(), prior_sigma }
+        Term {
+            first_node: *nodes.start(),
+            accelerations: nodes.map(height).collect(),
+            prior_sigma: EMPIRICAL_SIGMA,
+        }
     };
     (0..=pieces as usize).map(term).collect()
 }

@@ -141,7 +141,7 @@ impl FittedOrbit {
     }
 
     /// The terms are smooth enough for the trapezoid rule.
-    pub fn variations_by(&self, term: &Term) -> Vec<Vector6<f64>> {
+    fn variations_by(&self, term: &Term) -> Vec<Vector6<f64>> {
         let (mut variations, mut sum) = (vec![Vector6::zeros(); term.first_node], Vector6::zeros());
         for (node, acceleration) in (term.first_node..).zip(&term.accelerations) {
             let half = self.impulses[node] * (0.5 * self.step_s * acceleration);

@@ -25,16 +25,12 @@ const SHORTEST_RUN: usize = 5;
 const LARGEST_RMS: f64 = 2e-4;
 /// The partials are good to about this share of the signal, so no frequency may be trusted more than that.
 const NOISE_FLOOR: f64 = 1e-3;
-/// In m/s². The forces are not evaluated better than this.
-const LEAST_ACCELERATION_NOISE: f64 = 1e-11;
 
 pub struct RangeFit {
     pub rates: ArcRangeRates,
     /// The day's colour at this arc's amplitude.
     pub noise: Autoregression,
     pub is_used: Vec<bool>,
-    /// Of the arc's parameters, from their values in the orbit fits.
-    corrections: Vec<f64>,
     /// In m/s, for each node.
     pub residuals: Vec<f64>,
     /// For each used node, the whitened residual and a row of the orthonormal basis of the arc's parameters.
@@ -53,7 +49,6 @@ impl RangeFit {
             rates,
             noise: Autoregression::white(FIRST_SIGMA),
             is_used: Vec::new(),
-            corrections: Vec::new(),
             residuals,
             whitened_residuals: Vec::new(),
             basis: Mat::new(),
@@ -103,9 +98,8 @@ impl RangeFit {
         design.subrows_mut(used, count).copy_from(&rates.prior.design);
         let observed: Vec<f64> = whitened.row(count).iter().chain(&rates.prior.observed).copied().collect();
         let factored = Factored::new(design.as_ref());
-        self.corrections = factored.solve(&observed);
-        let combination: Vec<f64> =
-            self.corrections.iter().map(|correction| -correction).chain([1.0]).collect();
+        let corrections = factored.solve(&observed);
+        let combination: Vec<f64> = corrections.iter().map(|correction| -correction).chain([1.0]).collect();
         self.residuals = times(rates.equations.transpose(), &combination);
         self.whitened_residuals = times(whitened.transpose(), &combination);
         self.basis = factored.basis;
@@ -181,20 +175,6 @@ fn without_kinks(values: &[f64], is_observed: &[bool]) -> Vec<bool> {
     is_kept
 }
 
-/// Sets the variance component of the acceleration's noise, which is one for the day: the corners' sum of squares,
-/// over the number of them that the range rates determine.
-fn reweigh_acceleration_noise(fits: &mut [RangeFit]) {
-    let (mut squares, mut determined) = (0.0, 0.0);
-    for fit in fits.iter() {
-        for parameter in fit.rates.noise_parameters.clone() {
-            squares += fit.corrections[parameter].powi(2);
-            determined += 1.0 - fit.basis.row(fit.whitened_residuals.len() + parameter).squared_norm_l2();
-        }
-    }
-    let sigma = f64::sqrt(squares / determined).max(LEAST_ACCELERATION_NOISE);
-    fits.iter_mut().for_each(|fit| fit.rates.set_acceleration_noise(sigma));
-}
-
 /// Refines the first fits of a day. An arc that fails on the way is left out, and named in `failures`.
 pub fn refine(fits: &mut Vec<RangeFit>, settings: &DynamicSettings, failures: &mut Vec<String>) {
     let mut for_each = |fits: &mut Vec<RangeFit>, step: &dyn Fn(&mut RangeFit) -> Result<()>| {
@@ -207,7 +187,6 @@ pub fn refine(fits: &mut Vec<RangeFit>, settings: &DynamicSettings, failures: &m
         fits.iter_mut().for_each(RangeFit::reweigh);
         let colour = Autoregression::fit(fits.iter().flat_map(RangeFit::runs).collect(), filter_order);
         for_each(fits, &|fit| fit.refit(&colour, settings.outlier_sigmas));
-        reweigh_acceleration_noise(fits);
     }
     fits.iter_mut().for_each(RangeFit::reweigh);
     for_each(fits, &RangeFit::solve);

@@ -1,7 +1,5 @@
 //! The range rates of one arc, less those of the fitted orbits, and their partials by the arc's own parameters.
 
-use std::ops::Range;
-
 use faer::Mat;
 use nalgebra::{Vector3, Vector6};
 
@@ -9,7 +7,6 @@ use super::arcs::Arc;
 use super::flight::{position, velocity};
 use super::interpolation::POINTS;
 use super::least_squares::Equations;
-use super::nongravitational::{directions, polygon};
 use super::observations::Observations;
 use super::orbit_fit::FittedOrbit;
 use super::settings::DynamicSettings;
@@ -18,8 +15,6 @@ use crate::orbit::forces::Forces;
 
 /// The laser's frequency and clock are not quite known, which leaves a scale and a shift in time, in s.
 const LASER_PRIOR_SIGMAS: [f64; 2] = [1e-5, 1e-3];
-/// In m/s². It is estimated, and this first value is high, because the estimate falls faster than it rises.
-const FIRST_ACCELERATION_NOISE: f64 = 3e-9;
 
 /// The geometry of the pair at one time.
 pub struct LineOfSight {
@@ -51,14 +46,11 @@ pub struct ArcRangeRates {
     pub by_first_state: [Vec<Vector6<f64>>; 2],
     /// Whether a node has a range rate. Those at the ends do not count, since the integration is one-sided there.
     pub is_observed: Vec<bool>,
-    /// A column for each node: the partials by the parameters of one orbit, the other, the laser and the noise of the
-    /// acceleration, and last the observed less the computed rate, or zero.
+    /// A column for each node: the partials by the parameters of one orbit, the other and the laser, and last the
+    /// observed less the computed rate, or zero.
     pub equations: Mat<f64>,
     /// On the same parameters.
     pub prior: Equations,
-    /// The corners of a random acceleration along the track. It stands for the accelerometers' slow noise, which
-    /// resonates with the orbit, and which no filter of a few minutes can describe.
-    pub noise_parameters: Range<usize>,
 }
 
 impl ArcRangeRates {
@@ -79,54 +71,24 @@ impl ArcRangeRates {
         let is_observed: Vec<_> =
             (0..nodes).map(|node| inner.contains(&node) && arc.range_rates[node].is_finite()).collect();
 
-        let row = |satellite: usize, variations: Vec<Vector6<f64>>| {
-            Vec::from_iter(variations.iter().zip(&by_first_state[satellite]).map(|(a, b)| a.dot(b)))
-        };
-        let (mut rows, mut further_sigmas) = (Vec::new(), Vec::new());
-        for (satellite, orbit) in orbits.iter().enumerate() {
-            rows.extend(
-                (0..orbit.parameters.len()).map(|parameter| row(satellite, orbit.variations(parameter))),
-            );
+        let mut rows: Vec<Vec<f64>> = Vec::new();
+        for (orbit, partials) in orbits.iter().zip(&by_first_state) {
+            let row =
+                |parameter| orbit.variations(parameter).iter().zip(partials).map(|(a, b)| a.dot(b)).collect();
+            rows.extend((0..orbit.parameters.len()).map(row));
         }
         if day.is_laser {
             let change =
                 |node: usize| sights[(node + 1).min(nodes - 1)].rate - sights[node.saturating_sub(1)].rate;
             rows.push(sights.iter().map(|sight| sight.rate).collect());
             rows.push((0..nodes).map(|node| change(node) / (2.0 * arc.step_s)).collect());
-            further_sigmas.extend(LASER_PRIOR_SIGMAS);
         }
-        let first_of_noise = rows.len();
-        if settings.accelerometers {
-            let (along, spacing_s) = (directions(&orbits[1].states, 1), 60.0 * settings.empirical_minutes);
-            for term in polygon(&arc, &along, spacing_s, FIRST_ACCELERATION_NOISE) {
-                rows.push(row(1, orbits[1].variations_by(&term)));
-                further_sigmas.push(term.prior_sigma);
-            }
-        }
-        let (noise_parameters, prior) = (first_of_noise..rows.len(), joint_prior(&orbits, &further_sigmas));
+        let prior = joint_prior(&orbits, if day.is_laser { &LASER_PRIOR_SIGMAS } else { &[] });
         let residual =
             |node: usize| if is_observed[node] { arc.range_rates[node] - sights[node].rate } else { 0.0 };
         rows.push((0..nodes).map(residual).collect());
         let equations = Mat::from_fn(rows.len(), nodes, |row, node| rows[row][node]);
-        Ok(Self {
-            arc,
-            orbits,
-            lines_of_sight: sights,
-            by_first_state,
-            is_observed,
-            equations,
-            prior,
-            noise_parameters,
-        })
-    }
-
-    /// The sigma of the corners, in m/s².
-    pub fn acceleration_noise(&self) -> Option<f64> {
-        self.noise_parameters.clone().next().map(|first| self.prior.design[(first, first)].recip())
-    }
-
-    pub fn set_acceleration_noise(&mut self, sigma: f64) {
-        self.noise_parameters.clone().for_each(|place| self.prior.design[(place, place)] = sigma.recip());
+        Ok(Self { arc, orbits, lines_of_sight: sights, by_first_state, is_observed, equations, prior })
     }
 
     pub fn parameter_count(&self) -> usize {

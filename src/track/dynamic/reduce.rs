@@ -23,7 +23,7 @@ const USUAL_OUTLIER_SHARE: f64 = 0.01;
 /// The most that a day holds beside its accumulator: the design, and the files and orbits of the laser's 43,200 nodes.
 pub fn working_bytes(degrees: Degrees, settings: &DynamicSettings) -> u64 {
     let corners = 60.0 * settings.arc_hours / settings.empirical_minutes + 2.0;
-    let parameters = 14.0 + if settings.accelerometers { 18.0 + corners } else { 6.0 * corners };
+    let parameters = 14.0 + if settings.accelerometers { 18.0 } else { 6.0 * corners };
     Design::bytes(degrees) + (43_200.0 * (3000.0 + 32.0 * parameters)) as u64
 }
 
@@ -62,9 +62,6 @@ pub fn reduce(
         Statistic::new("orbit_rms", "rms of the fitted orbits' distance from GNV1B", "m", misfit),
     ];
     statistics.extend(scales(&fits));
-    statistics.extend(fits.first().and_then(|fit| fit.rates.acceleration_noise()).map(|sigma| {
-        Statistic::new("acceleration_noise", "slow noise of the acceleration along the track", "m s-2", sigma)
-    }));
     let weights = fits.iter().flat_map(|fit| fit.used_nodes().map(|_| fit.noise.innovation_sigma().recip()));
     let normals = normals.finish(Span::from_dates(day.date, day.date.plus_days(1)), apriori);
     Ok(Reduction { normals, residuals, sigma: rms(weights).recip(), statistics, warnings })
