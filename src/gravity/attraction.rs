@@ -1,10 +1,10 @@
-//! The acceleration and the gravity gradient of one field at many Earth-fixed positions.
+//! The acceleration of one field at many Earth-fixed positions.
 //!
 //! Each component is itself a field of solid harmonics, so one kernel sums them all, for sixteen positions at a
 //! time. It runs the recursion on P_nm / cos^m φ, and brings in the powers of (x + iy) / r by Horner's rule
 //! (Holmes and Featherstone 2002). That needs no sine or cosine, and nothing underflows near the poles.
 
-use nalgebra::{Matrix3, Vector3};
+use nalgebra::Vector3;
 use rayon::prelude::*;
 
 use super::solid_harmonics::{SURFACE_GRAVITY, degree_of, differentiate};
@@ -15,6 +15,8 @@ use crate::linalg::lanes::{Kernel, Lanes, Pack, Pair, WIDTH, dispatch};
 
 /// P_nm / cos^m φ would overflow from about degree 1400 on.
 pub const MAX_DEGREE: usize = 1200;
+/// One field for each of x, y and z.
+const FIELDS: usize = 3;
 const BATCH: usize = 2 * WIDTH;
 /// Fewer positions than this are not worth another thread.
 const POSITIONS_PER_TASK: usize = 64 * BATCH;
@@ -24,22 +26,21 @@ pub fn central_acceleration(gm: f64, position: &Vector3<f64>) -> Vector3<f64> {
     position * (-gm / position.norm().powi(3))
 }
 
-/// The derivative of [`central_acceleration`] by the position.
-pub fn central_gradient(gm: f64, position: &Vector3<f64>) -> Matrix3<f64> {
-    let (radius, unit) = (position.norm(), position.normalize());
-    (3.0 * unit * unit.transpose() - Matrix3::identity()) * (gm / radius.powi(3))
-}
-
 pub struct Attraction {
     central_gm: f64,
-    components: Synthesis<3>,
+    components: Synthesis,
 }
 
 impl Attraction {
     /// The coefficients start at degree 0.
     pub fn new(coefficients: &[f64]) -> Self {
-        let (central_gm, first_derivatives) = central_and_derivatives(coefficients);
-        Self { central_gm, components: Synthesis::new(&first_derivatives, SURFACE_GRAVITY) }
+        // The central term is kept apart, since it would round away the last digits of every other.
+        let mut derivatives = differentiate(coefficients);
+        derivatives.iter_mut().for_each(|field| field[..4].fill(0.0));
+        Self {
+            central_gm: REFERENCE_GM * coefficients[0],
+            components: Synthesis::new(&derivatives, SURFACE_GRAVITY),
+        }
     }
 
     pub fn accelerations(&self, positions: &[Vector3<f64>]) -> Vec<Vector3<f64>> {
@@ -48,52 +49,21 @@ impl Attraction {
     }
 }
 
-pub struct GravityGradient {
-    central_gm: f64,
-    /// xx, xy, xz, yy and yz. Laplace's equation gives zz.
-    components: Synthesis<5>,
-}
-
-impl GravityGradient {
-    pub fn new(coefficients: &[f64]) -> Self {
-        let (central_gm, [x, y, _]) = central_and_derivatives(coefficients);
-        let ([xx, xy, xz], [_, yy, yz]) = (differentiate(&x), differentiate(&y));
-        let components = Synthesis::new(&[xx, xy, xz, yy, yz], SURFACE_GRAVITY / REFERENCE_RADIUS_M);
-        Self { central_gm, components }
-    }
-
-    /// The derivatives of the acceleration by the position, in 1/s².
-    pub fn at(&self, positions: &[Vector3<f64>]) -> Vec<Matrix3<f64>> {
-        let whole = |([xx, xy, xz, yy, yz], position): ([f64; 5], _)| {
-            Matrix3::new(xx, xy, xz, xy, yy, yz, xz, yz, -xx - yy)
-                + central_gradient(self.central_gm, position)
-        };
-        self.components.at(positions).into_iter().zip(positions).map(whole).collect()
-    }
-}
-
-/// The central term is kept apart, since it would round away the last digits of every other.
-fn central_and_derivatives(coefficients: &[f64]) -> (f64, [Vec<f64>; 3]) {
-    let mut derivatives = differentiate(coefficients);
-    derivatives.iter_mut().for_each(|field| field[..4].fill(0.0));
-    (REFERENCE_GM * coefficients[0], derivatives)
-}
-
-/// One degree and order of `FIELDS` fields.
-struct Term<const FIELDS: usize> {
+/// One degree and order of the fields.
+struct Term {
     /// a and −b of the recursion that leads on to the next degree.
     recursion: [f64; 2],
     /// C and −S.
     coefficients: [[f64; 2]; FIELDS],
 }
 
-/// Several fields of one degree, laid out in the order in which the kernel reads them.
-struct Synthesis<const FIELDS: usize> {
+/// Fields of one degree, laid out in the order in which the kernel reads them.
+struct Synthesis {
     /// From the highest order down: P_mm / cos^m φ, and the terms by rising degree.
-    orders: Vec<(f64, Vec<Term<FIELDS>>)>,
+    orders: Vec<(f64, Vec<Term>)>,
 }
 
-impl<const FIELDS: usize> Synthesis<FIELDS> {
+impl Synthesis {
     fn new(fields: &[Vec<f64>; FIELDS], scale: f64) -> Self {
         let max_degree = degree_of(&fields[0]);
         let legendre = Legendre::new(max_degree + 1);
@@ -138,8 +108,8 @@ fn inverted(positions: &[Vector3<f64>]) -> [[Pack; 2]; 3] {
     packs
 }
 
-struct Batch<'a, const FIELDS: usize> {
-    synthesis: &'a Synthesis<FIELDS>,
+struct Batch<'a> {
+    synthesis: &'a Synthesis,
     inverted: [[Pack; 2]; 3],
 }
 
@@ -148,7 +118,7 @@ fn load<L: Lanes>(packs: &[Pack; 2]) -> Pair<L> {
     Pair(L::load(&packs[0]), L::load(&packs[1]))
 }
 
-impl<const FIELDS: usize> Kernel for Batch<'_, FIELDS> {
+impl Kernel for Batch<'_> {
     type Output = [[Pack; 2]; FIELDS];
 
     #[inline(always)]
@@ -210,25 +180,14 @@ mod tests {
         let found = on_each_instruction_set(|| attraction.accelerations(&positions));
         assert!(found.iter().all(|other| *other == found[0]));
         let mut harmonics = SolidHarmonics::new(200);
-        let mut components = [(); 3].map(|()| vec![0.0; field.len()]);
         for (position, found) in positions.iter().zip(&found[0]) {
             harmonics.set_position(position);
-            harmonics.gradients(components.each_mut().map(Vec::as_mut_slice));
-            let expected = Vector3::from_fn(|axis, _| dot(&components[axis], &field));
+            let expected = Vector3::from_fn(|axis, _| {
+                let mut row = vec![0.0; field.len()];
+                harmonics.add_along(&Vector3::ith(axis, 1.0), &mut row);
+                dot(&row, &field)
+            });
             assert!((found - expected).norm() < 1e-12, "{found} {expected}");
-        }
-    }
-
-    #[test]
-    fn the_gravity_gradient_equals_finite_differences() {
-        let (field, positions) = (field(30), positions());
-        let (attraction, gradients) = (Attraction::new(&field), GravityGradient::new(&field).at(&positions));
-        for (position, gradient) in positions.iter().zip(gradients) {
-            for axis in 0..3 {
-                let step = Vector3::ith(axis, 10.0);
-                let ends = attraction.accelerations(&[position + step, position - step]);
-                assert!((gradient.column(axis) - (ends[0] - ends[1]) / 20.0).norm() < 1e-15);
-            }
         }
     }
 }

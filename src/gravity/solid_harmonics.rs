@@ -147,13 +147,6 @@ impl SolidHarmonics {
         }
     }
 
-    /// Copies the x, y and z components of all gradients, in the order of the coefficients from degree 0.
-    pub fn gradients(&self, components: [&mut [f64]; 3]) {
-        for (target, source) in components.into_iter().zip(&self.gradients) {
-            target.copy_from_slice(source);
-        }
-    }
-
     /// Adds `direction · gradient` of each coefficient, from degree 0, to `row`.
     pub fn add_along(&self, direction: &Vector3<f64>, row: &mut [f64]) {
         let [x, y, z] = &self.gradients;
@@ -212,8 +205,6 @@ mod tests {
         let direction = Vector3::new(0.3, -1.2, 0.7);
         for position in [[3.1e6, -4.4e6, 4.2e6], [0.0, 0.0, -6.8e6], [-6.8e6, 1.0, 0.0]].map(Vector3::from) {
             harmonics.set_position(&position);
-            let mut components = [(); 3].map(|()| vec![0.0; count(19)]);
-            harmonics.gradients(components.each_mut().map(Vec::as_mut_slice));
             let mut row = vec![1.0; count(19)];
             harmonics.add_along(&direction, &mut row);
             for place in 0..count(19) {
@@ -221,9 +212,8 @@ mod tests {
                     let at = |step: f64| potential(Harmonic::at(place), position + Vector3::ith(axis, step));
                     (at(5.0) - at(-5.0)) / 10.0
                 });
-                let found = Vector3::from_fn(|axis, _| components[axis][place]);
-                assert!((found - expected).norm() < 1e-6, "{}: {found} {expected}", Harmonic::at(place));
-                assert!((row[place] - 1.0 - direction.dot(&found)).abs() < 1e-12);
+                let error = row[place] - 1.0 - direction.dot(&expected);
+                assert!(error.abs() < 1e-6, "{}: {error:e}", Harmonic::at(place));
             }
         }
     }

@@ -17,10 +17,9 @@ use super::tides::solid;
 use super::tides::waves::{TideModel, add_field};
 use super::time_scales::terrestrial_time;
 use crate::earth::constants::SECONDS_PER_DAY;
-use crate::earth::harmonics::count;
 use crate::earth::time::Date;
 use crate::error::Result;
-use crate::gravity::attraction::{Attraction, GravityGradient, central_acceleration, central_gradient};
+use crate::gravity::attraction::{Attraction, central_acceleration};
 
 /// Within a piece this long, a cubic in time follows a semidiurnal tide to 1.3e-6 of its amplitude.
 const TIDAL_PIECE_S: f64 = 1800.0;
@@ -170,23 +169,6 @@ impl Forces {
     /// Zeros if that force is switched off.
     pub fn acceleration_by(&self, force: Force, states: &[State]) -> Vec<Vector3<f64>> {
         self.sum(&[force], states)
-    }
-
-    /// The derivatives of the acceleration by the position, from the static field to `degree`, the Sun and the Moon.
-    pub fn gradients(&self, states: &[State], degree: usize) -> Vec<Matrix3<f64>> {
-        let (rotations, positions) = self.earth_fixed(states);
-        let field = &self.models.static_field;
-        let mut gradients = GravityGradient::new(&field[..field.len().min(count(degree))]).at(&positions);
-        for ((gradient, rotation), state) in gradients.iter_mut().zip(&rotations).zip(states) {
-            *gradient = rotation.tr_mul(gradient) * rotation;
-            if let Some(table) = self.bodies.as_ref().filter(|_| self.models.third_bodies) {
-                let row = table.at(state.seconds);
-                for body in [SUN, MOON] {
-                    *gradient += central_gradient(BODIES[body].gm, &(state.position - of_body(&row, body)));
-                }
-            }
-        }
-        gradients
     }
 
     fn earth_fixed(&self, states: &[State]) -> (Vec<Matrix3<f64>>, Vec<Vector3<f64>>) {

@@ -225,22 +225,6 @@ fn the_forces_add_up_and_each_can_be_switched_off() {
 }
 
 #[test]
-fn gradients_equal_finite_differences() {
-    let models = ForceModels { third_bodies: true, ..ForceModels::static_only(wavy_field(10, 1e-6, 0.5)) };
-    let (forces, states) = (Forces::new(day(), &models).unwrap(), states());
-    let step = Vector3::new(30.0, -20.0, 10.0);
-    let [ahead, behind] = [step, -step].map(|step| {
-        let moved: Vec<_> =
-            states.iter().map(|state| State { position: state.position + step, ..*state }).collect();
-        forces.accelerations(&moved)
-    });
-    for (place, gradient) in forces.gradients(&states, 60).iter().enumerate() {
-        // The Moon's share is 3e-12.
-        assert!((gradient * step - (ahead[place] - behind[place]) / 2.0).norm() < 3e-14);
-    }
-}
-
-#[test]
 fn relativity_pushes_a_circular_orbit_outwards() {
     let (forces, states) = (Forces::new(day(), &all_models()).unwrap(), states());
     for (state, found) in states.iter().zip(forces.acceleration_by(Force::Relativity, &states)) {
