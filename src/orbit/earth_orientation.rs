@@ -19,6 +19,8 @@ pub struct EarthOrientation {
     pub first_day: Date,
     /// At 00:00 UTC of consecutive days.
     pub days: Vec<DailyOrientation>,
+    /// Whether the ocean tides' terms of a day and less are added, which the daily values lack.
+    pub adds_tidal_terms: bool,
 }
 
 impl EarthOrientation {

@@ -69,7 +69,8 @@ impl Frames {
         let table = DayTable::new(|seconds| {
             let [pole_x, pole_y, ut1_minus_gps, dx, dy] = orientation.at(seconds);
             let arguments = Arguments::new(day, seconds, ut1_minus_gps);
-            let tidal = if observed.is_some() { tidal_terms(&arguments) } else { [0.0; 3] };
+            let is_tidal = observed.is_some_and(|all| all.adds_tidal_terms);
+            let tidal = if is_tidal { tidal_terms(&arguments) } else { [0.0; 3] };
             let time = terrestrial_time(day, seconds);
             let (x, y) = xy06(J2000_JULIAN_DATE, time);
             let (x, y) = (x + dx * DAS2R, y + dy * DAS2R);

@@ -32,7 +32,12 @@ fn orientation() -> EarthOrientation {
         let (leap, days) = (f64::from(u8::from(days > 0)), f64::from(days));
         [0.08 + 0.002 * days, 0.26, -0.4 - 0.001 * days + leap, 0.0, 0.0]
     };
-    EarthOrientation { path: "eop".into(), first_day: day().plus_days(-3), days: (-3..4).map(row).collect() }
+    EarthOrientation {
+        path: "eop".into(),
+        first_day: day().plus_days(-3),
+        days: (-3..4).map(row).collect(),
+        adds_tidal_terms: true,
+    }
 }
 
 fn wavy_field(degree: usize, size: f64, phase: f64) -> Vec<f64> {

@@ -130,7 +130,9 @@ pub fn read(path: &Path) -> Result<EarthOrientation> {
         days.push(values);
     }
     match first_day {
-        Some(first_day) if days.len() > 1 => Ok(EarthOrientation { path: path.to_owned(), first_day, days }),
+        Some(first_day) if days.len() > 1 => {
+            Ok(EarthOrientation { path: path.to_owned(), first_day, days, adds_tidal_terms: true })
+        }
         _ => Err(Error::in_file(path, "holds fewer than two days of observed Earth orientation")),
     }
 }

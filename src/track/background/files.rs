@@ -63,7 +63,9 @@ impl BackgroundFiles {
 
         let key = "background.earth_orientation";
         if let Some(path) = inputs.optional_file(key, settings.earth_orientation.as_ref())? {
-            lasting.earth_orientation = Some(Arc::new(keyed(key, earth_orientation::read(&path))?));
+            let mut orientation = keyed(key, earth_orientation::read(&path))?;
+            orientation.adds_tidal_terms = settings.subdaily_orientation;
+            lasting.earth_orientation = Some(Arc::new(orientation));
         }
         let key = "background.ephemeris";
         match inputs.optional_file(key, settings.ephemeris.as_ref())? {

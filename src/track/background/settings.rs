@@ -21,6 +21,8 @@ pub struct BackgroundSettings {
     /// Monthly fields, to which a trend and seasons are fitted.
     pub climatology: Patterns,
     pub earth_orientation: Option<PathBuf>,
+    /// Adds the diurnal and semidiurnal terms to the daily values of Earth orientation.
+    pub subdaily_orientation: bool,
     /// An SPK file. Without it the Sun, the Moon and the planets come from analytic series.
     pub ephemeris: Option<PathBuf>,
     pub ocean_tides: Patterns,
@@ -50,6 +52,7 @@ impl Default for BackgroundSettings {
             max_degree: None,
             climatology: Patterns::default(),
             earth_orientation: None,
+            subdaily_orientation: true,
             ephemeris: None,
             ocean_tides: Patterns::default(),
             atmospheric_tides: Patterns::default(),

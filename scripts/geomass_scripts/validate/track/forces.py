@@ -36,16 +36,19 @@ def frames(session: Session) -> None:
     import erfa
 
     celestial, terrestrial, files = orekit.georb(session, "crf"), orekit.georb(session, "trf"), orekit.files()
+    # GEORB's orbit lacks the subdaily terms of Earth orientation, which Orekit has and we add by default.
     for name, path in [("finals2000A", files.finals), ("20 C04", files.c04)]:
-        found = ours(session, celestial, {"earth_orientation": path})
-        distance = 100 * largest(found["position"] - terrestrial[:, 1:4])
-        session.check(f"largest distance from GEORB's Earth-fixed orbit, with {name}", distance, "cm", at_most=2)
-    session.note("its velocities, with 20 C04", 1e3 * largest(found["velocity"] - terrestrial[:, 4:]), "mm/s")
+        daily = ours(session, celestial, {"earth_orientation": path, "subdaily_orientation": False})
+        distance = 100 * largest(daily["position"] - terrestrial[:, 1:4])
+        session.check(f"largest distance from GEORB's orbit, with {name}'s daily values", distance, "cm", at_most=2)
+    found = ours(session, celestial, {"earth_orientation": files.c04})
+    session.note("with 20 C04 and the subdaily terms", 100 * largest(found["position"] - terrestrial[:, 1:4]), "cm")
+    session.note("its velocities", 1e3 * largest(found["velocity"] - terrestrial[:, 4:]), "mm/s")
 
     peer = orekit.started(session)
     states = [peer.state(row).getPVCoordinates(peer.terrestrial) for row in celestial[::20]]
     positions = np.array([state.getPosition().toArray() for state in states])
-    session.check("from Orekit's", 100 * largest(found["position"][::20] - positions), "cm", at_most=2)
+    session.check("from Orekit's", 1e3 * largest(found["position"][::20] - positions), "mm", at_most=1)
 
     # ERFA has no tidal terms of Earth orientation, so it is compared without any observed values.
     seconds, midnight = celestial[:, 0], DAY.toordinal() + 1721424.5
@@ -143,12 +146,15 @@ def forces(session: Session) -> None:
         "atmospheric_tides": ("FES2004 to degree 30 as ICGEM pairs", of(peer.ocean_tides(30, with_pole=False))),
         "aod1b": ("simulated AOD1B", between(air_names, np.arange(9) * 10800.0, 40)),
         "hydrology": ("simulated daily hydrology", between(water_names, np.array([-0.5, 0.5, 1.5]) * 86400, 60)),
-        "relativity": ("relativity", of(*peer.relativity())),
+        "relativity": ("relativity", of(*peer.relativity()) + peer.de_sitter(orbit)),
     }
     for key, (name, values) in expected.items():
         # A force that is itself below the limit must still be right to a hundredth.
         size, difference = largest(values), largest(found[key] - values)
         session.check(f"{name} (up to {size:.2g} m/s²)", difference, "m/s²", at_most=min(AGREEMENT, size / 100))
+
+    as_given = of(*peer.relativity(), peer.lib.forces.gravity.DeSitterRelativity())
+    session.note("relativity, with Orekit's de Sitter term as it is", largest(found["relativity"] - as_given), "m/s²")
 
     plain = {key: background[key] for key in ("earth_orientation", "ocean_tides")}
     defaults = ours(session, orbit, plain)

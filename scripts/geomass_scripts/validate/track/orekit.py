@@ -201,9 +201,16 @@ class Orekit:
         return self.lib.forces.gravity.OceanTides(*constants, self.conventions, self.ut1)
 
     def relativity(self) -> list[Any]:
+        """The terms of Schwarzschild, and of Lense and Thirring."""
         gravity = self.lib.forces.gravity
-        turning = gravity.LenseThirringRelativity(GM, self.terrestrial)
-        return [gravity.Relativity(GM), turning, gravity.DeSitterRelativity()]
+        return [gravity.Relativity(GM), gravity.LenseThirringRelativity(GM, self.terrestrial)]
+
+    def de_sitter(self, orbit: Array) -> Array:
+        """Orekit takes the Earth's motion in the axes of the Sun's equator, so it is given the satellite in those."""
+        frame = self.lib.bodies.CelestialBodyFactory.getSun().getInertiallyOrientedFrame()
+        turn = np.array(self.celestial.getTransformTo(frame, self.start).getRotation().getMatrix())
+        turned = np.column_stack([orbit[:, 0], orbit[:, 1:4] @ turn.T, orbit[:, 4:] @ turn.T])
+        return self.accelerations([self.lib.forces.gravity.DeSitterRelativity()], list(map(self.state, turned))) @ turn
 
     @staticmethod
     def accelerations(forces: list[Any], states: list[Any]) -> Array:

@@ -67,6 +67,7 @@ def fly(peer: Orekit, start: Array, field: str, days: int, drag_scale: float) ->
     propagator.setInitialState(peer.state(np.concatenate([[0.0], start])))
     tides = [peer.solid_tides(with_pole=True), peer.ocean_tides(FORCE_DEGREE, with_pole=True)]
     bodies = [peer.body(name) for name in ["Sun", "Moon", "Venus", "Jupiter"]]
+    # Orekit's de Sitter term is in the wrong axes. Without it the flight lacks 5e-11 m/s² that geomass applies.
     for force in [peer.field(field, FORCE_DEGREE), *tides, *bodies, *peer.relativity(), *surface]:
         propagator.addForceModel(force)
     states: list[Any] = []
@@ -148,7 +149,7 @@ def write_level1b(folder: Path, flights: dict[str, Flight], noise: float) -> Pat
     )
     layout = "%.9f %.15e %.15e 0" + " %.15e" * 6 + " 700 700 700 700"
     write_product(folder, "KBR1B", "Y", layout, seconds, np.hstack([ranges - light - antenna, light, antenna]))
-    return folder / "*"
+    return folder / "*.txt.gz"
 
 
 def solve(folder: Path) -> tuple[Array, Array]:
@@ -189,12 +190,15 @@ def orekit_loop(session: Session) -> None:
         "background.earth_orientation": files.c04,
         "background.ephemeris": files.de421,
         "background.ocean_tides": session.data(FES2004),
+        # Orekit infers no minor waves, and has only this mean pole.
         "background.minor_waves": False,
         "background.mean_pole": "iers2010",
     }
     for name, noise, limit in [("clean", 0.0, 1.0), ("noisy", 1.0, 10.0)]:
         level1b = write_level1b(session.work / f"orekit-{name}", flights, noise)
-        folder = session.run("track", {**config, "input.level1b": level1b}, name=f"orekit-{name}-normals").output
+        folder = level1b.parent / "normals"
+        folder.mkdir(exist_ok=True)
+        session.run("track", {**config, "input.level1b": level1b}, name=f"orekit-{name}/normals/track")
         session.require(f"{name} files: every day is reduced", len(list(folder.glob("*.h5"))) == days)
         found, matrix = solve(folder)
         error = found - anomaly
