@@ -20,7 +20,7 @@ VARIABLES = WEATHER | {f"other{number}": (1.0, "1") for number in range(31)}
 
 
 def write_step(path: Path, hour: int) -> None:
-    axes = [
+    axes: list[tuple[str, list[float], str]] = [
         ("time", [hour], "hours since 2020-01-01"),
         ("lat", [46, 46.25], "degrees_north"),
         ("lon", [9, 9.25], "degrees_east"),
