@@ -55,8 +55,7 @@ impl Maps {
     /// Opens `variable`, or else total water storage, or else the file's only grid.
     pub fn open(path: &Path, variable: Option<&str>) -> Result<Self> {
         let file = ResultReader::open(path)?;
-        let is_ellipsoid = file.text("shape").as_deref() == Some(EarthShape::Ellipsoid.name());
-        let shape = if is_ellipsoid { EarthShape::Ellipsoid } else { EarthShape::Sphere };
+        let shape = shape_of(&file);
         if variable.is_none() && DailyResult::is_in(&file) {
             let (result, grid) = (DailyResult::new(ResultReader::open(path)?)?, Grid::global(DAILY_STEP_DEG));
             let (transform, spans) = (CellTransform::new(&grid, result.max_degree), result.spans.clone());
@@ -71,7 +70,10 @@ impl Maps {
                 source: Source::Coefficients(result.into(), transform),
             });
         }
-        let held = list_variables(path)?;
+        let mut held = list_variables(path)?;
+        held.retain(|info| {
+            !info.name.ends_with("_sigma") && !["cell_area", "covered_fraction"].contains(&info.name.as_str())
+        });
         let only = if let [only] = &held[..] { Some(only.name.as_str()) } else { None };
         let (grid, spans) = match variable.or(only) {
             Some(name) => match GridVariable::open(&[path], name)? {
@@ -138,4 +140,15 @@ impl Maps {
         let bounds = self.axes.bounds(cell);
         if bounds.area_m2() > 0.0 { self.shape.area_m2(bounds) / bounds.area_m2() } else { 1.0 }
     }
+}
+
+/// Whether `geomass convert` regridded the file from a result on the ellipsoid, whose areas its masses then need.
+pub fn is_regridded_on_ellipsoid(path: &Path) -> bool {
+    ResultReader::open(path)
+        .is_ok_and(|file| file.job().as_deref() == Some("regrid") && shape_of(&file) == EarthShape::Ellipsoid)
+}
+
+fn shape_of(file: &ResultReader) -> EarthShape {
+    let is_ellipsoid = file.text("shape").as_deref() == Some(EarthShape::Ellipsoid.name());
+    if is_ellipsoid { EarthShape::Ellipsoid } else { EarthShape::Sphere }
 }

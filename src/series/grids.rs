@@ -12,6 +12,7 @@ use crate::earth::shore::{CellShares, prevailing_sides};
 use crate::earth::surface::Surface;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::{GridAxes, StorageGrid};
+use crate::formats::maps::is_regridded_on_ellipsoid;
 use crate::formats::mascon_result::with_masked_maps;
 use crate::formats::text::quoted;
 
@@ -40,6 +41,11 @@ pub fn read(
     let wanted = if places.is_empty() { &whole } else { places };
     let (mut footprints, sizes): (Vec<Footprint>, Vec<Size>) =
         wanted.iter().map(|place| footprint(axes, masked.as_ref(), place)).collect::<Result<_>>()?;
+    if is_regridded_on_ellipsoid(path) {
+        for (cell, area) in footprints.iter_mut().flat_map(|footprint| &mut footprint.0) {
+            *area *= EarthShape::Ellipsoid.area_m2(axes.bounds(*cell)) / axes.bounds(*cell).area_m2();
+        }
+    }
     let cells = renumber(&mut footprints);
     let gains = Gains::read(gain, axes, &cells)?;
 

@@ -65,6 +65,13 @@ pub fn convert(
     let (steps, keeps_mass) = (maps.steps_within(arguments.period())?, maps.to_mm().is_ok() || is_flux);
     let mut conversion =
         Conversion { maps, steps, cover: vec![0.0; axes.cells()], axes, regridder, keeps_mass };
+    if maps.file.has("land_mask")
+        && (arguments.grid.resolution_deg.is_some() || arguments.grid.like.is_some())
+    {
+        tracing::warn!(
+            "the new cells mix land and sea, so a sum within a coast loses mass; take it from the result itself"
+        );
+    }
     let attributes = conversion.attributes(inputs, log)?;
     if target == Target::Geotiff {
         conversion.write_geotiff(arguments, attributes)?;

@@ -91,7 +91,7 @@ impl Crs {
             }
             WEB_MERCATOR | 900_913 => return Self::from_proj("+proj=merc +R=6378137", 1.0),
             3031 => polar(-71, 0),
-            3032 => polar(-71, 70),
+            3032 => polar(-71, 70) + " +x_0=6000000 +y_0=6000000",
             3413 => polar(70, -45),
             3976 => polar(-70, 0),
             3995 => polar(71, 0),

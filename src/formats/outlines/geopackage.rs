@@ -18,7 +18,7 @@ pub(super) const MAGIC: &[u8] = b"SQLite format 3\0";
 
 /// Each table of features that may hold polygons, with its coordinate system.
 const LAYERS: &str = "
-    SELECT g.table_name, g.column_name, s.organization, s.organization_coordsys_id, s.definition
+    SELECT g.table_name, g.column_name, s.*
     FROM gpkg_geometry_columns AS g LEFT JOIN gpkg_spatial_ref_sys AS s ON g.srs_id = s.srs_id
     WHERE upper(g.geometry_type_name) NOT IN ('POINT', 'MULTIPOINT', 'LINESTRING', 'MULTILINESTRING')
     ORDER BY g.table_name";
@@ -72,9 +72,14 @@ fn layers(path: &Path) -> Result<Vec<Layer>, Fault> {
     while let Some(row) = rows.next()? {
         let (name, column): (String, String) = (row.get(0)?, row.get(1)?);
         let in_layer = |problem: String| Fault(format!("layer {}: {problem}", quoted(&name)));
-        let is_epsg = row.get::<_, String>(2).is_ok_and(|authority| authority.eq_ignore_ascii_case("EPSG"));
-        let by_code = row.get(3).ok().filter(|_| is_epsg).map(Crs::from_epsg);
-        let crs = match (Crs::from_wkt(&row.get::<_, String>(4).unwrap_or_default()), by_code) {
+        let is_epsg = row
+            .get::<_, String>("organization")
+            .is_ok_and(|authority| authority.eq_ignore_ascii_case("EPSG"));
+        let by_code = row.get("organization_coordsys_id").ok().filter(|_| is_epsg).map(Crs::from_epsg);
+        // The second column, of an extension, holds the systems that version 1 of WKT cannot describe.
+        let texts = ["definition", "definition_12_063"].map(|column| row.get::<_, String>(column).ok());
+        let wkt = texts.into_iter().flatten().find(|text| text != "undefined").unwrap_or_default();
+        let crs = match (Crs::from_wkt(&wkt), by_code) {
             (Ok(Crs::Unstated), Some(known)) | (Err(_), Some(known @ Ok(Crs::Projected(_)))) => known,
             (defined, _) => defined,
         };

@@ -360,12 +360,12 @@ fn a_shapefile_lists_its_companions_and_takes_its_code_page() {
 #[test]
 fn the_published_outlines_have_their_known_areas() {
     let Some(folder) = real_data("samples/outlines") else { return };
-    // The areas on the sphere, in 1000 km², are those that pyproj gives.
+    // The areas on the sphere, in 1000 km², are those that pyproj gives, with the Lena's crossing loops made valid.
     for (name, wanted, area) in [
         ("ANT_Basins_IMBIE2_v1.6.zip", "Peninsula", 230.126),
         ("GRE_Basins_IMBIE2_v1.3.zip", "ICE_CAP", 47.996),
         ("Chad_basin.zip", "Lake Chad Basin", 1913.73),
-        ("Lena.bln", "Lena", 2462.1),
+        ("Lena.bln", "Lena", 2473.06),
     ] {
         let found =
             read_with(&folder.join(name), Some(wanted), Options::default()).unwrap()[0].outline.area_m2();
