@@ -97,10 +97,17 @@ def sea_level(session: Session) -> None:
     lon, lat, ocean = ours["lon"].values, ours["lat"].values, ours["ocean_fraction"].values.astype(float)
     love = toolkit.load_love_numbers(degree, WANG_2012, "CF")
     load = toolkit.gen_stokes(land.values[0].T.astype(float), lon, lat, LMAX=degree, UNITS=1, LOVE=love)
-    theirs = toolkit.sea_level_equation(load.clm, load.slm, lon, lat, 1 - ocean.T, LMAX=degree, LOVE=love).T
-    mine, expected = ours["lwe_thickness"].values[0][ocean == 1], theirs[ocean == 1]
-    label = f"rms difference over the pattern's own {10 * expected.std():.1f} mm"
-    session.check(label, _rms(mine - expected) / expected.std(), at_most=0.05)
+    # The toolkit takes a mask of 0 and 1, and cuts its sums sharply where ours taper.
+    mask, mine = 1.0 * (ocean.T < 0.5), ours["lwe_thickness"].values[0][ocean == 1]
+
+    def difference(weights: Any) -> float:
+        clm, slm = weights * load.clm, weights * load.slm
+        expected = toolkit.sea_level_equation(clm, slm, lon, lat, mask, LMAX=degree, LOVE=love).T[ocean == 1]
+        return _rms(mine - expected) / expected.std()
+
+    session.check(f"rms difference over the pattern's own {10 * mine.std():.1f} mm", difference(1.0), at_most=0.05)
+    taper = 0.5 + 0.5 * np.cos(np.pi * np.maximum(2 * np.arange(degree + 1) / (degree + 1) - 1, 0))
+    session.note("the same with our taper on its load", difference(taper[:, None]))
 
     program.tool("fingerprint", csr_mascons(session), "--monthly", "--force", "-o", session.work / "sea.nc")
     sea, measured = (
