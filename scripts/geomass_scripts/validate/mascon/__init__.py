@@ -1,7 +1,14 @@
 """The accuracy figures of `geomass mascon`."""
 
 from .antarctic_gap import antarctic_gap
-from .budget import budget, budget_of_the_constraint, other_rebound_model, three_cornered_hat
+from .budget import (
+    alaska,
+    budget,
+    budget_of_the_constraint,
+    draws_against_whole_solves,
+    other_rebound_model,
+    three_cornered_hat,
+)
 from .centres import centres
 from .files import result_file, swarm
 from .prior import prior_correlation
@@ -14,7 +21,7 @@ from .withheld import withheld_months, withheld_year
 _SCORECARDS = [scorecard, scorecard_jpl, scorecard_itsg, scorecard_degree_96]
 _LEARNT_PRIOR = [*_SCORECARDS, antarctic_gap, simulated_truth, centres, withheld_year, withheld_months]
 _PAPERS_CONSTRAINT = [forward_model, time_constraints, auto_lambda, csr_early, jpl_early, itsg_early, csr_whole]
-_ERRORS = [budget, other_rebound_model, three_cornered_hat, budget_of_the_constraint]
+_ERRORS = [budget, alaska, other_rebound_model, three_cornered_hat, budget_of_the_constraint]
 
 PARTS = [result_file, swarm, *_LEARNT_PRIOR, *_ERRORS, *_PAPERS_CONSTRAINT]
-EXTRA_PARTS = [prior_correlation, score, score_large_basins]
+EXTRA_PARTS = [draws_against_whole_solves, prior_correlation, score, score_large_basins]

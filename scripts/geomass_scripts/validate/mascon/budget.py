@@ -35,6 +35,39 @@ def budget(session: Session) -> None:
     _note_budget(session, "all", solve(session, "csr-budget", {**learnt(session, "CSR"), **_alternatives(session)}))
 
 
+def alaska(session: Session) -> None:
+    """The manual's worked example, beside GlaMBIE's rate for the same years. Its figure goes to the folder of --keep."""
+    result = solve(session, "csr-budget", {**learnt(session, "CSR"), **_alternatives(session)})
+    found = json.loads(program.tool("series", result, "--region=alaska", "--json"))
+    session.note("trend", found["trend_gt_per_year"], "Gt/yr")
+    for name, sigma in {"total": found["trend_total_sigma_gt_per_year"], **found["trend_budget_gt_per_year"]}.items():
+        session.note(f"its error, {name}", sigma, "Gt/yr")
+    session.note("its error from the residuals", found["trend_residual_sigma_gt_per_year"], "Gt/yr")
+    years = pd.read_csv(session.data("evidence/glambie/1_alaska.csv")).query("start_dates >= 2002")
+    mass = np.cumsum([0, *years.combined_gt])
+    session.note(f"GlaMBIE, 2002 to {years.end_dates.max():.0f}", np.polyfit(range(len(mass)), mass, 1)[0], "Gt/yr")
+    page = session.work / "alaska.html"
+    program.tool("report", result, "--region=alaska", "-o", page, "--figures", session.work / "alaska", "--force")
+
+
+def draws_against_whole_solves(session: Session) -> None:
+    """Four draws of the CSR series at the default tolerance, against the same four at a tenth of it."""
+    config = {**learnt(session, "CSR"), "uncertainty.samples": 4, "output.grid": False}
+    config["prior.file"] = solve(session, "csr", learnt(session, "CSR"))
+    regions = ["greenland", "antarctica", "ocean", "alaska", "caspian_sea", _write_basins(session)]
+
+    def sigmas(name: str, tolerance: float) -> pd.Series:
+        result = solve(session, name, {**config, "solver.tolerance": tolerance})
+        table = pd.read_csv(io.StringIO(program.tool("series", result, *(f"--region={region}" for region in regions))))
+        return (table.water_sigma_mm**2).groupby(table.region, sort=False).mean() ** 0.5
+
+    excess = 100 * (sigmas("csr-rough", 1e-3) / sigmas("csr-whole", 1e-4) - 1)
+    for region in regions[:-1]:
+        session.note(f"{region}: monthly errors are larger by", excess[region], "%")
+    session.note("river basins, median", excess.iloc[len(regions) - 1 :].median(), "%")
+    session.note("river basins, most", excess.iloc[len(regions) - 1 :].max(), "%")
+
+
 def budget_of_the_constraint(session: Session) -> None:
     """The same under the paper's constraint, with all models and tables."""
     config = {**level2(session, "CSR"), **_alternatives(session), "uncertainty.samples": 4}
