@@ -144,7 +144,7 @@ def forces(session: Session) -> None:
         "ocean_tides": ("FES2004 to degree 100", ocean),
         "ocean_pole_tide": ("the ocean pole tide", of(peer.ocean_tides(100, with_pole=True)) - ocean),
         "atmospheric_tides": ("FES2004 to degree 30 as ICGEM pairs", of(peer.ocean_tides(30, with_pole=False))),
-        "aod1b": ("simulated AOD1B", between(air_names, np.arange(9) * 10800.0, 40)),
+        "aod1b": ("simulated AOD1B", between(air_names, np.linspace(0.0, 86400.0, 9, dtype=np.float64), 40)),
         "hydrology": ("simulated daily hydrology", between(water_names, np.array([-0.5, 0.5, 1.5]) * 86400, 60)),
         "relativity": ("relativity", of(*peer.relativity()) + peer.de_sitter(orbit)),
     }

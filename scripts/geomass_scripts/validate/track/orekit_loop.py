@@ -194,16 +194,35 @@ def orekit_loop(session: Session) -> None:
         "background.minor_waves": False,
         "background.mean_pole": "iers2010",
     }
-    for name, noise, limit in [("clean", 0.0, 1.0), ("noisy", 1.0, 10.0)]:
-        level1b = write_level1b(session.work / f"orekit-{name}", flights, noise)
-        folder = level1b.parent / "normals"
-        folder.mkdir(exist_ok=True)
-        session.run("track", {**config, "input.level1b": level1b}, name=f"orekit-{name}/normals/track")
-        session.require(f"{name} files: every day is reduced", len(list(folder.glob("*.h5"))) == days)
-        found, matrix = solve(folder)
-        error = found - anomaly
-        share = 100 * float(np.linalg.norm(error) / np.linalg.norm(anomaly))
-        session.target(f"{name} files: the error, as a share of the anomaly", share, "%", at_most=limit)
-        if noise:
-            spread = np.sqrt(error @ matrix @ error / len(error))
-            session.target(f"{name} files: the error over its formal size", spread, at_least=0.7, at_most=1.5)
+    for name, noise in [("clean", 0.0), ("noisy", 1.0)]:
+        settings = {**config, "input.level1b": write_level1b(session.work / f"orekit-{name}", flights, noise)}
+        found = np.zeros_like(anomaly)
+        # `track` takes what its background lacks for noise, so the second pass has the first one's field in it.
+        for turn, limit in [("first", 10.0 if noise else 1.0), ("second", np.inf if noise else 1.0)]:
+            label, folder = f"{name} files, {turn} pass", session.work / f"orekit-{name}-{turn}"
+            folder.mkdir(exist_ok=True)
+            session.run("track", settings, name=f"{folder.name}/track")
+            session.require(f"{label}: every day is reduced", len(list(folder.glob("*.h5"))) == days)
+            increment, matrix = solve(folder)
+            found = found + increment
+            settings["background.climatology"] = write_anomaly(folder / f"found_{DAY:%Y-%m}.gfc", found)
+            judge(session, label, found - anomaly, anomaly, matrix if noise else None, limit)
+
+
+def write_anomaly(path: Path, coefficients: Array) -> Path:
+    """From the order of the normal equations."""
+    field = np.zeros((2, ANOMALY_DEGREE + 1, ANOMALY_DEGREE + 1))
+    for n in range(2, ANOMALY_DEGREE + 1):
+        own = np.insert(coefficients[n * n - 4 : (n + 1) ** 2 - 4], 1, 0.0)
+        field[:, n, : n + 1] = own.reshape(-1, 2).T
+    return orekit.write_icgem(path, *field)
+
+
+def judge(session: Session, label: str, error: Array, anomaly: Array, matrix: Array | None, limit: float) -> None:
+    """`limit` is in per cent of the anomaly. Only noisy files are judged by their normal `matrix` too."""
+    whole, above_two = (100 * float(np.linalg.norm(error[i:]) / np.linalg.norm(anomaly[i:])) for i in (0, 5))
+    session.target(f"{label}: the error, as a share of the anomaly", whole, "%", at_most=limit)
+    session.note(f"{label}: the same without degree 2", above_two, "%")
+    if matrix is not None:
+        spread = float(np.sqrt(error @ matrix @ error / len(error)))
+        session.target(f"{label}: the error over its formal size", spread, at_least=0.7, at_most=1.5)
