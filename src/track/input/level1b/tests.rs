@@ -34,11 +34,11 @@ fn date() -> Date {
 }
 
 impl Day {
-    /// Without water, in arcs of three hours.
+    /// Without water.
     fn simulated(hours: usize, noise: f64, ranging: Ranging) -> Self {
         let level1b =
             SimulatedInstruments { interval_s: Some(10), max_degree: Some(DEGREES.max), signal: 0.0, noise };
-        let settings = DynamicSettings { arc_hours: 3.0, ranging: Some(ranging), ..Default::default() };
+        let settings = DynamicSettings { ranging: Some(ranging), ..Default::default() };
         let source =
             SimulatedLevel1b::new(&Simulate { level1b, ..Default::default() }, &settings, DEGREES, None)
                 .unwrap();
@@ -103,7 +103,7 @@ fn noise_alone_is_weighted_as_what_it_is() {
     // With 77 coefficients it scatters by 0.16.
     assert!((0.55..1.6).contains(&chi_square(&reduction)), "{}", chi_square(&reduction));
     assert!(reduction.warnings.is_empty(), "{:?}", reduction.warnings);
-    assert_eq!((statistic(&reduction, "arcs"), statistic(&reduction, "outliers")), (8.0, 0.0));
+    assert_eq!((statistic(&reduction, "arcs"), statistic(&reduction, "outliers")), (4.0, 0.0));
     assert!(statistic(&reduction, "orbit_rms") < 0.05);
     assert!((statistic(&reduction, "first_scale") - 0.96).abs() < 0.03);
 }
@@ -116,13 +116,12 @@ fn gaps_blunders_a_noisy_arc_and_a_manoeuvre_spoil_nothing() {
     ranges[700].values[1] += 1.2e-6;
     ranges[1500..1530].iter_mut().for_each(|record| record.values[1] += 1e-3);
     (ranges[900].values[1], ranges[900].flags) = (7.0, 1);
-    for (node, record) in ranges[2160..3240].iter_mut().enumerate() {
-        record.values[1] += 1e-6 * (node.pow(2) as f64).sin();
-    }
+    let jitter = |node: usize| 3e-7 * (node.pow(2) as f64).sin();
+    (2160..4320).for_each(|node| ranges[node].values[1] += jitter(node + 1) - jitter(node));
     ranges.drain(4000..4100);
     let accelerations = day.records(Product::Act1b, Some('D'));
     accelerations[80_000..80_020].iter_mut().for_each(|record| record.values[0] += 1e-3);
-    accelerations.drain(54_000..54_100);
+    accelerations.drain(64_800..64_900);
     let reduction = day.reduce().unwrap();
     assert!((0.55..1.8).contains(&chi_square(&reduction)), "{}", chi_square(&reduction));
     assert!(
@@ -131,9 +130,9 @@ fn gaps_blunders_a_noisy_arc_and_a_manoeuvre_spoil_nothing() {
     assert!(statistic(&reduction, "outliers") < 50.0);
     let [ranging, accelerometer, arc] = &reduction.warnings[..] else { panic!("{:?}", reduction.warnings) };
     assert_eq!(ranging, "the ranging has a gap from 11:06:30 to 11:23:20");
-    assert_eq!(accelerometer, "the accelerometer of satellite D has a gap from 14:59:59 to 15:01:40");
+    assert_eq!(accelerometer, "the accelerometer of satellite D has a gap from 17:59:59 to 18:01:40");
     assert!(
-        arc.starts_with("left out the arc from 21:") && arc.contains("orbit fit of satellite D"),
+        arc.starts_with("left out the arc from 18:") && arc.contains("orbit fit of satellite D"),
         "{arc}"
     );
 }
