@@ -148,7 +148,7 @@ fn partials_by_stokes_coefficients_equal_finite_differences() {
         (60, 33, Sin),
         (60, 60, Sin),
     ] {
-        let (index, step) = (degrees.index(degree, order, kind), 1e-8);
+        let (index, step) = (degrees.index(degree, order, kind), 1e-7);
         let [above, below] =
             [step, -step].map(|change| range_rates(&fly_pair(&forces(index + degrees.offset(), change))));
         let differences =
