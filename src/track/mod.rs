@@ -16,5 +16,5 @@ mod solve;
 #[cfg(test)]
 mod tests;
 
-pub use background::along_orbit::forces_along_orbit;
+pub use input::background::along_orbit::forces_along_orbit;
 pub use job::Track;

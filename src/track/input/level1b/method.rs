@@ -14,12 +14,12 @@ use crate::gravity::normals::Degrees;
 use crate::linalg::dense::add_scaled;
 use crate::orbit::forces::{ForceModels, Forces};
 use crate::run::Inputs;
-use crate::track::background::files::BackgroundFiles;
 use crate::track::config::Config;
 use crate::track::day::method::{ListedDay, Method, Observable, Reduction};
 use crate::track::day::reference::Reference;
 use crate::track::dynamic::reduce::{reduce, working_bytes};
 use crate::track::dynamic::settings::DynamicSettings;
+use crate::track::input::background::files::BackgroundFiles;
 use crate::track::simulate::level1b::SimulatedLevel1b;
 
 enum Source {

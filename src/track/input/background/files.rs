@@ -6,7 +6,6 @@ use std::sync::Arc;
 use tracing::{info, warn};
 
 use super::hydrology::Hydrology;
-use super::settings::BackgroundSettings;
 use crate::cluster::Cluster;
 use crate::earth::harmonics::count;
 use crate::earth::time::Date;
@@ -21,6 +20,7 @@ use crate::orbit::tides::pole::PoleTide;
 use crate::orbit::tides::waves::TideModel;
 use crate::run::Inputs;
 use crate::run::config::{Patterns, within};
+use crate::track::background::settings::BackgroundSettings;
 
 /// Even at a height of 300 km, higher degrees pull with less than 1e-12 m/s².
 const USUAL_STATIC_DEGREE: usize = 360;

@@ -1,13 +1,13 @@
 use std::path::Path;
 
 use super::files::BackgroundFiles;
-use super::settings::BackgroundSettings;
 use crate::cluster::Cluster;
 use crate::earth::love;
 use crate::earth::time::Date;
 use crate::gravity::field::C20;
 use crate::run::Inputs;
 use crate::run::config::Patterns;
+use crate::track::background::settings::BackgroundSettings;
 
 fn day(of_month: u32) -> Date {
     Date::new(2008, 7, of_month).unwrap()

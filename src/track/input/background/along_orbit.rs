@@ -7,7 +7,6 @@ use nalgebra::Vector3;
 use serde::Deserialize;
 
 use super::files::BackgroundFiles;
-use super::settings::BackgroundSettings;
 use crate::cluster::Cluster;
 use crate::earth::time::Date;
 use crate::error::{Error, Result};
@@ -17,6 +16,7 @@ use crate::orbit::forces::{Force, Forces, State};
 use crate::orbit::time_scales::MARGIN_S;
 use crate::run::Inputs;
 use crate::run::config::ConfigText;
+use crate::track::background::settings::BackgroundSettings;
 
 const COLUMNS: [&str; 7] = ["seconds", "x", "y", "z", "vx", "vy", "vz"];
 
