@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ... import program
-from ...daily.files import Array, fields
+from ...daily.files import Array, fields, variable
 from ...program import Settings
 from ...session import CORES, Session
 from . import simulated_world as world
@@ -67,10 +67,16 @@ def ten_day_mascons(session: Session) -> None:
     ratios = errors["with the hydrology model"] / continuous
     session.target("with the hydrology model over without, the worse side", max(ratios), at_most=1)
     session.target("continuous over intramonthly, the worse side", max(continuous / errors["intramonthly"]), at_most=1)
-    left = [day.with_name("track.nc") for day in (campaign.modelled[0], campaign.plain[0])]
-    with_model, without = (world.stored(path, "residual_rms") for path in left)
-    session.note("residual range rates without the model", 1e6 * float(without.mean()), "µm/s")
-    session.note("and with it", 1e6 * float(with_model.mean()), "µm/s")
+    _residuals(session, "without the model", campaign.plain[0].with_name("track.nc"))
+    _residuals(session, "with the model", campaign.modelled[0].with_name("track.nc"))
+
+
+def _residuals(session: Session, name: str, result: Path) -> None:
+    frequencies, power = variable(result, "frequency"), variable(result, "spectrum").mean(axis=0)
+    inside = (frequencies > 1e-3) & (frequencies < 6e-3)
+    in_band = float(np.sqrt((power * np.gradient(frequencies))[inside].sum()))
+    session.note(f"{name}: residual range rates", 1e6 * variable(result, "residual_rms").mean(), "µm/s")
+    session.note(f"{name}: those from 1 to 6 mHz", 1e6 * in_band, "µm/s")
 
 
 def daily_fields(session: Session) -> None:
