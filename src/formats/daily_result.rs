@@ -1,5 +1,8 @@
 //! The Stokes coefficients in a result of `geomass daily`, read one day at a time.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
+
 use super::assumption::assumed;
 use super::result_reader::ResultReader;
 use super::text::limits::MAX_DEGREE;
@@ -10,6 +13,8 @@ use crate::gravity::field::Field;
 
 /// Draws of each day's error, along time, draw and the coefficients C20, C21, S21, C22, ...
 pub const ERROR_DRAWS: &str = "stokes_error";
+/// A variable with more values is read day by day.
+const MOST_HELD: usize = 1 << 22;
 
 pub struct DailyResult {
     file: ResultReader,
@@ -17,6 +22,8 @@ pub struct DailyResult {
     pub max_degree: usize,
     /// The field to which the water heights are relative.
     reference: Field,
+    /// Whole variables, since each read of a day costs far more than its values do.
+    held: RefCell<HashMap<String, Vec<f64>>>,
 }
 
 impl DailyResult {
@@ -41,8 +48,13 @@ impl DailyResult {
                 file.altered("has no attribute baseline, which tells what its coefficients are relative to")
             );
         }
-        let mut result =
-            Self { file, spans, max_degree: side - 1, reference: Field::zeros(2, side - 1, None) };
+        let mut result = Self {
+            file,
+            spans,
+            max_degree: side - 1,
+            reference: Field::zeros(2, side - 1, None),
+            held: RefCell::default(),
+        };
         if result.file.has("reference_clm") {
             result.reference.coefficients = result.read("reference_", "", None)?;
             result.reference.coefficients[0] = f64::from(result.reference.is_whole());
@@ -91,7 +103,17 @@ impl DailyResult {
         let shape = &[self.spans.len(), side, side][usize::from(day.is_none())..];
         let square = |name: &str| {
             let name = format!("{prefix}{name}{suffix}");
-            self.file.check_shape(&name, shape).and_then(|()| self.file.slice(&name, day.as_slice()))
+            if shape.iter().product::<usize>() > MOST_HELD {
+                return self
+                    .file
+                    .check_shape(&name, shape)
+                    .and_then(|()| self.file.slice(&name, day.as_slice()));
+            }
+            let mut held = self.held.borrow_mut();
+            if !held.contains_key(&name) {
+                held.insert(name.clone(), self.file.shaped(&name, shape)?);
+            }
+            Ok(held[&name][day.unwrap_or(0) * side * side..][..side * side].to_vec())
         };
         let (squares, mut values) = ([square("clm")?, square("slm")?], vec![0.0; side * side]);
         for (place, value) in values.iter_mut().enumerate().skip(4) {

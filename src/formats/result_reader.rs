@@ -4,6 +4,7 @@
 //! of dimensions, with rising coordinates, and in those units.
 
 use std::cell::OnceCell;
+use std::collections::HashSet;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -27,6 +28,8 @@ pub struct ResultReader {
     /// Other people's files are read as they stand.
     is_ours: bool,
     coordinates: OnceCell<Coordinates>,
+    /// Of the variables outside groups. To look one up, netCDF opens every array along the record dimension.
+    names: OnceCell<HashSet<String>>,
 }
 
 impl ResultReader {
@@ -34,7 +37,7 @@ impl ResultReader {
         let file = open_netcdf(path)?;
         let is_ours = ["geomass_version", "job"].iter().any(|name| file.attribute(name).is_some())
             || ["mascon_lwe", "love_k"].iter().any(|name| file.variable(name).is_some());
-        Ok(Self { path: path.into(), file, is_ours, coordinates: OnceCell::new() })
+        Ok(Self { path: path.into(), file, is_ours, coordinates: OnceCell::new(), names: OnceCell::new() })
     }
 
     pub fn path(&self) -> &Path {
@@ -75,7 +78,12 @@ impl ResultReader {
     }
 
     pub fn has(&self, variable: &str) -> bool {
-        self.find(variable).is_some()
+        let names = || self.file.variables().map(|variable| variable.name()).collect();
+        if variable.contains('/') {
+            self.find(variable).is_some()
+        } else {
+            self.names.get_or_init(names).contains(variable)
+        }
     }
 
     pub fn shape(&self, variable: &str) -> Result<Vec<usize>> {

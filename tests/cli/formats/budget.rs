@@ -123,7 +123,7 @@ fn draws_added_to_a_finished_result_are_those_of_one_run() {
     run("whole.nc", 5, "").succeeds();
     run("none.nc", 0, "").succeeds();
     run("two.nc", 2, "--set uncertainty.add_to=none.nc").succeeds();
-    let summary = run("five.nc", 5, "--set uncertainty.add_to=two.nc --json").ranks(2).summary();
+    let summary = run("five.nc", 5, "--set uncertainty.add_to=two.nc").ranks(2).summary();
     assert!(summary["seconds"].get("solve").is_none(), "{summary}");
     let (whole, five) = (workspace.result("whole.nc"), workspace.result("five.nc"));
     for (name, tolerance) in

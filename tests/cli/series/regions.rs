@@ -192,7 +192,8 @@ fn sites_are_found_by_name_and_by_position() {
     for dimension in ["time", "site", "bounds"] {
         file.add_dimension(dimension, 2).unwrap();
     }
-    let variables: [(&str, &[&str], &[f64]); 5] = [
+    let variables: [(&str, &[&str], &[f64]); 6] = [
+        ("time", &["time"], &[0.5, 1.5]),
         ("time_bounds", &["time", "bounds"], &[0.0, 1.0, 1.0, 2.0]),
         ("site_lat", &["site"], &[-34.7, 48.0]),
         ("site_lon", &["site"], &[148.1, 8.0]),
@@ -203,6 +204,7 @@ fn sites_are_found_by_name_and_by_position() {
         file.add_variable::<f64>(name, dimensions).unwrap().put_values(values, ..).unwrap();
     }
     file.variable_mut("tws").unwrap().put_attribute("units", "mm").unwrap();
+    file.variable_mut("time").unwrap().put_attribute("units", "days since 2002-01-01").unwrap();
     file.close().unwrap();
     let csv = workspace
         .geomass("series sites.nc --region 'site 2' --region australia --point 48.1,8")
