@@ -36,7 +36,7 @@ def budget(session: Session) -> None:
 
 
 def alaska(session: Session) -> None:
-    """The manual's worked example, beside GlaMBIE's rate for the same years. Its figure goes to the folder of --keep."""
+    """The manual's worked example, beside GlaMBIE's rate. Its figures go to the folder of --keep."""
     result = solve(session, "csr-budget", {**learnt(session, "CSR"), **_alternatives(session)})
     found = json.loads(program.tool("series", result, "--region=alaska", "--json"))
     session.note("trend", found["trend_gt_per_year"], "Gt/yr")
