@@ -113,10 +113,14 @@ fn with_total_band(series: &Series) -> Series {
 
 /// The series less its trend and seasons, beside which the error of one epoch is too small to see.
 fn unexplained(series: &Series) -> Series {
+    let model = SeasonalModel::new(&series.times(), Terms::SemiAnnual);
+    let draws: Vec<Vec<f64>> = series.draws.iter().map(|draw| model.residuals(draw)).collect();
+    let variance =
+        |epoch: usize| draws.iter().map(|draw| draw[epoch].powi(2)).sum::<f64>() / draws.len() as f64;
     Series {
         name: format!("{}, less trend and seasons", series.name),
-        values: SeasonalModel::new(&series.times(), Terms::SemiAnnual).residuals(&series.values),
-        sigmas: series.sigmas.iter().map(|sigma| 2.0 * sigma).collect(),
+        values: model.residuals(&series.values),
+        sigmas: (0..series.spans.len()).map(|epoch| 2.0 * variance(epoch).sqrt()).collect(),
         ..series.clone()
     }
 }

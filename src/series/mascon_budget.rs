@@ -19,13 +19,16 @@ const LOCAL_KM: f64 = 500.0;
 /// The standard deviation of the Gaussian correlation of the regional error, about the radius of an ice sheet.
 const CORRELATION_KM: f64 = 1000.0;
 
-/// Each term's mean over each place in each epoch: by place, then by term, then by epoch.
+/// By term, then by epoch.
+pub(super) type Terms = Vec<Vec<f64>>;
+
+/// Each term's mean over each place in each epoch.
 pub(super) fn terms_at(
     weights: &[Weights],
     terms: usize,
     epochs: usize,
     read: impl Fn(usize, usize) -> Result<Vec<f64>>,
-) -> Result<Vec<Vec<Vec<f64>>>> {
+) -> Result<Vec<Terms>> {
     let mut means = vec![vec![Vec::with_capacity(epochs); terms]; weights.len()];
     for (term, epoch) in (0..terms).flat_map(|term| (0..epochs).map(move |epoch| (term, epoch))) {
         let field = read(term, epoch)?;
@@ -49,7 +52,7 @@ pub(super) fn budgets(result: &MasconResult, weights: &[Weights]) -> Result<Opti
     let low_degrees = terms_at(weights, result.low_degree_terms(), result.spans.len(), |term, epoch| {
         result.low_degree_error_with_shore(term, epoch)
     })?;
-    let budget = |(weights, low_degrees): (&Weights, Vec<Vec<f64>>)| {
+    let budget = |(weights, low_degrees): (&Weights, Terms)| {
         let of_models = models.iter().map(|rates| weights.sum(rates) / (models.len() as f64).sqrt());
         let of_correction = correction
             .iter()

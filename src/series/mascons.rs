@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use super::mascon_budget::{budgets, terms_at};
+use super::mascon_budget::{Terms, budgets, terms_at};
 use super::{Place, Series, Shape};
 use crate::earth::coastline::Land;
 use crate::earth::grid::Bounds;
@@ -35,7 +35,7 @@ pub fn of_mascons(result: &MasconResult, variable: &str, places: &[Place]) -> Re
         terms_at(&weights, draw_count, epochs, |draw, epoch| result.error_draw_with_shore(draw, epoch))?;
     let mut budgets = if is_solution { budgets(result, &weights)? } else { None }.into_iter().flatten();
 
-    let series = |(at, (values, draws)): (usize, (Vec<Vec<f64>>, Vec<Vec<f64>>))| {
+    let series = |(at, (values, draws)): (usize, (Terms, Terms))| {
         let mut series = Series::new(&places[at].name, variable, &unit, &result.spans, values.concat());
         if draw_count > 0 {
             let squares = |epoch: usize| draws.iter().map(|draw| draw[epoch].powi(2)).sum::<f64>();

@@ -94,7 +94,7 @@ fn add_features(database: &Connection, geometry_column: &str, layer: &mut Layer)
     let mut statement =
         database.prepare(&format!("SELECT * FROM \"{}\"", layer.name.replace('"', "\"\"")))?;
     let geometry = statement.column_index(geometry_column)?;
-    let keys: Vec<String> = statement.column_names().into_iter().map(String::from).collect();
+    let keys: Vec<String> = statement.column_names().map(String::from).collect();
     let mut rows = statement.query([])?;
     while let Some(row) = rows.next()? {
         let number = layer.features.len() + layer.not_areas + 1;

@@ -11,6 +11,7 @@ use crate::earth::harmonics::{Legendre, count, index, legendre_count, legendre_i
 use crate::gravity::field::{C20, TideSystem};
 
 /// The degree and the order of the tide, the degree of the response, and the Love number (table 6.3).
+#[expect(clippy::approx_constant, reason = "k22 happens to be close to log10(2)")]
 const LOVE_NUMBERS: [(usize, usize, usize, Complex<f64>); 10] = [
     (2, 0, 2, Complex::new(0.30190, 0.0)),
     (2, 1, 2, Complex::new(0.29830, -0.00144)),

@@ -291,13 +291,11 @@ pub fn settle_accumulations(
     Ok(())
 }
 
+type DatedValues = Vec<(Span, f64)>;
+
 /// A variable's values in one cell, and their units. Steps shorter than a day are reduced to days, and amounts of a
 /// flux of water become mm/d, with evaporation positive.
-pub fn daily_series(
-    variable: Variable,
-    cell: usize,
-    is_flux: bool,
-) -> Result<(Vec<(Span, f64)>, Option<String>)> {
+pub fn daily_series(variable: Variable, cell: usize, is_flux: bool) -> Result<(DatedValues, Option<String>)> {
     let (mut units, days) = (variable.units.clone(), variable.days());
     let sign = if is_flux && is_from_ecmwf(&variable) && variable.name == "e" { -1.0 } else { 1.0 };
     if variable.spacing > 1.5 {

@@ -48,8 +48,11 @@ pub fn choose(sites: &[Site], settings: &config::Forcing, path: &Path) -> Result
     })
 }
 
+/// Latitude and longitude, in degrees.
+type Position = (f64, f64);
+
 /// The rows of the chosen station, and its position if the table has columns for that.
-pub fn in_table(table: &Table, settings: &config::Forcing) -> Result<(Vec<usize>, Option<(f64, f64)>)> {
+pub fn in_table(table: &Table, settings: &config::Forcing) -> Result<(Vec<usize>, Option<Position>)> {
     let columns = table.find(&["lat", "latitude"]).zip(table.find(&["lon", "longitude"]));
     let position =
         |row| columns.and_then(|(lat, lon)| table.number(row, lat).ok().zip(table.number(row, lon).ok()));

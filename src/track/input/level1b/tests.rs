@@ -149,7 +149,8 @@ fn empirical_accelerations_stand_in_for_accelerometers() {
 
 #[test]
 fn a_day_that_cannot_be_right_says_why() {
-    let cases: [(fn(&mut Day), &str); 9] = [
+    type Fault = fn(&mut Day);
+    let cases: [(Fault, &str); 9] = [
         (|day| day.swap(Product::Gnv1b), "the pair is swapped"),
         (|day| day.swap(Product::Act1b), "the pair's are swapped"),
         (|day| day.files.retain(|file| file.satellite != Some('D')), "satellite D has no orbit"),
