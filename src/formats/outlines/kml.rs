@@ -20,7 +20,11 @@ pub(super) fn is_member(name: &str) -> bool {
 /// Reads every document in the archive, since the main one may only link to the others.
 pub(super) fn read_zipped(path: &Path) -> Result<Layer> {
     let (mut archive, mut layer) = (Archive::open(path)?, Layer::new(Crs::Degrees, Vec::new()));
-    for name in archive.names().into_iter().filter(|name| is_member(name)) {
+    let names: Vec<String> = archive.names().into_iter().filter(|name| is_member(name)).collect();
+    if names.is_empty() {
+        return parse(path, &text::read_to_string(path)?);
+    }
+    for name in names {
         let member = path.join(&name);
         let part = parse(&member, &text::decode(&member, archive.bytes(&name)?)?)?;
         layer.features.extend(part.features);

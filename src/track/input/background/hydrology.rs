@@ -108,9 +108,10 @@ impl Hydrology {
     pub fn read(&self, day: Date) -> Result<FieldSeries> {
         let around = self.around(day);
         let near = &self.steps[around.clone()];
-        // Each step may stand in for up to half its length beyond its ends.
+        // Each step may stand in for up to half its length beyond its ends, but not for a whole day that has none.
+        let has_step = near.iter().any(|step| step.overlap(Span::new(day.days(), day.days() + 1.0)) > 0.0);
         let is_covered = |time: f64| near.iter().any(|step| (time - step.mid()).abs() <= step.length());
-        if !(0..24).all(|hour| is_covered(day.days() + (f64::from(hour) + 0.5) / 24.0)) {
+        if !has_step || !(0..24).all(|hour| is_covered(day.days() + (f64::from(hour) + 0.5) / 24.0)) {
             let whole = Span::new(self.steps[0].start, self.steps[self.steps.len() - 1].end);
             return Err(Error::input(format!(
                 "the model does not cover {day}; its steps lie within {whole}"
