@@ -5,7 +5,7 @@ mod level1b;
 
 use std::fs;
 
-use crate::support::{Invocation, Workspace, assert_close, real_data};
+use crate::support::{Invocation, Workspace, assert_close, real_data, repository};
 
 const SETTINGS: &str = "input.max_degree = 8\nnoise.band_mhz = [0.8, 2]\n";
 const DAYS: [&str; 4] = ["2020-07-01", "2020-07-02", "2020-07-03", "2020-07-04"];
@@ -147,4 +147,28 @@ fn a_real_day_has_the_rms_that_scipy_finds_in_the_band() {
     let run = track(&workspace, "").succeeds();
     assert!(run.stderr.contains("4 gap(s), from 00:00:00 to 00:17:32, 16:05:14 to"), "{}", run.stderr);
     assert_close(&workspace.result("out/normals/track.nc").values("residual_rms"), &[5.008e-9], 2e-3);
+}
+
+/// The fixtures stand for a folder that a user has kept: never remake them.
+#[test]
+fn a_folder_of_format_version_1_still_opens_and_resumes() {
+    let workspace = Workspace::new();
+    workspace.write("job.toml", "input.max_degree = 3\nnoise.band_mhz = [0.4, 1]\nsimulate.days = 2");
+    let [day, result] =
+        [("track-day-v1.h5", "2020-07-01.h5"), ("track-v1.nc", "track.nc")].map(|(fixture, name)| {
+            workspace.write(
+                &format!("out/normals/{name}"),
+                fs::read(repository("tests/fixtures").join(fixture)).unwrap(),
+            )
+        });
+    let rms = workspace.result("out/normals/track.nc").values("residual_rms")[0];
+    workspace.geomass("report out/normals/track.nc -o old.html").succeeds();
+    let summary = track(&workspace, "--resume").summary();
+    assert_eq!((&summary["days_kept"], &summary["days_reduced"]), (&1.into(), &1.into()));
+    assert_eq!(workspace.result("out/normals/track.nc").values("residual_rms")[0], rms);
+
+    hdf5::File::append(day).unwrap().attr("format_version").unwrap().write_scalar(&2).unwrap();
+    track(&workspace, "--resume").fails(2, &["2020-07-01.h5", "format_version 2"]);
+    netcdf::append(result).unwrap().add_attribute("format_version", 2).unwrap();
+    workspace.geomass("report out/normals/track.nc -o new.html").fails(2, &["format_version 2"]);
 }

@@ -10,10 +10,9 @@ import numpy as np
 from ... import program
 from ...daily.files import fields, variable
 from ...mascon import configs
-from ...mascon.level2_files import read_field
 from ...mascon.result import Array, rms
 from ...session import Session
-from .laser_model import BAND_HZ, MAX_DEGREE, SECONDS, LaserDay, as_vector, laser_day
+from .laser_model import BAND_HZ, MAX_DEGREE, SECONDS, LaserDay, icgem_field, laser_day
 
 # The most that may be left on withheld revolutions, in nm/s².
 _MOST_LEFT = {"2020-07-02": 0.52, "2020-08-01": 0.60}
@@ -131,4 +130,4 @@ def _mascon_field(session: Session, normals: Path) -> Array:
     result, folder = session.run("mascon", config, name="day").output, session.work / "day-fields"
     shutil.rmtree(folder, ignore_errors=True)
     program.tool("convert", result, "--max-degree", MAX_DEGREE, "-o", folder)
-    return as_vector(read_field(next(folder.glob("*.gfc")), MAX_DEGREE).coefficients)
+    return icgem_field(next(folder.glob("*.gfc")).read_text())

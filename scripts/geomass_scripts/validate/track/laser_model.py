@@ -1,7 +1,6 @@
 """The two real days of laser data, modelled without geomass: SciPy's filter, and partials by finite differences."""
 
 import functools
-import io
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -58,7 +57,15 @@ class LaserDay:
         return float((weights * ours * theirs).sum() / np.sqrt((weights * ours**2).sum() * (weights * theirs**2).sum()))
 
 
-def as_vector(coefficients: Coefficients) -> Array:
+def icgem_field(text: str) -> Array:
+    coefficients = np.zeros((MAX_DEGREE + 1, MAX_DEGREE + 1), dtype=complex)
+    for words in (line.replace("D", "E").split() for line in text.splitlines() if line.startswith("gfc")):
+        if int(words[1]) <= MAX_DEGREE:
+            coefficients[int(words[1]), int(words[2])] = complex(float(words[3]), float(words[4]))
+    return _as_vector(coefficients)
+
+
+def _as_vector(coefficients: Coefficients) -> Array:
     chosen = coefficients[_DEGREES, _ORDERS]
     return np.where(_IS_SINE, chosen.imag, chosen.real)
 
@@ -115,18 +122,13 @@ def _months(folder: Path) -> tuple[list[Path], Array, Array]:
     read = [(path, read_field(path, MAX_DEGREE)) for path in sorted(folder.glob("*_GRFO_*"))]
     read = [(path, field) for path, field in read if np.mean(field.span) > _FIRST_MONTH]
     days = np.array([np.mean(field.span) for _, field in read])
-    return [path for path, _ in read], days, np.array([as_vector(field.coefficients) for _, field in read])
+    return [path for path, _ in read], days, np.array([_as_vector(field.coefficients) for _, field in read])
 
 
 @functools.cache
 def _static_field(path: Path) -> Array:
-    coefficients = np.zeros((MAX_DEGREE + 1, MAX_DEGREE + 1), dtype=complex)
     with zipfile.ZipFile(path) as archive:
-        for line in io.TextIOWrapper(archive.open(path.stem), "latin1"):
-            words = line.replace("D", "E").split()
-            if words[:1] == ["gfc"] and int(words[1]) <= MAX_DEGREE:
-                coefficients[int(words[1]), int(words[2])] = complex(float(words[3]), float(words[4]))
-    return as_vector(coefficients)
+        return icgem_field(archive.read(path.stem).decode("latin1"))
 
 
 def _smoothed_map(field: Array) -> Array:
