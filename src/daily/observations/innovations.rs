@@ -20,14 +20,15 @@ use crate::daily::smoother::estimates::{Estimate, Estimates};
 use crate::daily::smoother::time_block::Observations;
 use crate::error::Result;
 use crate::linalg::dense::{add_product, columns, columns_mut, dot};
-use crate::linalg::packed::add_packed_product;
+use crate::linalg::packed::{add_packed_product, triangle};
 
 /// Each day that is tested is read once more, so one in this many is, within these limits.
 const ONE_DAY_IN: usize = 8;
 const TESTED_DAYS: [usize; 2] = [12, 200];
-/// A mean square fails above the first number plus the second over the root of the number of days. The margin
-/// allows for coefficients that all move together, which leaves a day a single degree of freedom.
-const LIMIT: [f64; 2] = [1.5, 8.0];
+/// Chance makes a true model fail with a probability under e to minus this.
+const SURPRISE: f64 = 7.0;
+/// A smaller ratio passes however certain it is, since no real model is exact.
+const LEAST_LIMIT: f64 = 1.15;
 
 /// Each ratio is the rms of a misfit over the most that the model expects of it.
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -35,6 +36,8 @@ pub struct Innovations {
     pub days_tested: usize,
     pub data_ratio: f64,
     pub process_ratio: f64,
+    /// The ratio above which either fails.
+    pub limit: f64,
 }
 
 impl Innovations {
@@ -62,21 +65,25 @@ impl Innovations {
         }
         let misfits = own.iter().map(|(day, fields)| misfits(*day, fields, departures, dynamics, estimate));
         let all = cluster.all_gather(cluster.agree(misfits.collect::<Result<Vec<_>>>())?.as_flattened());
-        let [data_ratio, process_ratio] = [0, 1].map(|which| {
-            (all.iter().skip(which).step_by(2).sum::<f64>() / days_tested as f64).max(0.0).sqrt()
-        });
-        Ok((days_tested > 0).then_some(Self { days_tested, data_ratio, process_ratio }))
+        let of_days = |which: usize| all.iter().copied().skip(which).step_by(3);
+        let mean = |which: usize| of_days(which).sum::<f64>() / days_tested as f64;
+        let [data_ratio, process_ratio] = [0, 1].map(|which| mean(which).max(0.0).sqrt());
+        // This is the tail bound of Laurent and Massart (2000) for a weighted sum of squares of normal variables.
+        // A day's largest weight is at most the root of the sum of its weights' squares.
+        let largest = of_days(2).fold(0.0, f64::max).sqrt() / days_tested as f64;
+        let margin = 2.0 * (SURPRISE * mean(2) / days_tested as f64).sqrt() + 2.0 * SURPRISE * largest;
+        let limit = (1.0 + margin).sqrt().max(LEAST_LIMIT);
+        Ok((days_tested > 0).then_some(Self { days_tested, data_ratio, process_ratio, limit }))
     }
 
     pub fn passes(&self) -> bool {
-        self.data_ratio.max(self.process_ratio).powi(2)
-            <= LIMIT[0] + LIMIT[1] / (self.days_tested as f64).sqrt()
+        self.data_ratio.max(self.process_ratio) <= self.limit
     }
 
     pub fn warning(&self) -> String {
         format!(
-            "the test of the innovations fails, so the errors are far larger than their sigmas: the data's misfit is \
-             {:.1} times, and the daily steps are {:.1} times, the most that the model allows. The process model lacks \
+            "the test of the innovations fails, so the errors may be many times their sigmas: the data's misfit is \
+             {:.2} times, and the daily steps are {:.2} times, the most that the model allows. The process model lacks \
              signal, as that of a regional or land-only series does; add the other models with process.models, or \
              give a mascon result as process.file. Or else the equations understate their noise, or need input.baseline",
             self.data_ratio, self.process_ratio
@@ -84,14 +91,15 @@ impl Innovations {
     }
 }
 
-/// The two mean squares of one day. `fields` are the estimates of the day before, if there is one, and of the day.
+/// The two mean squares of one day, and how unevenly chance weighs on them.
+/// `fields` are the estimates of the day before, if there is one, and of the day.
 fn misfits(
     day: usize,
     fields: &[Vec<f64>],
     departures: &Departures,
     dynamics: &Dynamics,
     estimate: Estimate,
-) -> Result<[f64; 2]> {
+) -> Result<[f64; 3]> {
     let field = &fields[fields.len() - 1];
     let size = field.len();
     let (mut equations, mut left) = (Information::zeros(size), vec![0.0; size]);
@@ -112,5 +120,20 @@ fn misfits(
         left.fill(0.0);
         add_packed_product(weights.matrix(), size, &step, &mut left);
     }
-    Ok([of_data, dot(&step, &left) / size as f64])
+    Ok([of_data, dot(&step, &left) / size as f64, squared_weights(&equations)])
+}
+
+/// The mean of g_i² / N_ii is a weighted sum of squares, whose weights are at most the eigenvalues of N scaled to
+/// a unit diagonal, over their number. This is the sum of those weights' squares. It is at least 1 / n, which is
+/// the value for the steps, so it serves both tests.
+fn squared_weights(equations: &Information) -> f64 {
+    let inverses = Vec::from_iter(
+        equations.diagonal().into_iter().map(|weight| if weight > 0.0 { weight.recip() } else { 0.0 }),
+    );
+    let seen = inverses.iter().filter(|&&inverse| inverse > 0.0).count().max(1) as f64;
+    let left_of_diagonal = |row: usize| {
+        let entries = equations.matrix()[triangle(row)..][..row].iter().zip(&inverses);
+        inverses[row] * entries.map(|(entry, inverse)| entry * inverse * entry).sum::<f64>()
+    };
+    (seen + 2.0 * (0..inverses.len()).map(left_of_diagonal).sum::<f64>()) / (seen * seen)
 }

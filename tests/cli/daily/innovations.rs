@@ -18,6 +18,26 @@ fn write_part(workspace: &Workspace, name: &str, keep: impl Fn(usize, usize) -> 
 }
 
 #[test]
+fn a_model_with_a_thirtieth_of_the_variance_fails_the_test() {
+    let workspace = Workspace::new();
+    let simulate = "simulate = { days = 30, series_days = 800, truth = 'earth' }";
+    workspace.write("job.toml", format!("{SIMULATED}{simulate}"));
+    let has_failed = |key: &str| {
+        let summary = workspace.geomass(super::RUN).set(key, "process.h5").summary();
+        summary["warnings"].to_string().contains("the test of the innovations fails")
+    };
+    assert!(!has_failed("process.save"));
+    let file = hdf5::File::append(workspace.path("process.h5")).unwrap();
+    for matrix in ["noise", "initial"].map(|name| file.dataset(name).unwrap()) {
+        matrix
+            .write_raw(&Vec::from_iter(matrix.read_raw::<f64>().unwrap().iter().map(|value| value / 30.0)))
+            .unwrap();
+    }
+    file.close().unwrap();
+    assert!(has_failed("process.file"));
+}
+
+#[test]
 fn a_regional_series_fails_the_test_and_its_sum_with_the_rest_passes() {
     let workspace = Workspace::new();
     workspace.write("whole.toml", format!("{SIMULATED}simulate.days = 740\nsolver.sigmas = false"));
