@@ -4,7 +4,7 @@ use super::dataset;
 use crate::support::{Workspace, assert_close};
 
 const MASCON: &str = "input = { max_degree = 8, baseline = false, apriori = 'static.gfc' }\n\
-                      grid.resolution_deg = 10\noutput.grid = false\n";
+                      grid.resolution_deg = 10\nsolver.tolerance = 1e-11\noutput.grid = false\n";
 const SIZE: usize = 77;
 /// 2020-06-29.
 const FIRST_DAY: f64 = 6754.0;
