@@ -10,7 +10,7 @@ struct Made(netcdf::FileMut);
 impl Made {
     fn new(workspace: &Workspace, name: &str, dimensions: &[(&str, usize)]) -> Self {
         let mut file = netcdf::create(workspace.path(name)).unwrap();
-        dimensions.iter().for_each(|&(name, length)| drop(file.add_dimension(name, length).unwrap()));
+        dimensions.iter().for_each(|&(name, length)| _ = file.add_dimension(name, length).unwrap());
         Self(file)
     }
 

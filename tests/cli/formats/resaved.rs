@@ -27,8 +27,7 @@ fn other_units(name: &str, units: &str) -> Option<(&'static str, f64, f64)> {
 /// order and other units, latitude and time fall, and the time bounds get CDO's name.
 fn resave(from: &Path, to: &Path, dropped: &[&str]) {
     let (old, mut new) = (netcdf::open(from).unwrap(), netcdf::create(to).unwrap());
-    old.dimensions()
-        .for_each(|dimension| drop(new.add_dimension(&dimension.name(), dimension.len()).unwrap()));
+    old.dimensions().for_each(|dimension| _ = new.add_dimension(&dimension.name(), dimension.len()).unwrap());
     for attribute in old.attributes().filter(|attribute| !dropped.contains(&attribute.name())) {
         new.add_attribute(attribute.name(), attribute.value().unwrap()).unwrap();
     }

@@ -21,11 +21,11 @@ from .runs import solve
 _CARON_2018 = "grace/aux/gia/GIA.Caron_et_al_2018.txt.gz"
 _CARON_2019 = "evidence/gia/GIA.Caron_Ivins_2019.txt.gz"
 _ICE_6G_C = "evidence/gia/GIA.ICE-6G_C.txt.gz"
-# The region, the end of its JSON keys, its unit, and the range of the errors that the centres and IMBIE publish.
+# The region, the form of its JSON keys, its unit, and the range of the errors that the centres and IMBIE publish.
 _PUBLISHED = [
-    ("greenland", "gt_per_year", "Gt/yr", 5, 25),
-    ("antarctica", "gt_per_year", "Gt/yr", 10, 50),
-    ("ocean", "sea_level_equivalent_mm_per_year", "mm/yr", 0.1, 0.35),
+    ("greenland", "trend_{}gt_per_year", "Gt/yr", 5, 25),
+    ("antarctica", "trend_{}gt_per_year", "Gt/yr", 10, 50),
+    ("ocean", "trend_sea_level_equivalent_{}mm_per_year", "mm/yr", 0.1, 0.35),
 ]
 
 
@@ -135,10 +135,10 @@ def _alternatives(session: Session) -> Settings:
 
 def _note_budget(session: Session, words: str, result: Path) -> None:
     found = _summaries(result, *(region for region, *_ in _PUBLISHED))
-    for summary, (region, ending, unit, least, most) in zip(found, _PUBLISHED, strict=True):
-        parts = ", ".join(f"{name} {value:.3g}" for name, value in summary[f"trend_budget_{ending}"].items())
-        name = f"{words}: {region}, {summary[f'trend_{ending}']:.4g}; {parts}; total"
-        session.target(name, summary[f"trend_total_sigma_{ending}"], unit, at_least=least, at_most=most)
+    for summary, (region, key, unit, least, most) in zip(found, _PUBLISHED, strict=True):
+        parts = ", ".join(f"{name} {value:.3g}" for name, value in summary[key.format("budget_")].items())
+        name = f"{words}: {region}, {summary[key.format('')]:.4g}; {parts}; total"
+        session.target(name, summary[key.format("total_sigma_")], unit, at_least=least, at_most=most)
 
 
 def _summaries(result: Path, *regions: str | Path) -> list[dict[str, Any]]:

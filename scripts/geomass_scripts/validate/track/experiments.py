@@ -35,12 +35,13 @@ def formal_errors(session: Session) -> None:
     sizes = {"input.max_degree": 12 if session.quick else 20, "simulate.days": 2 if session.quick else 4}
     config = {**_SIMULATED, **sizes, "simulate.level1b.signal": 0, "simulate.level1b.max_degree": 20}
     session.target("errors over formal errors", _spread(session, config), at_least=0.85, at_most=1.15)
-    for name, settings in [
+    variants: list[tuple[str, Settings]] = [
         ("the noise taken to be white", {"dynamic.filter_order": 0}),
         ("arcs of 3 hours", {"dynamic.arc_hours": 3}),
         ("no accelerometers", {"dynamic.accelerometers": False}),
         ("water that the background lacks", {"simulate.level1b.signal": 1}),
-    ]:
+    ]
+    for name, settings in variants:
         session.note(f"the same with {name}", _spread(session, {**config, **settings}))
 
 
