@@ -16,7 +16,7 @@ use super::lock::lock;
 use super::log::Log;
 use super::monitor::Monitor;
 use super::plan::Plan;
-use super::result::{ResultTarget, changed_input, earlier_result, is_result_of};
+use super::result::{ResultTarget, difference_from_result, earlier_result, is_result_of};
 use super::summary::{Outcome, Status, Summary};
 use crate::cluster::Cluster;
 use crate::error::{Error, ErrorKind, InFile, Result};
@@ -102,7 +102,13 @@ impl<J: Job> Prepared<J> {
         let job = J::prepare(config, &mut inputs, cluster).map_err(|error| text.locate(error))?;
         let output = request.output();
         cluster.on_root(|| {
-            if inputs.contains(&output) || is_same_file(&output, &request.config) {
+            let is_input = inputs.contains(&output) || is_same_file(&output, &request.config);
+            if is_input && request.dry_run && request.output.is_none() {
+                tracing::warn!(
+                    "the default output, {}, is also an input, so a real run needs -o",
+                    output.display()
+                );
+            } else if is_input {
                 return Err(Error::in_file(&output, "the output is also an input; choose another with -o"));
             }
             let overwrite = request.force || request.resume || request.dry_run;
@@ -300,11 +306,10 @@ fn clear_the_way<J: Job>(
         // It only describes the parts, and the job checks those itself.
     } else if output.exists() && !request.force {
         match earlier_result(&output, identity) {
-            None => match changed_input(&output, identity) {
+            None => match difference_from_result(&output, identity) {
                 Some(change) => {
-                    let message = format!(
-                        "the file exists, and is from other inputs: {change}; pass --force to overwrite it"
-                    );
+                    let message =
+                        format!("the file exists, and is from {change}; pass --force to overwrite it");
                     return Err(Error::in_file(&output, message));
                 }
                 None => atomic::check_writable(&output, atomic::Overwrite::Refused)?,

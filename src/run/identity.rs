@@ -90,18 +90,28 @@ impl Identity {
         }
         let completed = nested(&saved.settings).and_then(|config| self.with_defaults?(config));
         saved.settings = without(completed.as_ref().map_or(saved.settings, keys::flatten), self.free);
-        let mut keys = self.settings.keys().chain(saved.settings.keys());
-        if let Some(key) = keys.find(|&key| self.settings.get(key) != saved.settings.get(key)) {
+        self.difference(&saved.settings, &saved.inputs)
+            .map_or(Ok(()), |change| Err(format!("the checkpoint is from {change}")))
+    }
+
+    /// Takes the attributes of a result of this job, and names the first difference of its run from this one.
+    pub fn difference_from_result(&self, config: &str, inputs: &str) -> Option<String> {
+        let settings = without(keys::flatten(&self.with_defaults?(Common::strip(config)?)?), self.free);
+        self.difference(&settings, &InputFile::of_listing(inputs))
+    }
+
+    fn difference(&self, settings: &Settings, inputs: &[InputFile]) -> Option<String> {
+        let mut keys = self.settings.keys().chain(settings.keys());
+        if let Some(key) = keys.find(|&key| self.settings.get(key) != settings.get(key)) {
             let [then, now] =
-                [&saved, self].map(|run| run.settings.get(key).map_or("not set", String::as_str));
-            return Err(format!("the checkpoint is from other settings: {key} was {then} and is {now}"));
+                [settings, &self.settings].map(|run| run.get(key).map_or("not set", String::as_str));
+            return Some(format!("other settings: {key} was {then} and is {now}"));
         }
-        self.changed_input(&saved.inputs)
-            .map_or(Ok(()), |change| Err(format!("the checkpoint is from other inputs: {change}")))
+        self.changed_input(inputs).map(|change| format!("other inputs: {change}"))
     }
 
     /// Names the first difference of our inputs from those of an `earlier` run.
-    pub fn changed_input(&self, earlier: &[InputFile]) -> Option<String> {
+    fn changed_input(&self, earlier: &[InputFile]) -> Option<String> {
         // Version 0.1.0 did not count the files beside a shapefile.
         let is_companion = |file: &InputFile| {
             [".dbf", ".prj", ".cpg", ".shx"].iter().any(|ending| file.path.to_lowercase().ends_with(ending))

@@ -4,7 +4,6 @@ use std::ops::{Deref, DerefMut};
 use std::path::Path;
 
 use super::identity::Identity;
-use super::inputs::InputFile;
 use super::monitor::Monitor;
 use super::summary::Outcome;
 use crate::cluster::Cluster;
@@ -115,9 +114,9 @@ pub(super) fn earlier_result(path: &Path, identity: &Identity) -> Option<(String
     Some((config, outcome))
 }
 
-/// The first input in which the result at `path`, if it is one of this job, differs from this run.
-pub(super) fn changed_input(path: &Path, identity: &Identity) -> Option<String> {
+/// The first setting or input in which the result at `path`, if it is one of this job, differs from this run.
+pub(super) fn difference_from_result(path: &Path, identity: &Identity) -> Option<String> {
     let result =
         ResultReader::open(path).ok().filter(|result| result.job().as_ref() == Some(&identity.job))?;
-    identity.changed_input(&InputFile::of_listing(&result.text("inputs").unwrap_or_default()))
+    identity.difference_from_result(&result.text("config")?, &result.text("inputs").unwrap_or_default())
 }

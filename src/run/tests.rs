@@ -179,7 +179,7 @@ fn a_result_names_its_settings_and_inputs_and_is_not_overwritten_unasked() {
     assert!(result.text("inputs").unwrap().starts_with("ba7816bf"));
     drop(result);
     folder.refuses(1, "", "--force");
-    folder.refuses(1, "--resume solver.steps=7", "--force");
+    folder.refuses(1, "--resume solver.steps=7", "and is 7; pass --force");
     folder.refuses(1, "--force files=job.nc", "also an input");
     let again = folder.run(1, "--resume").unwrap();
     assert!(again.status == Status::Done && again.fields["seconds"].get("count").is_none());

@@ -74,6 +74,7 @@ impl SoilMoisture {
         if !series.rescale {
             return Ok(series);
         }
+        let has_series = cluster.any(series.samples.iter().any(|samples| samples.len() > 1));
         let mut counts = [0.0; 3];
         for samples in series.samples.iter_mut().filter(|samples| !samples.is_empty()) {
             if samples.iter().all(|sample| sample.value == samples[0].value) {
@@ -84,7 +85,7 @@ impl SoilMoisture {
         }
         cluster.sum(&mut counts);
         let [constant, short, long] = counts;
-        if short + long == 0.0 {
+        if !has_series {
             let message = "needs two different values in a cell, and no cell has them within the run; give the files of more days, or set it to false";
             return Err(Error::at_key(&format!("{KEY}.rescale"), message));
         }
