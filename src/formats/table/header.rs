@@ -1,6 +1,6 @@
 //! What a column's heading says: its name, and its unit in brackets, in a second row or in a suffix.
 
-const LENGTHS: [(&str, &str); 8] = [
+const LENGTHS: [(&str, &str); 14] = [
     ("mm", "mm"),
     ("cm", "cm"),
     ("m", "m"),
@@ -9,7 +9,15 @@ const LENGTHS: [(&str, &str); 8] = [
     ("inches", "in"),
     ("ft", "ft"),
     ("feet", "ft"),
+    ("millimeters", "mm"),
+    ("millimetres", "mm"),
+    ("centimeters", "cm"),
+    ("centimetres", "cm"),
+    ("meters", "m"),
+    ("metres", "m"),
 ];
+/// What follows a length that is a height of water, as in `cm w.e.`.
+const OF_WATER: [&str; 6] = ["ewh", "ewt", "lwe", "we", "weq", "h2o"];
 const PERIODS: [(&str, &str); 10] = [
     ("s", "s"),
     ("h", "h"),
@@ -111,6 +119,11 @@ fn spelt_unit(words: &[String]) -> Option<String> {
     let look_up = |table: &[(&str, &'static str)], word: &str| {
         table.iter().find(|(spelling, _)| *spelling == word).map(|(_, unit)| *unit)
     };
+    // The "in" of `tws_in_ewh` is no unit.
+    let height = OF_WATER.iter().find_map(|water| look_up(&LENGTHS, glued.strip_suffix(*water)?));
+    if let Some(unit) = height.filter(|unit| *unit != "in") {
+        return Some(unit.into());
+    }
     let rate =
         |length, period| Some(format!("{}/{}", look_up(&LENGTHS, length)?, look_up(&PERIODS, period)?));
     match words {

@@ -210,3 +210,12 @@ fn a_workbook_gives_the_clean_table() {
     assert_eq!(table.line(0), 3);
     assert_eq!(rows_of(table).unwrap(), clean());
 }
+
+#[test]
+fn a_height_of_water_keeps_its_unit() {
+    let names = table("a_cm_ewh,b_cmwe,c_meters,tws_in_ewh\n1,2,3,4\n");
+    let units = Vec::from_iter((0..4).map(|column| names.unit(column)));
+    assert_eq!(units, [Some("cm"), Some("cm"), Some("m"), None]);
+    let text = "date,tws\n,cm w.e.\n2002-01-01,1\n2002-02-01,2\n";
+    assert_eq!(Table::parse(Path::new("table"), text, &["date"]).unwrap().unit(1), Some("cm w.e."));
+}
