@@ -75,7 +75,7 @@ impl Heading {
         let stated = [in_brackets, below.map(without_brackets)];
         let stated = stated.into_iter().flatten().find(|unit| !["", "-"].contains(unit));
         let (stem, suffix) = split_suffix(name).map_or((key(name), None), |(stem, unit)| (stem, Some(unit)));
-        Self { stem, unit: stated.map(String::from).or(suffix) }
+        Self { stem, unit: stated.map(String::from).or(suffix).or_else(|| unit_within(name)) }
     }
 }
 
@@ -90,6 +90,13 @@ pub(super) fn key(name: &str) -> String {
 pub(super) fn split_unit(name: &str) -> (&str, Option<&str>) {
     let split = name.strip_suffix([')', ']']).and_then(|rest| rest.split_once(['(', '[']));
     split.map_or((name, None), |(name, unit)| (name, Some(unit.trim())))
+}
+
+/// The unit of `tws (cm) anomaly`. Brackets in the middle of a name may hold anything, so it must be a known one.
+fn unit_within(name: &str) -> Option<String> {
+    let (_, rest) = name.split_once(['(', '[', '{'])?;
+    let (inside, _) = rest.split_once([')', ']', '}'])?;
+    spelt_unit(&words(inside))
 }
 
 fn without_brackets(cell: &str) -> &str {

@@ -219,3 +219,9 @@ fn a_height_of_water_keeps_its_unit() {
     let text = "date,tws\n,cm w.e.\n2002-01-01,1\n2002-02-01,2\n";
     assert_eq!(Table::parse(Path::new("table"), text, &["date"]).unwrap().unit(1), Some("cm w.e."));
 }
+
+#[test]
+fn a_unit_may_stand_in_the_middle_of_a_name() {
+    let names = table("tws (cm) anomaly,tws (CSR) anomaly\n1,2\n");
+    assert_eq!([names.unit(0), names.unit(1)], [Some("cm"), None]);
+}
