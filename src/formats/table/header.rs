@@ -107,7 +107,17 @@ fn without_brackets(cell: &str) -> &str {
 /// Whether a cell holds a unit and nothing else.
 pub(super) fn is_unit(cell: &str) -> bool {
     let is_date_pattern = cell.to_lowercase().contains("yyyy");
-    without_brackets(cell) != cell || is_date_pattern || spelt_unit(&words(cell)).is_some()
+    without_brackets(cell) != cell
+        || is_date_pattern
+        || is_scaled_unit(cell)
+        || spelt_unit(&words(cell)).is_some()
+}
+
+/// Whether a cell holds a fraction of a unit, such as `0.1 mm`.
+pub(super) fn is_scaled_unit(cell: &str) -> bool {
+    cell.split_once(' ').is_some_and(|(factor, unit)| {
+        ["0.1", "0.01", "0.001"].contains(&factor) && spelt_unit(&words(unit)).is_some()
+    })
 }
 
 /// The words of a name, without the "per" and the exponent -1 of a rate.

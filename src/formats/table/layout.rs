@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::decimal::looks_numeric;
-use super::header::{Heading, is_unit, key, split_unit};
+use super::header::{Heading, is_scaled_unit, is_unit, key, split_unit};
 use super::rows::Rows;
 use crate::error::{Error, Result};
 use crate::formats::assumption::assumed;
@@ -122,7 +122,8 @@ fn is_wordy(rows: &Rows, row: usize) -> bool {
     let is_word = |cell: &str| !cell.starts_with(|c: char| c.is_ascii_digit()) && !is_value(cell);
     let has_units = || rows.cells(row).any(is_unit);
     let is_dashes = rows.count(row) > 1 && rows.cells(row).all(|cell| ["", "-"].contains(&cell));
-    let is_words = rows.cells(row).all(|cell| is_word(cell) || (cell == "1" && has_units()));
+    let is_words =
+        rows.cells(row).all(|cell| is_word(cell) || is_scaled_unit(cell) || (cell == "1" && has_units()));
     is_dashes || (is_words && !rows.cells(row).all(is_missing))
 }
 

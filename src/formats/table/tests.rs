@@ -225,3 +225,10 @@ fn a_unit_may_stand_in_the_middle_of_a_name() {
     let names = table("tws (cm) anomaly,tws (CSR) anomaly\n1,2\n");
     assert_eq!([names.unit(0), names.unit(1)], [Some("cm"), None]);
 }
+
+#[test]
+fn a_row_of_units_may_hold_tenths() {
+    let text = "date,rain,tmin\n#,0.1 mm,C\n2002-01-01,5,20\n2002-01-02,0,21\n";
+    let table = Table::parse(Path::new("table"), text, &["rain"]).unwrap();
+    assert_eq!((table.unit(1), table.unit(2), table.len()), (Some("0.1 mm"), Some("C"), 2));
+}
