@@ -255,7 +255,7 @@ mod tests {
     #[test]
     fn repeated_rows_count_once_in_any_order_but_namesakes_and_neighbours_do_not() {
         let mut rows =
-            ["A,45,-80,1,0.5", "A,45,-80,3,0.4", "A,45.001,280,2,0.6", "A,47,-80,4,0.5", "B,45,-80,5,0.5"];
+            ["A,45,-80,1,0.5", "A,45,-80,3,0.4", "a,45.001,280,2,0.6", "A,47,-80,4,0.5", "B,45,-80,5,0.5"];
         for _ in 0..2 {
             let sites = parsed(&format!("station,lat,lon,rate,sigma\n{}\n", rows.join("\n")), None).unwrap();
             assert_eq!((sites.len(), sites.iter().map(|site| site.rate).sum::<f64>()), (3, 12.0));

@@ -51,7 +51,7 @@ pub(super) fn one_for_each_station(rows: Vec<Site>) -> Vec<Site> {
         let identity = if row.name.is_empty() || row.name.starts_with(UNNAMED) {
             format!("{:?}", [row.lat, row.lon, row.rate, row.sigma])
         } else {
-            row.name.clone()
+            row.name.to_uppercase()
         };
         let known = namesakes.entry(identity).or_default();
         let is_near =
