@@ -64,6 +64,7 @@ impl Alternatives {
         let own = inputs.optional_file("input.gia", input.gia.as_ref())?;
         let mut others = inputs.files("uncertainty.gia", &settings.gia)?;
         if own.is_some() || !series.applied.rebound_removed {
+            let others = without(own.as_deref(), others);
             all.add_rebound(own, &others, share)?;
         } else if others.is_empty() {
             let note = "Rebound is left out of the budget: the fields came without it. List the model that their maker \
@@ -80,11 +81,11 @@ impl Alternatives {
 
         let of_centres = input.centres.iter().filter_map(|centre| centre.degree1.as_ref());
         let own = inputs.optional_file("input.degree1", input.degree1.iter().chain(of_centres).next())?;
-        let others = inputs.files("uncertainty.degree1", &settings.degree1)?;
+        let others = without(own.as_deref(), inputs.files("uncertainty.degree1", &settings.degree1)?);
         all.add_degree_one(own, &others, share)?;
 
         let own = inputs.optional_file("input.low_degrees", input.low_degrees.as_ref())?;
-        let others = inputs.files("uncertainty.low_degrees", &settings.low_degrees)?;
+        let others = without(own.as_deref(), inputs.files("uncertainty.low_degrees", &settings.low_degrees)?);
         let c30_from = input.c30_from.unwrap_or_else(default_c30_from).days();
         all.add_zonals(own, &others, c30_from, &series.applied.zonal_changes, share)?;
         Ok(Some(all))
@@ -288,6 +289,14 @@ impl Alternatives {
         let perturbations = self.changes.into_iter().map(perturbation).collect();
         Budget { perturbations, origin, rebound_share: self.rebound_share, notes: self.notes }
     }
+}
+
+/// A glob may match the run's own file too, whose change of zero would lower the rms.
+fn without(own: Option<&Path>, mut others: Vec<PathBuf>) -> Vec<PathBuf> {
+    if let Some(own) = own.and_then(|path| path.canonicalize().ok()) {
+        others.retain(|path| !path.canonicalize().is_ok_and(|path| path == own));
+    }
+    others
 }
 
 fn refuse_others(key: &str, others: &[PathBuf]) -> Result<()> {

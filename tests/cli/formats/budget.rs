@@ -87,6 +87,10 @@ fn a_share_of_the_correction_stands_in_for_other_models_and_makes_up_for_close_o
     // A model that differs by 12 % leaves √(20² − 12²) = 16 %.
     workspace.geomass("mascon job.toml -o near.nc --set uncertainty.gia=near.gfc").succeeds();
     assert!((workspace.result("near.nc").number("rebound_share") - 0.16).abs() < 1e-6);
+    workspace
+        .geomass("mascon job.toml -o own.nc --set uncertainty.gia=own.gfc --set uncertainty.degree1=own.txt")
+        .succeeds();
+    assert_eq!(workspace.result("own.nc").text("error_budget"), notes);
     workspace.write("short.txt", degree1_table(1));
     workspace
         .geomass("mascon job.toml -o a.nc --set uncertainty.degree1=short.txt")
