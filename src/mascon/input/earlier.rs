@@ -41,6 +41,12 @@ pub fn check(path: &Path, config: &Config, inputs: &Inputs) -> Result<usize> {
         if let Some((_, changed)) = files.find(|(checksum, _)| !checksums.contains(checksum)) {
             return Err(file.error(format!("was solved without {changed} as it is now")));
         }
+        // The result lists the files on which its mascons depend first, and then those of its budget.
+        let mut used =
+            checksums.lines().take(listing.lines().count()).filter_map(|line| line.split_once("  "));
+        if let Some((_, lost)) = used.find(|(checksum, _)| !listing.contains(checksum)) {
+            return Err(file.error(format!("was solved with {lost}, which this run lacks")));
+        }
         if file.number("converged") == Some(0.0) {
             return Err(file.error("has not converged; go on with --resume first"));
         }
