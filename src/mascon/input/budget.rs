@@ -126,8 +126,9 @@ impl Alternatives {
         let of_correction = format!("{} of the correction", percent(self.rebound_share));
         self.notes.push(match others {
             [] => format!(
-                "Rebound: there is only one model, so its error is taken as {of_correction}, both as a whole and region \
-                 by region; uncertainty.gia takes other models."
+                "Rebound: there is only one model, {}, so its error is taken as {of_correction}, both as a whole and \
+                 region by region; uncertainty.gia takes other models.",
+                file_name(&own)
             ),
             _ if self.rebound_share == 0.0 => format!("Rebound: the rms change with {}.", listed(others)),
             _ => format!(
