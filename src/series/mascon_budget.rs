@@ -8,7 +8,7 @@ use crate::earth::constants::{DAYS_PER_YEAR, MEAN_RADIUS_KM};
 use crate::earth::grid::{Grid, unit_vector};
 use crate::error::Result;
 use crate::formats::mascon_result::errors::{
-    BUDGET_NOTES, REBOUND_CORRECTION, REBOUND_MODELS, REBOUND_ORIGIN, REBOUND_SHARE,
+    BUDGET_NOTES, BUDGET_VARIABLES, REBOUND_CORRECTION, REBOUND_MODELS, REBOUND_ORIGIN, REBOUND_SHARE,
 };
 use crate::formats::mascon_result::{MasconResult, Weights};
 
@@ -41,6 +41,11 @@ pub(super) fn terms_at(
 pub(super) fn budgets(result: &MasconResult, weights: &[Weights]) -> Result<Option<Vec<Budget>>> {
     let file = &result.file;
     let Some(notes) = file.text(BUDGET_NOTES) else { return Ok(None) };
+    let variables = file.text(BUDGET_VARIABLES).unwrap_or_default();
+    if let Some(lost) = variables.split_whitespace().find(|&name| !file.has(name)) {
+        tracing::warn!("the result has lost {lost}, which is part of its error budget, so there is no total");
+        return Ok(None);
+    }
     let models = result.rate_fields(REBOUND_MODELS)?;
     let correction = result.rate_fields(REBOUND_CORRECTION)?.pop();
     let regional = correction.as_ref().map(|rates| RegionalError::new(result, rates));

@@ -5,6 +5,8 @@ use crate::formats::result_reader::ResultReader;
 
 /// The attribute that says, a sentence a line, how the budget was found. A result without it has no budget.
 pub const BUDGET_NOTES: &str = "error_budget";
+/// The attribute that lists the variables of the budget, so that a copy which has lost one can be told.
+pub const BUDGET_VARIABLES: &str = "error_budget_variables";
 /// The attribute with the time at which the errors of rebound are zero.
 pub const REBOUND_ORIGIN: &str = "rebound_origin";
 /// The attribute with the share of the rebound correction that counts as error.

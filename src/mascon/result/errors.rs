@@ -4,8 +4,8 @@ use super::layout::on_mascons;
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::formats::mascon_result::errors::{
-    BUDGET_NOTES, DRAWS, LOW_DEGREE_TERMS, PACKED_DRAWS, Pair, REBOUND_CORRECTION, REBOUND_MODELS,
-    REBOUND_ORIGIN, REBOUND_SHARE, steps_of,
+    BUDGET_NOTES, BUDGET_VARIABLES, DRAWS, LOW_DEGREE_TERMS, PACKED_DRAWS, Pair, REBOUND_CORRECTION,
+    REBOUND_MODELS, REBOUND_ORIGIN, REBOUND_SHARE, steps_of,
 };
 use crate::formats::netcdf_writer::Variable;
 use crate::mascon::errors::{Budget, Response, Source, StoredSeries};
@@ -43,6 +43,12 @@ impl ErrorWriter<'_, '_> {
             ),
             (Source::LowDegrees, LOW_DEGREE_TERMS, "low_degree_term", "term of the low degrees' error"),
         ];
+        let is_held = |source: Source| budget.perturbations.iter().any(|each| each.source == source);
+        let held: Vec<&str> =
+            groups.iter().filter(|group| is_held(group.0)).map(|group| group.1[0]).collect();
+        if !held.is_empty() {
+            self.file.attribute(BUDGET_VARIABLES, held.join(" "))?;
+        }
         for (source, names, dimension, meaning) in groups {
             let (mut labels, mut rates, mut series) = (Vec::new(), Vec::new(), Vec::new());
             for (perturbation, response) in budget.perturbations.iter().zip(responses) {
