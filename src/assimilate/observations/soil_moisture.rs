@@ -84,7 +84,7 @@ impl SoilMoisture {
                 1.0;
         }
         cluster.sum(&mut counts);
-        let [constant, short, long] = counts;
+        let [constant, short, _] = counts;
         if !has_series {
             let message = "needs two different values in a cell, and no cell has them within the run; give the files of more days, or set it to false";
             return Err(Error::at_key(&format!("{KEY}.rescale"), message));
