@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, Result};
 use crate::run::config::{Patterns, within};
 
-/// Under the learnt prior. So many draws of Level-2 fields take about as long as the solution.
+/// Under the learnt prior. Each draw of a whole mission adds about an eighth of the solution's time.
 pub const DEFAULT_SAMPLES: usize = 8;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
