@@ -1,8 +1,10 @@
 //! Runs one cell's members through some days of perturbed weather.
 
+use std::sync::Arc;
+
 use super::noise::{FieldPoint, Key, LARGEST_NORMAL, QUANTILES};
 use crate::assimilate::config::Perturbations;
-use crate::assimilate::w3::{self, Constants, Day, Forcing, Work, row};
+use crate::assimilate::w3::{self, Constants, Day, Fit, Forcing, Parameters, Work, row};
 use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
 
 /// What the forecast knows of a cell.
@@ -13,9 +15,17 @@ pub struct Column {
     pub place: (f64, f64),
     /// Present if errors of rain are correlated between cells.
     pub rain: Option<FieldPoint>,
+    /// Present if the model is calibrated. `constants` are then those of the best set.
+    pub fit: Option<Arc<Fit>>,
 }
 
 impl Column {
+    /// The calibrated sets are dealt to the members in turn.
+    pub fn parameters(&self, member: usize) -> Parameters {
+        let own = self.constants.parameters();
+        self.fit.as_ref().map_or_else(|| own.clone(), |fit| fit.applied_to(own, member))
+    }
+
     /// The states of the cold start, as rows of `packs` packs.
     pub fn cold_start(&self, packs: usize) -> Vec<Pack> {
         self.constants.cold_start().iter().flat_map(|&value| vec![Pack::splat(value); packs]).collect()
@@ -140,7 +150,14 @@ impl Kernel for Days<'_> {
                     work.iter_mut().for_each(|work| work.forcing = forcing);
                 }
             }
-            w3::step::<L>(&forecast.column.constants, weather, reach, &mut work, before, after);
+            w3::step::<L, f64>(
+                std::slice::from_ref(&forecast.column.constants),
+                weather,
+                reach,
+                &mut work,
+                before,
+                after,
+            );
             before = after;
         }
     }

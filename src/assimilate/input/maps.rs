@@ -205,6 +205,7 @@ impl Maps {
             constants: Constants::new(self.parameters[cell].clone()),
             place: domain.places[cell],
             rain: None,
+            fit: None,
         };
         let columns: Vec<Column> = forcing.own.clone().map(column).collect();
         let mut states: Vec<_> = columns.iter().map(|column| column.cold_start(1)).collect();

@@ -43,6 +43,7 @@ pub fn read_problem(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> 
         constants: Constants::new(parameters),
         place,
         rain: (length_km > 0.0).then(|| FieldPoint::new(place, length_km)),
+        fit: None,
     };
     let columns = parameters.into_iter().zip(&domain.places).map(column).collect();
     let Config { ensemble, analysis, output, .. } = *config;

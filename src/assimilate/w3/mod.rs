@@ -2,7 +2,10 @@
 //!
 //! A cell has two response units, trees and grass. Water is in mm and fluxes in mm a day.
 
+mod adjustable;
 mod air;
+mod constants;
+mod fit;
 mod parameters;
 mod quantities;
 pub mod row;
@@ -11,7 +14,10 @@ mod step;
 mod tests;
 mod weather;
 
-pub use parameters::{Climate, Constants, LEAF_WATER, Parameter, ParameterSet, Parameters};
+pub use adjustable::{ADJUSTABLE, Adjustable};
+pub use constants::{Constants, LEAF_WATER, LaneValue};
+pub use fit::{Fit, FlowError};
+pub use parameters::{Climate, Parameter, ParameterSet, Parameters};
 pub use quantities::{OUTPUTS, Output, Store};
 pub use step::{Forcing, Work, step};
 pub use weather::{Day, Sun};

@@ -1,14 +1,8 @@
-//! The two published sets of parameters, and the constants that a step takes from them.
+//! The two published sets of parameters.
 
-use std::f64::consts::{LN_2, LOG2_E};
 use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Serialize};
-
-use super::row;
-
-/// Leaves are 80 % water: mm for each kg/m² of dry mass.
-pub const LEAF_WATER: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -46,6 +40,8 @@ const AMOUNT: [f64; 2] = [0.0, 1e3];
 const SOME_AMOUNT: [f64; 2] = [1e-3, 1e3];
 const DAYS: [f64; 2] = [1.0, 1e6];
 const MELT: [f64; 2] = [0.6 * 3.75653, 3.75653];
+/// °C at which snow starts to melt and half of the precipitation is snow, on a ramp 1 °C wide.
+const THRESHOLD: [f64; 2] = [-1.41934; 2];
 
 parameters! {
     TopCapacity "S0FC" DEPTH, [30.0; 2], [9.203, 88.38];
@@ -80,6 +76,7 @@ parameters! {
     Saturation "Sgref" DEPTH, [20.0; 2], [20.0; 2];
     GroundwaterRecession "K_gw" AMOUNT, [0.06; 2], [0.06; 2];
     StreamRecession "K_rout" AMOUNT, [0.77; 2], [0.77; 2];
+    SnowThreshold "TT" [-10.0, 10.0], THRESHOLD, THRESHOLD;
 }
 
 impl Parameter {
@@ -123,7 +120,7 @@ impl Climate {
 
 /// One cell's parameters, for trees and grass.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Parameters([[f64; 2]; COUNT]);
+pub struct Parameters<T = f64>(pub(super) [[T; 2]; COUNT]);
 
 impl Parameters {
     pub fn of(set: ParameterSet) -> Self {
@@ -131,10 +128,10 @@ impl Parameters {
     }
 }
 
-impl Index<Parameter> for Parameters {
-    type Output = [f64; 2];
+impl<T> Index<Parameter> for Parameters<T> {
+    type Output = [T; 2];
 
-    fn index(&self, parameter: Parameter) -> &[f64; 2] {
+    fn index(&self, parameter: Parameter) -> &[T; 2] {
         &self.0[parameter as usize]
     }
 }
@@ -144,107 +141,3 @@ impl IndexMut<Parameter> for Parameters {
         &mut self.0[parameter as usize]
     }
 }
-
-/// The parameters with everything worked out that does not change from day to day.
-#[derive(Clone)]
-pub struct Constants {
-    pub(super) given: Parameters,
-    /// The areas of trees and grass as shares of the cell.
-    pub area: [f64; 2],
-    /// Cover is 1 − 2 to the power of this times the leaf mass. The other exponents are of 2 as well.
-    pub(super) extinction: [f64; 2],
-    pub(super) mass_per_extinction: [f64; 2],
-    pub(super) largest_cover: [f64; 2],
-    pub(super) ground_heat_decay: [f64; 2],
-    /// Aerodynamic conductance for each m/s of wind.
-    pub(super) roughness: [f64; 2],
-    pub(super) canopy_resistance: [f64; 2],
-    /// Uptake, or the evaporation ratio, for each mm in the top, shallow and deep soil.
-    pub(super) supply: [[f64; 2]; 3],
-    /// β over the capacity of each layer.
-    pub(super) drainage_slope: [[f64; 2]; 3],
-    /// Interception by a canopy that fills, apart from its share of the rain, for each kg/m² of leaves.
-    pub(super) canopy_loss: [f64; 2],
-    pub(super) capillary_level: [f64; 2],
-    pub(super) growth_rate: [f64; 2],
-    pub(super) shedding_rate: [f64; 2],
-    pub(super) saturation_per_mm: f64,
-    pub(super) groundwater_outflow: f64,
-    pub(super) stream_outflow: f64,
-}
-
-impl Constants {
-    pub fn new(given: Parameters) -> Self {
-        use Parameter::*;
-        type Lookup<'a> = &'a dyn Fn(Parameter) -> f64;
-        let each =
-            |formula: &dyn Fn(Lookup) -> f64| [0, 1].map(|unit| formula(&|parameter| given[parameter][unit]));
-        let roughness = |height: f64| {
-            let profile = (813.0 / height - 5.45).ln();
-            0.305 / (profile * (profile + 2.3))
-        };
-        let filling = |ratio: f64| -(1.0 - ratio).ln() * (1.0 - ratio) / ratio;
-        Self {
-            area: [given[TreeCover][0], 1.0 - given[TreeCover][0]],
-            extinction: each(&|p| -LOG2_E * p(SpecificLeafArea) / p(ReferenceLeafArea)),
-            mass_per_extinction: each(&|p| -LN_2 * p(ReferenceLeafArea) / p(SpecificLeafArea)),
-            largest_cover: each(&|p| 1.0 - (-p(LargestLeafArea) / p(ReferenceLeafArea)).exp()),
-            ground_heat_decay: each(&|p| -LOG2_E / p(GroundHeatScale)),
-            roughness: given[CanopyHeight].map(roughness),
-            canopy_resistance: each(&|p| 1.0 / (p(Conductance) * p(Photosynthesis))),
-            supply: [
-                each(&|p| p(SoilEvaporation) / (p(TopCapacity) * p(TopLimit))),
-                each(&|p| p(ShallowUptake) / (p(ShallowCapacity) * p(ShallowLimit))),
-                each(&|p| p(DeepUptake) / (p(DeepCapacity) * p(DeepLimit))),
-            ],
-            drainage_slope: CAPACITIES.map(|capacity| each(&|p| LOG2_E * p(DrainageExponent) / p(capacity))),
-            canopy_loss: each(&|p| filling(p(CanopyEvaporation)) * p(CanopyStorage) * p(SpecificLeafArea)),
-            capillary_level: each(&|p| p(DeepLimit) * p(DeepCapacity)),
-            growth_rate: given[GrowthTime].map(f64::recip),
-            shedding_rate: given[SheddingTime].map(f64::recip),
-            saturation_per_mm: given[Saturation][0].recip(),
-            groundwater_outflow: 1.0 - (-given[GroundwaterRecession][0]).exp(),
-            stream_outflow: 1.0 - (-given[StreamRecession][0]).exp(),
-            given,
-        }
-    }
-
-    /// Half-full soil, a leaf area index of 2, and 100 mm of groundwater.
-    pub fn cold_start(&self) -> [f64; row::STATES] {
-        std::array::from_fn(|state| match state {
-            ..row::FROZEN_SNOW => 0.5 * self.bounds(state)[1],
-            row::LEAVES..row::GROUNDWATER => 2.0 / self.given[Parameter::SpecificLeafArea][state % 2],
-            row::GROUNDWATER => 100.0,
-            _ => 0.0,
-        })
-    }
-
-    /// The range of a state, or of the saturated share.
-    pub fn bounds(&self, state: usize) -> [f64; 2] {
-        match state {
-            ..row::FROZEN_SNOW => [0.0, self.given[CAPACITIES[state / 2]][state % 2]],
-            row::LEAVES..row::GROUNDWATER => {
-                [1e-6, 20.0 / self.given[Parameter::SpecificLeafArea][state % 2]]
-            }
-            row::SATURATED => [0.0, 1.0],
-            _ => [0.0, f64::MAX],
-        }
-    }
-
-    /// The mm of water over the cell that one unit of a state stands for.
-    pub fn water_per_unit(&self, state: usize) -> f64 {
-        match state {
-            ..row::LEAVES => self.area[state % 2],
-            row::LEAVES..row::GROUNDWATER => LEAF_WATER * self.area[state % 2],
-            _ => 1.0,
-        }
-    }
-
-    /// What each mm of top soil under trees and under grass adds to the soil's wetness.
-    pub fn wetness_per_mm(&self) -> [f64; 2] {
-        [0, 1].map(|unit| self.area[unit] / self.given[Parameter::TopCapacity][unit])
-    }
-}
-
-pub(super) const CAPACITIES: [Parameter; 3] =
-    [Parameter::TopCapacity, Parameter::ShallowCapacity, Parameter::DeepCapacity];

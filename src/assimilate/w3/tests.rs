@@ -5,9 +5,10 @@ use crate::assimilate::ensemble::noise::Key;
 use crate::earth::time::Date;
 use crate::formats::table::Table;
 use crate::formats::test_support::real_data;
+use crate::linalg::lanes::{Kernel, Lanes, Pack, dispatch};
 
 fn run(parameters: Parameters, weather: &[Day], errors: Option<WeatherErrors>) -> (Constants, Trajectory) {
-    let column = Column { constants: Constants::new(parameters), place: (0.0, 0.0), rain: None };
+    let column = Column { constants: Constants::new(parameters), place: (0.0, 0.0), rain: None, fit: None };
     let (states, mut trajectory) = (column.cold_start(1), Trajectory::default());
     Forecast { column: &column, errors, first_day: 0, weather, first_pack: 0, states: &states }
         .run_into(&mut trajectory);
@@ -118,4 +119,55 @@ fn radiation_follows_the_worked_example_of_fao_56() {
     // 20°S on 3 September has 32.2 MJ/m² at the top of the atmosphere.
     let found = Sun::on(246).shortwave((-20f64).to_radians().sin_cos(), 16.0) * 0.0864;
     assert!((found - 0.16 * 4.0 * 32.2).abs() < 0.04, "{found}");
+}
+
+/// The rows of the last day, for two packs of members.
+struct LastDay<'a>(&'a [Constants<Pack>], &'a [Day]);
+
+impl Kernel for LastDay<'_> {
+    type Output = Vec<Pack>;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) -> Vec<Pack> {
+        let mut rows: Vec<_> = (0..2 * row::STATES).map(|at| self.0[at % 2].cold_start()[at / 2]).collect();
+        rows.resize(2 * row::COUNT, Pack::ZERO);
+        for day in self.1 {
+            let (mut work, before) = ([Work::default(); 2], rows.clone());
+            let [precipitation, shortwave] = [day.precipitation, day.shortwave].map(Pack::splat);
+            work.iter_mut()
+                .for_each(|work| work.forcing = Forcing { precipitation, shortwave, warming: Pack::ZERO });
+            step::<L, Pack>(self.0, day, 0.0, &mut work, &before, &mut rows);
+        }
+        rows
+    }
+}
+
+#[test]
+fn a_member_with_its_own_parameters_runs_as_it_would_alone() {
+    let key = Key::new(3, "test");
+    let parameters = |member: usize| {
+        let mut parameters = Parameters::of(ParameterSet::V05);
+        for (index, adjustable) in ADJUSTABLE.iter().enumerate() {
+            adjustable.shift(&mut parameters, 4.0 * key.at(member as i64).at(index as i64).uniform() - 2.0);
+        }
+        parameters
+    };
+    let day = |day: i64| {
+        let (precipitation, tmin) =
+            (30.0 * key.at(-1).at(day).uniform().powi(5), 12.0 * (day as f64 / 9.0).sin());
+        let (shortwave, wind, pressure, albedo, daylight) = (200.0, 2.0, 9e4, 0.2, 0.5);
+        Day { precipitation, tmin, tmax: tmin + 8.0, shortwave, wind, pressure, albedo, daylight }
+    };
+    let weather = Vec::from_iter((0..110).map(day));
+    let together = dispatch(LastDay(&Constants::of_members(2, parameters), &weather));
+    for member in 0..16 {
+        let (_, alone) = run(parameters(member), &weather, None);
+        for row in 0..row::COUNT {
+            assert_eq!(
+                together[2 * row + member / 8].0[member % 8],
+                alone.row(109, row)[0].0[0],
+                "{member}, {row}"
+            );
+        }
+    }
 }

@@ -1,0 +1,40 @@
+//! What a calibration knows of a catchment: sets of parameters, and the error that they leave in the flow.
+
+use super::adjustable::Adjustable;
+use super::parameters::Parameters;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fit {
+    pub adjusted: Vec<&'static Adjustable>,
+    /// Each has a value for each of `adjusted`. The best comes first.
+    pub sets: Vec<Vec<f64>>,
+    pub flow_error: Option<FlowError>,
+}
+
+impl Fit {
+    /// A cell's `own` parameters with the values of the set that falls to `member`.
+    pub fn applied_to(&self, own: &Parameters, member: usize) -> Parameters {
+        let mut parameters = own.clone();
+        for (adjustable, &value) in self.adjusted.iter().zip(&self.sets[member % self.sets.len()]) {
+            adjustable.set(&mut parameters, value);
+        }
+        parameters
+    }
+}
+
+/// The size of observed less modelled flow, which holds the errors of weather, model and gauge together.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct FlowError {
+    /// The standard deviation without flow, in mm/d.
+    pub floor: f64,
+    /// What each mm/d of modelled flow adds to it.
+    pub share: f64,
+    /// The correlation between one day's error and the next day's.
+    pub persistence: f64,
+}
+
+impl FlowError {
+    pub fn sigma(&self, flow: f64) -> f64 {
+        self.floor + self.share * flow
+    }
+}
