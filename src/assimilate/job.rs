@@ -49,7 +49,9 @@ impl Job for Assimilate {
         let by_members = decomposition::splits_members(config.ensemble.split, cells, ranks);
 
         // In numbers of 8 bytes. A checkpoint copies what lasts, and a segment's rows are copied once.
-        let lasting = CellSizes { packs, open_spans: 1, averaged_spans: epochs, monthly: true }.lasting();
+        let lasting =
+            CellSizes { packs, open_spans: 1, averaged_spans: epochs, monthly: true, lasting_errors: true }
+                .lasting();
         let segment_rows = 31 * (2 * OUTPUTS + cell::extra::COUNT);
         let series = days
             * (3 * usize::from(config.simulate.is_some())

@@ -6,6 +6,7 @@
 mod analysis;
 mod config;
 mod cycle;
+mod domain;
 mod ensemble;
 mod input;
 mod job;
@@ -14,6 +15,7 @@ mod problem;
 pub mod report;
 mod result;
 mod simulate;
+mod skill_result;
 mod solution;
 mod solve;
 #[cfg(test)]

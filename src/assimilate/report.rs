@@ -1,7 +1,8 @@
 //! The page of an `assimilate` result.
 
 use super::config::ObservationKind;
-use super::observations::skill::{DOMAIN_MEANS, Scores};
+use super::observations::scores::Scores;
+use super::observations::skill::DOMAIN_MEANS;
 use super::w3::Output;
 use crate::earth::seasonal::Terms;
 use crate::earth::time::{Date, Span};
@@ -170,8 +171,9 @@ impl Report<'_> {
         let count = names.len();
         let (lengths, assimilated) =
             (file.shaped("series_length", &[count])?, file.shaped("series_assimilated", &[count])?);
-        let scores = Scores::NAMES.map(|name| file.shaped(&format!("skill_{name}"), &[runs, count]));
-        let scores = scores.into_iter().collect::<Result<Vec<_>>>()?;
+        let scores =
+            Scores::TEXTS[..4].iter().map(|[name, ..]| file.shaped(&format!("skill_{name}"), &[runs, count]));
+        let scores = scores.collect::<Result<Vec<_>>>()?;
         let mut rows = Vec::new();
         for (series, (name, variable)) in names.iter().zip(&variables).enumerate() {
             let role = if assimilated[series] > 0.0 { "assimilated" } else { "withheld" };

@@ -4,19 +4,22 @@ use serde_json::{Map, Value, json};
 
 use super::config::{ObservationKind, Precision};
 use super::cycle::water_budget::WaterBudget;
+use super::domain::{Catchment, Domain, Shape};
 use super::ensemble::cell::extra;
 use super::ensemble::schedule;
-use super::observations::skill::{DOMAIN_MEANS, Scores};
-use super::problem::{Domain, Problem, Shape};
+use super::observations::skill::{CATCHMENT_MEANS, DOMAIN_MEANS};
+use super::problem::Problem;
+use super::skill_result;
 use super::solution::{Innovations, Solution};
 use super::w3::{OUTPUTS, Output, Store};
-use crate::earth::time::TIME_UNITS;
+use crate::earth::constants::SECONDS_PER_DAY;
 use crate::error::Result;
 use crate::formats::cf_grid::GridAxes;
 use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
 use crate::run::{Monitor, Outcome, ResultTarget};
 
 const INNOVATION_UNITS: [&str; 2] = ["1", "mm"];
+const M3_PER_MM_KM2: f64 = 1e3;
 const PERIODS_PER_WRITE: usize = 31;
 
 /// Collective.
@@ -30,7 +33,9 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
         writer.updates()?;
         writer.truth_errors()?;
         writer.domain_means()?;
-        writer.skill()
+        writer.catchments()?;
+        writer.lasting_error()?;
+        skill_result::write(problem, &solution.scored, &mut result, target.monitor)
     })?;
     result.finish(Outcome::Done)
 }
@@ -264,67 +269,62 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// Each scored series, with its scores in each pass.
-    fn skill(&mut self) -> Result<()> {
-        let (scored, passes, mut summary) = (&self.solution.scored, self.problem.passes(), Vec::new());
-        for series in scored {
-            let mut entry = json!({"name": series.name, "variable": series.output.name(), "assimilated": series.assimilated, "count": series.times.len()});
-            let mut correlations = Vec::new();
-            for (pass, scores) in passes.iter().zip(&series.scores) {
-                entry[pass.name()] = json!(scores);
-                correlations.push(format!("{:.3} ({})", scores.correlation, pass.name().replace('_', " ")));
-            }
-            tracing::info!("correlation with {}: {}", series.name, correlations.join(", "));
-            summary.push(entry);
-        }
-        self.monitor.record("skill", summary);
-        if scored.is_empty() {
+    /// The means over each catchment, its flow as a volume, and the weights of its cells.
+    fn catchments(&mut self) -> Result<()> {
+        let all = &self.problem.domain.catchments;
+        if all.is_empty() {
             return Ok(());
         }
-
-        let all = || scored.iter();
-        self.file.dimension("series", scored.len())?;
-        let (names, outputs): (Vec<_>, Vec<_>) =
-            all().map(|series| (&series.name, series.output.name())).unzip();
-        self.file.labels("series_name", "series", "scored series", &names)?;
-        self.file.labels("series_variable", "series", "what it is compared with", &outputs)?;
-        let assimilated =
-            Variable::new("series_assimilated", &["series"], "1", "1 if the analysis has seen the series");
+        let (names, areas): (Vec<_>, Vec<_>) =
+            all.iter().map(|catchment| (&catchment.name, catchment.area_km2)).unzip();
+        self.file.dimension("catchment", all.len())?;
+        self.file.labels("catchment_name", "catchment", "catchment", &names)?;
         self.file
-            .put(assimilated.integer(), &Vec::from_iter(all().map(|series| i32::from(series.assimilated))))?;
-        let lengths =
-            Variable::new("series_length", &["series"], "1", "samples of each series, which lie end to end");
-        self.file.put(lengths.integer(), &Vec::from_iter(all().map(|series| series.times.len() as i32)))?;
-        for (part, name) in Scores::NAMES.into_iter().enumerate() {
-            let scores = (0..passes.len())
-                .flat_map(|pass| all().map(move |series| series.scores[pass].values()[part]));
-            let variable = Variable::new(
-                &format!("skill_{name}"),
-                &["run", "series"],
-                if part < 2 { "1" } else { "" },
-                &name.replace('_', " "),
-            );
-            self.file.put(variable.with_missing(), &Vec::from_iter(scores))?;
+            .put(Variable::new("catchment_area", &["catchment"], "km2", "area of the outline"), &areas)?;
+        let weights = "weight of the cell in the catchment's means";
+        self.file.define(self.over_cells("catchment_weight", &["catchment"], "1", weights))?;
+        for (index, Catchment { cells, .. }) in all.iter().enumerate() {
+            let weight =
+                |_, cell| cells.binary_search_by_key(&cell, |own| own.0).map_or(0.0, |place| cells[place].1);
+            self.file.write_rows("catchment_weight", index, &self.maps(1, weight))?;
         }
-        let (times, observed): (Vec<f64>, Vec<f64>) =
-            all().flat_map(|series| series.times.iter().zip(&series.observed)).unzip();
-        self.file.dimension("sample", times.len())?;
-        self.file
-            .put(Variable::new("sample_time", &["sample"], TIME_UNITS, "mid-point of the sample"), &times)?;
-        self.file.put(
-            Variable::new(
-                "sample_observed",
-                &["sample"],
-                "",
-                "observed value, in the units of its series_variable",
-            ),
-            &observed,
-        )?;
-        let modelled =
-            (0..passes.len()).flat_map(|pass| all().flat_map(move |series| &series.modelled[pass])).copied();
-        self.file.put(
-            Variable::new("sample_modelled", &["run", "sample"], "", "ensemble mean over the sample's span"),
-            &Vec::from_iter(modelled),
-        )
+
+        let means = &self.solution.catchment_means;
+        let to_volume = |(flow, area): (&f64, &f64)| flow * area * M3_PER_MM_KM2 / SECONDS_PER_DAY;
+        let discharge =
+            means[0].each_ref().map(|flows| flows.iter().zip(areas.iter().cycle()).map(to_volume).collect());
+        let texts =
+            CATCHMENT_MEANS.map(Output::texts).into_iter().chain([["discharge", "m3 s-1", "streamflow"]]);
+        for ([name, units, description], [values, sigmas]) in texts.zip(means.iter().chain([&discharge])) {
+            let variable = |name: &str, description: String| {
+                Variable::new(name, &["time", "catchment"], units, &description).with_missing().compressed()
+            };
+            let (name, sigma) = (format!("catchment_{name}"), format!("catchment_{name}_sigma"));
+            let mean = variable(&name, format!("the catchment's {description}"));
+            self.file.put(mean.attribute("ancillary_variables", sigma.clone()), values)?;
+            self.file.put(
+                variable(&sigma, format!("ensemble standard deviation of the catchment's {description}")),
+                sigmas,
+            )?;
+        }
+        let summary = |catchment: &Catchment| json!({"name": catchment.name, "area_km2": catchment.area_km2, "cells": catchment.cells.len()});
+        self.monitor.record("catchments", Vec::from_iter(all.iter().map(summary)));
+        Ok(())
+    }
+
+    /// The size of storage's lasting error, as an rms over its footprints.
+    fn lasting_error(&mut self) -> Result<()> {
+        let Some(storage) = self.problem.storage.as_ref().filter(|storage| storage.has_lasting_errors())
+        else {
+            return Ok(());
+        };
+        let squares: f64 = storage.footprints.iter().map(|footprint| footprint.lasting_sigma.powi(2)).sum();
+        let sigma = (squares / storage.footprints.len() as f64).sqrt();
+        tracing::info!(
+            "storage has an error of {sigma:.0} mm that lasts for {} days",
+            storage.persistence_days
+        );
+        self.monitor.record("storage_lasting_error_mm", sigma);
+        self.file.attribute("storage_lasting_error_mm", sigma)
     }
 }

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::config::ObservationKind;
 use super::cycle::rows::Rows;
 use super::ensemble::cell::Tally;
-use super::observations::skill::{DOMAIN_MEANS, ScoredSeries, Skill};
+use super::observations::skill::{CATCHMENT_MEANS, DOMAIN_MEANS, ScoredSeries, Skill};
 use super::problem::Problem;
 use super::w3::{Output, Store};
 
@@ -22,6 +22,8 @@ pub struct Solution {
     pub truth_errors: Option<[Vec<TruthErrors>; Output::SIMULATED.len()]>,
     /// Each by pass and period.
     pub domain_means: [Vec<f64>; DOMAIN_MEANS.len()],
+    /// The mean and the sigma of each in the last pass, by period and catchment.
+    pub catchment_means: [[Vec<f64>; 2]; CATCHMENT_MEANS.len()],
     pub scored: Vec<ScoredSeries>,
 }
 
@@ -74,7 +76,8 @@ impl Solution {
             mean_water_added: std::array::from_fn(|store| mean(&|tally| tally.added[store])),
             truth_errors: problem.truth.is_some().then(|| std::array::from_fn(errors_by_pass)),
             domain_means: skill.domain_means(passes, &rows.periods),
-            scored: skill.scored(passes, storage_offsets),
+            catchment_means: skill.catchment_means(passes[passes.len() - 1], rows.periods.len()),
+            scored: skill.scored(passes, storage_offsets, problem.scored_period),
             rows,
         }
     }

@@ -23,12 +23,13 @@ use crate::run::{Monitor, Saved};
 
 /// Collective.
 pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<Solution> {
-    let skill = Skill::new(problem.run(), &problem.domain.areas, &problem.withheld, problem.storage.as_ref());
+    let (periods, members) =
+        (schedule::periods(problem.run(), problem.output.step), Members::new(problem.ensemble.members));
+    let skill = Skill::new(&periods, &problem.domain, members, &problem.withheld, problem.storage.as_ref());
     let (mut cycle, segments) = (cycle(problem, &skill, cluster), segments(problem));
     let (own, sizes, folder) =
         (problem.forcing.own.clone(), sizes(problem, &segments), monitor.kept_folder()?);
     let cell = |(place, index): (usize, usize)| Cell::new(index, place, &problem.columns[index], sizes);
-    let periods = schedule::periods(problem.run(), problem.output.step);
     let rows = Rows::new(periods, cycle.extras.clone(), problem.domain.len(), &folder);
     let mut state = RunState { cells: own.clone().enumerate().map(cell).collect(), skill, rows };
     let done = monitor.resumed().map_or(0, Saved::step);
@@ -80,7 +81,7 @@ fn run_segment(
     }
     monitor.time("model", || segment.windows.iter().for_each(|days| cycle.advance(cells, segment, days)));
     if segment.pass != Pass::SpinUp {
-        state.skill.gather(cells, segment, cluster)?;
+        state.skill.gather(cells, &cycle.member_sums, segment, cluster)?;
     }
     if segment.pass == cycle.last_pass {
         state.rows.gather(cells, &segment.days, cluster)?;
@@ -122,6 +123,7 @@ fn cycle<'a>(problem: &'a Problem, skill: &Skill, cluster: &'a Cluster) -> Cycle
         truth: problem.truth.as_ref(),
         last_pass: passes[passes.len() - 1],
         probed: skill.outputs(),
+        member_sums: skill.member_sums(problem.domain.len()),
         extras: (0..extra::COUNT).filter(is_written).collect(),
     }
 }
@@ -148,5 +150,6 @@ fn sizes(problem: &Problem, segments: &[Segment]) -> CellSizes {
             .unwrap_or(0),
         averaged_spans: storage.map_or(0, |storage| storage.averaged_spans().len()),
         monthly: problem.output.step == Step::Monthly,
+        lasting_errors: storage.is_some_and(|storage| storage.has_lasting_errors()),
     }
 }

@@ -1,11 +1,13 @@
 //! `solve` on values, with simulated weather and observations.
 
 use super::config::{Config, Method, Step};
+use super::domain::Domain;
 use super::ensemble::forcing::{Forcing, ForcingDays, Weather, WeatherRecord};
 use super::ensemble::forecast::Column;
 use super::ensemble::schedule::Days;
+use super::observations::scored_period::ScoredPeriod;
 use super::observations::storage::{Epoch, Storage};
-use super::problem::{Domain, Problem};
+use super::problem::Problem;
 use super::solve::solve;
 use super::w3::{Constants, ParameterSet, Parameters};
 use crate::cluster::Cluster;
@@ -41,6 +43,7 @@ fn january(method: Method, observed: f64, cluster: &Cluster) -> Problem {
         storage: Some(Storage::new(&[epoch], &config, &domain.places, &domain.areas, forcing.own.clone())),
         soil_moisture: None,
         withheld: Vec::new(),
+        scored_period: ScoredPeriod::whole(Span::new(0.0, 31.0)),
         truth: None,
         ensemble: config.ensemble,
         analysis: config.analysis,

@@ -13,22 +13,8 @@ impl Footprint {
         Self(covered.map(|(cell, fraction)| (cell, fraction * area_m2(cell))).collect())
     }
 
-    /// Goes row by row, so that a small region of a very fine grid needs little memory.
     pub fn on_grid(surface: &dyn Surface, axes: &GridAxes) -> Self {
-        let (mut covered, width) = (Vec::new(), axes.lon.len());
-        for (row, &[south, north]) in axes.lat.edges.iter().enumerate() {
-            let band = surface.band(south, north);
-            if band.fraction(0.0, 360.0) == 0.0 {
-                continue;
-            }
-            for (cell, &[west, east]) in (row * width..).zip(&axes.lon.edges) {
-                let fraction = band.fraction(west, east);
-                if fraction > 0.0 {
-                    covered.push((cell, fraction * axes.bounds(cell).area_m2()));
-                }
-            }
-        }
-        Self(covered)
+        Self(axes.covered_by(surface))
     }
 
     /// The mean over the cells that have a value, and their area.

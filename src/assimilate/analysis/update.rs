@@ -100,6 +100,11 @@ impl Updater<'_> {
             });
             for store in waiting.extract_if(.., |store| visible(*store) == range) {
                 update_store(&gain, store, cell, column, trajectory, extras);
+                // The lasting error of storage moves once, by the gain of the first store that storage updates.
+                let is_first = self.storage.is_some_and(|storage| storage.updates.first() == Some(&store));
+                if is_first && !cell.lasting_errors.is_empty() {
+                    gain.apply(&mut cell.lasting_errors, [f64::MIN, f64::MAX]);
+                }
             }
         }
     }

@@ -18,6 +18,12 @@ impl Config {
         if storage.baseline.span().is_some() && self.baseline() == Baseline::None {
             return Err(Error::at_key("observations.storage.baseline", "needs simulate.anomalies = true"));
         }
+        if self.forcing.outline.is_some() && self.forcing.files.is_empty() {
+            return Err(Error::at_key(
+                "forcing.outline",
+                "picks cells of forcing.files, of which there are none",
+            ));
+        }
         if self.forcing.fill == Fill::Zero {
             let message = "\"zero\" suits precipitation alone; set forcing.variables.precipitation.fill";
             return Err(Error::at_key("forcing.fill", message));
@@ -75,6 +81,7 @@ impl Config {
             ("observations.soil_moisture.error_scale", Some(soil_moisture.error_scale), 1e-9..=1e9),
             ("observations.storage.sigma", storage.sigma, 1e-9..=1e9),
             ("observations.storage.error_scale", Some(storage.error_scale), 1e-9..=1e9),
+            ("observations.storage.persistence_days", Some(storage.persistence_days), 1.0..=1e5),
             ("analysis.minimum_spread", Some(self.analysis.minimum_spread), 0.0..=0.5),
             ("analysis.max_inflation", Some(self.analysis.max_inflation), 1.0..=1e6),
         ] {

@@ -5,6 +5,6 @@ mod settings;
 
 pub use settings::{
     Accumulation, Analysis, Config, Ensemble, Fill, Footprint, Forcing, Mapping, Method, Model,
-    ObservationKind, Observations, OutputSettings, Perturbations, Precision, Simulate, SoilMoisture, Split,
-    Step, Storage, Variables, Withheld, number_in,
+    ObservationKind, Observations, OutputSettings, Outside, Perturbations, Precision, ScoreSettings,
+    Simulate, SoilMoisture, Split, Step, Storage, Variables, Withheld, number_in,
 };

@@ -1,6 +1,7 @@
 //! The tables of the config, with their defaults.
 
 use std::collections::BTreeMap;
+use std::marker::PhantomData;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
@@ -20,6 +21,7 @@ pub struct Config {
     pub observations: Observations,
     pub analysis: Analysis,
     pub output: OutputSettings,
+    pub scores: ScoreSettings,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub withheld: Vec<Withheld>,
     pub simulate: Option<Simulate>,
@@ -37,6 +39,10 @@ pub struct Forcing {
     pub end: Option<Date>,
     /// South, north, west and east.
     pub bounds: Option<[f64; 4]>,
+    /// `FILE` or `FILE#NAME`, with the catchments whose cells are run.
+    pub outline: Option<String>,
+    /// The property that names them.
+    pub name_property: Option<String>,
     pub fill: Fill,
     pub variables: Variables,
 }
@@ -70,6 +76,7 @@ pub struct Variables {
     #[serde(deserialize_with = "name_or_table")]
     pub albedo: Mapping,
     pub wind_height_m: Option<f64>,
+    #[serde(deserialize_with = "name_or_table")]
     pub snowfall: Snowfall,
     /// Unset, it is recognised from the files.
     pub accumulation: Option<Accumulation>,
@@ -104,24 +111,28 @@ pub struct Mapping {
     pub fill: Option<Fill>,
 }
 
-fn name_or_table<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Mapping, D::Error> {
-    struct Either;
-    impl<'de> serde::de::Visitor<'de> for Either {
-        type Value = Mapping;
+/// A name alone stands for the table that has only that name.
+fn name_or_table<'de, D: serde::Deserializer<'de>, T: Deserialize<'de>>(
+    deserializer: D,
+) -> Result<T, D::Error> {
+    struct Either<T>(PhantomData<T>);
+    impl<'de, T: Deserialize<'de>> serde::de::Visitor<'de> for Either<T> {
+        type Value = T;
 
         fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-            formatter.write_str("a name in quotes, or a table with name, units and fill")
+            formatter.write_str("a name in quotes, or a table with name and units")
         }
 
-        fn visit_str<E>(self, name: &str) -> Result<Mapping, E> {
-            Ok(Mapping { name: Some(name.into()), ..Mapping::default() })
+        fn visit_str<E: serde::de::Error>(self, name: &str) -> Result<T, E> {
+            let table = toml::Table::from_iter([("name".to_owned(), name.into())]);
+            T::deserialize(table).map_err(E::custom)
         }
 
-        fn visit_map<A: serde::de::MapAccess<'de>>(self, table: A) -> Result<Mapping, A::Error> {
-            Mapping::deserialize(serde::de::value::MapAccessDeserializer::new(table))
+        fn visit_map<A: serde::de::MapAccess<'de>>(self, table: A) -> Result<T, A::Error> {
+            T::deserialize(serde::de::value::MapAccessDeserializer::new(table))
         }
     }
-    deserializer.deserialize_any(Either)
+    deserializer.deserialize_any(Either(PhantomData))
 }
 
 #[derive(Serialize, Deserialize)]
@@ -236,6 +247,10 @@ pub struct Storage {
     pub baseline: Baseline,
     pub footprint: Footprint,
     pub correlation_km: f64,
+    pub outside: Option<Outside>,
+    pub persistence_days: f64,
+    /// What the files may not say.
+    pub rebound_removed: Option<bool>,
 }
 
 impl Default for Storage {
@@ -249,6 +264,42 @@ impl Default for Storage {
             baseline: Baseline::default(),
             footprint: Footprint::Cell,
             correlation_km: 0.0,
+            outside: None,
+            persistence_days: 90.0,
+            rebound_removed: None,
+        }
+    }
+}
+
+/// How much the storage that GRACE sees beyond a footprint's cells differs from theirs.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "toml::Value", into = "toml::Value")]
+pub enum Outside {
+    /// Storage is taken for a measurement of the cells alone, with errors that do not last.
+    Off,
+    Auto,
+    Millimetres(f64),
+}
+
+impl TryFrom<toml::Value> for Outside {
+    type Error = String;
+
+    fn try_from(value: toml::Value) -> Result<Self, String> {
+        match (value.as_str(), value.as_bool(), number_in(&value)) {
+            (Some("auto"), ..) => Ok(Self::Auto),
+            (_, Some(false), _) => Ok(Self::Off),
+            (.., Some(sigma)) if (0.0..=1e6).contains(&sigma) => Ok(Self::Millimetres(sigma)),
+            _ => Err(format!("expected \"auto\", false or a standard deviation in mm, found {value}")),
+        }
+    }
+}
+
+impl From<Outside> for toml::Value {
+    fn from(outside: Outside) -> Self {
+        match outside {
+            Outside::Off => false.into(),
+            Outside::Auto => "auto".into(),
+            Outside::Millimetres(sigma) => sigma.into(),
         }
     }
 }
@@ -338,6 +389,14 @@ pub enum Precision {
     Single,
 }
 
+/// The days on which the run is scored.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ScoreSettings {
+    pub start: Option<Date>,
+    pub end: Option<Date>,
+}
+
 /// A series against which the run is scored, and which it never sees.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -350,6 +409,8 @@ pub struct Withheld {
     pub scale: Option<f64>,
     /// Of the catchment, for streamflow that is given as a volume.
     pub area_km2: Option<f64>,
+    /// The name of one of the outlines.
+    pub catchment: Option<String>,
     pub latitude: Option<f64>,
     pub longitude: Option<f64>,
 }
@@ -414,6 +475,10 @@ impl Config {
 
     pub fn assimilates(&self) -> bool {
         self.analysis.method != Method::None && ObservationKind::ALL.iter().any(|&kind| self.observes(kind))
+    }
+
+    pub fn outside(&self) -> Outside {
+        self.observations.storage.outside.unwrap_or(Outside::Off)
     }
 
     pub fn baseline(&self) -> Baseline {

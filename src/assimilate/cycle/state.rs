@@ -23,16 +23,15 @@ impl RunState<'_> {
     pub fn checkpoint_state(&mut self) -> State<'static> {
         let mut cells = Vec::new();
         self.cells.iter_mut().flat_map(Cell::lasting).for_each(|part| cells.extend_from_slice(part));
-        let probes: Vec<f64> = self.skill.probes.iter().flat_map(|probe| &probe.daily).copied().collect();
-        let state = State::new().split("cells", cells).replicated("probes", probes).record("rows", &());
+        let state =
+            State::new().split("cells", cells).replicated("probes", self.skill.saved()).record("rows", &());
         state.unless(self.rows.store.flush())
     }
 
     pub fn restore(&mut self, saved: &Saved, own: Range<usize>, sizes: CellSizes) -> Result<()> {
         let slots = self.cells.iter_mut().flat_map(Cell::lasting).flatten();
         slots.zip(saved.split("cells", own, sizes.lasting())?).for_each(|(slot, value)| *slot = value);
-        let slots = self.skill.probes.iter_mut().flat_map(|probe| &mut probe.daily);
-        slots.zip(saved.replicated("probes")?).for_each(|(slot, value)| *slot = value);
+        self.skill.restore(saved.replicated("probes")?);
         Ok(())
     }
 

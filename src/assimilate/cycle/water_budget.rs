@@ -2,7 +2,8 @@
 
 use serde::Serialize;
 
-const DAYS_PER_YEAR: f64 = 365.25;
+use crate::earth::constants::DAYS_PER_YEAR;
+
 /// In mm a year. The wettest places have about 12,000, and their wettest months come to three times that rate.
 const WETTEST_YEARS: f64 = 13_000.0;
 const WETTEST_MONTHS: f64 = 18_000.0;

@@ -11,6 +11,7 @@ use crate::assimilate::ensemble::forecast::Trajectory;
 use crate::assimilate::ensemble::noise::Key;
 use crate::assimilate::ensemble::outputs::derive;
 use crate::assimilate::ensemble::schedule::{self, Days, Pass, Segment, weight_in};
+use crate::assimilate::observations::member_sums::MemberSums;
 use crate::assimilate::observations::skill::Truth;
 use crate::assimilate::observations::soil_moisture::{Rescaling, Sample};
 use crate::assimilate::observations::storage::{MAX_LOCAL, Storage, StorageObservation};
@@ -36,6 +37,7 @@ pub struct Cycle<'a> {
     pub last_pass: Pass,
     /// The outputs whose daily means are scored.
     pub probed: Vec<Output>,
+    pub member_sums: MemberSums,
     /// The extras that the result holds.
     pub extras: Vec<usize>,
 }
@@ -135,6 +137,13 @@ impl Window<'_> {
                 add_rows(sum, weight_in(self.span(epoch), day), trajectory.row(index, row::STORAGE));
             }
         }
+        if let Some(storage) = self.cycle.updater.storage.filter(|_| !cell.lasting_errors.is_empty()) {
+            for (place, &epoch) in self.epochs.ending.iter().enumerate() {
+                storage.advance_lasting_errors(self.cycle.storage_key, epoch, cell);
+                let predicted = &mut cell.predicted[place * trajectory.packs..][..trajectory.packs];
+                add_rows(predicted, 1.0, &cell.lasting_errors);
+            }
+        }
     }
 
     /// Collective: the observations of each footprint that one of this rank's cells can see.
@@ -223,6 +232,7 @@ impl Window<'_> {
                 );
             }
             cell.probed.extend(probed.iter().map(|&output| moments[output as usize][0]));
+            self.cycle.member_sums.add(cell.index, day, &outputs);
             self.tally(cell, day, &moments, &extras[index]);
             match self.cycle.step {
                 _ if self.pass != *last_pass => {}

@@ -45,6 +45,7 @@ pub struct CellSizes {
     pub open_spans: usize,
     pub averaged_spans: usize,
     pub monthly: bool,
+    pub lasting_errors: bool,
 }
 
 pub struct Cell {
@@ -62,6 +63,8 @@ pub struct Cell {
     /// The open loop's mean storage over each of the averaged spans.
     pub span_means: Vec<f64>,
     pub tally: Tally,
+    /// The members' lasting error of observed storage in its last epoch, in mm. Empty if it has none.
+    pub lasting_errors: Vec<Pack>,
 
     // These last for one segment.
     pub weather: Vec<Day>,
@@ -85,6 +88,7 @@ impl Cell {
             month: rows(if sizes.monthly { OUTPUTS } else { 0 }),
             span_means: vec![0.0; sizes.averaged_spans],
             tally: Tally::default(),
+            lasting_errors: rows(usize::from(sizes.lasting_errors)),
             weather: Vec::new(),
             records: Vec::new(),
             probed: Vec::new(),
@@ -93,7 +97,7 @@ impl Cell {
     }
 
     /// What a checkpoint holds.
-    pub fn lasting(&mut self) -> [&mut [f64]; 6] {
+    pub fn lasting(&mut self) -> [&mut [f64]; 7] {
         [
             cast_slice_mut(&mut self.states),
             cast_slice_mut(&mut self.spun_up),
@@ -101,6 +105,7 @@ impl Cell {
             cast_slice_mut(&mut self.month),
             &mut self.span_means,
             cast_slice_mut(std::slice::from_mut(&mut self.tally)),
+            cast_slice_mut(&mut self.lasting_errors),
         ]
     }
 }
@@ -108,7 +113,10 @@ impl Cell {
 impl CellSizes {
     /// The number of values in [`Cell::lasting`].
     pub fn lasting(self) -> usize {
-        let rows = 2 * row::STATES + self.open_spans + if self.monthly { OUTPUTS } else { 0 };
+        let rows = 2 * row::STATES
+            + self.open_spans
+            + usize::from(self.lasting_errors)
+            + if self.monthly { OUTPUTS } else { 0 };
         (rows * self.packs * size_of::<Pack>() + size_of::<Tally>()) / size_of::<f64>() + self.averaged_spans
     }
 }

@@ -4,10 +4,10 @@ use std::path::Path;
 
 use super::forcing::{Quantity, wind_factor};
 use crate::assimilate::config::{Model, number_in};
+use crate::assimilate::domain::Domain;
 use crate::assimilate::ensemble::forcing::{Climatology, DEFAULT_CLIMATOLOGY, Forcing};
 use crate::assimilate::ensemble::forecast::{Column, Forecast, Trajectory};
 use crate::assimilate::ensemble::schedule;
-use crate::assimilate::problem::Domain;
 use crate::assimilate::w3::{Climate, Constants, Parameter, ParameterSet, Parameters, row};
 use crate::cluster::Cluster;
 use crate::earth::time::Date;

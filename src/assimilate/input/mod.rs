@@ -1,7 +1,9 @@
 //! Reads and checks the files that a config names.
 
+mod catchments;
 mod forcing;
 mod maps;
+mod mascons;
 mod read;
 mod soil_moisture;
 mod storage;

@@ -6,7 +6,7 @@ use crate::assimilate::config::Config;
 use crate::assimilate::ensemble::forecast::Column;
 use crate::assimilate::ensemble::noise::FieldPoint;
 use crate::assimilate::ensemble::schedule;
-use crate::assimilate::observations::storage::Storage;
+use crate::assimilate::observations::scored_period::ScoredPeriod;
 use crate::assimilate::problem::Problem;
 use crate::assimilate::w3::Constants;
 use crate::cluster::Cluster;
@@ -29,8 +29,7 @@ pub fn read_problem(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> 
     let (mut soil_moisture, mut storage) = (None, None);
     if !settings.storage.files.is_empty() {
         let paths = inputs.files("observations.storage.files", &settings.storage.files)?;
-        let epochs = storage::read(&paths, &settings.storage, &domain, days)?;
-        storage = Some(Storage::new(&epochs, config, &domain.places, &domain.areas, forcing.own.clone()));
+        storage = Some(storage::read(&paths, config, &domain, days, forcing.own.clone())?);
     }
     if !settings.soil_moisture.files.is_empty() {
         let paths = inputs.files("observations.soil_moisture.files", &settings.soil_moisture.files)?;
@@ -54,6 +53,7 @@ pub fn read_problem(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> 
         soil_moisture,
         storage,
         withheld,
+        scored_period: ScoredPeriod::new(&config.scores, run, None)?,
         truth: None,
         ensemble,
         analysis,

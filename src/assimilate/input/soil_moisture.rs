@@ -5,9 +5,9 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use crate::assimilate::config::{self, Config};
+use crate::assimilate::domain::Domain;
 use crate::assimilate::ensemble::schedule::{self, Days};
 use crate::assimilate::observations::soil_moisture::{KEY, Sample, SoilMoisture};
-use crate::assimilate::problem::Domain;
 use crate::cluster::Cluster;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
@@ -16,6 +16,7 @@ use crate::formats::cf_grid::{GridAxes, GridVariable, is_netcdf};
 use crate::formats::dated_series::DatedSeries;
 use crate::formats::moisture_points::{self, Point, Request};
 use crate::formats::smos::{Retrieval, Screen, SmosMap};
+use crate::formats::table::Table;
 
 /// The accuracy that SMOS was built for, in m³/m³.
 const USUAL_SIGMA: f64 = 0.04;
@@ -257,13 +258,36 @@ impl Reader<'_> {
         Ok(pixels)
     }
 
+    /// A column that has the name of a catchment is that catchment's.
     fn read_table(&mut self, path: &Path) -> Result<()> {
-        let series = DatedSeries::read(path, self.settings.variable.as_deref())?;
-        if series.records[0].place.is_none() && self.domain.len() > 1 {
-            return Err(Error::in_file(
+        let (domain, variable) = (self.domain, self.settings.variable.as_deref());
+        let named = match (variable, domain.catchments.len()) {
+            (Some(name), _) => Vec::from_iter(domain.catchment(name)),
+            (None, 0) => Vec::new(),
+            (None, _) => {
+                let names = domain.catchments.iter().map(|catchment| catchment.name.as_str());
+                let table = Table::read(path, &Vec::from_iter(names.chain(Table::TIME_NAMES)))?;
+                domain
+                    .catchments
+                    .iter()
+                    .filter(|catchment| table.find(&[&catchment.name]).is_some())
+                    .collect()
+            }
+        };
+        if named.is_empty() {
+            return self.read_column(path, variable, &domain.whole());
+        }
+        named.iter().try_for_each(|catchment| self.read_column(path, Some(&catchment.name), &catchment.cells))
+    }
+
+    /// A value without a place serves each of `cells`.
+    fn read_column(&mut self, path: &Path, column: Option<&str>, cells: &[(usize, f64)]) -> Result<()> {
+        let series = DatedSeries::read(path, column)?;
+        if series.records[0].place.is_none() && cells.len() > 1 {
+            assumed(
                 path,
-                "needs the columns lat and lon, since the model has many cells",
-            ));
+                "its soil moisture serves each cell of the catchment, since it has no columns lat and lon",
+            );
         }
         // An error in per cent may stand beside values that are fractions.
         let share =
@@ -279,16 +303,16 @@ impl Reader<'_> {
                     format!("spans {}, but soil moisture is of one day", record.span),
                 ));
             }
-            match record.place.map_or(Some(0), |(lat, lon)| self.domain.cell_at(lat, lon)) {
-                Some(cell) if self.own.contains(&cell) => {
-                    let (day, sigma) = (
-                        record.span.mid().floor() as i64,
-                        record.sigma.map_or(f64::NAN, |sigma| sigma * to_units),
-                    );
-                    self.series[cell - self.own.start].push(Sample { day, value: record.value, sigma });
-                }
-                Some(_) => {}
-                None => elsewhere += 1,
+            let sigma = record.sigma.map_or(f64::NAN, |sigma| sigma * to_units);
+            let sample = Sample { day: record.span.mid().floor() as i64, value: record.value, sigma };
+            let served = match record.place.map(|(lat, lon)| self.domain.cell_at(lat, lon)) {
+                None => cells,
+                Some(Some(holder)) => &[(holder, 1.0)],
+                Some(None) => &[],
+            };
+            elsewhere += usize::from(served.is_empty());
+            for (cell, _) in served.iter().filter(|(cell, _)| self.own.contains(cell)) {
+                self.series[cell - self.own.start].push(sample);
             }
         }
         if elsewhere > 0 {

@@ -1,20 +1,21 @@
 //! Total water storage from a mascon result, a grid such as JPL's or CSR's, or a table.
 
-use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use super::mascons::Mascons;
 use super::within_run::within_run;
-use crate::assimilate::config;
-use crate::assimilate::ensemble::schedule::Days;
-use crate::assimilate::observations::storage::Epoch;
-use crate::assimilate::problem::Domain;
-use crate::earth::coastline::Side;
+use crate::assimilate::config::{self, Config, Outside};
+use crate::assimilate::domain::Domain;
+use crate::assimilate::ensemble::schedule::{self, Days};
+use crate::assimilate::observations::lasting_error::RESOLVED_KM2;
+use crate::assimilate::observations::storage::{Epoch, Storage};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::assumption::assumed;
 use crate::formats::cf_grid::{StorageGrid, is_netcdf, units};
 use crate::formats::dated_series::DatedSeries;
-use crate::formats::mascon_result::{MasconResult, is_mascon_result};
+use crate::formats::mascon_result::is_mascon_result;
 use crate::formats::provenance::{self, GridProvenance};
 use crate::gravity::corrections::Baseline;
 
@@ -22,29 +23,67 @@ use crate::gravity::corrections::Baseline;
 const USUAL_SIGMA: f64 = 20.0;
 /// A kilometre of water.
 const LARGEST_MM: f64 = 1e6;
-const MM_PER_CM: f64 = 10.0;
+/// South, north, west and east of the lands that still rise or sink by millimetres a year: North America with
+/// Greenland and Iceland, Fennoscandia with the Arctic's islands, Patagonia, and Antarctica.
+const REBOUNDING: [[f64; 4]; 4] = [
+    [35.0, 90.0, 190.0, 350.0],
+    [53.0, 90.0, 0.0, 70.0],
+    [-56.0, -45.0, 283.0, 295.0],
+    [-90.0, -60.0, 0.0, 360.0],
+];
 
-/// The epochs within the run, in the order in which their spans start.
+/// `own` are this rank's cells.
 pub fn read(
+    paths: &[PathBuf],
+    config: &Config,
+    domain: &Domain,
+    run: &Days,
+    own: Range<usize>,
+) -> Result<Storage> {
+    let (settings, outside) = (&config.observations.storage, config.outside());
+    let variable = settings.variable.as_deref();
+    let (mut epochs, mut grids, mut lasting_shares) = (Vec::new(), Vec::new(), vec![0.0; domain.len()]);
+    for path in paths {
+        if !is_netcdf(path) {
+            epochs.extend(read_table(path, variable, domain)?);
+            check_rebound(path, None, settings, domain);
+        } else if variable.is_some() || !is_mascon_result(path) {
+            grids.push(path);
+        } else {
+            let found;
+            (found, lasting_shares) = match outside {
+                Outside::Off => (Mascons::under_cells(path, domain)?.epochs()?, lasting_shares),
+                _ => Mascons::resolved(path, domain, settings.footprint)?
+                    .epochs_and_lasting_shares(schedule::span(run), settings.persistence_days)?,
+            };
+            epochs.extend(found);
+            check_history(path, "mascon_lwe", settings, domain)?;
+        }
+    }
+    if !grids.is_empty() {
+        epochs.extend(read_grids(&grids, settings, domain)?);
+    }
+    let (epochs, areas) = (checked(epochs, paths, settings, domain, run)?, domain.areas_km2());
+    let is_small = areas.iter().sum::<f64>() < 0.5 * RESOLVED_KM2;
+    let is_grace = config.assimilates() && settings.baseline != Baseline::None;
+    if is_small && is_grace && outside == Outside::Off && settings.outside.is_none() {
+        tracing::warn!(
+            "GRACE sees far more land than the model has, but storage is taken for a local measurement; set \
+             observations.storage.outside to \"auto\", or to false if it is local"
+        );
+    }
+    let storage = Storage::new(&epochs, config, &domain.places, &domain.areas, own);
+    Ok(storage.with_lasting_errors(config, &areas, &lasting_shares))
+}
+
+/// The epochs within the run, in the order in which their spans start, each value with a sigma.
+fn checked(
+    epochs: Vec<Epoch>,
     paths: &[PathBuf],
     settings: &config::Storage,
     domain: &Domain,
     run: &Days,
 ) -> Result<Vec<Epoch>> {
-    let variable = settings.variable.as_deref();
-    let (mut epochs, mut grids) = (Vec::new(), Vec::new());
-    for path in paths {
-        if !is_netcdf(path) {
-            epochs.extend(read_table(path, variable, domain)?);
-        } else if variable.is_none() && is_mascon_result(path) {
-            epochs.extend(read_mascons(path, domain)?);
-        } else {
-            grids.push(path);
-        }
-    }
-    if !grids.is_empty() {
-        epochs.extend(read_grids(&grids, variable, domain)?);
-    }
     let mut epochs = within_run(epochs, |epoch| epoch.span, run, &paths[0])?;
     epochs.retain(|epoch| epoch.values.iter().any(|value| value.is_finite()));
     if epochs.is_empty() {
@@ -99,13 +138,9 @@ fn check_baseline(epochs: &[Epoch], baseline: Baseline) -> Result<()> {
 }
 
 /// The model's storage is water alone, and is compared with the observations cell by cell.
-fn check_history(path: &Path, variable: &str) -> Result<()> {
+fn check_history(path: &Path, variable: &str, settings: &config::Storage, domain: &Domain) -> Result<()> {
     let GridProvenance { processing, rebound_attribute } = provenance::of_grid(path, variable)?;
-    if rebound_attribute.is_none() {
-        assumed(path, "glacial rebound has been removed from it, since no attribute says");
-    } else if processing.rebound.is_none() {
-        tracing::warn!("{}: glacial rebound was not removed, and will be taken for water", path.display());
-    }
+    check_rebound(path, rebound_attribute.map(|_| processing.rebound.is_some()), settings, domain);
     if let Some(filter) = processing.filter {
         tracing::warn!(
             "{}: its storage is smoothed ({filter}), but the model's is not, so the updates damp the signal and \
@@ -114,6 +149,27 @@ fn check_history(path: &Path, variable: &str) -> Result<()> {
         );
     }
     Ok(())
+}
+
+/// `is_removed` is what the file says.
+fn check_rebound(path: &Path, is_removed: Option<bool>, settings: &config::Storage, domain: &Domain) {
+    let rebounds = |&(lat, lon): &(f64, f64)| {
+        let holds = |&[south, north, west, east]: &[f64; 4]| {
+            let is_in_range = (west..=east).contains(&lon.rem_euclid(360.0));
+            (south..=north).contains(&lat) && (is_in_range || domain.require_longitude(path).is_err())
+        };
+        REBOUNDING.iter().any(holds)
+    };
+    let file = path.display();
+    match is_removed.or(settings.rebound_removed) {
+        Some(true) => {}
+        Some(false) => tracing::warn!("{file}: glacial rebound was not removed, and will be taken for water"),
+        None if domain.places.iter().any(rebounds) => tracing::warn!(
+            "{file}: nothing says that glacial rebound was removed, and here it may pass for a trend of many mm of \
+             water a year; if it was, set observations.storage.rebound_removed = true"
+        ),
+        None => assumed(path, "glacial rebound has been removed from it, since no attribute says"),
+    }
 }
 
 /// One series serves every cell; with `lat` and `lon`, each row serves the cell that holds it.
@@ -153,52 +209,9 @@ fn read_table(path: &Path, column: Option<&str>, domain: &Domain) -> Result<Vec<
     Ok(epochs)
 }
 
-/// The model is one of the land, so a shore cell gives its land's height. An epoch that was filled in is no observation.
-fn read_mascons(path: &Path, domain: &Domain) -> Result<Vec<Epoch>> {
-    const SIGMA: &str = "mascon_lwe_sigma";
-    domain.require_longitude(path)?;
-    let result = MasconResult::open(path)?;
-    check_history(path, "mascon_lwe")?;
-    let mascons: Vec<usize> = domain.places.iter().map(|&(lat, lon)| result.grid.locate(lat, lon)).collect();
-    // Many cells of the model may share a mascon.
-    let mut on_land = BTreeMap::new();
-    for &mascon in &mascons {
-        on_land.entry(mascon).or_insert_with(|| result.height_on(Side::Land, mascon));
-    }
-    let at_cells = |field: Vec<f64>| -> Vec<f64> {
-        mascons.iter().map(|mascon| MM_PER_CM * on_land[mascon].sum(&field)).collect()
-    };
-    let has_sigmas = result.file.has(SIGMA);
-    if has_sigmas {
-        result.file.check_shape(SIGMA, &[result.spans.len(), result.grid.cell_count()])?;
-    }
-    let sigmas = |index: usize| -> Result<Vec<f64>> {
-        if result.draws > 0 && !result.shore.is_empty() {
-            let mut squares = vec![0.0; mascons.len()];
-            for draw in 0..result.draws {
-                let errors = at_cells(result.error_draw_with_shore(draw, index)?);
-                squares.iter_mut().zip(errors).for_each(|(sum, error)| *sum += error * error);
-            }
-            return Ok(squares.into_iter().map(|sum| (sum / result.draws as f64).sqrt()).collect());
-        }
-        if !has_sigmas {
-            return Ok(vec![f64::NAN; mascons.len()]);
-        }
-        // Without draws, the whole error of a shore cell is put on its land.
-        let mut sigmas = result.file.slice(SIGMA, &[index])?;
-        result.shore.iter().for_each(|&cell| sigmas.push(sigmas[cell]));
-        Ok(at_cells(sigmas))
-    };
-    let epoch = |index: usize| {
-        let values = at_cells(result.epoch_with_shore(index)?);
-        Ok(Epoch { span: result.spans[index], values, sigmas: sigmas(index)? })
-    };
-    result.observed_epochs().into_iter().map(epoch).collect()
-}
-
-fn read_grids(paths: &[&PathBuf], variable: Option<&str>, domain: &Domain) -> Result<Vec<Epoch>> {
-    let grid = StorageGrid::open(paths, variable)?;
-    check_history(paths[0], &grid.variable.name)?;
+fn read_grids(paths: &[&PathBuf], settings: &config::Storage, domain: &Domain) -> Result<Vec<Epoch>> {
+    let grid = StorageGrid::open(paths, settings.variable.as_deref())?;
+    check_history(paths[0], &grid.variable.name, settings, domain)?;
     let found = domain.locate_on(grid.axes(), paths[0])?;
     let present: Vec<usize> = found.iter().flatten().copied().collect();
     if present.len() < found.len() {
@@ -217,22 +230,4 @@ fn read_grids(paths: &[&PathBuf], variable: Option<&str>, domain: &Domain) -> Re
         Ok(Epoch { span, values: at_cells(grid.read_cells(step..step + 1, &present)?), sigmas })
     };
     grid.spans.iter().enumerate().map(epoch).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::formats::mascon_result::testing::{GROWTH, LAND_CM, LAND_ERROR_CM, two_heights};
-
-    #[test]
-    fn a_coastal_cell_observes_the_land_in_the_epochs_that_have_data() {
-        let folder = tempfile::tempdir().unwrap();
-        let domain = Domain::site(-24.0, Some(15.0));
-        let epochs = read_mascons(&two_heights(folder.path()), &domain).unwrap();
-        assert_eq!(epochs.len(), 4);
-        for (epoch, year) in epochs.iter().zip([0, 1, 3, 4]) {
-            assert!((epoch.values[0] - 10.0 * LAND_CM * GROWTH[year]).abs() < 1e-6);
-            assert!((epoch.sigmas[0] - 10.0 * LAND_ERROR_CM).abs() < 1e-6);
-        }
-    }
 }

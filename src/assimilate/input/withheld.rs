@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 use super::forcing::{Files, daily_series};
 use super::within_run::within_run;
 use crate::assimilate::config::{self, Withheld};
+use crate::assimilate::domain::{Catchment, Domain};
 use crate::assimilate::ensemble::schedule::Days;
 use crate::assimilate::observations::skill::WithheldSeries;
-use crate::assimilate::problem::Domain;
 use crate::assimilate::w3::Output;
 use crate::earth::constants::SECONDS_PER_DAY;
 use crate::earth::time::Span;
@@ -16,11 +16,15 @@ use crate::formats::assumption::assumed;
 use crate::formats::cf_grid::is_netcdf;
 use crate::formats::cf_grid::units::{canonical, rate_to_mm_per_day, water_height_to_mm};
 use crate::formats::dated_series::DatedSeries;
+use crate::formats::table::Table;
+use crate::formats::text::quoted;
 use crate::run::Inputs;
 
 /// What Raven writes for a missing observation.
 const RAVEN_GAP: f64 = -1.2345;
 const CUBIC_FOOT_M3: f64 = 0.028_316_846_592;
+const FLOW_NAMES: [&str; 8] = ["streamflow", "qobs", "q_obs", "discharge", "runoff", "ro", "flow", "q"];
+const CATCHMENTS_SHOWN: usize = 12;
 
 /// A series as its file has it.
 struct Given {
@@ -37,62 +41,115 @@ pub fn read(
     run: &Days,
     inputs: &mut Inputs,
 ) -> Result<Vec<WithheldSeries>> {
-    let mut all = Vec::new();
-    for (index, settings) in config.withheld.iter().enumerate() {
+    let read = |(index, settings): (usize, &Withheld)| {
         let key = format!("withheld[{index}]");
-        let path = inputs.file(&format!("{key}.file"), &settings.file)?;
-        for (name, value) in
-            [("scale", settings.scale), ("area_km2", settings.area_km2.map(|area| area.max(0.0)))]
-        {
-            if value.is_some_and(|value| !value.is_normal()) {
-                let range = if name == "scale" { "other than 0" } else { "above 0" };
-                return Err(Error::at_key(
-                    &format!("{key}.{name}"),
-                    format!("must be a finite number {range}"),
-                ));
-            }
+        let mut series = read_series(settings, &key, &config.forcing, area_km2, domain, inputs)?;
+        series.values = within_run(series.values, |value| value.0, run, &inputs.resolve(&settings.file))?;
+        Ok(series)
+    };
+    config.withheld.iter().enumerate().map(read).collect()
+}
+
+/// A whole series in the units of its variable. `key` names the table of `settings`.
+pub fn read_series(
+    settings: &Withheld,
+    key: &str,
+    forcing: &config::Forcing,
+    area_km2: Option<f64>,
+    domain: &Domain,
+    inputs: &mut Inputs,
+) -> Result<WithheldSeries> {
+    let path = inputs.file(&format!("{key}.file"), &settings.file)?;
+    for (name, value) in
+        [("scale", settings.scale), ("area_km2", settings.area_km2.map(|area| area.max(0.0)))]
+    {
+        if value.is_some_and(|value| !value.is_normal()) {
+            let range = if name == "scale" { "other than 0" } else { "above 0" };
+            return Err(Error::at_key(&format!("{key}.{name}"), format!("must be a finite number {range}")));
         }
-        let Given { mut values, units, place } = match is_netcdf(&path) {
-            true => read_netcdf(&path, settings, &config.forcing, domain)?,
-            false => read_table(&path, settings)?,
-        };
-        let cell = match (settings.latitude, settings.longitude, place) {
-            (None, None, None) => None,
-            (Some(lat), Some(lon), _) | (None, None, Some((lat, lon))) => {
-                let outside = || {
-                    Error::at_key(
-                        &key,
-                        format!("latitude {lat}, longitude {lon} is outside the model's {domain}"),
-                    )
-                };
-                Some(domain.cell_at(lat, lon).ok_or_else(outside)?)
-            }
-            _ => return Err(Error::at_key(&key, "needs both latitude and longitude, or neither")),
-        };
-        values.retain(|&(_, value)| {
-            !value.is_nan() && (settings.variable != Output::Streamflow || value != RAVEN_GAP)
-        });
-        if values.is_empty() {
-            return Err(Error::in_file(&path, "all its values are missing"));
-        }
-        let mut values = within_run(values, |value| value.0, run, &path)?;
-        match settings.scale {
-            Some(scale) => values.iter_mut().for_each(|(_, value)| *value *= scale),
-            None => convert(&mut values, units, settings, settings.area_km2.or(area_km2), &key, &path)?,
-        }
-        let stem = || path.file_stem().unwrap_or_default().to_string_lossy().into();
-        let name = settings.name.clone().unwrap_or_else(stem);
-        all.push(WithheldSeries { name, output: settings.variable, cell, values });
     }
-    Ok(all)
+    let Given { mut values, units, place } = match is_netcdf(&path) {
+        true => read_netcdf(&path, settings, forcing, domain)?,
+        false => read_table(&path, settings)?,
+    };
+    let catchment = catchment_of(settings, key, domain)?;
+    // The place of a gauge is its catchment's outlet, and the flow there is that of all the cells.
+    let place = place.filter(|_| catchment.is_none() || settings.variable != Output::Streamflow);
+    let cells = match (settings.latitude, settings.longitude, place) {
+        (None, None, None) => catchment.map_or_else(|| domain.whole(), |catchment| catchment.cells.clone()),
+        (Some(lat), Some(lon), _) | (None, None, Some((lat, lon))) => {
+            let outside = || {
+                Error::at_key(key, format!("latitude {lat}, longitude {lon} is outside the model's {domain}"))
+            };
+            vec![(domain.cell_at(lat, lon).ok_or_else(outside)?, 1.0)]
+        }
+        _ => return Err(Error::at_key(key, "needs both latitude and longitude, or neither")),
+    };
+    values.retain(|&(_, value)| {
+        !value.is_nan() && (settings.variable != Output::Streamflow || value != RAVEN_GAP)
+    });
+    if values.is_empty() {
+        return Err(Error::in_file(&path, "all its values are missing"));
+    }
+    let area_km2 = settings.area_km2.or(area_km2).or(catchment.map(|catchment| catchment.area_km2));
+    match settings.scale {
+        Some(scale) => values.iter_mut().for_each(|(_, value)| *value *= scale),
+        None => convert(&mut values, units, settings, area_km2, key, &path)?,
+    }
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let name = settings.name.clone().unwrap_or_else(|| match catchment {
+        Some(catchment) if domain.catchments.len() > 1 => format!("{stem}, {}", catchment.name),
+        _ => stem.into(),
+    });
+    Ok(WithheldSeries { name, output: settings.variable, cells, values })
+}
+
+/// The catchment that is named, or whose name the column has, or the only one.
+fn catchment_of<'a>(settings: &Withheld, key: &str, domain: &'a Domain) -> Result<Option<&'a Catchment>> {
+    let (all, has_place) = (&domain.catchments, settings.latitude.or(settings.longitude).is_some());
+    let fault = |problem: &str| {
+        let names =
+            Vec::from_iter(all.iter().take(CATCHMENTS_SHOWN).map(|catchment| quoted(&catchment.name)));
+        let held = if all.is_empty() { "none".into() } else { names.join(", ") };
+        Error::at_key(&format!("{key}.catchment"), format!("{problem}; forcing.outline has {held}"))
+    };
+    if let Some(name) = &settings.catchment {
+        return match (domain.catchment(name), has_place) {
+            (None, _) => Err(fault(&format!("{} is no catchment", quoted(name)))),
+            (_, true) => {
+                Err(Error::at_key(key, "takes a catchment or a latitude and a longitude, but not both"))
+            }
+            (found, false) => Ok(found),
+        };
+    }
+    let of_column = settings.column.as_deref().and_then(|column| domain.catchment(column));
+    match of_column.or(all.first().filter(|_| all.len() == 1)) {
+        None if settings.variable == Output::Streamflow && !all.is_empty() && !has_place => {
+            Err(fault("is needed to tell whose flow this is"))
+        }
+        found => Ok(found),
+    }
 }
 
 fn is_flux(output: Output) -> bool {
     matches!(output, Output::Streamflow | Output::Evaporation)
 }
 
+/// The usual name of streamflow that a table has, unless it has a column `value`.
+fn flow_column(path: &Path) -> Option<&'static str> {
+    let table = Table::read(path, &[&Table::TIME_NAMES[..], &FLOW_NAMES].concat()).ok()?;
+    FLOW_NAMES
+        .into_iter()
+        .find(|name| table.find(&[name]).is_some())
+        .filter(|_| table.find(&["value"]).is_none())
+}
+
 fn read_table(path: &Path, settings: &Withheld) -> Result<Given> {
-    let mut series = DatedSeries::read(path, settings.column.as_deref())?;
+    let column = match &settings.column {
+        None if settings.variable == Output::Streamflow => flow_column(path),
+        given => given.as_deref(),
+    };
+    let mut series = DatedSeries::read(path, column)?;
     let place = series.records[0].place;
     if series.records.iter().any(|record| record.place != place) {
         return Err(Error::in_file(path, "holds several places, but a withheld series is of one"));
@@ -123,7 +180,7 @@ fn read_netcdf(
         ([PathBuf::from(path)], config::Forcing { station, latitude, longitude, ..Default::default() });
     let files = Files::open(&paths, &choice, &[])?;
     let usual: &[&str] = match settings.variable {
-        Output::Streamflow => &["streamflow", "qobs", "q_obs", "discharge", "runoff", "ro"],
+        Output::Streamflow => &FLOW_NAMES,
         Output::Evaporation => &["evaporation", "et", "e", "evspsbl", "evap_tavg"],
         other => &[other.name()],
     };
@@ -148,7 +205,13 @@ fn convert(
     path: &Path,
 ) -> Result<()> {
     let (output, [name, own_units, _]) = (settings.variable, settings.variable.texts());
-    let Some(units) = units else {
+    let as_volume = || {
+        let is_volume = output == Output::Streamflow && settings.area_km2.is_some();
+        is_volume
+            .then(|| "m3/s".to_owned())
+            .inspect(|_| assumed(path, "its flow is in m3/s, since area_km2 is set"))
+    };
+    let Some(units) = units.or_else(as_volume) else {
         assumed(path, format!("its values are in the units of {name}, \"{own_units}\" (withheld.scale)"));
         return Ok(());
     };

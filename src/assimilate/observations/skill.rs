@@ -1,26 +1,25 @@
-//! Scores of the open loop and the analysis against series of observations.
+//! The open loop and the analysis as means over cells: beside series of observations, and over catchments.
 
-use serde::Serialize;
-
+use super::member_sums::MemberSums;
+use super::probe::Probe;
+use super::scored_period::ScoredPeriod;
+use super::scores::Scores;
 use super::storage::Storage;
+use crate::assimilate::domain::Domain;
 use crate::assimilate::ensemble::cell::Cell;
-use crate::assimilate::ensemble::schedule::{self, Days, Pass, Segment, weight_in};
+use crate::assimilate::ensemble::members::Members;
+use crate::assimilate::ensemble::schedule::{self, Days, Pass, Segment};
 use crate::assimilate::w3::Output;
 use crate::cluster::Cluster;
-use crate::earth::time::{Date, Span};
+use crate::earth::time::Span;
 use crate::error::Result;
-use crate::linalg::dense::{add_scaled, dot};
+use crate::linalg::dense::add_scaled;
 
-/// The first probes are the means of these over the domain.
+/// The means of these over the domain are kept.
 pub const DOMAIN_MEANS: [Output; 2] = [Output::Tws, Output::Wetness];
-
-/// A weighted mean of one output over cells, followed day by day on rank 0.
-pub struct Probe {
-    pub output: Output,
-    weights: Vec<f64>,
-    /// The open loop's days, and then those of the analysis.
-    pub daily: Vec<f64>,
-}
+/// The means of these over each catchment are kept, with their spreads.
+pub const CATCHMENT_MEANS: [Output; 4] =
+    [Output::Streamflow, Output::Evaporation, Output::Tws, Output::Groundwater];
 
 /// [`Output::SIMULATED`] for each of this rank's cells and each day of the run.
 pub type Truth = Vec<Vec<[f64; Output::SIMULATED.len()]>>;
@@ -29,8 +28,9 @@ pub type Truth = Vec<Vec<[f64; Output::SIMULATED.len()]>>;
 pub struct WithheldSeries {
     pub name: String,
     pub output: Output,
-    /// `None` stands for the mean over the domain.
-    pub cell: Option<usize>,
+    /// The cells of which it is the mean, rising, with weights that add up to 1.
+    pub cells: Vec<(usize, f64)>,
+    /// In the order of their starts.
     pub values: Vec<(Span, f64)>,
 }
 
@@ -42,54 +42,55 @@ pub struct ScoredSeries {
     pub assimilated: bool,
     pub times: Vec<f64>,
     pub observed: Vec<f64>,
+    /// Whether each observation lies in the scored period.
+    pub is_scored: Vec<bool>,
     /// For each pass, the ensemble mean over each observation's span.
     pub modelled: Vec<Vec<f64>>,
+    /// The standard deviation of the members' means, laid out alike.
+    pub sigmas: Vec<Vec<f64>>,
     /// For each pass.
     pub scores: Vec<Scores>,
 }
 
 pub struct Skill<'a> {
-    run: Days,
     withheld: &'a [WithheldSeries],
     storage: Option<&'a Storage>,
-    /// The domain's means, then one for each withheld series, and last that of storage.
-    pub probes: Vec<Probe>,
-}
-
-#[derive(Clone, Copy, Debug, Serialize)]
-pub struct Scores {
-    pub correlation: f64,
-    /// After each series has lost its own mean of each calendar month; NaN for under two years.
-    pub anomaly_correlation: f64,
-    pub rmse: f64,
-    /// Model less observations.
-    pub bias: f64,
+    members: Members,
+    /// The domain's means, then the withheld series, then storage, and last each catchment's means.
+    probes: Vec<Probe>,
 }
 
 impl<'a> Skill<'a> {
+    /// `periods` are the steps of the result.
     pub fn new(
-        run: &Days,
-        areas: &[f64],
+        periods: &[Days],
+        domain: &Domain,
+        members: Members,
         withheld: &'a [WithheldSeries],
         storage: Option<&'a Storage>,
     ) -> Self {
-        let probe = |output: Output, mut weights: Vec<f64>| {
-            let total: f64 = weights.iter().sum();
-            weights.iter_mut().for_each(|weight| *weight /= total);
-            Probe { output, weights, daily: vec![0.0; 2 * run.clone().count()] }
-        };
-        let mut probes = Vec::from(DOMAIN_MEANS.map(|output| probe(output, areas.to_vec())));
+        let run = periods[0].start..periods[periods.len() - 1].end;
+        let mut probes =
+            Vec::from(DOMAIN_MEANS.map(|output| Probe::new(output, domain.whole(), &run, Vec::new())));
         for series in withheld {
-            let only = |holder| (0..areas.len()).map(|cell| f64::from(cell == holder)).collect();
-            probes.push(probe(series.output, series.cell.map_or_else(|| areas.to_vec(), only)));
+            let spans = series.values.iter().map(|value| value.0).collect();
+            probes.push(Probe::new(series.output, series.cells.clone(), &run, spans));
         }
         if let Some(storage) = storage {
-            let mut weights = vec![0.0; areas.len()];
             let observed = storage.footprints.iter().flat_map(|footprint| &footprint.cells);
-            observed.for_each(|&(cell, _)| weights[cell] = areas[cell]);
-            probes.push(probe(Output::Tws, weights));
+            let mut cells = Vec::from_iter(observed.map(|&(cell, _)| cell));
+            cells.sort_unstable();
+            // The error of a mean over many footprints is not known, so its spread would be of no use.
+            let spans = if storage.footprints.len() == 1 { storage.spans.clone() } else { Vec::new() };
+            probes.push(Probe::new(Output::Tws, domain.by_area(&cells), &run, spans));
         }
-        Self { run: run.clone(), withheld, storage, probes }
+        for catchment in &domain.catchments {
+            let spans = || periods.iter().map(schedule::span).collect();
+            probes.extend(
+                CATCHMENT_MEANS.map(|output| Probe::new(output, catchment.cells.clone(), &run, spans())),
+            );
+        }
+        Self { withheld, storage, members, probes }
     }
 
     /// The outputs that cells must report.
@@ -100,19 +101,45 @@ impl<'a> Skill<'a> {
             .collect()
     }
 
+    /// What the `cells` of the domain must add their members to.
+    pub fn member_sums(&self, cells: usize) -> MemberSums {
+        let spread = self.probes.iter().filter(|probe| !probe.spans.is_empty());
+        MemberSums::new(
+            self.members,
+            cells,
+            &Vec::from_iter(spread.map(|probe| (probe.output, &probe.cells[..]))),
+        )
+    }
+
     /// Collective: takes a segment's daily means from the cells. They are summed in the cells' order.
-    pub fn gather(&mut self, cells: &mut [Cell], segment: &Segment, cluster: &Cluster) -> Result<()> {
-        let (outputs, days) = (self.outputs(), segment.days.clone().count());
+    pub fn gather(
+        &mut self,
+        cells: &mut [Cell],
+        sums: &MemberSums,
+        segment: &Segment,
+        cluster: &Cluster,
+    ) -> Result<()> {
+        let (outputs, days, members) = (self.outputs(), segment.days.clone().count(), self.members.count);
+        let totals = sums.take(&segment.days, cluster);
+        for (sum, probe) in self.probes.iter_mut().filter(|probe| !probe.spans.is_empty()).enumerate() {
+            let first =
+                |day: i64| (day - segment.days.start) as usize * (totals.len() / days) + sum * members;
+            probe.add_members(segment, |day| &totals[first(day)..][..members]);
+        }
         let own: Vec<f64> = cells.iter_mut().flat_map(|cell| cell.probed.drain(..)).collect();
-        let first = self.offset(segment.pass) + (segment.days.start - self.run.start) as usize;
-        cluster.stream_to_root(&own, days * outputs.len(), |first_cell, rows| {
+        let width = days * outputs.len();
+        cluster.stream_to_root(&own, width, |first_cell, rows| {
             for probe in &mut self.probes {
                 let place = outputs
                     .iter()
                     .position(|&output| output == probe.output)
                     .expect("it is among the outputs");
-                for (row, &weight) in rows.chunks(days * outputs.len()).zip(&probe.weights[first_cell..]) {
-                    let means = row[place..].iter().step_by(outputs.len());
+                let first = probe.place_of(segment.pass, segment.days.start);
+                let [from, to] = [first_cell, first_cell + rows.len() / width]
+                    .map(|limit| probe.cells.partition_point(|&(cell, _)| cell < limit));
+                for &(cell, weight) in &probe.cells[from..to] {
+                    let means =
+                        rows[(cell - first_cell) * width..][place..width].iter().step_by(outputs.len());
                     probe.daily[first..].iter_mut().zip(means).for_each(|(sum, mean)| *sum += weight * mean);
                 }
             }
@@ -120,119 +147,129 @@ impl<'a> Skill<'a> {
         })
     }
 
-    fn offset(&self, pass: Pass) -> usize {
-        if pass == Pass::Analysis { self.run.clone().count() } else { 0 }
+    /// What a checkpoint holds. The spreads come last, since those of the first release end before them.
+    pub fn saved(&self) -> Vec<f64> {
+        let mut values = Vec::from_iter(self.probes.iter().flat_map(|probe| &probe.daily).copied());
+        self.probes.iter().for_each(|probe| probe.save_spread(&mut values));
+        values
     }
 
-    /// A probe's mean over a span within the run.
-    fn mean(&self, probe: usize, pass: Pass, span: Span) -> f64 {
-        let daily = &self.probes[probe].daily[self.offset(pass)..];
-        let days = span.start.floor() as i64..span.end.ceil() as i64;
-        days.map(|day| weight_in(span, day) * daily[(day - self.run.start) as usize]).sum()
+    pub fn restore(&mut self, saved: Vec<f64>) {
+        let mut values = saved.into_iter();
+        let slots = self.probes.iter_mut().flat_map(|probe| &mut probe.daily);
+        slots.zip(&mut values).for_each(|(slot, value)| *slot = value);
+        self.probes.iter_mut().for_each(|probe| probe.restore_spread(&mut values, self.members.count));
     }
 
     /// Each of [`DOMAIN_MEANS`], by pass and period.
     pub fn domain_means(&self, passes: &[Pass], periods: &[Days]) -> [Vec<f64>; DOMAIN_MEANS.len()] {
         std::array::from_fn(|probe| {
-            let means = |&pass| periods.iter().map(move |days| self.mean(probe, pass, schedule::span(days)));
+            let means =
+                |&pass| periods.iter().map(move |days| self.probes[probe].mean(pass, schedule::span(days)));
             passes.iter().flat_map(means).collect()
+        })
+    }
+
+    /// The mean and the sigma of each of [`CATCHMENT_MEANS`], by period and catchment.
+    pub fn catchment_means(&self, pass: Pass, periods: usize) -> [[Vec<f64>; 2]; CATCHMENT_MEANS.len()] {
+        let first = DOMAIN_MEANS.len() + self.withheld.len() + usize::from(self.storage.is_some());
+        std::array::from_fn(|output| {
+            let probes = || self.probes.iter().skip(first + output).step_by(CATCHMENT_MEANS.len());
+            let of_period = |period: usize| {
+                probes().map(move |probe| (probe.mean(pass, probe.spans[period]), probe.sigmas(pass)[period]))
+            };
+            (0..periods).flat_map(of_period).unzip::<_, _, Vec<_>, Vec<_>>().into()
         })
     }
 
     /// The mean of the observed storage, in the epochs in which every footprint has a value, and then
     /// the withheld series.
-    pub fn scored(&self, passes: &[Pass], storage_offsets: &[f64]) -> Vec<ScoredSeries> {
-        let mut all = Vec::new();
-        if let Some(storage) = self.storage {
-            let (probe, mut means) = (self.probes.len() - 1, vec![0.0; storage.spans.len()]);
-            for (footprint, offset) in storage.footprints.iter().zip(storage_offsets) {
-                let weight = footprint.cells.iter().map(|&(cell, _)| self.probes[probe].weights[cell]).sum();
-                add_scaled(
-                    &mut means,
-                    weight,
-                    &Vec::from_iter(footprint.values.iter().map(|value| value + offset)),
-                );
-            }
-            let values: Vec<_> =
-                storage.spans.iter().copied().zip(means).filter(|(_, mean)| mean.is_finite()).collect();
-            if !values.is_empty() {
-                let assimilated = passes.contains(&Pass::Analysis);
-                all.push(ScoredSeries { assimilated, ..self.score("storage", probe, &values, passes) });
-            }
-        }
-        let withheld = self.withheld.iter().zip(DOMAIN_MEANS.len()..);
-        all.extend(withheld.map(|(series, probe)| self.score(&series.name, probe, &series.values, passes)));
-        all
-    }
-
-    fn score(&self, name: &str, probe: usize, values: &[(Span, f64)], passes: &[Pass]) -> ScoredSeries {
-        let (times, observed): (Vec<f64>, Vec<f64>) =
-            values.iter().map(|&(span, value)| (span.mid(), value)).unzip();
-        let means = |&pass| values.iter().map(|&(span, _)| self.mean(probe, pass, span)).collect();
-        let modelled: Vec<Vec<f64>> = passes.iter().map(means).collect();
-        let scores = modelled.iter().map(|modelled| Scores::new(&times, modelled, &observed)).collect();
-        let output = self.probes[probe].output;
-        ScoredSeries { name: name.into(), output, assimilated: false, times, observed, modelled, scores }
-    }
-}
-
-impl Scores {
-    pub const NAMES: [&str; 4] = ["correlation", "anomaly_correlation", "rmse", "bias"];
-
-    fn new(times: &[f64], modelled: &[f64], observed: &[f64]) -> Self {
-        let errors: Vec<f64> =
-            modelled.iter().zip(observed).map(|(modelled, observed)| modelled - observed).collect();
-        let months: Vec<usize> =
-            times.iter().map(|&time| Date::from_days(time).month() as usize - 1).collect();
-        let has_two_years = times[times.len() - 1] - times[0] > 690.0;
-        Self {
-            correlation: correlation_within(&vec![0; times.len()], modelled, observed),
-            anomaly_correlation: if has_two_years {
-                correlation_within(&months, modelled, observed)
-            } else {
-                f64::NAN
-            },
-            rmse: (dot(&errors, &errors) / times.len() as f64).sqrt(),
-            bias: errors.iter().sum::<f64>() / times.len() as f64,
-        }
-    }
-
-    pub fn values(self) -> [f64; 4] {
-        [self.correlation, self.anomaly_correlation, self.rmse, self.bias]
-    }
-}
-
-/// The correlation of what is left when each of up to twelve groups has lost its mean.
-fn correlation_within(groups: &[usize], a: &[f64], b: &[f64]) -> f64 {
-    let [a, b] = [a, b].map(|values| {
-        let mut sums = [[0.0; 2]; 12];
-        for (&group, value) in groups.iter().zip(values) {
-            sums[group] = [sums[group][0] + (value - values[0]), sums[group][1] + 1.0];
-        }
-        Vec::from_iter(
-            groups
-                .iter()
-                .zip(values)
-                .map(|(&group, value)| value - values[0] - sums[group][0] / sums[group][1]),
-        )
-    });
-    dot(&a, &b) / (dot(&a, &a) * dot(&b, &b)).sqrt()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_shared_season_raises_the_correlation_but_not_that_of_the_anomalies() {
-        let times = Vec::from_iter((0..48).map(|month| 15.0 + 30.4 * f64::from(month)));
-        let series = |sign: f64| {
-            Vec::from_iter((0..48).map(|month| [3.0, -3.0][month % 2] + sign * [1.0, -1.0][month / 24]))
+    pub fn scored(
+        &self,
+        passes: &[Pass],
+        storage_offsets: &[f64],
+        period: ScoredPeriod,
+    ) -> Vec<ScoredSeries> {
+        let storage =
+            self.storage.and_then(|storage| self.scored_storage(storage, passes, storage_offsets, period));
+        let of_withheld = |(series, probe): (&WithheldSeries, &Probe)| {
+            let samples = series.values.iter().enumerate();
+            let samples = samples.map(|(index, &(span, value))| Sample { index, span, value, sigma: 0.0 });
+            score(&series.name, probe, &Vec::from_iter(samples), passes, period)
         };
-        let scores = Scores::new(&times, &series(1.0), &series(-1.0));
-        // The season has a variance of 9, and the anomalies, which are opposed, have 1.
-        for (found, expected) in scores.values().into_iter().zip([0.8, -1.0, 2.0, 0.0]) {
-            assert!((found - expected).abs() < 1e-12, "{scores:?}");
-        }
+        storage
+            .into_iter()
+            .chain(self.withheld.iter().zip(&self.probes[DOMAIN_MEANS.len()..]).map(of_withheld))
+            .collect()
     }
+
+    fn scored_storage(
+        &self,
+        storage: &Storage,
+        passes: &[Pass],
+        offsets: &[f64],
+        period: ScoredPeriod,
+    ) -> Option<ScoredSeries> {
+        let (probe, mut means) =
+            (&self.probes[DOMAIN_MEANS.len() + self.withheld.len()], vec![0.0; storage.spans.len()]);
+        let weight_of = |cell: usize| probe.cells[probe.cells.partition_point(|own| own.0 < cell)].1;
+        for (footprint, offset) in storage.footprints.iter().zip(offsets) {
+            let weight = footprint.cells.iter().map(|&(cell, _)| weight_of(cell)).sum();
+            add_scaled(
+                &mut means,
+                weight,
+                &Vec::from_iter(footprint.values.iter().map(|value| value + offset)),
+            );
+        }
+        let sample = |(index, (&span, value)): (usize, (&Span, f64))| {
+            value.is_finite().then(|| Sample {
+                index,
+                span,
+                value,
+                sigma: storage.footprints[0].total_sigma(index),
+            })
+        };
+        let samples = Vec::from_iter(storage.spans.iter().zip(means).enumerate().filter_map(sample));
+        let mut series = (!samples.is_empty()).then(|| score("storage", probe, &samples, passes, period))?;
+        series.assimilated = passes.contains(&Pass::Analysis);
+        // Anomalies take their mean from the model, so scores that divide by that mean would say nothing.
+        series.scores.iter_mut().for_each(|scores| (scores.kge, scores.percent_bias) = (f64::NAN, f64::NAN));
+        Some(series)
+    }
+}
+
+/// An observation, with its place among its probe's spans and its own error.
+struct Sample {
+    index: usize,
+    span: Span,
+    value: f64,
+    sigma: f64,
+}
+
+fn score(
+    name: &str,
+    probe: &Probe,
+    samples: &[Sample],
+    passes: &[Pass],
+    period: ScoredPeriod,
+) -> ScoredSeries {
+    let each = |value: &dyn Fn(&Sample) -> f64| Vec::from_iter(samples.iter().map(value));
+    let (times, observed) = (each(&|sample| sample.span.mid()), each(&|sample| sample.value));
+    let is_scored = Vec::from_iter(samples.iter().map(|sample| period.holds(sample.span)));
+    let kept = |values: &[f64]| {
+        Vec::from_iter(values.iter().zip(&is_scored).filter(|pair| *pair.1).map(|pair| *pair.0))
+    };
+    let (mut modelled, mut sigmas, mut scores) = (Vec::new(), Vec::new(), Vec::new());
+    for &pass in passes {
+        let spread = |sample: &Sample| probe.sigmas(pass).get(sample.index).copied().unwrap_or(f64::NAN);
+        let (means, expected) = (
+            each(&|sample| probe.mean(pass, sample.span)),
+            each(&|sample| spread(sample).hypot(sample.sigma)),
+        );
+        scores.push(Scores::new(&kept(&times), &kept(&means), &kept(&expected), &kept(&observed)));
+        modelled.push(means);
+        sigmas.push(each(&spread));
+    }
+    let (name, output) = (name.into(), probe.output);
+    ScoredSeries { name, output, assimilated: false, times, observed, is_scored, modelled, sigmas, scores }
 }

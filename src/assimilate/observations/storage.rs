@@ -6,13 +6,16 @@ use std::ops::Range;
 use bytemuck::cast_slice_mut;
 use nalgebra::Vector3;
 
-use crate::assimilate::config::{self, Config};
+use super::{lasting_error, scores};
+use crate::assimilate::config::{self, Config, Outside};
+use crate::assimilate::ensemble::cell::Cell;
 use crate::assimilate::ensemble::noise::{FieldPoint, Key, QUANTILES};
 use crate::assimilate::ensemble::schedule::Days;
 use crate::assimilate::w3::Store;
 use crate::earth::grid::{arc_between_km, unit_vector};
 use crate::earth::time::Span;
 use crate::gravity::corrections::Baseline;
+use crate::linalg::dense::dot;
 use crate::linalg::lanes::Pack;
 
 /// The share of a correlated error's variance that is its own, which keeps R well conditioned.
@@ -37,6 +40,8 @@ pub struct Storage {
     /// The stores that it may change.
     pub updates: Vec<Store>,
     baseline: Baseline,
+    /// The days in which the correlation of the lasting errors falls to 1/e.
+    pub persistence_days: f64,
 }
 
 pub struct Footprint {
@@ -44,7 +49,10 @@ pub struct Footprint {
     pub cells: Vec<(usize, f64)>,
     /// By epoch, in mm; NaN where there is none.
     pub values: Vec<f64>,
+    /// Of the error that is new in each epoch.
     sigmas: Vec<f64>,
+    /// Of the error that lasts, in mm.
+    pub lasting_sigma: f64,
     centre: (f64, f64),
     /// Present if errors are correlated.
     field: Option<FieldPoint>,
@@ -71,7 +79,10 @@ impl Storage {
         own: Range<usize>,
     ) -> Self {
         let settings = &config.observations.storage;
-        let groups = groups(epochs, settings.footprint, places);
+        let observed =
+            (0..places.len()).filter(|&cell| epochs.iter().any(|epoch| epoch.values[cell].is_finite()));
+        let series = |cell: usize| epochs.iter().map(|epoch| epoch.values[cell].to_bits()).collect();
+        let groups = groups(observed, settings.footprint, places, series);
         let footprints: Vec<_> =
             groups.iter().map(|cells| Footprint::new(cells, epochs, places, areas, settings)).collect();
         let mut local = vec![Vec::new(); own.len()];
@@ -107,6 +118,53 @@ impl Storage {
             links_cells: is_wide || reach > 0.0,
             updates: settings.updates.clone(),
             baseline: config.baseline(),
+            persistence_days: settings.persistence_days,
+        }
+    }
+
+    /// Gives each footprint the error of what lies outside it, and moves the part of its stated error that lasts.
+    /// `areas_km2` and the `lasting_shares` of the stated variance are by cell.
+    pub fn with_lasting_errors(mut self, config: &Config, areas_km2: &[f64], lasting_shares: &[f64]) -> Self {
+        for footprint in &mut self.footprints {
+            let known = |all: &[f64]| {
+                Vec::from_iter(
+                    all.iter().zip(&footprint.values).filter(|pair| pair.1.is_finite()).map(|pair| *pair.0),
+                )
+            };
+            let (values, sigmas) = (known(&footprint.values), known(&footprint.sigmas));
+            let area = footprint.cells.iter().map(|&(cell, _)| areas_km2[cell]).sum();
+            let outside = match config.outside() {
+                _ if values.is_empty() => continue,
+                Outside::Off => continue,
+                Outside::Auto => lasting_error::outside_sigma(scores::variance(&values).sqrt(), area),
+                Outside::Millimetres(sigma) => sigma,
+            };
+            let share = lasting_shares[footprint.cells[0].0];
+            let stated = (share * dot(&sigmas, &sigmas) / sigmas.len() as f64).sqrt();
+            footprint.lasting_sigma = stated.hypot(config.observations.storage.error_scale * outside);
+            footprint.sigmas.iter_mut().for_each(|sigma| *sigma *= (1.0 - share).sqrt());
+        }
+        self
+    }
+
+    pub fn has_lasting_errors(&self) -> bool {
+        self.footprints.iter().any(|footprint| footprint.lasting_sigma > 0.0)
+    }
+
+    /// Takes the members' lasting errors in one of this rank's cells from the epoch before to this one. The cells of
+    /// one footprint get the same draws.
+    pub fn advance_lasting_errors(&self, key: Key, epoch: usize, cell: &mut Cell) {
+        let mut near = self.local[cell.own].iter().map(|near| &self.footprints[near.0]);
+        let Some(footprint) = near.find(|footprint| footprint.holds(cell.index)) else { return };
+        let days = |before: usize| self.spans[epoch].mid() - self.spans[before].mid();
+        let kept = epoch
+            .checked_sub(1)
+            .map_or(0.0, |before| lasting_error::correlation(days(before), self.persistence_days));
+        // No epoch has this index, so these draws are independent of the others.
+        let key = key.at(i64::MAX).at(epoch as i64).at_place(footprint.centre);
+        let new = footprint.lasting_sigma * (1.0 - kept * kept).sqrt();
+        for (member, error) in cast_slice_mut::<_, f64>(&mut cell.lasting_errors).iter_mut().enumerate() {
+            *error = kept * *error + new * key.at(member as i64).normals(&QUANTILES)[0];
         }
     }
 
@@ -200,6 +258,10 @@ impl Footprint {
         self.cells.binary_search_by_key(&cell, |own| own.0).is_ok()
     }
 
+    pub fn total_sigma(&self, epoch: usize) -> f64 {
+        self.sigmas[epoch].hypot(self.lasting_sigma)
+    }
+
     /// Cells under one footprint share its error, so their sigmas are averaged.
     fn new(
         cells: &[usize],
@@ -213,10 +275,7 @@ impl Footprint {
         let mean = |value: &dyn Fn(usize) -> f64| {
             cells.iter().map(|&(cell, share)| share * value(cell)).sum::<f64>()
         };
-        let direction = |cell: usize| unit_vector(places[cell].0, places[cell].1);
-        let centre: Vector3<f64> = cells.iter().map(|&(cell, share)| share * direction(cell)).sum();
-        let centre =
-            (centre.z.atan2(centre.x.hypot(centre.y)).to_degrees(), centre.y.atan2(centre.x).to_degrees());
+        let centre = centre_of(&cells, places);
         Self {
             values: epochs.iter().map(|epoch| mean(&|cell| epoch.values[cell])).collect(),
             sigmas: epochs
@@ -224,20 +283,33 @@ impl Footprint {
                 .map(|epoch| settings.error_scale * mean(&|cell| epoch.sigmas[cell]))
                 .collect(),
             field: (settings.correlation_km > 0.0).then(|| FieldPoint::new(centre, settings.correlation_km)),
+            lasting_sigma: 0.0,
             centre,
             cells,
         }
     }
 }
 
-/// The cells of each footprint. Cells that never have a value are in none.
-fn groups(epochs: &[Epoch], kind: config::Footprint, places: &[(f64, f64)]) -> Vec<Vec<usize>> {
+/// The latitude and longitude of the centre of some cells, which have weights.
+pub fn centre_of(cells: &[(usize, f64)], places: &[(f64, f64)]) -> (f64, f64) {
+    let direction = |cell: usize| unit_vector(places[cell].0, places[cell].1);
+    let centre: Vector3<f64> = cells.iter().map(|&(cell, share)| share * direction(cell)).sum();
+    (centre.z.atan2(centre.x.hypot(centre.y)).to_degrees(), centre.y.atan2(centre.x).to_degrees())
+}
+
+/// Sorts `cells` into footprints. `source` tells apart the series that the cells get from the files.
+pub fn groups(
+    cells: impl Iterator<Item = usize>,
+    kind: config::Footprint,
+    places: &[(f64, f64)],
+    source: impl Fn(usize) -> Vec<u64>,
+) -> Vec<Vec<usize>> {
     let (mut groups, mut known) = (Vec::new(), HashMap::new());
-    for cell in (0..places.len()).filter(|&cell| epochs.iter().any(|epoch| epoch.values[cell].is_finite())) {
+    for cell in cells {
         let (lat, lon) = places[cell];
         let name: Vec<u64> = match kind {
             config::Footprint::Cell => vec![cell as u64],
-            config::Footprint::Source => epochs.iter().map(|epoch| epoch.values[cell].to_bits()).collect(),
+            config::Footprint::Source => source(cell),
             config::Footprint::Degrees(size) => {
                 [lat + 90.0, lon.rem_euclid(360.0)].map(|degrees| ((degrees + 1e-4) / size) as u64).to_vec()
             }
@@ -309,9 +381,7 @@ mod tests {
             storage.observation(Key::new(1, "test"), 0, footprint, 0.0, vec![Pack::ZERO; 5000]).unwrap()
         });
         for (a, b) in [(&seen[0], &seen[1]), (&seen[1], &seen[1])] {
-            let found =
-                crate::linalg::dense::dot(bytemuck::cast_slice(&a.errors), bytemuck::cast_slice(&b.errors))
-                    / 40_000.0;
+            let found = dot(bytemuck::cast_slice(&a.errors), bytemuck::cast_slice(&b.errors)) / 40_000.0;
             assert!(found > 2.0 && (found - storage.error_covariance(a, b)).abs() < 0.1, "{found}");
         }
     }

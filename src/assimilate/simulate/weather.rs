@@ -3,10 +3,10 @@
 use std::f64::consts::TAU;
 
 use crate::assimilate::config::Simulate;
+use crate::assimilate::domain::Domain;
 use crate::assimilate::ensemble::forcing::{Weather, WeatherRecord};
 use crate::assimilate::ensemble::noise::{Key, QUANTILES};
 use crate::assimilate::ensemble::schedule::Days;
-use crate::assimilate::problem::Domain;
 use crate::earth::constants::DAYS_PER_YEAR;
 use crate::error::Result;
 use crate::formats::cf_grid::{Axis, GridAxes};

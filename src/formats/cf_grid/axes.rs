@@ -1,6 +1,7 @@
 //! The rows and columns of a grid, and which of them holds a point.
 
 use crate::earth::grid::Bounds;
+use crate::earth::surface::Surface;
 use std::ops::Range;
 
 /// Coordinates closer than this many degrees are the same: files often hold them in 32 bits.
@@ -100,6 +101,25 @@ impl GridAxes {
         let west = self.lon.extent()[0] - SAME_DEGREES;
         let turns = ((lon - west) / 360.0).floor();
         Some(self.lat.find(lat)? * self.lon.len() + self.lon.find(lon - 360.0 * turns)?)
+    }
+
+    /// The cells that a surface meets, rising, each with the m² that it covers. It goes row by row, so that a small
+    /// region of a very fine grid needs little memory.
+    pub fn covered_by(&self, surface: &dyn Surface) -> Vec<(usize, f64)> {
+        let mut covered = Vec::new();
+        for (row, &[south, north]) in self.lat.edges.iter().enumerate() {
+            let band = surface.band(south, north);
+            if band.fraction(0.0, 360.0) == 0.0 {
+                continue;
+            }
+            for (cell, &[west, east]) in (row * self.lon.len()..).zip(&self.lon.edges) {
+                let fraction = band.fraction(west, east);
+                if fraction > 0.0 {
+                    covered.push((cell, fraction * self.bounds(cell).area_m2()));
+                }
+            }
+        }
+        covered
     }
 
     /// The smallest window that holds all of `cells`.

@@ -3,12 +3,16 @@
 use super::field::Field;
 use super::quantity::Quantity;
 use crate::assimilate::config::Fill;
+use crate::assimilate::domain::Domain;
 use crate::assimilate::ensemble::schedule::{self, Days, date};
-use crate::assimilate::problem::Domain;
 use crate::cluster::Cluster;
 use crate::error::Result;
 
 const GAPS_SHOWN: usize = 8;
+/// Rain of 999, 999.9 or 999.99 mm marks a gap. Larger marks are implausible as rain.
+const MARKS_OF_GAPS: std::ops::Range<f64> = 998.99..999.999;
+/// Few places have ever had this many mm in a day.
+const RARE_RAIN: f64 = 600.0;
 
 /// What one field holds in this rank's cells.
 pub struct Survey {
@@ -93,6 +97,15 @@ impl Survey {
                         );
                         return Err(implausible(field, day, &found));
                     }
+                    if field.quantity == Quantity::Precipitation && MARKS_OF_GAPS.contains(&value) {
+                        let (name, when, place) = (&field.name, date(day), domain.at(own.start + cell));
+                        let message = format!(
+                            "{name} is {value:.2} mm on {when}{place}, which marks a gap and is no rain; leave the \
+                             value out or make it NaN, and set {}.fill",
+                            field.quantity.key()
+                        );
+                        return Err(field.variable.error(day, message));
+                    }
                     survey.cells[cell].add(day, number, value);
                     survey.largest = survey.largest.max(value);
                 }
@@ -133,6 +146,11 @@ impl Survey {
         self.cells.iter().map(|cell| total(cell, 0) / total(cell, 1).max(1.0)).sum()
     }
 
+    /// A cell's mean of each calendar month; NaN for one without values.
+    pub fn monthly_means(&self, cell: usize) -> [f64; 12] {
+        self.cells[cell].months.map(|[sum, count]| sum / count)
+    }
+
     /// Fills the gaps in values by day and cell.
     pub fn fill(&self, days: &Days, values: &mut [f64]) {
         for (day, values) in days.clone().zip(values.chunks_mut(self.cells.len().max(1))) {
@@ -143,7 +161,8 @@ impl Survey {
     }
 }
 
-/// Catches wrong units that make every value too small, though each is plausible on its own.
+/// Catches wrong units that make every value too small, though each is plausible on its own, and names
+/// a wettest day that may be the mark of a gap.
 pub fn check_largest(field: &Field, largest: f64, days: &Days, lowest_latitude: f64) -> Result<()> {
     let length = days.end - days.start;
     let floor = match field.quantity {
@@ -155,6 +174,13 @@ pub fn check_largest(field: &Field, largest: f64, days: &Days, lowest_latitude: 
     if largest > 0.0 && largest < floor {
         let found = format!("never passes {largest:.3e} {} in {length} days", field.quantity.units());
         return Err(implausible(field, days.start - 1, &found));
+    }
+    let is_nines = [99.9, 99.99].iter().any(|mark| (largest - mark).abs() < 1e-4);
+    if field.quantity == Quantity::Precipitation && (is_nines || largest > RARE_RAIN) {
+        tracing::warn!(
+            "{}: the wettest day has {largest:.2} mm; if that value marks a gap, leave it out or make it NaN",
+            field.name
+        );
     }
     Ok(())
 }

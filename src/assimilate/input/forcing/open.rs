@@ -6,10 +6,12 @@ use super::gaps::{self, Survey};
 use super::quantity::Quantity;
 use super::{choice, site};
 use crate::assimilate::config::{self, Config, Fill};
+use crate::assimilate::domain::Domain;
 use crate::assimilate::ensemble::forcing::{Forcing, ForcingDays, Weather, WeatherRecord};
 use crate::assimilate::ensemble::schedule::{self, Days, years_on};
-use crate::assimilate::problem::Domain;
+use crate::assimilate::input::catchments::Outlines;
 use crate::assimilate::simulate::SimulatedWeather;
+use crate::assimilate::w3::ParameterSet;
 use crate::cluster::Cluster;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::GridAxes;
@@ -20,6 +22,7 @@ use crate::run::Inputs;
 const SAMPLED_DAYS: usize = 12;
 const HOTTEST_YEAR_C: f64 = 35.0;
 const HOTTEST_MONTH_C: f64 = 43.0;
+const SNOWY_SHARE: f64 = 0.1;
 const LONGEST_RUN_DAYS: i64 = 366_000;
 
 /// The files of each quantity, with what is needed to fill their gaps.
@@ -53,11 +56,15 @@ pub fn open(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<(
         firm().reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).expect("three fields are required");
     let first_of_all = firm().map(|days| days.start).max().unwrap_or(held.start);
     let run = chosen_days(settings, &held)?;
-    let (domain, stored) = find_cells(&fields, facts, settings, &run)?;
+    let outlines = Outlines::read(settings, inputs)?;
+    let (domain, stored) = find_cells(&fields, facts, settings, outlines.as_ref(), &run)?;
     settle_accumulations(&mut fields, &stored, settings.variables.accumulation)?;
     let days = ForcingDays::new(run, spinup_years, first_of_all);
     let stored = stored[cluster.share(domain.len())].to_vec();
     let files = WeatherFiles::survey(fields, stored, settings, &domain, &days.record, cluster)?;
+    if config.model.parameters == ParameterSet::V05 && config.model.maps.is_empty() {
+        files.warn_of_snow(cluster);
+    }
     Ok((Forcing::new(days, &domain.places, files, cluster), domain, facts))
 }
 
@@ -155,6 +162,26 @@ impl WeatherFiles {
         }
         Ok(Self { fields: surveyed, stored })
     }
+
+    /// Collective. Snow is the precipitation of the calendar months whose mean temperature is below freezing.
+    fn warn_of_snow(&self, cluster: &Cluster) {
+        let mut sums = [0.0; 2];
+        for cell in 0..self.stored.len() {
+            let [rain, tmin, tmax] = [0, 1, 2].map(|field| self.fields[field].1.monthly_means(cell));
+            for month in (0..12).filter(|&month| !rain[month].is_nan()) {
+                sums[usize::from(tmin[month] + tmax[month] < 0.0)] += rain[month];
+            }
+        }
+        cluster.sum(&mut sums);
+        let share = sums[1] / (sums[0] + sums[1]);
+        if share > SNOWY_SHARE {
+            tracing::warn!(
+                "{:.0} % of the precipitation falls as snow, in months below freezing, but the parameters \"v05\" are \
+                 Australian; fit them with [calibration], or set model.parameters = \"global\"",
+                100.0 * share
+            );
+        }
+    }
 }
 
 fn chosen_days(settings: &config::Forcing, held: &Days) -> Result<Days> {
@@ -179,6 +206,7 @@ fn find_cells(
     fields: &[Field],
     facts: SiteFacts,
     settings: &config::Forcing,
+    outlines: Option<&Outlines>,
     run: &Days,
 ) -> Result<(Domain, Vec<usize>)> {
     let Some(first) = fields[0].variable.grid() else {
@@ -186,7 +214,8 @@ fn find_cells(
             return Err(Error::at_key("forcing.bounds", "applies to grids, but the forcing is of a site"));
         }
         let (latitude, longitude) = site::position(facts, settings, fields[0].variable.path())?;
-        return Ok((Domain::site(latitude, longitude), vec![0]));
+        let catchments = Vec::from_iter(outlines.map(Outlines::of_site).transpose()?);
+        return Ok((Domain { catchments, ..Domain::site(latitude, longitude) }, vec![0]));
     };
     if settings.station.is_some() {
         return Err(Error::at_key(
@@ -202,7 +231,11 @@ fn find_cells(
             format!("{} is on another grid ({}) than {} ({axes})", other.name, other.axes, first.name);
         return Err(Error::in_file(other.path(0), message));
     }
-    let mut cells = chosen_cells(axes, settings)?;
+    let (mut cells, coverage) =
+        (chosen_cells(axes, settings)?, outlines.map(|outlines| outlines.on_grid(axes)));
+    if let Some(coverage) = &coverage {
+        cells = coverage.select(cells)?;
+    }
     let (chosen, length) = (cells.len(), run.end - run.start);
     for field in fields.iter().filter(|field| field.quantity.is_required()) {
         let mut has_weather = vec![false; cells.len()];
@@ -225,7 +258,7 @@ fn find_cells(
     if cells.len() < chosen {
         tracing::info!("{} of {chosen} cells have weather; the rest are left out", cells.len());
     }
-    Ok((Domain::grid(axes, &cells), cells))
+    Ok((coverage.map_or_else(|| Domain::grid(axes, &cells), |coverage| coverage.domain(&cells)), cells))
 }
 
 fn chosen_cells(axes: &GridAxes, settings: &config::Forcing) -> Result<Vec<usize>> {
