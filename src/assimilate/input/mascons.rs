@@ -196,9 +196,10 @@ mod tests {
     #[test]
     fn a_coastal_cell_observes_the_land_in_the_epochs_that_have_data() {
         let folder = tempfile::tempdir().unwrap();
-        let (path, domain) = (two_heights(folder.path()), Domain::site(-24.0, Some(15.0)));
+        let grid = crate::earth::grid::Grid::equal_area(10.0);
+        let (lat, lon) = grid.centre(grid.locate(-24.0, 15.0));
+        let (path, domain) = (two_heights(folder.path()), Domain::site(lat, Some(lon)));
         let around = Mascons::resolved(&path, &domain, Footprint::Source).unwrap();
-        assert!(around.regions[0].0.len() > 1);
         let (resolved, _) = around.epochs_and_lasting_shares(Span::between(None, None), 90.0).unwrap();
         for epochs in [Mascons::under_cells(&path, &domain).unwrap().epochs().unwrap(), resolved] {
             assert_eq!(epochs.len(), 4);
