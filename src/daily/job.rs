@@ -22,6 +22,7 @@ use crate::cluster::Cluster;
 use crate::error::{InFile, Result};
 use crate::gravity::normals::Degrees;
 use crate::gravity::simulator::OrbitSimulator;
+use crate::linalg::tiled::Precision;
 use crate::run::{Inputs, Job, Monitor, Outcome, Plan, ResultTarget, Share};
 
 /// The most square matrices that a rank works with at a time, however long the run.
@@ -45,6 +46,7 @@ impl Job for Daily {
     const ABOUT: &str = "Daily gravity fields from daily normal equations, by Kalman filter and smoother";
     const TEMPLATE: &str = include_str!("template.toml");
     const MAY_CHANGE_ON_RESUME: &[&str] = &["output", "process.save"];
+    const REUSES_FREED_MEMORY: bool = true;
     type Config = Config;
     type Problem = Problem;
     type Solution = Solution;
@@ -171,7 +173,9 @@ impl Daily {
             None => simulate.map_or(0, |simulate| simulate.series_days),
         };
         let truth_days = simulate.map_or(0, |simulate| simulate.days);
-        let values = size * (WORKING_SQUARES * size + 3 * series_days + 2 * truth_days);
+        let is_refined = self.config.solver.task(&self.days).precision == Precision::Single;
+        let refined_days = if is_refined { self.days.count() } else { 0 };
+        let values = size * (WORKING_SQUARES * size + 3 * series_days + 2 * truth_days + 5 * refined_days);
         let reading = self.files.as_ref().map_or(Information::bytes(size), |files| files.set.bytes_to_read());
         FIXED_BYTES + (size_of::<f64>() * values) as u64 + threads as u64 * reading
     }

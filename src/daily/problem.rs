@@ -7,9 +7,13 @@ use faer::Mat;
 use super::config::{Output, Solver};
 use super::observations::days::{DailyNormals, Days};
 use super::process::learn::ProcessModel;
-use super::smoother::schedule::Task;
+use super::smoother::schedule::{Method, Task};
 use crate::gravity::corrections::Baseline;
 use crate::gravity::processing::Processing;
+use crate::linalg::tiled::Precision;
+
+/// With fewer coefficients, refining the fields costs more than factors in single precision save.
+const FEWEST_FOR_SINGLE: usize = 600;
 
 pub struct Problem {
     pub days: Days,
@@ -33,6 +37,17 @@ impl Solver {
     pub fn task(&self, days: &Days) -> Task {
         let (size, has_data) = (days.degrees.count(), days.has_data.contains(&true));
         let draws = if self.sigmas { self.samples } else { 0 };
-        Task { days: days.count(), size, method: self.method, sigmas: self.sigmas, draws, has_data }
+        let can_refine = has_data && !self.sigmas && self.method == Method::Smoother;
+        let precision =
+            if can_refine && size >= FEWEST_FOR_SINGLE { Precision::Single } else { Precision::Double };
+        Task {
+            days: days.count(),
+            size,
+            method: self.method,
+            sigmas: self.sigmas,
+            draws,
+            has_data,
+            precision,
+        }
     }
 }

@@ -7,14 +7,15 @@ use super::problem::Problem;
 use super::process::model::Model;
 use super::smoother::dynamics::Dynamics;
 use super::smoother::elimination::Information;
-use super::smoother::estimates::Estimate;
+use super::smoother::estimates::{Estimate, Estimates};
 use super::smoother::rounds::Smoother;
-use super::smoother::schedule::{Method, Schedule};
+use super::smoother::schedule::{Method, Schedule, Task};
 use super::solution::{FieldSeries, SeriesKind, Solution, batches};
 use crate::cluster::Cluster;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::linalg::dense::add_scaled;
-use crate::run::{Monitor, ScratchBudget, ScratchFile, ScratchStore, State};
+use crate::linalg::tiled::Precision;
+use crate::run::{Monitor, Saved, ScratchBudget, ScratchFile, ScratchStore, State};
 
 /// Daily matrices stay in memory up to this, in all ranks together or in each, whichever is more. The
 /// rest go to the scratch, which costs a few per cent of the time that it takes to make them.
@@ -58,12 +59,18 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
 /// Collective: runs or resumes the smoother. The solution has no series yet.
 fn smooth(problem: &Problem, in_baseline: &[bool], cluster: &Cluster, monitor: &Monitor) -> Result<Solution> {
     let Problem { days, model, .. } = problem;
-    let dynamics = Dynamics::new(&model.process, days.degrees)?;
-    let task = problem.solver.task(days);
+    let mut task = problem.solver.task(days);
     let schedule = match monitor.resumed() {
-        Some(saved) => Schedule::with_blocks(task, saved.record("blocks")?),
+        Some(saved) => {
+            // A checkpoint that does not say so has factors in double precision.
+            if !saved.record("is_single").unwrap_or(false) {
+                task.precision = Precision::Double;
+            }
+            Schedule::with_blocks(task, saved.record("blocks")?)
+        }
         None => Schedule::for_ranks(task, cluster.size()),
     };
+    let dynamics = Dynamics::new(&model.process, days.degrees, task.precision)?;
 
     monitor.phase("read")?;
     let folder = monitor.kept_folder()?;
@@ -81,28 +88,59 @@ fn smooth(problem: &Problem, in_baseline: &[bool], cluster: &Cluster, monitor: &
     centre_on_baseline(&mut departures, in_baseline, &dynamics, cluster, monitor)?;
 
     monitor.phase("solve")?;
-    let spare_bytes = monitor.memory_per_rank().saturating_sub(problem.working_bytes);
-    let capacity =
-        (spare_bytes.min(most_held_bytes(cluster.size())) / Information::bytes(task.size)) as usize;
-    let blocks = schedule.blocks.len();
-    let mut smoother = Smoother::new(cluster, schedule, &dynamics, &departures, &folder, capacity);
-    if let Some(saved) = monitor.resumed() {
-        smoother.restore(&saved.split("smoother", smoother.state_range(), 1)?);
-    }
-    let progress = monitor.progress("rounds of days", Some(smoother.rounds()));
-    for round in monitor.resumed().map_or(0, |saved| saved.step())..smoother.rounds() {
-        smoother.advance(round)?;
-        progress.set(round + 1, "");
-        monitor.checkpoint(round + 1, || {
-            let state =
-                State::new().record("blocks", &blocks).replicated("mean", departures.prior_mean.mean());
-            state.unless(smoother.flush()).split("smoother", smoother.state())
-        })?;
-    }
-    let estimates = smoother.into_estimates();
+    let sweep = |schedule: Schedule, dynamics: &Dynamics, saved: Option<&Saved>| {
+        let spare_bytes = monitor.memory_per_rank().saturating_sub(problem.working_bytes);
+        let capacity = spare_bytes.min(most_held_bytes(cluster.size())) / Information::bytes(task.size);
+        let smoother = Smoother::new(cluster, schedule, dynamics, &departures, &folder, capacity as usize);
+        take_rounds(smoother, &departures.prior_mean.mean(), saved, monitor)
+    };
+    let estimates = match sweep(schedule.clone(), &dynamics, monitor.resumed()) {
+        // If the input is at fault, double precision fails too, and its error is the one to believe.
+        Err(error) if task.precision == Precision::Single && error.kind == ErrorKind::Input => {
+            tracing::info!(
+                "single precision does not serve these equations, so the days are solved again in double"
+            );
+            let schedule = Schedule { task: Task { precision: Precision::Double, ..task }, ..schedule };
+            sweep(schedule, &Dynamics::new(&model.process, days.degrees, Precision::Double)?, None)?
+        }
+        outcome => outcome?,
+    };
     let main = if problem.solver.method == Method::Filter { Estimate::Filtered } else { Estimate::Smoothed };
     let innovations = Innovations::test(&departures, &dynamics, (&estimates, main), cluster)?;
     Ok(Solution { estimates, prior_mean: departures.prior_mean, innovations, series: Vec::new() })
+}
+
+/// Collective: takes the smoother from the start, or from a checkpoint, to its estimates. `mean` is the prior's.
+fn take_rounds(
+    mut smoother: Smoother,
+    mean: &[f64],
+    saved: Option<&Saved>,
+    monitor: &Monitor,
+) -> Result<Estimates> {
+    if let Some(saved) = saved {
+        smoother.restore(&saved.split("smoother", smoother.state_range(), 1)?);
+    }
+    let (blocks, is_single) =
+        (smoother.schedule.blocks.len(), smoother.schedule.task.precision == Precision::Single);
+    let checkpoint = |smoother: &mut Smoother, rounds: usize| {
+        monitor.checkpoint(rounds, || {
+            let state = State::new().record("blocks", &blocks).record("is_single", &is_single);
+            state.replicated("mean", mean).unless(smoother.flush()).split("smoother", smoother.state())
+        })
+    };
+    let rounds = smoother.rounds();
+    let progress = monitor.progress("rounds of days", Some(rounds));
+    for round in saved.map_or(0, Saved::step)..rounds {
+        smoother.advance(round)?;
+        progress.set(round + 1, "");
+        checkpoint(&mut smoother, round + 1)?;
+    }
+    if is_single {
+        let corrections =
+            monitor.time("refinement", || smoother.refine(|smoother| checkpoint(smoother, rounds)))?;
+        monitor.record("corrections", corrections);
+    }
+    Ok(smoother.into_estimates())
 }
 
 /// Collective: makes the first pass over the equations, and moves the prior mean to the baseline's mean field.

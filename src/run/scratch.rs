@@ -31,7 +31,6 @@ pub struct ScratchBudget {
     pub file: ScratchFile,
 }
 
-#[cfg(test)]
 impl ScratchBudget {
     pub fn unlimited() -> Self {
         Self { records_in_memory: usize::MAX, file: ScratchFile::Temporary(PathBuf::new()) }

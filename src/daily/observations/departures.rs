@@ -11,6 +11,7 @@ use crate::earth::time::Date;
 use crate::error::{Error, Result};
 use crate::gravity::climatology::Climatology;
 use crate::gravity::normals::Normals;
+use crate::linalg::dense::add_scaled;
 use crate::run::{Monitor, ScratchStore};
 
 /// Equations for the departure of each day's field from the prior mean.
@@ -47,19 +48,23 @@ impl Departures<'_> {
                     self.cache.copy_in(day - own.start, &information.values)?;
                 }
                 if stacked[day] {
-                    sum.add_about(&information, &self.prior_mean.at(days.span(day).mid()));
+                    add_scaled(&mut sum.values, 1.0, &self.centred(day, information).values);
                 }
             }
             progress.set(batch[batch.len() - 1] + 1 - own.start, "");
         }
         Ok(sum)
     }
+
+    fn centred(&self, day: usize, observed: Information) -> Information {
+        observed.about(&self.prior_mean.at(self.days.span(day).mid()))
+    }
 }
 
 impl Observations for Departures<'_> {
-    fn add_to(&self, day: usize, information: &mut Information) -> Result<()> {
+    fn of_day(&self, day: usize) -> Result<Option<Information>> {
         if !self.days.has_data[day] {
-            return Ok(());
+            return Ok(None);
         }
         let observed = if self.normals.is_worth_caching(day) {
             let mut observed = Information::zeros(self.days.degrees.count());
@@ -68,8 +73,7 @@ impl Observations for Departures<'_> {
         } else {
             Information::of(self.normals.read(day)?)
         };
-        information.add_about(&observed, &self.prior_mean.at(self.days.span(day).mid()));
-        Ok(())
+        Ok(Some(self.centred(day, observed)))
     }
 
     fn not_definite(&self, day: usize, pivot: usize) -> Error {

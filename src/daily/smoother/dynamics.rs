@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::gravity::normals::Degrees;
 use crate::linalg::dense::{add_product_lower, add_scaled, all_threads, cholesky_inverse, product};
 use crate::linalg::packed::{PackedSymmetric, triangle, unpack};
-use crate::linalg::tiled::Tiled;
+use crate::linalg::tiled::{Precision, Tiled};
 
 /// Rounding errors grow with the condition of the noise matrix. Beyond this, digits that matter are lost.
 const WORST_CONDITION: f64 = 1e8;
@@ -27,7 +27,8 @@ pub struct Dynamics<'a> {
 }
 
 impl<'a> Dynamics<'a> {
-    pub fn new(process: &'a Process, degrees: Degrees) -> Result<Self> {
+    /// Only the coupling of the link is rounded to `precision`.
+    pub fn new(process: &'a Process, degrees: Degrees, precision: Precision) -> Result<Self> {
         let par = all_threads();
         let factor_of = |name, matrix| definite_factor(name, matrix, degrees);
         let factor = factor_of("noise", &process.noise)?;
@@ -46,14 +47,18 @@ impl<'a> Dynamics<'a> {
         }
         let (model, later) = (process.model(), Information::centred(weights.as_ref()));
         let link = if model == Model::RandomWalk {
-            Link::new(later.clone(), later, Tiled::from_dense(weights.as_ref()))
+            Link::new(later.clone(), later, Tiled::from_dense(weights.as_ref(), precision))
         } else {
             let (mut coupling, mut earlier) = (process.transition.clone(), weights);
             solve_lower_triangular_in_place(factor.as_ref(), coupling.as_mut(), par);
             earlier.fill(0.0);
             add_product_lower(earlier.as_mut(), 1.0, coupling.transpose(), coupling.as_ref(), par);
             solve_upper_triangular_in_place(factor.transpose(), coupling.as_mut(), par);
-            Link::new(Information::centred(earlier.as_ref()), later, Tiled::from_dense(coupling.as_ref()))
+            Link::new(
+                Information::centred(earlier.as_ref()),
+                later,
+                Tiled::from_dense(coupling.as_ref(), precision),
+            )
         };
         Ok(Self { process, model, link, prior })
     }

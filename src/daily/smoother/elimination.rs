@@ -11,12 +11,18 @@ use crate::gravity::normals::Normals;
 use crate::linalg::dense::{NotPositive, add_scaled, dot};
 use crate::linalg::memory;
 use crate::linalg::packed::{PackedSymmetric, add_packed_product, triangle};
-use crate::linalg::tiled::Tiled;
+use crate::linalg::tiled::{Precision, Tiled};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
     Forward,
     Backward,
+}
+
+impl Direction {
+    pub fn reversed(self) -> Self {
+        if self == Self::Forward { Self::Backward } else { Self::Forward }
+    }
 }
 
 /// What is known about one day's field: an inverse covariance, packed, and then its product with the mean.
@@ -58,13 +64,14 @@ impl Information {
         Self::from_values(size, values)
     }
 
-    /// Adds what `other` knows about the field's departure from `centre`.
-    pub fn add_about(&mut self, other: &Self, centre: &[f64]) {
-        add_scaled(&mut self.values, 1.0, &other.values);
+    /// What it knows about the field's departure from `centre`.
+    pub fn about(mut self, centre: &[f64]) -> Self {
         if centre.iter().any(|&value| value != 0.0) {
             let shift: Vec<f64> = centre.iter().map(|value| -value).collect();
-            add_packed_product(other.matrix(), self.size, &shift, self.vector_mut());
+            let (matrix, vector) = self.values.split_at_mut(triangle(self.size));
+            add_packed_product(matrix, self.size, &shift, vector);
         }
+        self
     }
 
     pub fn matrix(&self) -> &[f64] {
@@ -130,43 +137,43 @@ pub struct Factor(pub Information);
 impl Factor {
     /// The day's field, once `pull` has joined its right side.
     pub fn field(&self, pull: Vec<f64>) -> Vec<f64> {
-        let mut values = self.solve_lower(pull);
+        let mut values = solve_lower(self.0.matrix(), pull);
         add_scaled(&mut values, 1.0, self.0.vector());
-        self.solve_upper(values)
-    }
-
-    /// By how much `pull` alone moves the day's field.
-    pub fn response(&self, pull: Vec<f64>) -> Vec<f64> {
-        self.solve_upper(self.solve_lower(pull))
+        solve_upper(self.0.matrix(), values)
     }
 
     /// L⁻ᵀz: a draw of the error from standard normal `deviates` z, if L is the factor of an inverse covariance.
     pub fn error_by_information(&self, deviates: Vec<f64>) -> Vec<f64> {
-        self.solve_upper(deviates)
+        solve_upper(self.0.matrix(), deviates)
     }
 
     /// Lz: the same if L is the factor of a covariance.
     pub fn error_by_covariance(&self, deviates: &[f64]) -> Vec<f64> {
         (0..deviates.len()).map(|index| dot(self.0.row(index), &deviates[..=index])).collect()
     }
+}
 
-    fn solve_lower(&self, mut values: Vec<f64>) -> Vec<f64> {
-        for index in 0..values.len() {
-            let row = self.0.row(index);
-            values[index] = (values[index] - dot(&row[..index], &values[..index])) / row[index];
-        }
-        values
-    }
+/// By how much `pull` alone moves the field of the day whose stored factor is `record`.
+pub fn response(record: &[f64], pull: Vec<f64>) -> Vec<f64> {
+    solve_upper(record, solve_lower(record, pull))
+}
 
-    fn solve_upper(&self, mut values: Vec<f64>) -> Vec<f64> {
-        for index in (0..values.len()).rev() {
-            let row = self.0.row(index);
-            let solved = values[index] / row[index];
-            values[index] = solved;
-            add_scaled(&mut values[..index], -solved, &row[..index]);
-        }
-        values
+fn solve_lower(packed: &[f64], mut values: Vec<f64>) -> Vec<f64> {
+    for index in 0..values.len() {
+        let row = &packed[triangle(index)..];
+        values[index] = (values[index] - dot(&row[..index], &values[..index])) / row[index];
     }
+    values
+}
+
+fn solve_upper(packed: &[f64], mut values: Vec<f64>) -> Vec<f64> {
+    for index in (0..values.len()).rev() {
+        let row = &packed[triangle(index)..];
+        let solved = values[index] / row[index];
+        values[index] = solved;
+        add_scaled(&mut values[..index], -solved, &row[..index]);
+    }
+    values
 }
 
 /// The square matrices in which days are eliminated.
@@ -181,8 +188,8 @@ pub struct Workspace {
 }
 
 impl Workspace {
-    pub fn new(size: usize) -> Self {
-        let [triangle, solved, spare] = [(); 3].map(|()| Tiled::zeros(size));
+    pub fn new(size: usize, precision: Precision) -> Self {
+        let [triangle, solved, spare] = [(); 3].map(|()| Tiled::zeros(size, precision));
         Self { factor: Factor(Information::zeros(size)), triangle, solved, spare }
     }
 
@@ -197,9 +204,9 @@ impl Workspace {
         self.factorise(&[known, left])?;
         self.solved.copy_from(coupling);
         self.solved.solve_rows(&self.triangle);
-        unpack_sum(&mut self.spare, &[reached]);
+        self.spare.unpack_sum(&[reached.matrix()]);
         self.spare.subtract_gram(&self.solved);
-        pack(&self.spare, known);
+        self.spare.pack(known.matrix_mut());
         known.vector_mut().copy_from_slice(reached.vector());
         self.solved.add_times_vector(self.factor.0.vector(), known.vector_mut());
         Ok(())
@@ -209,9 +216,9 @@ impl Workspace {
     /// by `coupling`, anchor by day. Both are brought up to date: `coupling` then ties in the day reached.
     pub fn carry(&mut self, anchor: &mut Information, coupling: &mut Tiled) {
         coupling.solve_rows(&self.triangle);
-        unpack_sum(&mut self.spare, &[anchor]);
+        self.spare.unpack_sum(&[anchor.matrix()]);
         self.spare.subtract_gram(coupling);
-        pack(&self.spare, anchor);
+        self.spare.pack(anchor.matrix_mut());
         coupling.add_times_vector(self.factor.0.vector(), anchor.vector_mut());
         self.spare.clear();
         self.spare.add_product(coupling, &self.solved);
@@ -221,7 +228,7 @@ impl Workspace {
     /// The field that the sum of `terms` gives.
     pub fn mean(&mut self, terms: &[&Information]) -> Result<Vec<f64>, NotPositive> {
         self.factorise(terms)?;
-        Ok(self.factor.solve_upper(self.factor.0.vector().to_vec()))
+        Ok(solve_upper(self.factor.0.matrix(), self.factor.0.vector().to_vec()))
     }
 
     /// The sigmas of the last mean.
@@ -230,27 +237,13 @@ impl Workspace {
     }
 
     fn factorise(&mut self, terms: &[&Information]) -> Result<(), NotPositive> {
-        unpack_sum(&mut self.triangle, terms);
+        self.triangle.unpack_sum(&Vec::from_iter(terms.iter().map(|term| term.matrix())));
         self.triangle.cholesky()?;
-        pack(&self.triangle, &mut self.factor.0);
+        self.triangle.pack(self.factor.0.matrix_mut());
         let mut right_side = vec![0.0; self.triangle.size()];
         terms.iter().for_each(|term| add_scaled(&mut right_side, 1.0, term.vector()));
-        let whitened = self.factor.solve_lower(right_side);
+        let whitened = solve_lower(self.factor.0.matrix(), right_side);
         self.factor.0.vector_mut().copy_from_slice(&whitened);
         Ok(())
     }
-}
-
-fn unpack_sum(square: &mut Tiled, terms: &[&Information]) {
-    let mut sum = Vec::with_capacity(square.size());
-    for row in 0..square.size() {
-        terms[0].row(row).clone_into(&mut sum);
-        terms[1..].iter().for_each(|term| add_scaled(&mut sum, 1.0, term.row(row)));
-        square.write_row(row, &sum);
-    }
-}
-
-fn pack(square: &Tiled, target: &mut Information) {
-    (0..square.size())
-        .for_each(|row| square.read_row(row, &mut target.values[triangle(row)..triangle(row + 1)]));
 }

@@ -3,6 +3,7 @@
 pub mod dynamics;
 pub mod elimination;
 pub mod estimates;
+pub mod refinement;
 pub mod rounds;
 pub mod schedule;
 #[cfg(test)]

@@ -13,12 +13,12 @@ use crate::cluster::Cluster;
 use crate::error::Result;
 
 pub struct Smoother<'a> {
-    cluster: &'a Cluster,
-    schedule: Schedule,
+    pub(super) cluster: &'a Cluster,
+    pub schedule: Schedule,
     /// The blocks of each rank.
     shares: Vec<Range<usize>>,
-    blocks: Vec<TimeBlock>,
-    context: StepContext<'a>,
+    pub(super) blocks: Vec<TimeBlock>,
+    pub(super) context: StepContext<'a>,
 }
 
 impl<'a> Smoother<'a> {
@@ -39,7 +39,8 @@ impl<'a> Smoother<'a> {
             .collect();
         let size = schedule.task.size;
         let record = Factor(Information::zeros(size));
-        let context = StepContext { dynamics, observations, workspace: Workspace::new(size), record };
+        let workspace = Workspace::new(size, schedule.task.precision);
+        let context = StepContext { dynamics, observations, workspace, record };
         Self { cluster, schedule, shares, blocks, context }
     }
 
@@ -62,7 +63,7 @@ impl<'a> Smoother<'a> {
     }
 
     /// Collective: tells every block what the days before and after it know.
-    fn join(&mut self) -> Result<()> {
+    pub(super) fn join(&mut self) -> Result<()> {
         let mut outcome = Ok(());
         let at_ends = self.relay(Forward, &mut outcome);
         let at_starts = self.relay(Backward, &mut outcome);
@@ -146,7 +147,7 @@ impl<'a> Smoother<'a> {
         }
     }
 
-    fn own(&self) -> Range<usize> {
+    pub(super) fn own(&self) -> Range<usize> {
         self.shares[self.cluster.rank()].clone()
     }
 

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::elimination::Direction::{self, Backward, Forward};
 use crate::cluster::partition;
 use crate::linalg::random::{normals, stream};
+use crate::linalg::tiled::Precision;
 
 /// Operations a day in the first stage, in n³/3, for a block at an end and for an inner one.
 const END_COST: usize = 7;
@@ -39,6 +40,8 @@ pub struct Task {
     /// The draws of each day's error, of which there are none without sigmas.
     pub draws: usize,
     pub has_data: bool,
+    /// Of the factors. Single precision serves only the smoother's fields, which are then refined.
+    pub precision: Precision,
 }
 
 impl Task {
@@ -205,8 +208,15 @@ mod tests {
     fn blocks_cover_the_days_and_none_is_empty() {
         for days in (1..40).chain([1000, 9000]) {
             for ranks in [1, 2, 3, 4, 7, 16, 256] {
-                let task =
-                    Task { days, size: 5, method: Method::Smoother, sigmas: true, draws: 0, has_data: true };
+                let task = Task {
+                    days,
+                    size: 5,
+                    method: Method::Smoother,
+                    sigmas: true,
+                    draws: 0,
+                    has_data: true,
+                    precision: Precision::Double,
+                };
                 let schedule = Schedule::for_ranks(task, ranks);
                 assert!(schedule.blocks.len() <= ranks);
                 assert!(schedule.blocks.iter().all(|block| !block.is_empty()), "{schedule:?}");

@@ -11,11 +11,12 @@ use super::schedule::{Method, Schedule, Task};
 use super::time_block::Observations;
 use crate::cluster::Cluster;
 use crate::daily::process::model::{Model, Process};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::gravity::normals::Degrees;
+use crate::linalg::dense::columns;
 use crate::linalg::dense::testing::positive_definite;
-use crate::linalg::dense::{add_scaled, columns};
 use crate::linalg::random;
+use crate::linalg::tiled::Precision;
 
 /// The size of real coefficients, so that nothing may lean on numbers being near 1.
 pub const SIGNAL: f64 = 1e-11;
@@ -25,12 +26,12 @@ const MODELS: [Model; 2] = [Model::Autoregressive, Model::RandomWalk];
 pub struct Equations(pub Vec<Option<(Mat<f64>, Col<f64>)>>);
 
 impl Observations for Equations {
-    fn add_to(&self, day: usize, information: &mut Information) -> Result<()> {
-        if let Some((matrix, vector)) = &self.0[day] {
-            add_scaled(&mut information.values, 1.0, &Information::centred(matrix.as_ref()).values);
-            information.vector_mut().iter_mut().zip(vector.iter()).for_each(|(sum, term)| *sum += term);
-        }
-        Ok(())
+    fn of_day(&self, day: usize) -> Result<Option<Information>> {
+        Ok(self.0[day].as_ref().map(|(matrix, vector)| {
+            let mut information = Information::centred(matrix.as_ref());
+            information.vector_mut().iter_mut().zip(vector.iter()).for_each(|(value, term)| *value = *term);
+            information
+        }))
     }
 
     fn not_definite(&self, day: usize, pivot: usize) -> Error {
@@ -64,8 +65,9 @@ pub fn process(size: usize, model: Model) -> Process {
     Process { transition, noise, initial: positive_definite(size, 2) * (SIGNAL * SIGNAL) }
 }
 
-fn dynamics(process: &Process) -> Dynamics<'_> {
-    Dynamics::new(process, Degrees { min: 2, max: (process.noise.nrows() + 4).isqrt() - 1 }).unwrap()
+fn dynamics(process: &Process, precision: Precision) -> Dynamics<'_> {
+    Dynamics::new(process, Degrees { min: 2, max: (process.noise.nrows() + 4).isqrt() - 1 }, precision)
+        .unwrap()
 }
 
 fn inverse(matrix: &Mat<f64>) -> Mat<f64> {
@@ -129,7 +131,15 @@ fn batch(process: &Process, days: &Equations) -> Vec<Vec<f64>> {
 
 fn task(process: &Process, days: &Equations, method: Method, sigmas: bool) -> Task {
     let has_data = days.0.iter().any(Option::is_some);
-    Task { days: days.0.len(), size: process.noise.nrows(), method, sigmas, draws: 0, has_data }
+    Task {
+        days: days.0.len(),
+        size: process.noise.nrows(),
+        method,
+        sigmas,
+        draws: 0,
+        has_data,
+        precision: Precision::Double,
+    }
 }
 
 /// Runs with each number of ranks in turn, which takes an equal part of the rounds and hands on its state.
@@ -140,7 +150,7 @@ fn solve(
     legs: &[usize],
     estimate: Estimate,
 ) -> Vec<f64> {
-    let (scratch, dynamics) = (tempfile::tempdir().unwrap(), dynamics(process));
+    let (scratch, dynamics) = (tempfile::tempdir().unwrap(), dynamics(process, schedule.task.precision));
     let (mut state, mut estimates) = (Vec::new(), Vec::new());
     for (leg, &ranks) in legs.iter().enumerate() {
         let mut results = Cluster::with_ranks(ranks, |cluster| {
@@ -154,6 +164,9 @@ fn solve(
             }
             let wanted = if leg + 1 == legs.len() { schedule.task.days } else { 0 };
             smoother.flush().unwrap();
+            if wanted > 0 && schedule.task.precision == Precision::Single {
+                smoother.refine(|_| Ok(())).unwrap();
+            }
             (
                 cluster.all_gather(&smoother.state()),
                 smoother.into_estimates().gather(estimate, 0..wanted, cluster).unwrap(),
@@ -196,6 +209,37 @@ fn every_split_equals_the_textbook_and_the_batch_solve() {
             }
         }
     }
+}
+
+#[test]
+fn factors_in_single_precision_are_refined_to_the_batch_solve() {
+    for model in MODELS {
+        let process = process(12, model);
+        for count in [1, 2, 5, 21] {
+            let days = observe(12, count, |day| count > 5 && [0, 1, 8, 10, 11, 19, 20].contains(&day));
+            let task =
+                Task { precision: Precision::Single, ..task(&process, &days, Method::Smoother, false) };
+            for legs in [&[1][..], &[2], &[3], &[8], &[4, 1, 3, 2]] {
+                let found =
+                    solve(&Schedule::for_ranks(task, legs[0]), &process, &days, legs, Estimate::Smoothed);
+                assert_close(&found, &batch(&process, &days), task, 1e-8);
+            }
+        }
+    }
+}
+
+/// The filter's information is what is left of a difference of two terms that are 1e10 times its size.
+#[test]
+fn single_precision_fails_by_name_where_it_cannot_be_refined() {
+    let mut process = process(5, Model::RandomWalk);
+    process.noise *= 1e-9;
+    let (days, dynamics) = (observe(5, 30, |_| false), dynamics(&process, Precision::Single));
+    let task = Task { precision: Precision::Single, ..task(&process, &days, Method::Smoother, false) };
+    let (cluster, scratch) = (Cluster::solo(), tempfile::tempdir().unwrap());
+    let mut smoother =
+        Smoother::new(&cluster, Schedule::for_ranks(task, 1), &dynamics, &days, scratch.path(), 30);
+    let swept = (0..smoother.rounds()).try_for_each(|round| smoother.advance(round));
+    assert_eq!(swept.and_then(|()| smoother.refine(|_| Ok(()))).unwrap_err().kind, ErrorKind::Input);
 }
 
 #[test]
@@ -255,7 +299,7 @@ fn covariances_stay_definite_over_ten_thousand_days_with_long_gaps() {
 #[test]
 fn indefinite_equations_stop_every_rank_and_name_the_day() {
     let process = process(5, Model::Autoregressive);
-    let dynamics = dynamics(&process);
+    let dynamics = dynamics(&process, Precision::Double);
     for bad_day in 0..12 {
         let mut days = observe(5, 12, |_| false);
         days.0[bad_day].as_mut().unwrap().0[(3, 3)] = -1e30;

@@ -5,12 +5,12 @@ use std::path::Path;
 
 use super::dynamics::Dynamics;
 use super::elimination::Direction::{self, Backward, Forward};
-use super::elimination::{Factor, Information, Link, Workspace};
+use super::elimination::{Factor, Information, Link, Workspace, response};
 use super::estimates::BlockEstimates;
 use super::schedule::{Matrices, Method, Pass, Place, Schedule, Task};
 use crate::error::{Error, Result};
 use crate::linalg::dense::{NotPositive, add_scaled};
-use crate::linalg::tiled::Tiled;
+use crate::linalg::tiled::{Precision, Tiled};
 use crate::run::{ScratchBudget, ScratchFile, ScratchStore};
 
 /// Days whose correlation is below this are independent to rounding.
@@ -18,8 +18,13 @@ const NEGLIGIBLE_CORRELATION: f64 = 1e-20;
 
 /// The daily normal equations. Days count from 0.
 pub trait Observations {
-    /// Adds a day's equations, if it has any. A day can be asked for more than once.
-    fn add_to(&self, day: usize, information: &mut Information) -> Result<()>;
+    /// The equations of a day, if it has any. A day can be asked for more than once.
+    fn of_day(&self, day: usize) -> Result<Option<Information>>;
+
+    fn add_to(&self, day: usize, information: &mut Information) -> Result<()> {
+        self.of_day(day)?.inspect(|observed| add_scaled(&mut information.values, 1.0, &observed.values));
+        Ok(())
+    }
 
     /// The error for a factorisation that failed at the coefficient `pivot` of `day`.
     fn not_definite(&self, day: usize, pivot: usize) -> Error;
@@ -46,16 +51,16 @@ pub struct TimeBlock {
     /// What the days from the end of the block on know about the first of them.
     pub onward: Information,
     /// The smoothed fields of those two days, where substitution starts from them.
-    edge_fields: [Vec<f64>; 2],
+    pub edge_fields: [Vec<f64>; 2],
     /// While an inner block is condensed: its first day's terms, and that day's coupling with the present one.
-    anchor: Option<(Information, Tiled)>,
+    pub anchor: Option<(Information, Tiled)>,
     /// The forecast's covariance has stopped changing.
     is_steady: bool,
     /// Each record of these stores is written once, so files that are ahead of a checkpoint still serve it.
     matrices: ScratchStore<f64>,
     /// What the block's first day adds to the right side of each other day.
     pulls: ScratchStore<f64>,
-    smoothed: ScratchStore<f64>,
+    pub smoothed: ScratchStore<f64>,
     filtered: ScratchStore<f64>,
 }
 
@@ -64,8 +69,10 @@ impl TimeBlock {
     pub fn new(schedule: &Schedule, index: usize, scratch: &Path, capacity: usize) -> Self {
         let (task, place) = (schedule.task, schedule.place(index));
         let size = task.size;
+        // A run that starts again in double precision must not write over what its last checkpoint relies on.
+        let mark = if task.precision == Precision::Single { "-single" } else { "" };
         let store = |name, length, records_in_memory| {
-            let file = ScratchFile::Kept(scratch.join(format!("{name}-{index}")));
+            let file = ScratchFile::Kept(scratch.join(format!("{name}-{index}{mark}")));
             ScratchStore::new(length, ScratchBudget { records_in_memory, file })
         };
         Self {
@@ -77,7 +84,8 @@ impl TimeBlock {
             before: Information::zeros(size),
             onward: Information::zeros(size),
             edge_fields: [vec![0.0; size], vec![0.0; size]],
-            anchor: (place == Place::Inner).then(|| (Information::zeros(size), Tiled::zeros(size))),
+            anchor: (place == Place::Inner)
+                .then(|| (Information::zeros(size), Tiled::zeros(size, task.precision))),
             is_steady: false,
             matrices: store("matrices", Information::length(size), capacity),
             pulls: store("pulls", size, 0),
@@ -229,9 +237,18 @@ impl TimeBlock {
         Ok(estimate)
     }
 
-    /// Reads a day's matrix for the last time.
+    /// Reads a day's matrix, which only a refinement will need again.
     fn take_matrix(&self, slot: usize, record: &mut Factor) -> Result<()> {
-        self.matrices.copy_out(slot, &mut record.0.values).map(|()| self.matrices.release(slot))
+        self.matrices.copy_out(slot, &mut record.0.values)?;
+        if self.task.precision == Precision::Double {
+            self.matrices.release(slot);
+        }
+        Ok(())
+    }
+
+    /// By how much `pull` alone moves the field of the day in `slot`, which has been eliminated.
+    pub fn response(&self, slot: usize, pull: Vec<f64>) -> Result<Vec<f64>> {
+        self.matrices.read(slot, |record| response(record, pull))
     }
 
     fn eliminate(
@@ -272,13 +289,13 @@ impl TimeBlock {
         Ok(())
     }
 
-    fn propagate(&mut self, day: usize, context: &mut StepContext) -> Result<()> {
+    fn propagate(&mut self, day: usize, context: &StepContext) -> Result<()> {
         let slot = day - self.days.start;
         if slot > 0 {
             let pull = context.dynamics.link.pull(Forward, self.running.vector());
             self.pulls.copy_in(slot, &pull)?;
-            self.matrices.copy_out(slot, &mut context.record.0.values)?;
-            self.running.vector_mut().copy_from_slice(&context.record.response(pull));
+            let moved = self.response(slot, pull)?;
+            self.running.vector_mut().copy_from_slice(&moved);
         }
         Ok(())
     }

@@ -6,20 +6,56 @@
 
 mod kernel;
 
+use std::ops::Range;
+
 use bytemuck::{cast_slice, cast_slice_mut};
 use faer::{Mat, MatRef, Par};
 use rayon::prelude::*;
 
-use self::kernel::{BlockTask, Operation, Part, TILE};
-use super::dense::{NotPositive, cholesky, dot};
+use self::kernel::{BlockTask, Entry, Operation, Part, Typed, WIDE_PANELS};
+use super::dense::{NotPositive, add_scaled, cholesky, dot};
 use super::kernel::CacheLines;
-use super::lanes::{Pack, WIDTH, dispatch};
+use super::lanes::Pack;
+use super::packed::triangle;
+use super::simd::instruction_set;
 
-/// The side of a block: whole tiles, and nearly half of a 512 KiB second-level cache.
-const BLOCK: usize = 168;
+/// In single precision the kernels run twice as fast, and keep about seven digits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Precision {
+    Single,
+    Double,
+}
+
+/// Evaluates `$body` with `$type` as the type of the numbers.
+macro_rules! with_entries {
+    ($precision:expr, $type:ident => $body:expr) => {
+        match $precision {
+            Precision::Single => {
+                type $type = f32;
+                $body
+            }
+            Precision::Double => {
+                type $type = f64;
+                $body
+            }
+        }
+    };
+}
+
+impl Precision {
+    fn panel_rows(self) -> usize {
+        with_entries!(self, T => T::ROWS)
+    }
+
+    /// The side of a block: whole tiles, and nearly half of a 512 KiB second-level cache.
+    fn block_side(self) -> usize {
+        if self == Self::Single { 240 } else { 168 }
+    }
+}
 
 #[derive(Clone, Copy, PartialEq)]
 struct Layout {
+    precision: Precision,
     size: usize,
     /// The size in whole tiles. The rows and columns that this adds hold zeros.
     padded: usize,
@@ -44,25 +80,34 @@ impl Layout {
     }
 
     fn block_length(self) -> usize {
-        self.side * self.side / WIDTH
+        self.side * self.side / self.precision.panel_rows()
     }
 
-    /// Where the panel that holds `row` starts, in a column of blocks.
-    fn panel(self, row: usize, column: usize) -> usize {
-        (row / self.side * self.blocks() + column) * self.block_length() + row % self.side / WIDTH * self.side
+    /// The packs of the panel that holds `row`, in a column of blocks.
+    fn panel(self, row: usize, column: usize) -> Range<usize> {
+        let block = (row / self.side * self.blocks() + column) * self.block_length();
+        let start = block + row % self.side / self.precision.panel_rows() * self.side;
+        start..start + self.side
+    }
+
+    /// Visits the lower triangle in pieces of rows, a panel at a time, which then stays in the first-level cache.
+    fn for_lower_pieces(self, mut visit: impl FnMut(usize, Range<usize>)) {
+        for top in (0..self.size).step_by(self.precision.panel_rows()) {
+            for left in (0..=top).step_by(self.side) {
+                for row in top..self.size.min(top + self.precision.panel_rows()) {
+                    visit(row, left..(row + 1).min(left + self.side));
+                }
+            }
+        }
     }
 
     /// Applies `operation` to each block, on all threads.
     fn apply<'a>(self, blocks: &mut [PlacedBlock], operation: impl Fn(usize, usize) -> Operation<'a> + Sync) {
         let run = |&mut (row, column, ref mut target): &mut PlacedBlock| {
             let (rows, columns) = (self.extent(row), self.extent(column));
-            dispatch(BlockTask {
-                operation: operation(row, column),
-                target,
-                rows,
-                columns,
-                stride: self.side,
-            });
+            let task =
+                BlockTask { operation: operation(row, column), target, rows, columns, stride: self.side };
+            with_entries!(self.precision, T => instruction_set().dispatch(Typed(task, T::default())));
         };
         if blocks.len() > 1 && rayon::current_num_threads() > 1 {
             blocks.par_iter_mut().for_each(run);
@@ -72,14 +117,16 @@ impl Layout {
     }
 
     /// Replaces the lower triangle of the block on the diagonal at `step` by its Cholesky factor.
-    fn factor_block(self, step: usize, block: &mut [Pack]) -> Result<(), NotPositive> {
+    fn factor_block<T: Entry>(self, step: usize, block: &mut [Pack]) -> Result<(), NotPositive> {
         let (first, extent) = (step * self.side, self.extent(step));
-        let place = |row: usize, column: usize| row / WIDTH * self.side + column;
-        let mut square = Mat::from_fn(extent, extent, |row, column| block[place(row, column)].0[row % WIDTH]);
+        let block: &mut [T] = cast_slice_mut(block);
+        let place =
+            |row: usize, column: usize| (row / T::ROWS * self.side + column) * T::ROWS + row % T::ROWS;
+        let mut square = Mat::<f64>::from_fn(extent, extent, |row, column| block[place(row, column)].into());
         (self.size - first..extent).for_each(|padding| square[(padding, padding)] = 1.0);
         cholesky(square.as_mut(), Par::Seq).map_err(|failed| NotPositive { pivot: first + failed.pivot })?;
         for column in 0..extent {
-            (column..extent).for_each(|row| block[place(row, column)].0[row % WIDTH] = square[(row, column)]);
+            (column..extent).for_each(|row| block[place(row, column)] = T::rounded(square[(row, column)]));
         }
         Ok(())
     }
@@ -93,14 +140,14 @@ pub struct Tiled {
 }
 
 impl Tiled {
-    pub fn zeros(size: usize) -> Self {
-        let padded = size.max(1).next_multiple_of(TILE);
-        let layout = Layout { size, padded, side: BLOCK.min(padded) };
+    pub fn zeros(size: usize, precision: Precision) -> Self {
+        let padded = size.max(1).next_multiple_of(WIDE_PANELS * precision.panel_rows());
+        let layout = Layout { precision, size, padded, side: precision.block_side().min(padded) };
         Self { layout, storage: CacheLines::zeros(layout.length()) }
     }
 
-    pub fn from_dense(matrix: MatRef<f64>) -> Self {
-        let mut tiled = Self::zeros(matrix.nrows());
+    pub fn from_dense(matrix: MatRef<f64>, precision: Precision) -> Self {
+        let mut tiled = Self::zeros(matrix.nrows(), precision);
         for (row, values) in matrix.row_iter().enumerate() {
             tiled.write_row(row, &values.iter().copied().collect::<Vec<_>>());
         }
@@ -110,7 +157,11 @@ impl Tiled {
     pub fn transposed(&self) -> Self {
         let mut square = Mat::zeros(self.size(), self.size());
         (0..self.size()).for_each(|row| self.read_row(row, square.col_as_slice_mut(row)));
-        Self::from_dense(square.as_ref())
+        Self::from_dense(square.as_ref(), self.precision())
+    }
+
+    pub fn precision(&self) -> Precision {
+        self.layout.precision
     }
 
     pub fn size(&self) -> usize {
@@ -128,34 +179,62 @@ impl Tiled {
 
     /// Reads the first entries of a row, as many as `values` holds.
     pub fn read_row(&self, row: usize, values: &mut [f64]) {
-        for (column, values) in values.chunks_mut(self.layout.side).enumerate() {
-            let panel = &self.values()[self.layout.panel(row, column)..];
-            values.iter_mut().zip(panel).for_each(|(value, pack)| *value = pack.0[row % WIDTH]);
-        }
+        let side = self.layout.side;
+        values
+            .chunks_mut(side)
+            .enumerate()
+            .for_each(|(block, values)| self.read_piece(row, block * side, values));
     }
 
     /// Writes the first entries of a row.
     pub fn write_row(&mut self, row: usize, values: &[f64]) {
-        let layout = self.layout;
-        for (column, values) in values.chunks(layout.side).enumerate() {
-            let panel = &mut self.values_mut()[layout.panel(row, column)..];
-            values.iter().zip(panel).for_each(|(value, pack)| pack.0[row % WIDTH] = *value);
-        }
+        let side = self.layout.side;
+        values
+            .chunks(side)
+            .enumerate()
+            .for_each(|(block, values)| self.write_piece(row, block * side, values));
     }
 
-    /// `target += self · vector`.
+    /// Sets the lower triangle to the sum of packed triangles, which is rounded once.
+    pub fn unpack_sum(&mut self, terms: &[&[f64]]) {
+        let mut sum = Vec::with_capacity(self.layout.side);
+        self.layout.for_lower_pieces(|row, columns| {
+            let places = triangle(row) + columns.start..triangle(row) + columns.end;
+            terms[0][places.clone()].clone_into(&mut sum);
+            terms[1..].iter().for_each(|term| add_scaled(&mut sum, 1.0, &term[places.clone()]));
+            self.write_piece(row, columns.start, &sum);
+        });
+    }
+
+    /// Copies the lower triangle into a packed one.
+    pub fn pack(&self, packed: &mut [f64]) {
+        self.layout.for_lower_pieces(|row, columns| {
+            self.read_piece(row, columns.start, &mut packed[triangle(row)..][columns]);
+        });
+    }
+
+    /// `target += self · vector`, with sums in double precision.
     pub fn add_times_vector(&self, vector: &[f64], target: &mut [f64]) {
-        for (column, vector) in vector.chunks(self.layout.side).enumerate() {
-            for (panel, target) in target.chunks_mut(WIDTH).enumerate() {
-                let mut sums = [0.0; WIDTH];
-                for (value, pack) in
-                    vector.iter().zip(&self.values()[self.layout.panel(panel * WIDTH, column)..])
-                {
-                    (0..WIDTH).for_each(|lane| sums[lane] += value * pack.0[lane]);
+        #[inline(always)]
+        fn by_panels<T: Entry, const ROWS: usize>(matrix: &Tiled, vector: &[f64], target: &mut [f64]) {
+            for (column, vector) in vector.chunks(matrix.layout.side).enumerate() {
+                for (panel, target) in target.chunks_mut(ROWS).enumerate() {
+                    let mut sums = [0.0; ROWS];
+                    let entries: &[T] =
+                        cast_slice(&matrix.values()[matrix.layout.panel(panel * ROWS, column)]);
+                    for (value, line) in vector.iter().zip(entries.as_chunks::<ROWS>().0) {
+                        for lane in 0..ROWS {
+                            sums[lane] += value * line[lane].into();
+                        }
+                    }
+                    target.iter_mut().zip(sums).for_each(|(target, sum)| *target += sum);
                 }
-                target.iter_mut().zip(sums).for_each(|(target, sum)| *target += sum);
             }
         }
+        instruction_set().dispatch(
+            #[inline(always)]
+            || with_entries!(self.precision(), T => by_panels::<T, { T::ROWS }>(self, vector, target)),
+        );
     }
 
     /// Replaces the lower triangle by its Cholesky factor.
@@ -164,7 +243,7 @@ impl Tiled {
         for step in 0..layout.blocks() {
             let (mut column, mut later) = self.split(step, |row, column| row >= column);
             let ((_, _, factor), below) = column.split_first_mut().expect("a column has a diagonal block");
-            layout.factor_block(step, factor)?;
+            with_entries!(layout.precision, T => layout.factor_block::<T>(step, factor))?;
             let factor = &**factor;
             layout.apply(below, |_, _| Operation::Solve { factor });
             let (solved, depth) = (|row: usize| &*column[row - step].2, layout.extent(step));
@@ -185,10 +264,7 @@ impl Tiled {
     pub fn inverse_diagonal(&mut self, factor: &Self) -> Vec<f64> {
         let mut values = vec![0.0; self.size()];
         self.clear();
-        let layout @ Layout { side, .. } = self.layout;
-        for row in 0..layout.size {
-            self.values_mut()[layout.panel(row, row / side) + row % side].0[row % WIDTH] = 1.0;
-        }
+        (0..self.size()).for_each(|row| self.write_piece(row, row, &[1.0]));
         self.solve_blocks(factor, |row, step| row <= step);
         let square_sum = |row: usize| {
             self.read_row(row, &mut values);
@@ -205,6 +281,27 @@ impl Tiled {
     /// `self −= rows · rowsᵀ`, in the lower triangle.
     pub fn subtract_gram(&mut self, rows: &Self) {
         self.add_blocks(-1.0, rows, rows, Part::LowerTriangle);
+    }
+
+    /// Reads entries of a row from the column `first` on, all of which lie in one block.
+    fn read_piece(&self, row: usize, first: usize, values: &mut [f64]) {
+        let side = self.layout.side;
+        let packs = &self.values()[self.layout.panel(row, first / side)][first % side..];
+        with_entries!(self.precision(), T => {
+            for (value, line) in values.iter_mut().zip(cast_slice::<_, [T; T::ROWS]>(packs)) {
+                *value = Into::<f64>::into(line[row % T::ROWS]);
+            }
+        });
+    }
+
+    fn write_piece(&mut self, row: usize, first: usize, values: &[f64]) {
+        let layout = self.layout;
+        let packs = &mut self.values_mut()[layout.panel(row, first / layout.side)][first % layout.side..];
+        with_entries!(layout.precision, T => {
+            for (&value, line) in values.iter().zip(cast_slice_mut::<_, [T; T::ROWS]>(packs)) {
+                line[row % T::ROWS] = T::rounded(value);
+            }
+        });
     }
 
     /// `begun(row, step)` is false while a row of blocks holds only zeros up to that step, and can be skipped.
@@ -273,7 +370,7 @@ impl Tiled {
 
 impl Clone for Tiled {
     fn clone(&self) -> Self {
-        let mut copy = Self::zeros(self.size());
+        let mut copy = Self::zeros(self.size(), self.precision());
         copy.copy_from(self);
         copy
     }
@@ -284,7 +381,6 @@ mod tests {
     use super::*;
     use crate::linalg::dense::testing::positive_definite;
     use crate::linalg::dense::{cholesky_inverse, mirror_lower};
-    use crate::linalg::lanes::{Kernel, Lanes};
     use crate::linalg::simd::on_each_instruction_set;
 
     fn dense(tiled: &Tiled) -> Mat<f64> {
@@ -295,38 +391,44 @@ mod tests {
 
     #[test]
     fn an_elimination_equals_the_dense_one() {
-        for size in [1, 13, BLOCK, 2 * BLOCK + 5] {
-            let (matrix, other) = (positive_definite(size, 1), positive_definite(size, 2));
-            let coupling = &other * &matrix * &other * positive_definite(size, 3) * 0.1;
-            let mut factor = matrix.clone();
-            cholesky(factor.as_mut(), Par::Seq).unwrap();
-            let inverse = cholesky_inverse(factor.as_ref(), Par::Seq);
-            let removed = &coupling * &inverse * coupling.transpose();
+        for (precision, tolerance) in [(Precision::Double, 1e-12), (Precision::Single, 1e-4)] {
+            let side = precision.block_side();
+            [1, 13, side, 2 * side + 5].into_iter().for_each(|size| eliminate(size, precision, tolerance));
+        }
+    }
 
-            let [mut factor, mut rows, mut rest] =
-                [&matrix, &coupling, &other].map(|matrix| Tiled::from_dense(matrix.as_ref()));
-            factor.cholesky().unwrap();
-            rows.solve_rows(&factor);
-            rest.subtract_gram(&rows);
-            let mut found = dense(&rest);
-            mirror_lower(found.as_mut());
-            assert!((found - &other + &removed).norm_max() < 1e-12, "{size}");
+    fn eliminate(size: usize, precision: Precision, tolerance: f64) {
+        let (matrix, other) = (positive_definite(size, 1), positive_definite(size, 2));
+        let coupling = &other * &matrix * &other * positive_definite(size, 3) * 0.1;
+        let mut factor = matrix.clone();
+        cholesky(factor.as_mut(), Par::Seq).unwrap();
+        let inverse = cholesky_inverse(factor.as_ref(), Par::Seq);
+        let removed = &coupling * &inverse * coupling.transpose();
 
-            let mut product = Tiled::from_dense(other.as_ref());
-            product.add_product(&rows, &Tiled::from_dense(coupling.as_ref()));
-            let expected = &other + dense(&rows) * coupling.transpose();
-            assert!((dense(&product) - expected).norm_max() < 1e-12);
-            for (index, variance) in rest.inverse_diagonal(&factor).into_iter().enumerate() {
-                assert!((variance / inverse[(index, index)] - 1.0).abs() < 1e-13);
-            }
+        let [mut factor, mut rows, mut rest] =
+            [&matrix, &coupling, &other].map(|matrix| Tiled::from_dense(matrix.as_ref(), precision));
+        factor.cholesky().unwrap();
+        rows.solve_rows(&factor);
+        rest.subtract_gram(&rows);
+        let mut found = dense(&rest);
+        mirror_lower(found.as_mut());
+        assert!((found - &other + &removed).norm_max() < tolerance, "{size}");
+
+        let mut product = Tiled::from_dense(other.as_ref(), precision);
+        product.add_product(&rows, &Tiled::from_dense(coupling.as_ref(), precision));
+        let expected = &other + dense(&rows) * coupling.transpose();
+        assert!((dense(&product) - expected).norm_max() < tolerance);
+        for (index, variance) in rest.inverse_diagonal(&factor).into_iter().enumerate() {
+            assert!((variance / inverse[(index, index)] - 1.0).abs() < tolerance / 10.0);
         }
     }
 
     #[test]
     fn every_instruction_set_gives_the_same_bits() {
-        let results = on_each_instruction_set(|| {
-            let [mut factor, mut rows, mut rest] =
-                [1, 2, 3].map(|seed| Tiled::from_dense(positive_definite(BLOCK + 29, seed).as_ref()));
+        let eliminate = |precision: Precision| {
+            let [mut factor, mut rows, mut rest] = [1, 2, 3].map(|seed| {
+                Tiled::from_dense(positive_definite(precision.block_side() + 29, seed).as_ref(), precision)
+            });
             factor.cholesky().unwrap();
             rows.solve_rows(&factor);
             rest.add_product(&rows, &rows);
@@ -334,22 +436,26 @@ mod tests {
             let mut rest = dense(&rest);
             mirror_lower(rest.as_mut());
             (dense(&rows), rest)
-        });
+        };
+        let results = on_each_instruction_set(|| eliminate(Precision::Double));
+        assert!(results.iter().all(|result| *result == results[0]));
+        let results = on_each_instruction_set(|| eliminate(Precision::Single));
         assert!(results.iter().all(|result| *result == results[0]));
     }
 
     #[test]
     fn tiles_of_one_and_of_three_panels_give_the_same_bits() {
         struct Shaped<'a, const PANELS: usize>(BlockTask<'a>);
-        impl<const PANELS: usize> Kernel for Shaped<'_, PANELS> {
+        impl<const PANELS: usize> pulp::WithSimd for Shaped<'_, PANELS> {
             type Output = ();
             #[inline(always)]
-            fn run<L: Lanes>(self) {
-                self.0.by_tiles::<L, PANELS>();
+            fn with_simd<S: pulp::Simd>(self, simd: S) {
+                self.0.by_width::<f64, S, PANELS>(simd);
             }
         }
-        let size = 2 * TILE;
-        let [left, right] = [1, 2].map(|seed| Tiled::from_dense(positive_definite(size, seed).as_ref()));
+        let (size, precision) = (2 * WIDE_PANELS * f64::ROWS, Precision::Double);
+        let [left, right] =
+            [1, 2].map(|seed| Tiled::from_dense(positive_definite(size, seed).as_ref(), precision));
         let product = Operation::AddProduct {
             scale: 0.3,
             left: left.values(),
@@ -360,8 +466,8 @@ mod tests {
         for operation in [product, Operation::Solve { factor: right.values() }] {
             let (mut narrow, mut wide) = (left.clone(), left.clone());
             let task = |target| BlockTask { operation, target, rows: size, columns: size, stride: size };
-            dispatch(Shaped::<1>(task(narrow.values_mut())));
-            dispatch(Shaped::<3>(task(wide.values_mut())));
+            instruction_set().dispatch(Shaped::<1>(task(narrow.values_mut())));
+            instruction_set().dispatch(Shaped::<3>(task(wide.values_mut())));
             assert!(narrow.values() == wide.values() && narrow.values() != left.values());
         }
     }
@@ -370,6 +476,11 @@ mod tests {
     fn a_failed_factorisation_names_its_pivot() {
         let mut matrix = positive_definite(200, 2);
         matrix[(181, 181)] = -1.0;
-        assert_eq!(Tiled::from_dense(matrix.as_ref()).cholesky(), Err(NotPositive { pivot: 181 }));
+        for precision in [Precision::Double, Precision::Single] {
+            assert_eq!(
+                Tiled::from_dense(matrix.as_ref(), precision).cholesky(),
+                Err(NotPositive { pivot: 181 })
+            );
+        }
     }
 }
