@@ -6,6 +6,7 @@
 #SBATCH --nodes=1
 #SBATCH --ntasks-per-node=2
 #SBATCH --cpus-per-task=1
+#SBATCH --threads-per-core=1
 #SBATCH --time=2:00:00
 # Take the memory from `geomass submit sealevel CONFIG --dry-run`, and drop one # to switch these on.
 ##SBATCH --mem=16G
@@ -16,9 +17,13 @@
 #SBATCH --requeue
 #SBATCH --open-mode=append
 
-# Load the modules that geomass was built with here. `srun --mpi=list` shows the MPI flavours.
+# Submitted from inside another job, this one would inherit these.
+unset "${!SLURM_CPU_BIND@}"
+[[ -z ${SLURM_MEM_PER_NODE:-} || -z ${SLURM_MEM_PER_CPU:-} ]] || unset "${!SLURM_MEM_PER_@}"
+
+# Load the modules that geomass was built with here. Open MPI takes pmix, and MPICH pmi2.
 # srun does not inherit --cpus-per-task, and --wait ends the job if a rank is lost.
-srun --mpi=pmix --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=0 --wait=30 \
+srun --mpi="${SLURM_MPI_TYPE:-pmix}" --cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=0 --wait=30 \
     geomass sealevel "$@" --resume --json
 status=$?
 # 75: stopped at a checkpoint. The count ends a job that never gets as far as its next one.

@@ -21,6 +21,7 @@ use clap::{Arg, ArgAction, ArgMatches, Command, FromArgMatches, Subcommand};
 
 use crate::error::Result;
 use crate::jobs::{self, JOBS};
+use crate::linalg::self_check::check_kernels_once;
 use crate::run::{Log, Verbosity};
 
 /// The commands that are not jobs. Their help is on their `Arguments`.
@@ -40,6 +41,7 @@ enum Tool {
 
 impl Tool {
     fn run(self, log: &Log) -> Result<()> {
+        check_kernels_once();
         match self {
             Self::Init(arguments) => init::run(arguments),
             Self::Inspect(arguments) => inspect::run(arguments, log),

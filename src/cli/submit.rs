@@ -7,6 +7,7 @@ use std::process::{Command, Stdio};
 use clap::value_parser;
 
 use super::job::Target;
+use crate::cluster::srun_flavour;
 use crate::error::{Error, InFile, Result};
 use crate::formats::atomic;
 use crate::run::slurm::{Allocation, Node, Script, Wishes, parse_time_limit};
@@ -50,7 +51,7 @@ pub struct Arguments {
     /// Slurm's quality of service
     #[arg(long, value_name = "NAME")]
     qos: Option<String>,
-    /// Time limit of each start, as sbatch takes it: 90, 1:30:00 or 2-00
+    /// Time limit of each start, as sbatch takes it: 90, 1:30:00, 2-00 or UNLIMITED
     #[arg(long, value_name = "LIMIT")]
     time: Option<String>,
     /// How long before the limit to checkpoint and requeue [default: 300, or a quarter of a short limit]
@@ -60,7 +61,7 @@ pub struct Arguments {
     #[arg(long = "module", alias = "modules", value_name = "NAME", value_delimiter = ',')]
     modules: Vec<String>,
     /// The MPI flavour of srun; see srun --mpi=list
-    #[arg(long, value_name = "FLAVOUR", default_value = "pmix")]
+    #[arg(long, value_name = "FLAVOUR", default_value = srun_flavour())]
     mpi: String,
     /// The name in the queue [default: geomass-JOB]
     #[arg(long, value_name = "NAME")]
@@ -111,7 +112,7 @@ impl Arguments {
         let wanted = self.warning_seconds.map(u32::from);
         let Some(time) = &self.time else { return Ok(wanted.unwrap_or(WARNING_SECONDS)) };
         let limit = parse_time_limit(time).ok_or_else(|| {
-            Error::input(format!("--time {time:?}: expected a limit such as 90, 1:30:00 or 2-00"))
+            Error::input(format!("--time {time:?}: expected a limit such as 90, 1:30:00, 2-00 or UNLIMITED"))
         })?;
         match wanted.unwrap_or(WARNING_SECONDS.min(limit / 4)) {
             seconds if seconds < limit => Ok(seconds),
@@ -120,7 +121,9 @@ impl Arguments {
     }
 
     fn node(&self) -> Node {
-        let reported = Node::ask_slurm(self.partition.as_deref());
+        // To sbatch, this variable counts for more than a line of the script.
+        let partition = std::env::var("SBATCH_PARTITION").ok().or_else(|| self.partition.clone());
+        let reported = Node::ask_slurm(partition.as_deref());
         let cores =
             self.cores_per_node.map(usize::from).or(reported.map(|node| node.cores)).unwrap_or_else(|| {
                 let here = std::thread::available_parallelism().map_or(1, usize::from);
@@ -161,9 +164,24 @@ fn job_command(job: &JobKind, request: &Request, threads: usize) -> Result<Vec<O
     Ok(words)
 }
 
+/// Whether a variable belongs to the Slurm job in which we run. A job that inherited it would take it for its own.
+fn describes_this_job(name: &str) -> bool {
+    const OF_THE_SITE: [&str; 4] = ["SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_CLUSTERS", "SLURM_JWT"];
+    const OF_THE_USER: [&str; 2] = ["PMIX_MCA_", "SLURM_PMIX_DIRECT_"];
+    let starts_with = |starts: &[&str]| starts.iter().any(|start| name.starts_with(start));
+    starts_with(&["SLURM_", "SRUN_", "PMI_", "PMIX_"])
+        && !starts_with(&OF_THE_USER)
+        && !OF_THE_SITE.contains(&name)
+}
+
 fn sbatch(script: &Path) -> Result<()> {
     let absolute = std::path::absolute(script).in_file(script)?;
-    let cause = match Command::new("sbatch").arg(absolute).stdin(Stdio::null()).status() {
+    let mut sbatch = Command::new("sbatch");
+    if std::env::var_os("SLURM_JOB_ID").is_some() {
+        let names = std::env::vars_os().filter_map(|(name, _)| name.into_string().ok());
+        names.filter(|name| describes_this_job(name)).for_each(|name| _ = sbatch.env_remove(name));
+    }
+    let cause = match sbatch.arg(absolute).stdin(Stdio::null()).status() {
         Ok(status) if status.success() => return Ok(()),
         Ok(status) => format!("sbatch failed ({status})"),
         Err(cause) => format!("sbatch cannot be run: {cause}"),

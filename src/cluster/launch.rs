@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::mpi_transport::{self, MpiTransport};
 use super::resources::{self, variable};
+use super::stop::take_signals;
 use super::{Cluster, StopRequest};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -15,25 +16,38 @@ impl Cluster {
     /// Joins the other ranks. MPI starts only under a launcher, so a lone run needs none of its daemons.
     pub fn start() -> Result<Self> {
         let stop_request = StopRequest::on_signals()?;
-        let launched = LAUNCHER_VARIABLES.iter().any(|name| std::env::var_os(name).is_some());
+        let is_set = |name: &&str| std::env::var_os(name).is_some();
         let tasks = srun_tasks();
-        // Open MPI would abort in its start-up under an srun that offers it no PMI of any kind.
-        let cluster = if launched || (tasks > Some(1) && std::env::var_os("PMI_CONTROL_PORT").is_some()) {
+        // A lone task of srun has no use for MPI, which would abort on a PMI that is not its own, or wait for the other
+        // tasks of an interactive step. Open MPI also aborts under an srun that offers it no PMI of any kind.
+        let has_partners = match tasks {
+            Some(tasks) => tasks > 1 && LAUNCHER_VARIABLES.iter().chain(&["PMI_CONTROL_PORT"]).any(is_set),
+            None => LAUNCHER_VARIABLES.iter().any(is_set),
+        };
+        let cluster = if has_partners {
             let (transport, rank, leaders) = MpiTransport::start()?;
+            take_signals()?;
             abort_on_panic();
             Self::over(Box::new(transport), rank, leaders)
         } else {
             Self::solo()
         };
         let (launcher, started, remedy) = match tasks {
-            Some(_) => (
-                "srun",
-                tasks,
-                "pass srun the --mpi flavour of your MPI library, such as --mpi=pmix (see srun --mpi=list)",
-            ),
-            None => {
-                ("mpirun", mpirun_ranks(), "use the mpirun of the MPI library that geomass was built with")
+            Some(_) => {
+                let flavour = mpi_transport::srun_flavour();
+                (
+                    "srun",
+                    tasks,
+                    format!(
+                        "pass srun the --mpi flavour of your MPI library, such as --mpi={flavour} (see srun --mpi=list)"
+                    ),
+                )
             }
+            None => (
+                "mpirun",
+                mpirun_ranks(),
+                "use the mpirun of the MPI library that geomass was built with".into(),
+            ),
         };
         match started {
             Some(started) if started != cluster.size() as u64 => Err(Error::input(format!(
@@ -108,9 +122,20 @@ impl Cluster {
 /// The task count of the srun step of which this process is a task. Under mpirun, a step's tasks are
 /// mpirun's daemons, one a node, and say nothing about the ranks.
 fn srun_tasks() -> Option<u64> {
-    // The shell of `srun --pty` is a task, but what is typed into it runs once.
-    let is_typed = variable("SLURM_PTY_PORT").is_some() && variable("SLURM_PROCID") == Some(0);
-    variable("SLURM_STEP_NUM_TASKS").filter(|_| mpirun_ranks().is_none() && !is_typed)
+    let tasks = variable("SLURM_STEP_NUM_TASKS").filter(|_| mpirun_ranks().is_none())?;
+    Some(if is_typed_into_srun() { 1 } else { tasks })
+}
+
+/// The shell of `srun --pty` is a task, but what is typed into it runs once. The tasks of an srun that is typed there
+/// inherit its variables, but have no terminal.
+fn is_typed_into_srun() -> bool {
+    let task = variable("SLURM_TASK_PID");
+    let is_shell = task != Some(u64::from(std::process::id()));
+    let input = task.and_then(|task| std::fs::read_link(format!("/proc/{task}/fd/0")).ok());
+    // In a container the task may be out of sight. Only the first task of a step can have the terminal.
+    let has_terminal =
+        input.map_or(variable("SLURM_PROCID") == Some(0), |input| input.starts_with("/dev/pts"));
+    variable("SLURM_PTY_PORT").is_some() && is_shell && has_terminal
 }
 
 /// The rank count that Open MPI's launcher, or that of MPICH and Intel MPI, announces.

@@ -21,6 +21,7 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+pub use mpi_transport::srun_flavour;
 pub use shared::SharedValues;
 pub use stop::StopRequest;
 use transport::{Alone, Transport};

@@ -6,6 +6,10 @@ use super::Cluster;
 use crate::error::{Error, Result};
 
 const AS_RANK: &str = "GEOMASS_TEST_AS_RANK";
+/// Open MPI or MPICH on one machine, with a time limit.
+const ONE_MACHINE: &str = "MPIEXEC_TIMEOUT=200 OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 \
+    OMPI_MCA_rmaps_base_oversubscribe=1 OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo \
+    HYDRA_IFACE=lo UCX_TLS=self,sm";
 
 /// The exit code and the stderr of the job. A hang is ended by mpirun, with a code of its own.
 fn on_two_ranks(body: impl Fn(&Cluster) -> Result<i32>) -> (Option<i32>, String) {
@@ -16,8 +20,8 @@ fn on_two_ranks(body: impl Fn(&Cluster) -> Result<i32>) -> (Option<i32>, String)
     }
     let session = tempfile::tempdir().unwrap();
     let job = Command::new("mpirun")
-        .args("-n 2 --timeout 200 --allow-run-as-root --oversubscribe --bind-to none".split(' '))
-        .args("--mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo".split(' '))
+        .args(["-n", "2", "--bind-to", "none"])
+        .envs(ONE_MACHINE.split_whitespace().filter_map(|setting| setting.split_once('=')))
         .arg(std::env::current_exe().unwrap())
         .args(["--exact", "--nocapture", std::thread::current().name().unwrap()])
         .env(AS_RANK, "1")

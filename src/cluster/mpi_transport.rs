@@ -50,6 +50,15 @@ impl MpiTransport {
     }
 }
 
+/// The `--mpi` of srun that usually suits the MPI library of this build.
+pub fn srun_flavour() -> &'static str {
+    match mpi::environment::library_version().unwrap_or_default() {
+        library if library.contains("CRAY") => "cray_shasta",
+        library if ["MPICH", "Intel"].iter().any(|family| library.contains(family)) => "pmi2",
+        _ => "pmix",
+    }
+}
+
 /// Ends every rank of the job with this exit code.
 pub fn abort(code: i32) -> ! {
     if mpi::environment::is_initialized() && !mpi::environment::is_finalized() {

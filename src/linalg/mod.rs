@@ -10,6 +10,7 @@ pub mod memory;
 pub mod packed;
 pub mod pcg;
 pub mod random;
+pub mod self_check;
 pub mod simd;
 pub mod single_factor;
 pub mod statistics;

@@ -3,14 +3,34 @@
 //! Only code that is inlined into pulp's `dispatch` or `vectorize` is compiled for those instructions, so a
 //! kernel marks its functions and closures `#[inline(always)]`.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 #[cfg(test)]
 pub use testing::{instruction_set, on_each_instruction_set};
 
-/// The widest vector instructions that this processor has.
+static AVX512_ALLOWED: AtomicBool = AtomicBool::new(true);
+
+/// The widest vector instructions that this processor has, and that are allowed.
 #[cfg(not(test))]
 #[inline(always)]
 pub fn instruction_set() -> pulp::Arch {
-    pulp::Arch::new()
+    match pulp::Arch::new() {
+        #[cfg(target_arch = "x86_64")]
+        pulp::Arch::V4(simd) if !AVX512_ALLOWED.load(Ordering::Relaxed) => pulp::Arch::V3(*simd),
+        widest => widest,
+    }
+}
+
+pub fn has_avx512() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return pulp::x86::V4::try_new().is_some();
+    #[cfg(not(target_arch = "x86_64"))]
+    false
+}
+
+/// No kernel may be running meanwhile.
+pub fn allow_avx512(is_allowed: bool) {
+    AVX512_ALLOWED.store(is_allowed, Ordering::Relaxed);
 }
 
 /// Asks for the cache line at `place` to be brought into the second-level cache.

@@ -21,6 +21,7 @@ use super::summary::{Outcome, Status, Summary};
 use crate::cluster::Cluster;
 use crate::error::{Error, ErrorKind, InFile, Result};
 use crate::formats::atomic;
+use crate::linalg::self_check::check_kernels_once;
 
 /// What the command line asks of a job.
 #[derive(Clone, Debug, Default)]
@@ -151,6 +152,7 @@ pub fn survey<J: Job>(request: &Request) -> Result<Planner> {
 /// the others except through `Cluster::conclude`. `log` should be capturing the threads of the run.
 pub fn execute<J: Job>(request: &Request, cluster: &Cluster, log: &Log) -> Result<Summary> {
     let clock = Clock::start("prepare", cluster);
+    check_kernels_once();
     let output = request.output();
     let prepared = Prepared::<J>::new(request, cluster)?;
     log.collect_warnings(cluster);

@@ -26,8 +26,6 @@ pub trait Lanes:
 {
     /// False for the fallback on old processors. A kernel need not compile its special cases for that.
     const USUAL: bool = true;
-    /// Whether the lanes fit one register, which leaves room for many of them at a time.
-    const IS_ONE_REGISTER: bool = false;
 
     fn splat(value: f64) -> Self;
     fn load(pack: &Pack) -> Self;

@@ -69,8 +69,6 @@ derived_operators!(Avx512);
 derived_operators!(Avx2);
 
 impl Lanes for Avx512 {
-    const IS_ONE_REGISTER: bool = true;
-
     methods! {
         fn splat(value: f64) -> Self { Self(_mm512_set1_pd(value)) }
         fn load(pack: &Pack) -> Self { Self(std::mem::transmute::<Pack, __m512d>(*pack)) }

@@ -1,7 +1,6 @@
 //! Works out ranks, threads and memory from a job's plan and the nodes at hand.
 
-use std::process::{Command, Stdio};
-
+use super::node::Node;
 use crate::error::{Error, Result};
 use crate::run::{Plan, Share, format_bytes};
 
@@ -11,45 +10,8 @@ const LEAST_BALANCE: f64 = 0.8;
 const MEMORY_MARGIN: f64 = 1.25;
 /// The program, MPI and HDF5.
 const RANK_OVERHEAD_BYTES: u64 = 150 << 20;
-/// What Slurm reports for a node whose memory its administrator does not hand out.
-const UNMANAGED_MEBIBYTES: u64 = 1;
-
-/// The smallest node of a partition.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Node {
-    pub cores: usize,
-    /// `None` if Slurm could not be asked.
-    pub mebibytes: Option<u64>,
-}
-
-impl Node {
-    /// `None` where there is no Slurm, or no such partition.
-    pub fn ask_slurm(partition: Option<&str>) -> Option<Self> {
-        let mut sinfo = Command::new("sinfo");
-        sinfo.args(["--noheader", "--exact", "--format=%X %Y %m %P"]).stdin(Stdio::null());
-        let answer = sinfo.args(partition.map(|name| format!("--partition={name}"))).output().ok()?;
-        Self::smallest(&String::from_utf8_lossy(&answer.stdout), partition)
-    }
-
-    /// Each line has sockets, cores a socket, mebibytes and the partition, starred if it is the default.
-    fn smallest(table: &str, partition: Option<&str>) -> Option<Self> {
-        let node = |line: &str| {
-            let mut numbers =
-                line.split_whitespace().map(|word| word.trim_end_matches('+').parse::<u64>().ok());
-            let cores = numbers.next()??.checked_mul(numbers.next()??)?;
-            Some(Self { cores: cores.max(1) as usize, mebibytes: Some(numbers.next()??) })
-        };
-        let nodes = table
-            .lines()
-            .filter(|line| partition.is_some() || line.trim_end().ends_with('*'))
-            .filter_map(node);
-        nodes.reduce(|a, b| Self { cores: a.cores.min(b.cores), mebibytes: a.mebibytes.min(b.mebibytes) })
-    }
-
-    fn memory_bytes(&self) -> Option<u64> {
-        self.mebibytes.filter(|&size| size > UNMANAGED_MEBIBYTES).map(|size| size.saturating_mul(1 << 20))
-    }
-}
+/// With a few cores reserved for the system, few numbers of ranks divide the rest. One core in this many may idle.
+const ONE_IDLE_CORE_IN: usize = 20;
 
 /// What the user has fixed.
 #[derive(Clone, Copy)]
@@ -82,7 +44,8 @@ impl Allocation {
         };
         let (ranks_per_node, threads, plan) = ranks_per_node.map(&candidate).unwrap_or_else(|| {
             let counts = (2..=node.cores / threads.unwrap_or(1)).rev();
-            let filling = counts.filter(|&ranks| threads.is_some() || node.cores.is_multiple_of(ranks));
+            let filling = counts
+                .filter(|&ranks| threads.is_some() || node.cores % ranks <= node.cores / ONE_IDLE_CORE_IN);
             filling.map(&candidate).find(is_good).unwrap_or_else(|| candidate(1))
         });
 
@@ -103,8 +66,12 @@ impl Allocation {
             );
         }
         let wanted = node_bytes(&plan, ranks_per_node, |share| share.memory_bytes).min(limit);
-        let is_managed = node.mebibytes.is_none_or(|size| size > UNMANAGED_MEBIBYTES);
-        Ok(Self { nodes, ranks_per_node, threads, mebibytes: is_managed.then(|| wanted.div_ceil(1 << 20)) })
+        Ok(Self {
+            nodes,
+            ranks_per_node,
+            threads,
+            mebibytes: node.hands_out_memory().then(|| wanted.div_ceil(1 << 20)),
+        })
     }
 }
 
@@ -158,13 +125,5 @@ mod tests {
         assert_eq!(choose(64, 2, None, 30_000)?, (1, 32, Some(30_000)));
         assert!(choose(64, 2, None, 10_000).unwrap_err().message.contains("use more nodes"));
         Ok(())
-    }
-
-    #[test]
-    fn the_smallest_node_of_the_default_partition_counts() {
-        let table = "2 64 256000 cpu*\n2 24+ 512000 cpu*\n1 4 8000 login\nsinfo: error\n";
-        assert_eq!(Node::smallest(table, None), Some(Node { cores: 48, mebibytes: Some(256_000) }));
-        assert_eq!(Node::smallest(table, Some("any")), Some(Node { cores: 4, mebibytes: Some(8000) }));
-        assert_eq!(Node::smallest("", None), None);
     }
 }

@@ -14,6 +14,11 @@ fi
 exit "$status"
 "#;
 
+/// For a script that is handed to sbatch from inside another job. srun would take these for its own options.
+const NOT_INHERITED: &str = r#"unset "${!SLURM_CPU_BIND@}"
+[[ -z ${SLURM_MEM_PER_NODE:-} || -z ${SLURM_MEM_PER_CPU:-} ]] || unset "${!SLURM_MEM_PER_@}"
+"#;
+
 /// Since Slurm 22.05 srun does not inherit --cpus-per-task. With --wait, a lost rank ends the step,
 /// yet the ranks that exit 75 together are not killed for it.
 const SRUN_OPTIONS: &str = r#"--cpus-per-task="$SLURM_CPUS_PER_TASK" --kill-on-bad-exit=0 --wait=30"#;
@@ -40,7 +45,8 @@ impl Script<'_> {
             }
         }
         head += &format!("#SBATCH --signal=USR1@{}\n", self.warning_seconds);
-        head += "#SBATCH --requeue\n#SBATCH --open-mode=append\n\n";
+        head += "#SBATCH --threads-per-core=1\n#SBATCH --requeue\n#SBATCH --open-mode=append\n\n";
+        head += NOT_INHERITED;
 
         let mut text = head.into_bytes();
         for module in self.modules {
@@ -76,8 +82,11 @@ fn directive_value(name: &str, value: &str) -> Result<String> {
     Ok(format!("\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\"")))
 }
 
-/// The seconds in any of sbatch's forms of `--time`.
+/// The seconds in any of sbatch's forms of `--time`, or the most that the type holds for no limit.
 pub fn parse_time_limit(text: &str) -> Option<u32> {
+    if ["unlimited", "infinite", "-1"].iter().any(|word| word.eq_ignore_ascii_case(text)) {
+        return Some(u32::MAX);
+    }
     let (days, rest) = text.split_once('-').map_or((None, text), |(days, rest)| (Some(days), rest));
     let parts: Vec<&str> = days.into_iter().chain(rest.split(':')).collect();
     let units: &[u32] = match (days, parts.len()) {
@@ -89,7 +98,7 @@ pub fn parse_time_limit(text: &str) -> Option<u32> {
     let add = |sum: u32, (part, unit): (&&str, &u32)| {
         sum.checked_add(part.parse::<u32>().ok()?.checked_mul(*unit)?)
     };
-    parts.iter().zip(units).try_fold(0, add).filter(|&seconds| seconds > 0)
+    parts.iter().zip(units).try_fold(0, add).map(|seconds| if seconds == 0 { u32::MAX } else { seconds })
 }
 
 #[cfg(test)]
@@ -101,7 +110,8 @@ mod tests {
         let forms = ["90", "90:00", "1:30:00", "0-1:30", "0-1:30:00"];
         assert_eq!(forms.map(parse_time_limit), [Some(5400); 5]);
         assert_eq!(parse_time_limit("2-12"), Some(216_000));
-        assert_eq!(["", "0", "2h", "1:2:3:4", "-5", "99999999-0"].map(parse_time_limit), [None; 6]);
+        assert_eq!(["0", "0:00:00", "UNLIMITED", "infinite"].map(parse_time_limit), [Some(u32::MAX); 4]);
+        assert_eq!(["", "2h", "1:2:3:4", "-5", "99999999-0"].map(parse_time_limit), [None; 5]);
     }
 
     /// NOAA-EMC/global-workflow#2044
@@ -110,7 +120,10 @@ mod tests {
         for kind in ["mascon", "daily", "assimilate", "separate", "sealevel", "track"] {
             let path = format!("{}/jobs/{kind}.sbatch", env!("CARGO_MANIFEST_DIR"));
             let text = std::fs::read_to_string(path).unwrap();
-            assert!(text.contains(SRUN_OPTIONS) && text.ends_with(ENDING), "{kind}");
+            assert!(
+                text.contains(SRUN_OPTIONS) && text.contains(NOT_INHERITED) && text.ends_with(ENDING),
+                "{kind}"
+            );
             assert!(text.contains(&format!("geomass {kind} \"$@\" --resume")), "{kind}");
         }
     }

@@ -3,6 +3,7 @@
 mod bad_input;
 mod every_job;
 mod failures;
+mod kills;
 mod layers;
 mod library;
 mod manual;

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::PathBuf;
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use super::{MASCON, Problem, SMALL, is_allowed};
@@ -17,11 +18,16 @@ struct Slurm {
 
 impl Slurm {
     fn start() -> Option<Self> {
+        Self::with_node("")
+    }
+
+    /// `node` is its shape in the words of `slurm.conf`. Empty, it has two cores.
+    fn with_node(node: &str) -> Option<Self> {
         let probe = "command -v slurmctld slurmd munged && unshare --net --pid --mount-proc --fork true";
         is_allowed(probe, "root, namespaces, and the packages slurmctld, slurmd and munge").then(|| {
             let folder = Workspace::new();
             let script = folder.program(repository("tests/cluster/with-slurm"));
-            let mut daemons = script.args([".", "sleep", "900"]).spawn();
+            let mut daemons = script.args([".", "sleep", "900"]).env("NODE", node).spawn();
             daemons.wait_for_log("Slurm is ready");
             Self { daemons, folder }
         })
@@ -42,6 +48,7 @@ impl Slurm {
     /// Runs a shell command in the workspace, and gives its output. `$JOBS` is the folder of our scripts.
     fn shell(&self, workspace: &Workspace, line: &str) -> String {
         let shell = workspace.program("sh").args(["-c", line]).env("JOBS", repository("jobs"));
+        let shell = shell.env("SLURM_MPI_TYPE", flavour(workspace));
         self.inside(shell).succeeds().stdout.trim().into()
     }
 
@@ -95,6 +102,15 @@ impl Slurm {
             crate::support::send(id as u32, signal);
         }
     }
+}
+
+/// The `--mpi` that suits this build.
+fn flavour(workspace: &Workspace) -> &'static str {
+    static FLAVOUR: OnceLock<&str> = OnceLock::new();
+    FLAVOUR.get_or_init(|| {
+        let help = workspace.geomass("submit --help").succeeds().stdout;
+        if help.contains("pmi2]") { "pmi2" } else { "pmix" }
+    })
 }
 
 fn logs(workspace: &Workspace) -> String {
@@ -188,6 +204,57 @@ fn every_shipped_script_runs() {
     slurm.finish(workspace, &slurm.shell(workspace, sweep));
     assert_eq!(workspace.result("job-0.nc").number("lambda"), 5.0);
     problem.assert_answer("job-1.nc");
+}
+
+#[test]
+fn each_rank_gets_a_whole_core_and_nothing_reserved_is_asked_for() {
+    let node = "Sockets=1 CoresPerSocket=8 ThreadsPerCore=2 RealMemory=4000 CoreSpecCount=1 MemSpecLimit=500";
+    let Some(slurm) = Slurm::with_node(node) else { return };
+    let workspace = Workspace::new();
+    workspace.write("job.toml", MASCON.config);
+    let granted = |options: &str| {
+        let submit = format!("geomass submit mascon job.toml --dry-run {options} | grep '^#' >ask");
+        let show = "echo 'scontrol --details show job $SLURM_JOB_ID' >>ask";
+        slurm.shell(&workspace, &format!("{submit} && {show} && sbatch --quiet --output=granted ask"));
+        wait(&workspace, || slurm.shell(&workspace, "squeue --noheader").is_empty());
+        workspace.read("granted")
+    };
+    assert_says(
+        &granted("--time UNLIMITED"),
+        &["NumTasks=7", "CPU_IDs=0-13", "TimeLimit=UNLIMITED"],
+        &workspace,
+    );
+    let must_spill =
+        "--time 0 --set simulate.epochs=200 --set input.max_degree=60 --set grid.resolution_deg=3";
+    assert_says(&granted(must_spill), &["CPU_IDs=0-13", "MinMemoryNode=3500M"], &workspace);
+}
+
+#[test]
+fn an_interactive_job_can_run_a_job_and_submit_one() {
+    let Some(slurm) = Slurm::start() else { return };
+    let problem = Problem::new(&MASCON);
+    let workspace = &problem.workspace;
+    // The other tasks' shells end at once, as they do on reading /dev/null. `script` lends srun a terminal.
+    workspace
+        .write("typed.sh", "[ $SLURM_PROCID = 0 ] || exit 0\ntimeout -s KILL 60 \"$@\" >typed.log 2>&1\n");
+    let typed = |step: &str, line: &str| {
+        slurm.shell(
+            workspace,
+            &format!("script --quiet --command 'srun {step} --pty sh typed.sh {line}' /dev/null"),
+        );
+        workspace.read("typed.log")
+    };
+    let run = "geomass mascon job.toml --force --threads 1";
+    for step in ["--mpi=pmi2 -n 1", "--mpi=pmix -n 2", "--mpi=pmi2 -n 2"] {
+        assert_says(&typed(step, run), &["1 rank(s)", "the result is"], workspace);
+    }
+    let nested = format!("srun --overlap --mpi={} -n 2 timeout 60 {run}", flavour(workspace));
+    assert_says(&typed("--mpi=none -n 2", &nested), &["2 rank(s)", "the result is"], workspace);
+
+    let queued = typed("--mpi=pmix -n 1 --mem-per-cpu=500", "geomass submit mascon job.toml -o queued.nc");
+    let job = queued.rsplit(' ').next().unwrap().trim();
+    assert_says(&slurm.finish(workspace, job), &["JobState=COMPLETED", "NumTasks=2"], workspace);
+    problem.assert_answer("queued.nc");
 }
 
 /// spack/spack#11925 and rsmpi/rsmpi#197

@@ -14,8 +14,10 @@ use tempfile::TempDir;
 const PATIENCE: Duration = Duration::from_secs(300);
 const POLL: Duration = Duration::from_millis(1);
 
-/// Open MPI on one machine: as root, with more ranks than cores, over loopback and shared memory only.
-const ONE_MACHINE: [(&str, &str); 9] = [
+/// Open MPI or MPICH on one machine: as root, with more ranks than cores, over loopback and shared memory only.
+const ONE_MACHINE: [(&str, &str); 11] = [
+    ("HYDRA_IFACE", "lo"),
+    ("UCX_TLS", "self,sm"),
     ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
     ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
     ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
@@ -161,12 +163,12 @@ impl Running {
 
     /// Sends a signal to one rank of an mpirun. False if that rank does not exist, yet or any more.
     pub fn signal_rank(&self, rank: usize, signal: i32) -> bool {
-        let wanted = format!("OMPI_COMM_WORLD_RANK={rank}");
+        let wanted = ["OMPI_COMM_WORLD_RANK", "PMI_RANK"].map(|name| format!("{name}={rank}").into_bytes());
         let is_wanted = |id: &u32| {
             let environment = fs::read(format!("/proc/{id}/environ")).unwrap_or_default();
-            environment.split(|&byte| byte == 0).any(|entry| entry == wanted.as_bytes())
+            environment.split(|&byte| byte == 0).any(|entry| wanted.iter().any(|wanted| wanted == entry))
         };
-        self.children().into_iter().find(is_wanted).is_some_and(|id| send(id, signal))
+        descendants(self.id()).into_iter().find(is_wanted).is_some_and(|id| send(id, signal))
     }
 
     #[track_caller]
@@ -177,15 +179,6 @@ impl Running {
         Finished { code, stdout: self.log("stdout"), stderr: self.stderr(), line: self.line.clone() }
     }
 
-    fn children(&self) -> Vec<u32> {
-        let parent = format!("\nPPid:\t{}\n", self.child.id());
-        let is_child =
-            |id: &u32| fs::read_to_string(format!("/proc/{id}/status")).is_ok_and(|s| s.contains(&parent));
-        let ids =
-            fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
-        ids.filter(is_child).collect()
-    }
-
     fn log(&self, name: &str) -> String {
         String::from_utf8_lossy(&fs::read(self.private.path().join(name)).unwrap()).into_owned()
     }
@@ -194,12 +187,29 @@ impl Running {
 impl Drop for Running {
     fn drop(&mut self) {
         if !self.has_ended() {
-            for id in self.children().into_iter().chain([self.child.id()]) {
+            for id in descendants(self.id()).into_iter().chain([self.child.id()]) {
                 send(id, libc::SIGKILL);
             }
             let _ = self.child.wait();
         }
     }
+}
+
+/// MPICH's ranks are the children of a child of mpirun.
+fn descendants(id: u32) -> Vec<u32> {
+    let parent_of = |id: u32| {
+        let status = fs::read_to_string(format!("/proc/{id}/status")).ok()?;
+        status.lines().find_map(|line| line.strip_prefix("PPid:\t"))?.parse::<u32>().ok()
+    };
+    let ids =
+        fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
+    let parents = Vec::from_iter(ids.filter_map(|id| Some((id, parent_of(id)?))));
+    let mut family = vec![id];
+    for generation in 0.. {
+        let Some(&elder) = family.get(generation) else { break };
+        family.extend(parents.iter().filter(|(_, parent)| *parent == elder).map(|(child, _)| child));
+    }
+    family.split_off(1)
 }
 
 /// Signals a process that this test started.
