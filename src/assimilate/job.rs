@@ -1,16 +1,16 @@
 //! The `assimilate` command.
 
-use super::config::{Config, ObservationKind};
+use super::config::{Config, ObservationKind, SpinUp};
 use super::ensemble::cell::{self, CellSizes};
-use super::ensemble::forecast::Column;
+use super::ensemble::forecast::{Column, ROWS};
 use super::ensemble::{decomposition, schedule};
 use super::problem::Problem;
 use super::solution::Solution;
-use super::w3::{OUTPUTS, row};
+use super::w3::{Constants, OUTPUTS, Output};
 use super::{input, result, simulate, solve};
 use crate::cluster::{Cluster, partition};
 use crate::error::Result;
-use crate::linalg::lanes::WIDTH;
+use crate::linalg::lanes::{Pack, WIDTH};
 use crate::run::{Inputs, Job, Monitor, Outcome, Plan, ResultTarget, Share};
 
 /// The program, its libraries and their caches.
@@ -34,7 +34,11 @@ impl Job for Assimilate {
 
     fn prepare(config: Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self> {
         config.check()?;
-        Ok(Self { problem: input::read_problem(&config, inputs, cluster)?, config })
+        let mut problem = input::read_problem(&config, inputs, cluster)?;
+        if config.spinup() == SpinUp::Typical {
+            problem.forcing.days.sample_years();
+        }
+        Ok(Self { config, problem })
     }
 
     fn plan(&self, ranks: usize, threads: usize) -> Plan {
@@ -46,19 +50,30 @@ impl Job for Assimilate {
             None if config.observes(ObservationKind::Storage) => schedule::months(problem.run()).len(),
             None => 0,
         };
-        let by_members = decomposition::splits_members(config.ensemble.split, cells, ranks);
+        let (own_models, sampled_years) =
+            (problem.model_errors.is_some(), problem.forcing.days.sampled_years);
+        let by_members = !own_models && decomposition::splits_members(config.ensemble.split, cells, ranks);
 
         // In numbers of 8 bytes. A checkpoint copies what lasts, and a segment's rows are copied once.
-        let lasting =
-            CellSizes { packs, open_spans: 1, averaged_spans: epochs, monthly: true, lasting_errors: true }
-                .lasting();
+        let lasting = CellSizes {
+            packs,
+            open_spans: 1,
+            averaged_spans: epochs,
+            monthly: true,
+            lasting_errors: true,
+            own_models,
+            sampled_years,
+        }
+        .lasting();
+        let models =
+            if own_models { packs * (size_of::<Constants<Pack>>() / 8 + (ROWS + 4) * WIDTH) } else { 0 };
         let segment_rows = 31 * (2 * OUTPUTS + cell::extra::COUNT);
         let series = days
-            * (3 * usize::from(config.simulate.is_some())
+            * (Output::SIMULATED.len() * usize::from(config.simulate.is_some())
                 + 2 * usize::from(config.observes(ObservationKind::SoilMoisture)));
-        let for_own_cell = 2 * lasting + 2 * segment_rows + 31 * 12 + series;
+        let for_own_cell = 2 * lasting + models + 2 * segment_rows + 31 * 12 + series;
         let for_every_cell = size_of::<Column>() / 8 + 5 * epochs + packs * WIDTH;
-        let trajectories = threads * schedule::LONGEST_WINDOW * row::COUNT * packs * WIDTH;
+        let trajectories = threads * schedule::LONGEST_WINDOW * ROWS * packs * WIDTH;
         let exchanged = if by_members { 3 * trajectories.max(decomposition::BATCH_BYTES / 8) } else { 0 };
         let share = |(rank, (own, own_packs)): (usize, (std::ops::Range<usize>, std::ops::Range<usize>))| {
             let written =

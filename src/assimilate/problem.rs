@@ -1,6 +1,6 @@
 //! Everything that a run needs, as values.
 
-use super::config::{Analysis, Ensemble, Method, ObservationKind, OutputSettings};
+use super::config::{Analysis, Ensemble, Method, ModelErrors, ObservationKind, OutputSettings};
 use super::domain::Domain;
 use super::ensemble::forcing::Forcing;
 use super::ensemble::forecast::Column;
@@ -9,6 +9,7 @@ use super::observations::scored_period::ScoredPeriod;
 use super::observations::skill::{Truth, WithheldSeries};
 use super::observations::soil_moisture::SoilMoisture;
 use super::observations::storage::Storage;
+use super::w3::Output;
 
 /// One rank's share of the problem.
 pub struct Problem {
@@ -23,6 +24,8 @@ pub struct Problem {
     /// Known in a simulation only.
     pub truth: Option<Truth>,
     pub ensemble: Ensemble,
+    /// `None` if the members differ in their daily weather alone.
+    pub model_errors: Option<ModelErrors>,
     pub analysis: Analysis,
     pub output: OutputSettings,
 }
@@ -40,6 +43,28 @@ impl Problem {
     pub fn assimilates(&self, kind: ObservationKind) -> bool {
         let observed = [self.soil_moisture.is_some(), self.storage.is_some()];
         self.analysis.method != Method::None && observed[kind as usize]
+    }
+
+    /// The errors of the model, if storage is there to tell of them.
+    fn errors_seen(&self) -> Option<ModelErrors> {
+        self.model_errors.filter(|_| self.assimilates(ObservationKind::Storage))
+    }
+
+    pub fn fits_unmodelled_storage(&self) -> bool {
+        self.errors_seen().is_some_and(|errors| errors.unmodelled_storage)
+    }
+
+    pub fn updates_parameters(&self) -> bool {
+        self.errors_seen().is_some_and(|errors| errors.update_parameters)
+    }
+
+    /// Those outputs of a simulation whose truth the result holds.
+    pub fn simulated(&self) -> &'static [Output] {
+        if self.model_errors.is_some() {
+            &Output::SIMULATED
+        } else {
+            &Output::SIMULATED[..Output::ALWAYS_SIMULATED]
+        }
     }
 
     /// The passes after the spin-up. The last one makes the result.

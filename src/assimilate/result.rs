@@ -11,7 +11,7 @@ use super::observations::skill::{CATCHMENT_MEANS, DOMAIN_MEANS};
 use super::problem::Problem;
 use super::skill_result;
 use super::solution::{Innovations, Solution};
-use super::w3::{OUTPUTS, Output, Store};
+use super::w3::{ADJUSTABLE, OUTPUTS, Output, Store};
 use crate::earth::constants::SECONDS_PER_DAY;
 use crate::error::Result;
 use crate::formats::cf_grid::GridAxes;
@@ -31,6 +31,8 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
         writer.axes()?;
         writer.rows()?;
         writer.updates()?;
+        writer.unmodelled_storage()?;
+        writer.updated_parameters()?;
         writer.truth_errors()?;
         writer.domain_means()?;
         writer.catchments()?;
@@ -61,6 +63,14 @@ fn texts_of_extra(extra: usize) -> (String, &'static str, String) {
         extra::WATER_CLIPPED => {
             plain("water_clipped", "the part of water_added that keeps members within bounds")
         }
+        extra::UNMODELLED => {
+            ("unmodelled_storage".into(), "mm", "the part of tws that the model has no store for".into())
+        }
+        _ if extra > extra::UNMODELLED => (
+            "unmodelled_storage_sigma".into(),
+            "mm",
+            "daily ensemble standard deviation of unmodelled_storage".into(),
+        ),
         extra::TRUTHS.. => {
             let [name, units, description] = Output::SIMULATED[extra - extra::TRUTHS].texts();
             (format!("truth_{name}"), units, format!("simulated true {description}"))
@@ -239,10 +249,60 @@ impl Writer<'_> {
         Ok(())
     }
 
+    /// The process that the open loop's misfit gave to each cell.
+    fn unmodelled_storage(&mut self) -> Result<()> {
+        let (learnt, areas) = (&self.solution.learnt, &self.problem.domain.areas);
+        if !self.problem.fits_unmodelled_storage() {
+            return Ok(());
+        }
+        let texts = [("size", "mm", "standard deviation"), ("days", "d", "correlation time")];
+        for (part, (name, units, description)) in texts.into_iter().enumerate() {
+            let description =
+                format!("{description} of the storage that the model lacks, from the open loop's misfit");
+            let variable = self.over_cells(&format!("unmodelled_storage_{name}"), &[], units, &description);
+            self.file.put(variable, &self.maps(1, |_, cell| learnt[cell].unmodelled[part]))?;
+        }
+        let found = || learnt.iter().zip(areas).filter(|(learnt, _)| learnt.unmodelled[0] > 0.0);
+        let area: f64 = found().map(|(_, area)| area).sum();
+        let [size, days] =
+            [0, 1].map(|part| found().map(|(learnt, own)| learnt.unmodelled[part] * own).sum::<f64>() / area);
+        let cells = found().count();
+        if cells > 0 {
+            tracing::info!(
+                "in {cells} of {} cells the observed storage varies by {size:.0} mm over {days:.0} days in ways that \
+                 the model cannot; tws holds that as unmodelled_storage",
+                learnt.len()
+            );
+        }
+        self.monitor.record("unmodelled_storage", json!({"cells": cells, "size_mm": size, "days": days}));
+        Ok(())
+    }
+
+    fn updated_parameters(&mut self) -> Result<()> {
+        if !self.problem.updates_parameters() {
+            return Ok(());
+        }
+        let names = Vec::from_iter(
+            ADJUSTABLE.iter().map(|adjustable| adjustable.name).chain(["precipitation_factor"]),
+        );
+        self.file.dimension("updated", names.len())?;
+        self.file.labels("updated_name", "updated", "parameter", &names)?;
+        for (part, (name, moment)) in [("", "mean"), ("_sigma", "standard deviation")].into_iter().enumerate()
+        {
+            let description = format!("ensemble {moment} of each parameter at the end of the run");
+            let maps = self.maps(names.len(), |row, cell| self.solution.learnt[cell].parameters[row][part]);
+            self.file.put(
+                self.over_cells(&format!("updated_parameter{name}"), &["updated"], "", &description),
+                &maps,
+            )?;
+        }
+        Ok(())
+    }
+
     fn truth_errors(&mut self) -> Result<()> {
         let Some(errors) = &self.solution.truth_errors else { return Ok(()) };
         let mut summary = Map::new();
-        for (output, errors) in Output::SIMULATED.into_iter().zip(errors) {
+        for (output, errors) in self.problem.simulated().iter().zip(errors) {
             let by_pass = self
                 .problem
                 .passes()

@@ -1,10 +1,13 @@
 //! Every number of the result.
 
+use bytemuck::{Pod, Zeroable};
 use serde::Serialize;
 
+use super::analysis::update::Updater;
 use super::config::ObservationKind;
 use super::cycle::rows::Rows;
-use super::ensemble::cell::Tally;
+use super::ensemble::cell::{Cell, Tally};
+use super::ensemble::models::SHIFTS;
 use super::observations::skill::{CATCHMENT_MEANS, DOMAIN_MEANS, ScoredSeries, Skill};
 use super::problem::Problem;
 use super::w3::{Output, Store};
@@ -25,6 +28,35 @@ pub struct Solution {
     /// The mean and the sigma of each in the last pass, by period and catchment.
     pub catchment_means: [[Vec<f64>; 2]; CATCHMENT_MEANS.len()],
     pub scored: Vec<ScoredSeries>,
+    /// By cell.
+    pub learnt: Vec<Learnt>,
+}
+
+/// What the observations have shown of one cell's model. NaN marks what they were not asked or could not tell.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Learnt {
+    /// The size in mm and the time in days of the storage that the model lacks.
+    pub unmodelled: [f64; 2],
+    /// The members' mean and spread of each parameter at the end of the run, and last of the factor on the precipitation.
+    pub parameters: [[f64; 2]; SHIFTS],
+}
+
+impl Learnt {
+    pub fn of(cell: &Cell, updater: &Updater) -> Self {
+        let process = cell
+            .differences
+            .as_ref()
+            .and_then(|differences| differences.unmodelled)
+            .map(|found| found.process);
+        let models = cell.models().filter(|_| updater.updates_parameters);
+        Self {
+            unmodelled: process.map_or([0.0, f64::NAN], |process| [process.sigma, process.days]),
+            parameters: std::array::from_fn(|row| {
+                models.map_or([f64::NAN; 2], |models| updater.members.moments(&models.values(row)))
+            }),
+        }
+    }
 }
 
 /// The count, the mean and the rms of the innovations, and their rms in units of their expected size.
@@ -49,6 +81,7 @@ impl Solution {
         problem: &Problem,
         rows: Rows,
         tallies: &[Tally],
+        learnt: &[Learnt],
         skill: &Skill,
         storage_offsets: &[f64],
     ) -> Self {
@@ -78,6 +111,7 @@ impl Solution {
             domain_means: skill.domain_means(passes, &rows.periods),
             catchment_means: skill.catchment_means(passes[passes.len() - 1], rows.periods.len()),
             scored: skill.scored(passes, storage_offsets, problem.scored_period),
+            learnt: learnt.to_vec(),
             rows,
         }
     }

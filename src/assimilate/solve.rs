@@ -1,22 +1,25 @@
 //! The passes of a run: the spin-up, the open loop, and the analysis if there is anything to assimilate.
 
 use bytemuck::cast_slice;
+use rayon::prelude::*;
 
 use super::analysis::update::Updater;
-use super::config::{ObservationKind, Step};
+use super::config::{ObservationKind, Split, Step};
 use super::cycle::rows::Rows;
 use super::cycle::state::RunState;
 use super::cycle::window::Cycle;
 use super::ensemble::cell::{Cell, CellSizes, Tally, extra};
 use super::ensemble::decomposition::Decomposition;
-use super::ensemble::forcing::Forcing;
+use super::ensemble::forcing::{Forcing, ForcingDays};
 use super::ensemble::forecast::WeatherErrors;
 use super::ensemble::members::Members;
+use super::ensemble::models::Models;
 use super::ensemble::noise::Key;
 use super::ensemble::schedule::{self, Pass, Segment};
+use super::ensemble::spin_up;
 use super::observations::skill::Skill;
 use super::problem::Problem;
-use super::solution::Solution;
+use super::solution::{Learnt, Solution};
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::run::{Monitor, Saved};
@@ -28,13 +31,24 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
     let skill = Skill::new(&periods, &problem.domain, members, &problem.withheld, problem.storage.as_ref());
     let (mut cycle, segments) = (cycle(problem, &skill, cluster), segments(problem));
     let (own, sizes, folder) =
-        (problem.forcing.own.clone(), sizes(problem, &segments), monitor.kept_folder()?);
-    let cell = |(place, index): (usize, usize)| Cell::new(index, place, &problem.columns[index], sizes);
+        (problem.forcing.own.clone(), sizes(problem, &cycle, &segments), monitor.kept_folder()?);
+    let (columns, errors, key) =
+        (&problem.columns, problem.model_errors, Key::new(problem.ensemble.seed, "models"));
+    let cell = |(place, index): (usize, usize)| {
+        let models = errors.map(|errors| Models::new(&columns[index], errors, key, 0..sizes.packs));
+        Cell::new(index, place, &columns[index], models, sizes)
+    };
     let rows = Rows::new(periods, cycle.extras.clone(), problem.domain.len(), &folder);
-    let mut state = RunState { cells: own.clone().enumerate().map(cell).collect(), skill, rows };
+    let mut state =
+        RunState { cells: own.clone().into_par_iter().enumerate().map(cell).collect(), skill, rows };
     let done = monitor.resumed().map_or(0, Saved::step);
     if let Some(saved) = monitor.resumed() {
         cluster.agree(state.restore(saved, own, sizes))?;
+        for cell in &mut state.cells {
+            cell.differences
+                .iter_mut()
+                .for_each(|differences| differences.models.rebuild(&columns[cell.index]));
+        }
         let finished = segments.iter().take(done).filter(|segment| segment.pass == cycle.last_pass);
         let finished = Vec::from_iter(finished.map(|segment| segment.days.clone()));
         cluster.on_root(|| state.restore_rows(saved, &folder, &finished))?;
@@ -51,13 +65,26 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
             shown.advance(1);
         }
         if pass == Pass::OpenLoop {
-            cycle.match_open_loop(&state.cells);
+            cycle.match_open_loop(&mut state.cells);
+            if cluster.is_root() {
+                spin_up::warn_of_unusual_start(&problem.forcing.days, state.skill.open_loop_storage());
+            }
         }
     }
 
+    let learnt = cluster.all_gather(cast_slice(&Vec::from_iter(
+        state.cells.iter().map(|cell| Learnt::of(cell, &cycle.updater)),
+    )));
     let own_tallies: Vec<Tally> = state.cells.into_iter().map(|cell| cell.tally).collect();
     let tallies = cluster.all_gather(cast_slice(&own_tallies));
-    Ok(Solution::new(problem, state.rows, cast_slice(&tallies), &state.skill, &cycle.storage_offsets))
+    Ok(Solution::new(
+        problem,
+        state.rows,
+        cast_slice(&tallies),
+        cast_slice(&learnt),
+        &state.skill,
+        &cycle.storage_offsets,
+    ))
 }
 
 /// Collective.
@@ -78,6 +105,12 @@ fn run_segment(
             Pass::Analysis => cell.states.copy_from_slice(&cell.spun_up),
             _ => cell.spun_up.copy_from_slice(&cell.states),
         }
+        if let Some(differences) = &mut cell.differences {
+            differences.models.cover(&segment.days);
+            if let Some(process) = differences.unmodelled.filter(|_| segment.days.start == cycle.run.start) {
+                process.start(segment.days.start, &mut differences.unmodelled_state);
+            }
+        }
     }
     monitor.time("model", || segment.windows.iter().for_each(|days| cycle.advance(cells, segment, days)));
     if segment.pass != Pass::SpinUp {
@@ -94,9 +127,11 @@ fn cycle<'a>(problem: &'a Problem, skill: &Skill, cluster: &'a Cluster) -> Cycle
     let (members, key) = (Members::new(ensemble.members), |purpose| Key::new(ensemble.seed, purpose));
     let errors =
         (members.count > 1).then_some(WeatherErrors { key: key("weather"), sizes: ensemble.perturbations });
+    let fits_unmodelled = problem.fits_unmodelled_storage();
     let is_written = |&extra: &usize| match extra {
         extra::PRECIPITATION => true,
-        extra::TRUTHS.. => problem.truth.is_some(),
+        extra::UNMODELLED.. => fits_unmodelled,
+        extra::TRUTHS.. => problem.truth.is_some() && extra - extra::TRUTHS < problem.simulated().len(),
         extra::INNOVATIONS.. => problem.assimilates(ObservationKind::ALL[extra - extra::INNOVATIONS]),
         _ => passes.contains(&Pass::Analysis),
     };
@@ -106,20 +141,25 @@ fn cycle<'a>(problem: &'a Problem, skill: &Skill, cluster: &'a Cluster) -> Cycle
             columns: &problem.columns,
             errors,
             packs: members.packs(),
-            split: ensemble.split,
+            split: if problem.model_errors.is_some() { Split::Cells } else { ensemble.split },
         },
         updater: Updater {
             settings: problem.analysis,
             soil_moisture: problem.soil_moisture.as_ref(),
             storage: problem.storage.as_ref(),
             members,
+            updates_parameters: problem.updates_parameters(),
             key: key("soil moisture"),
         },
         storage_key: key("storage"),
+        model_key: key("model"),
+        fits_unmodelled,
+        rescales_seasons: problem.model_errors.is_some_and(|errors| errors.rescale_seasons),
+        sampled_days: problem.forcing.days.sampled_days(),
         run: problem.run().clone(),
         step: problem.output.step,
         rescalings: Vec::new(),
-        storage_offsets: Vec::new(),
+        storage_offsets: vec![0.0; problem.storage.as_ref().map_or(0, |storage| storage.footprints.len())],
         truth: problem.truth.as_ref(),
         last_pass: passes[passes.len() - 1],
         probed: skill.outputs(),
@@ -130,7 +170,11 @@ fn cycle<'a>(problem: &'a Problem, skill: &Skill, cluster: &'a Cluster) -> Cycle
 
 /// A checkpoint's step counts these.
 fn segments(problem: &Problem) -> Vec<Segment> {
-    let mut segments = schedule::forecast_segments(Pass::SpinUp, &problem.forcing.days.spin_up);
+    let ForcingDays { spin_up, record, sampled_years, .. } = &problem.forcing.days;
+    // The members take their typical states at the end of a window.
+    let sampled = if *sampled_years > 0 { record.start } else { spin_up.start };
+    let mut segments = schedule::forecast_segments(Pass::SpinUp, &(spin_up.start..sampled));
+    segments.extend(schedule::forecast_segments(Pass::SpinUp, &(sampled..spin_up.end)));
     segments.extend(schedule::forecast_segments(Pass::OpenLoop, problem.run()));
     if problem.passes().contains(&Pass::Analysis) {
         let spans = problem.storage.as_ref().map_or(&[][..], |storage| &storage.spans);
@@ -139,9 +183,11 @@ fn segments(problem: &Problem) -> Vec<Segment> {
     segments
 }
 
-fn sizes(problem: &Problem, segments: &[Segment]) -> CellSizes {
-    let windows =
-        segments.iter().filter(|segment| segment.pass == Pass::Analysis).flat_map(|segment| &segment.windows);
+fn sizes(problem: &Problem, cycle: &Cycle, segments: &[Segment]) -> CellSizes {
+    let windows = segments
+        .iter()
+        .filter(|segment| cycle.predicts_storage(segment.pass))
+        .flat_map(|segment| &segment.windows);
     let storage = problem.storage.as_ref();
     CellSizes {
         packs: Members::new(problem.ensemble.members).packs(),
@@ -151,5 +197,7 @@ fn sizes(problem: &Problem, segments: &[Segment]) -> CellSizes {
         averaged_spans: storage.map_or(0, |storage| storage.averaged_spans().len()),
         monthly: problem.output.step == Step::Monthly,
         lasting_errors: storage.is_some_and(|storage| storage.has_lasting_errors()),
+        own_models: problem.model_errors.is_some(),
+        sampled_years: cycle.sampled_days.len(),
     }
 }

@@ -46,6 +46,7 @@ fn january(method: Method, observed: f64, cluster: &Cluster) -> Problem {
         scored_period: ScoredPeriod::whole(Span::new(0.0, 31.0)),
         truth: None,
         ensemble: config.ensemble,
+        model_errors: config.model_errors(),
         analysis: config.analysis,
         output: config.output,
         domain,

@@ -31,7 +31,13 @@ impl Observation {
     }
 }
 
-/// What an update did to the ensemble mean of one row.
+/// Each member's least and most of a row, and the mm of water that one unit of it stands for.
+pub struct Limits {
+    pub bounds: [Vec<Pack>; 2],
+    pub water: Vec<Pack>,
+}
+
+/// The water that an update added to the ensemble mean through one row.
 #[derive(Clone, Copy, Default)]
 pub struct Change {
     pub total: f64,
@@ -64,10 +70,31 @@ impl Gain {
         gain
     }
 
+    /// For each observation, the sum over the members of its anomaly times their value in `row`.
+    pub fn products(&self, row: &[Pack]) -> Vec<f64> {
+        products_with(row, &self.anomalies)
+    }
+
+    /// Moves a row that has these `products`, and keeps its members within their bounds.
+    pub fn shift(&self, row: &mut [Pack], products: &[f64], limits: &Limits) -> Change {
+        // A row without spread, such as snow in summer, cannot move.
+        if products.iter().all(|&product| product == 0.0) {
+            return Change::default();
+        }
+        dispatch(Shift { gain: self, row, products, limits })
+    }
+
     /// Updates a row and keeps its members within `bounds`.
     pub fn apply(&self, row: &mut [Pack], bounds: [f64; 2]) -> Change {
-        dispatch(Apply { gain: self, row, bounds })
+        let [least, most, water] =
+            [bounds[0], bounds[1], 1.0].map(|value| vec![Pack::splat(value); row.len()]);
+        self.shift(row, &self.products(row), &Limits { bounds: [least, most], water })
     }
+}
+
+/// The products of `row` with each row of `departures`, whose members must sum to 0.
+pub fn products_with(row: &[Pack], departures: &[Pack]) -> Vec<f64> {
+    dispatch(Products { row, departures })
 }
 
 struct Solve<'a> {
@@ -133,51 +160,62 @@ fn products<L: Lanes, const COUNT: usize>(row: &[Pack], origin: f64, others: &[P
     totals
 }
 
-struct Apply<'a> {
-    gain: &'a Gain,
-    row: &'a mut [Pack],
-    bounds: [f64; 2],
+struct Products<'a> {
+    row: &'a [Pack],
+    departures: &'a [Pack],
 }
 
-/// The most observations in one update. A window has at most 62 days of soil moisture.
-pub const MAX_OBSERVATIONS: usize = 128;
+impl Kernel for Products<'_> {
+    type Output = Vec<f64>;
 
-impl Kernel for Apply<'_> {
+    #[inline(always)]
+    fn run<L: Lanes>(self) -> Vec<f64> {
+        const BLOCK: usize = 4;
+        let Self { row, departures } = self;
+        let (packs, origin) = (row.len(), row[0].0[0]);
+        let size = departures.len() / packs;
+        let mut found = vec![0.0; size];
+        if row.iter().all(|pack| *pack == Pack::splat(origin)) {
+            return found;
+        }
+        let blocked = size - size % BLOCK;
+        for first in (0..blocked).step_by(BLOCK) {
+            let block = products::<L, BLOCK>(row, origin, &departures[first * packs..]);
+            found[first..first + BLOCK].copy_from_slice(&block);
+        }
+        for single in blocked..size {
+            [found[single]] = products::<L, 1>(row, origin, &departures[single * packs..]);
+        }
+        found
+    }
+}
+
+struct Shift<'a> {
+    gain: &'a Gain,
+    row: &'a mut [Pack],
+    products: &'a [f64],
+    limits: &'a Limits,
+}
+
+impl Kernel for Shift<'_> {
     type Output = Change;
 
     #[inline(always)]
     fn run<L: Lanes>(self) -> Change {
-        const BLOCK: usize = 4;
-        let Self { gain, row, bounds } = self;
-        let (packs, origin) = (row.len(), row[0].0[0]);
-        // A row without spread, such as snow in summer, cannot move.
-        if row.iter().all(|pack| *pack == Pack::splat(origin)) {
-            return Change::default();
-        }
-        let size = gain.anomalies.len() / packs;
-        let mut covariances = [0.0; MAX_OBSERVATIONS];
-        let covariances = &mut covariances[..size];
-        let blocked = size - size % BLOCK;
-        for first in (0..blocked).step_by(BLOCK) {
-            let block = products::<L, BLOCK>(row, origin, &gain.anomalies[first * packs..]);
-            covariances[first..first + BLOCK].copy_from_slice(&block);
-        }
-        for single in blocked..size {
-            [covariances[single]] = products::<L, 1>(row, origin, &gain.anomalies[single * packs..]);
-        }
-
-        let (mut moved, mut clipped) = (L::splat(0.0), L::splat(0.0));
+        let Self { gain, row, products, limits: Limits { bounds: [least, most], water } } = self;
+        let (packs, mut moved, mut clipped) = (row.len(), L::splat(0.0), L::splat(0.0));
         for (pack, members) in row.iter_mut().enumerate() {
             let before = L::load(members);
             let mut free = before;
-            for (observation, &covariance) in covariances.iter().enumerate() {
-                free = L::load(&gain.weights[observation * packs + pack]).mul_add(L::splat(covariance), free);
+            for (observation, &product) in products.iter().enumerate() {
+                free = L::load(&gain.weights[observation * packs + pack]).mul_add(L::splat(product), free);
             }
-            let after = free.at_least(bounds[0]).at_most(bounds[1]);
+            let after = free.max(L::load(&least[pack])).min(L::load(&most[pack]));
             *members = after.pack();
             let counted = if pack + 1 == packs { L::load(&gain.members.counted) } else { L::splat(1.0) };
-            moved = (after - before).mul_add(counted, moved);
-            clipped = (after - free).mul_add(counted, clipped);
+            let weight = counted * L::load(&water[pack]);
+            moved = (after - before).mul_add(weight, moved);
+            clipped = (after - free).mul_add(weight, clipped);
         }
         let count = gain.members.count as f64;
         Change { total: total(moved) / count, clipped: total(clipped) / count }

@@ -1,4 +1,6 @@
 //! The update of the members by observations.
 
 mod kalman;
+pub mod misfit;
 pub mod update;
+mod wetness;

@@ -1,20 +1,23 @@
 //! The analysis of one cell in one window.
 
-use bytemuck::cast_slice_mut;
+use std::ops::Range;
 
-use super::kalman::{Gain, MAX_OBSERVATIONS, Observation};
+use super::kalman::{Gain, Limits, Observation, products_with};
+use super::wetness::Wetness;
 use crate::assimilate::config::{Analysis, ObservationKind};
 use crate::assimilate::ensemble::cell::{Cell, extra};
-use crate::assimilate::ensemble::forecast::{Column, Trajectory};
-use crate::assimilate::ensemble::members::Members;
-use crate::assimilate::ensemble::noise::{Key, QUANTILES};
-use crate::assimilate::ensemble::schedule::{Days, LONGEST_WINDOW};
-use crate::assimilate::observations::soil_moisture::{Sample, SoilMoisture, wetness};
-use crate::assimilate::observations::storage::{MAX_LOCAL, Storage, StorageObservation};
-use crate::assimilate::w3::{Store, row};
+use crate::assimilate::ensemble::forecast::{Column, Trajectory, UNMODELLED};
+use crate::assimilate::ensemble::members::{Members, combine, divide_rows, multiply_rows};
+use crate::assimilate::ensemble::noise::Key;
+use crate::assimilate::ensemble::schedule::Days;
+use crate::assimilate::observations::soil_moisture::{Sample, SoilMoisture};
+use crate::assimilate::observations::storage::{Storage, StorageObservation};
+use crate::assimilate::w3::{ADJUSTABLE, Parameter, Store, row};
 use crate::linalg::lanes::Pack;
 
-const _: () = assert!(LONGEST_WINDOW + MAX_LOCAL <= MAX_OBSERVATIONS);
+const FREE: [f64; 2] = [f64::MIN, f64::MAX];
+/// A parameter follows an observation only as far as their correlation exceeds this many sampling errors.
+const SIGNIFICANT: f64 = 2.0;
 
 /// The extras of each day of a window.
 pub type Extras = Vec<[f64; extra::COUNT]>;
@@ -32,6 +35,7 @@ pub struct Updater<'a> {
     pub soil_moisture: Option<&'a SoilMoisture>,
     pub storage: Option<&'a Storage>,
     pub members: Members,
+    pub updates_parameters: bool,
     /// The key of the errors drawn for soil moisture.
     pub key: Key,
 }
@@ -48,10 +52,14 @@ impl Updater<'_> {
         extras: &mut Extras,
     ) {
         let scale = self.soil_moisture.map_or(1.0, |series| series.error_scale);
-        let mut observations = Vec::new();
+        let inflation =
+            self.may_update(ObservationKind::SoilMoisture, Store::TopSoil).then_some(self.settings);
+        let (mut observations, mut wetness) = (Vec::new(), None);
         for sample in &seen.samples {
             let (day, sigma) = ((sample.day - days.start) as usize, scale * sample.sigma);
-            let predicted = self.inflated_wetness(column, trajectory, day);
+            let wetness =
+                wetness.get_or_insert_with(|| Wetness::new(self.members, cell.constants(column), inflation));
+            let predicted = wetness.inflated(cell.own_wetness(), sample.day, trajectory, day);
             self.note_innovation(
                 cell,
                 ObservationKind::SoilMoisture,
@@ -59,7 +67,8 @@ impl Updater<'_> {
                 &predicted,
                 &mut extras[day],
             );
-            let errors = self.errors(self.key.at_place(column.place).at(sample.day), sigma);
+            let draws = self.key.at_place(column.place).at(sample.day).draws(0..self.members.packs());
+            let errors = combine([&draws], |[draw]| sigma * draw);
             observations.push(Observation::new(&self.members, sample.value, &predicted, &errors, 1.0));
         }
         for &(observation, taper) in &seen.of_storage {
@@ -93,19 +102,66 @@ impl Updater<'_> {
         };
         let mut waiting: Vec<Store> =
             Store::ALL.into_iter().filter(|&store| !visible(store).is_empty()).collect();
-        while let Some(range) = waiting.first().map(|&store| visible(store)) {
+        let gain_of = |range: Range<usize>| {
             let first = range.start;
-            let gain = Gain::new(self.members, &observations[range.clone()], &|i, j| {
-                error_covariance(first + i, first + j)
-            });
+            Gain::new(self.members, &observations[range], &|i, j| error_covariance(first + i, first + j))
+        };
+        while let Some(range) = waiting.first().map(|&store| visible(store)) {
+            let update = Update {
+                gain: gain_of(range.clone()),
+                blind: range.clone().map(|place| self.is_blind_to_means(cell, place < wet)).collect(),
+            };
             for store in waiting.extract_if(.., |store| visible(*store) == range) {
-                update_store(&gain, store, cell, column, trajectory, extras);
+                update.store(store, cell, column, trajectory, extras);
                 // The lasting error of storage moves once, by the gain of the first store that storage updates.
                 let is_first = self.storage.is_some_and(|storage| storage.updates.first() == Some(&store));
                 if is_first && !cell.lasting_errors.is_empty() {
-                    gain.apply(&mut cell.lasting_errors, [f64::MIN, f64::MAX]);
+                    update.gain.apply(&mut cell.lasting_errors, FREE);
                 }
             }
+        }
+        let Some(differences) = cell.differences.as_mut().filter(|_| !seen.of_storage.is_empty()) else {
+            return;
+        };
+        if differences.unmodelled.is_some() {
+            let gain = gain_of(0..observations.len());
+            (0..trajectory.days()).for_each(|day| _ = gain.apply(trajectory.row_mut(day, UNMODELLED), FREE));
+        }
+        if self.updates_parameters {
+            self.update_parameters(&gain_of(wet..observations.len()), seen, &mut differences.models.shifts);
+            differences.models.rebuild(column);
+        }
+    }
+
+    /// Whether an observation of soil moisture, or else of storage, is compared with each member about its own mean.
+    fn is_blind_to_means(&self, cell: &Cell, is_soil_moisture: bool) -> bool {
+        let is_anomaly = self.storage.is_some_and(Storage::holds_anomalies);
+        if is_soil_moisture { cell.own_wetness().is_some() } else { is_anomaly && cell.differences.is_some() }
+    }
+
+    /// Nothing renews the spread of a parameter, so chance correlations would wear it away and move its mean at
+    /// random. Each product is therefore shrunk by the share of its square that chance could give.
+    fn update_parameters(&self, gain: &Gain, seen: &LocalObservations, shifts: &mut [Pack]) {
+        let (members, packs) = (&self.members, self.members.packs());
+        let chance = |(observation, taper): &(&StorageObservation, f64)| {
+            SIGNIFICANT.powi(2)
+                * (members.count - 1) as f64
+                * taper
+                * members.moments(&observation.predicted)[1].powi(2)
+        };
+        let chances = Vec::from_iter(seen.of_storage.iter().map(chance));
+        let [least, most, water] = [f64::MIN, f64::MAX, 0.0].map(|value| vec![Pack::splat(value); packs]);
+        let limits = Limits { bounds: [least, most], water };
+        for (place, row) in shifts.chunks_mut(packs).enumerate() {
+            // A change of the tree cover would move water that no balance accounts for.
+            if ADJUSTABLE.get(place).is_some_and(|adjustable| adjustable.parameter == Parameter::TreeCover) {
+                continue;
+            }
+            let (variance, mut products) = (members.moments(row)[1].powi(2), gain.products(row));
+            for (product, chance) in products.iter_mut().zip(&chances) {
+                *product *= (1.0 - variance * chance / product.powi(2)).max(0.0);
+            }
+            gain.shift(row, &products, &limits);
         }
     }
 
@@ -116,42 +172,6 @@ impl Updater<'_> {
             }
             ObservationKind::Storage => self.storage.is_some_and(|storage| storage.updates.contains(&store)),
         }
-    }
-
-    /// The paper's inflation: on an observed day, the top soil's spread is raised until the wetness has
-    /// `minimum_spread`, or a member reaches a bound. Returns the members' wetness.
-    fn inflated_wetness(&self, column: &Column, trajectory: &mut Trajectory, day: usize) -> Vec<Pack> {
-        let (members, settings) = (&self.members, &self.settings);
-        let [seen, soil] = wetness(&column.constants, trajectory, day);
-        let lacking = settings.minimum_spread.powi(2) - members.moments(&seen)[1].powi(2);
-        let from_soil =
-            members.moments(&soil)[1] * (1.0 - members.moments(trajectory.row(day, row::SATURATED))[0]);
-        if lacking <= 0.0
-            || from_soil <= 0.0
-            || !self.may_update(ObservationKind::SoilMoisture, Store::TopSoil)
-        {
-            return seen;
-        }
-        let factor = (1.0 + lacking / from_soil.powi(2)).sqrt().min(settings.max_inflation);
-        for state in Store::TopSoil.rows() {
-            let (row, [least, most]) = (trajectory.row_mut(day, state), column.constants.bounds(state));
-            let mean = members.moments(row)[0];
-            // Clipping inflated members would drain a wet soil, and wet a dry one, on every observed day.
-            let factor_to_bound =
-                |&water: &f64| (if water > mean { most - mean } else { mean - least }) / (water - mean).abs();
-            let factor = members.of(row).iter().map(factor_to_bound).fold(factor, f64::min).max(1.0);
-            members.of_mut(row).iter_mut().for_each(|water| *water = mean + factor * (*water - mean));
-        }
-        let [seen, _] = wetness(&column.constants, trajectory, day);
-        seen
-    }
-
-    fn errors(&self, key: Key, sigma: f64) -> Vec<Pack> {
-        let (mut errors, table) = (vec![Pack::ZERO; self.members.packs()], &*QUANTILES);
-        for (pair, errors) in cast_slice_mut::<_, [f64; 2]>(&mut errors).iter_mut().enumerate() {
-            *errors = key.at(pair as i64).normals(table).map(|normal| sigma * normal);
-        }
-        errors
     }
 
     fn note_innovation(
@@ -171,32 +191,71 @@ impl Updater<'_> {
     }
 }
 
-/// A day's `water_added` is the growth of the increment since the day before, so that the daily
-/// balance closes with it. Leaves lie outside that balance.
-fn update_store(
-    gain: &Gain,
-    store: Store,
-    cell: &mut Cell,
-    column: &Column,
-    trajectory: &mut Trajectory,
-    extras: &mut Extras,
-) {
-    let mut before = [0.0; 2];
-    for (day, extras) in extras.iter_mut().enumerate() {
-        let mut added = [0.0; 2];
-        for state in store.rows() {
-            let change = gain.apply(trajectory.row_mut(day, state), column.constants.bounds(state));
-            let water = column.constants.water_per_unit(state);
-            added = [added[0] + water * change.total, added[1] + water * change.clipped];
-        }
+/// The gain of the observations that some stores may see.
+struct Update {
+    gain: Gain,
+    /// For each observation, whether it is blind to the cell's means.
+    blind: Vec<bool>,
+}
+
+impl Update {
+    /// A day's `water_added` is the growth of the increment since the day before, so that the daily
+    /// balance closes with it. Leaves lie outside that balance.
+    fn store(
+        &self,
+        store: Store,
+        cell: &mut Cell,
+        column: &Column,
+        trajectory: &mut Trajectory,
+        extras: &mut Extras,
+    ) {
+        let mut added = vec![[0.0; 2]; extras.len()];
+        store.rows().for_each(|state| self.state(state, cell, column, trajectory, &mut added));
         if store == Store::Groundwater {
-            gain.apply(trajectory.row_mut(day, row::SATURATED), column.constants.bounds(row::SATURATED));
+            self.state(row::SATURATED, cell, column, trajectory, &mut added.clone());
         }
-        if store != Store::Leaves {
-            extras[extra::WATER_ADDED] += added[0] - before[0];
-            extras[extra::WATER_CLIPPED] += added[1] - before[1];
+        let mut before = [0.0; 2];
+        for (extras, added) in extras.iter_mut().zip(added) {
+            if store != Store::Leaves {
+                extras[extra::WATER_ADDED] += added[0] - before[0];
+                extras[extra::WATER_CLIPPED] += added[1] - before[1];
+            }
+            before = added;
         }
-        before = added;
+        cell.tally.added[store as usize] += before[0];
     }
-    cell.tally.added[store as usize] += before[0];
+
+    /// Members differ far more in their means than in what an anomaly can tell, so a chance correlation with the
+    /// means would swamp the update. An observation that is blind to them moves only what they do not explain.
+    fn state(
+        &self,
+        state: usize,
+        cell: &Cell,
+        column: &Column,
+        trajectory: &mut Trajectory,
+        added: &mut [[f64; 2]],
+    ) {
+        let (constants, own) = (cell.constants(column), cell.own_mean(state));
+        let mut limits = Limits { bounds: constants.bounds(state), water: constants.water_per_unit(state) };
+        let scales = own.and_then(|own| own.scales.as_deref());
+        if let Some(scales) = scales {
+            limits.bounds.iter_mut().for_each(|bound| divide_rows(bound, scales));
+            multiply_rows(&mut limits.water, scales);
+        }
+        let means = own.filter(|own| own.squares > 0.0).map(|own| (own, self.gain.products(&own.departures)));
+        for (day, added) in added.iter_mut().enumerate() {
+            let row = trajectory.row_mut(day, state);
+            scales.inspect(|scales| divide_rows(row, scales));
+            let mut products = self.gain.products(row);
+            if let Some((own, of_means)) = &means {
+                let slope = products_with(row, &own.departures)[0] / own.squares;
+                for ((product, of_means), &blind) in products.iter_mut().zip(of_means).zip(&self.blind) {
+                    *product -= f64::from(blind) * slope * of_means;
+                }
+            }
+            let change = self.gain.shift(row, &products, &limits);
+            scales.inspect(|scales| multiply_rows(row, scales));
+            *added = [added[0] + change.total, added[1] + change.clipped];
+        }
+    }
 }

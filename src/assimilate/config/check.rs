@@ -8,6 +8,7 @@ use crate::run::config::{positive, within};
 impl Config {
     pub fn check(&self) -> Result<()> {
         self.check_sizes()?;
+        self.check_model_errors()?;
         let Observations { soil_moisture, storage } = &self.observations;
         if self.simulate.is_some() && !(soil_moisture.files.is_empty() && storage.files.is_empty()) {
             return Err(Error::at_key("simulate", "makes its own observations; remove it, or their files"));
@@ -36,7 +37,9 @@ impl Config {
             return Err(Error::at_key("ensemble.members", message));
         }
         let sizes = self.ensemble.perturbations;
-        if [sizes.precipitation, sizes.shortwave, sizes.temperature] == [0.0; 3] {
+        if [sizes.precipitation, sizes.shortwave, sizes.temperature] == [0.0; 3]
+            && self.model_errors().is_none()
+        {
             return Err(Error::at_key(
                 "ensemble.perturbations",
                 "are all 0, which leaves no spread to analyse",

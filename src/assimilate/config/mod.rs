@@ -1,10 +1,12 @@
 //! The settings of `geomass assimilate`, and what they must satisfy.
 
 mod check;
+mod errors;
 mod settings;
 
+pub use errors::ModelErrors;
 pub use settings::{
     Accumulation, Analysis, Config, Ensemble, Fill, Footprint, Forcing, Mapping, Method, Model,
     ObservationKind, Observations, OutputSettings, Outside, Perturbations, Precision, ScoreSettings,
-    Simulate, SoilMoisture, Split, Step, Storage, Variables, Withheld, number_in,
+    Simulate, SoilMoisture, SpinUp, Split, Step, Storage, Variables, Withheld, number_in,
 };

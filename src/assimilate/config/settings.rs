@@ -140,6 +140,7 @@ fn name_or_table<'de, D: serde::Deserializer<'de>, T: Deserialize<'de>>(
 pub struct Model {
     pub parameters: ParameterSet,
     pub spinup_years: u32,
+    pub spinup: Option<SpinUp>,
     pub maps: Patterns,
     /// By customary name: one number, two for trees and grass, or twelve for the months.
     pub values: BTreeMap<String, toml::Value>,
@@ -150,10 +151,30 @@ impl Default for Model {
         Self {
             parameters: ParameterSet::V05,
             spinup_years: 10,
+            spinup: None,
             maps: Patterns::default(),
             values: BTreeMap::new(),
         }
     }
+}
+
+/// The state in which a spin-up that repeats the record ends.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum SpinUp {
+    /// That of the record's last whole year.
+    Last,
+    Typical,
+}
+
+/// What the members differ in.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Errors {
+    /// Each day's weather, as in the paper.
+    Weather,
+    /// Their parameters and the errors of the model too.
+    All,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -162,12 +183,19 @@ pub struct Ensemble {
     pub members: usize,
     pub seed: u64,
     pub split: Split,
+    pub errors: Option<Errors>,
     pub perturbations: Perturbations,
 }
 
 impl Default for Ensemble {
     fn default() -> Self {
-        Self { members: 100, seed: 1, split: Split::Auto, perturbations: Perturbations::default() }
+        Self {
+            members: 100,
+            seed: 1,
+            split: Split::Auto,
+            errors: None,
+            perturbations: Perturbations::default(),
+        }
     }
 }
 
@@ -189,11 +217,23 @@ pub struct Perturbations {
     pub shortwave: f64,
     pub temperature: f64,
     pub precipitation_correlation_km: f64,
+    /// `Config::model_errors` fills these three in.
+    pub parameters: Option<f64>,
+    pub slow_precipitation: Option<f64>,
+    pub slow_correlation_km: Option<f64>,
 }
 
 impl Default for Perturbations {
     fn default() -> Self {
-        Self { precipitation: 0.6, shortwave: 50.0, temperature: 2.0, precipitation_correlation_km: 0.0 }
+        Self {
+            precipitation: 0.6,
+            shortwave: 50.0,
+            temperature: 2.0,
+            precipitation_correlation_km: 0.0,
+            parameters: None,
+            slow_precipitation: None,
+            slow_correlation_km: None,
+        }
     }
 }
 
@@ -213,6 +253,7 @@ pub struct SoilMoisture {
     pub error_scale: f64,
     pub updates: Option<Vec<Store>>,
     pub rescale: bool,
+    pub rescale_seasons: Option<bool>,
     pub pass: Pass,
     pub smap_pass: Pass,
     pub max_dqx: f64,
@@ -228,6 +269,7 @@ impl Default for SoilMoisture {
             error_scale: 1.0,
             updates: None,
             rescale: true,
+            rescale_seasons: None,
             pass: Pass::Ascending,
             smap_pass: Pass::Both,
             max_dqx: 0.1,
@@ -350,11 +392,20 @@ pub struct Analysis {
     pub localisation_km: f64,
     pub minimum_spread: f64,
     pub max_inflation: f64,
+    pub update_parameters: Option<bool>,
+    pub unmodelled_storage: Option<bool>,
 }
 
 impl Default for Analysis {
     fn default() -> Self {
-        Self { method: Method::Enks, localisation_km: 0.0, minimum_spread: 0.05, max_inflation: 5.0 }
+        Self {
+            method: Method::Enks,
+            localisation_km: 0.0,
+            minimum_spread: 0.05,
+            max_inflation: 5.0,
+            update_parameters: None,
+            unmodelled_storage: None,
+        }
     }
 }
 
@@ -430,6 +481,8 @@ pub struct Simulate {
     pub storage_sigma: f64,
     /// Whether storage loses its mean over the baseline, as GRACE's does.
     pub anomalies: bool,
+    /// The size of the errors in the truth's parameters, if it is not the members'.
+    pub parameter_errors: Option<f64>,
 }
 
 impl Default for Simulate {
@@ -445,6 +498,7 @@ impl Default for Simulate {
             soil_moisture_sigma: 0.03,
             storage_sigma: 5.0,
             anomalies: false,
+            parameter_errors: None,
         }
     }
 }

@@ -1,11 +1,15 @@
 //! All that a run keeps of one cell, with all its members.
 
-use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+use bytemuck::{Pod, Zeroable, cast_slice_mut};
 
 use super::forecast::Column;
+use super::models::{MemberConstants, Models, SHIFTS};
+use super::own_means::OwnMean;
+use super::own_wetness::{OwnWetness, SUMMED_ROWS};
+use super::scatter::Scatter;
+use super::unmodelled::Unmodelled;
 use crate::assimilate::w3::{Day, OUTPUTS, Output, Store, row};
-use crate::linalg::dense::add_scaled;
-use crate::linalg::lanes::Pack;
+use crate::linalg::lanes::{Pack, WIDTH};
 
 /// What a day's record holds after the mean and the spread of each output. NaN marks a missing value.
 pub mod extra {
@@ -16,10 +20,14 @@ pub mod extra {
     pub const INNOVATIONS: usize = 3;
     /// One for each simulated output.
     pub const TRUTHS: usize = 5;
-    pub const COUNT: usize = 8;
+    /// The mean and the spread of the storage that the model lacks.
+    pub const UNMODELLED: usize = 10;
+    pub const COUNT: usize = 12;
+    /// Members that share one model have only this many.
+    pub const OF_WEATHER_ERRORS: usize = 8;
 }
 
-/// The running sums of one cell. Checkpoints store them as they lie in memory, so their order is fixed.
+/// The running sums of one cell.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Tally {
@@ -37,6 +45,22 @@ pub struct Tally {
     pub extras: [[f64; 2]; extra::COUNT],
 }
 
+impl Tally {
+    /// What a checkpoint holds, in its fixed order.
+    fn lasting(&mut self, own_models: bool) -> [&mut [f64]; 6] {
+        let (simulated, extras) = if own_models {
+            (Output::SIMULATED.len(), extra::COUNT)
+        } else {
+            (Output::ALWAYS_SIMULATED, extra::OF_WEATHER_ERRORS)
+        };
+        let [open_loop, analysis] =
+            self.errors.each_mut().map(|errors| errors[..simulated].as_flattened_mut());
+        let (innovations, extras) =
+            (self.innovations.as_flattened_mut(), self.extras[..extras].as_flattened_mut());
+        [&mut self.wetness, innovations, &mut self.added, open_loop, analysis, extras]
+    }
+}
+
 /// The lengths of what a cell holds.
 #[derive(Clone, Copy)]
 pub struct CellSizes {
@@ -46,6 +70,25 @@ pub struct CellSizes {
     pub averaged_spans: usize,
     pub monthly: bool,
     pub lasting_errors: bool,
+    /// Whether the members differ in their models.
+    pub own_models: bool,
+    pub sampled_years: usize,
+}
+
+/// What a cell holds only if its members differ in their models.
+pub struct Differences {
+    pub models: Models,
+    /// The open loop's means of each row over the baseline, and its sums of the wetness.
+    pub baseline_means: Vec<Pack>,
+    pub wetness_sums: Vec<Pack>,
+    /// What the analysis takes from those two: one for each row, and the wetness if soil moisture is rescaled.
+    pub own_means: Vec<OwnMean>,
+    pub own_wetness: Option<OwnWetness>,
+    /// Of the cell's footprint.
+    pub scatter: Scatter,
+    /// The storage that the model lacks, if the open loop has shown any, and the members' values of it.
+    pub unmodelled: Option<Unmodelled>,
+    pub unmodelled_state: Vec<Pack>,
 }
 
 pub struct Cell {
@@ -65,6 +108,9 @@ pub struct Cell {
     pub tally: Tally,
     /// The members' lasting error of observed storage in its last epoch, in mm. Empty if it has none.
     pub lasting_errors: Vec<Pack>,
+    /// The ensemble's mean of each state at the end of each year that the spin-up samples.
+    pub year_ends: Vec<f64>,
+    pub differences: Option<Differences>,
 
     // These last for one segment.
     pub weather: Vec<Day>,
@@ -77,18 +123,30 @@ pub struct Cell {
 }
 
 impl Cell {
-    pub fn new(index: usize, own: usize, column: &Column, sizes: CellSizes) -> Self {
+    pub fn new(index: usize, own: usize, column: &Column, models: Option<Models>, sizes: CellSizes) -> Self {
+        let cold_start = MemberConstants::new(column, models.as_ref(), sizes.packs).cold_start();
         let rows = |count: usize| vec![Pack::ZERO; count * sizes.packs];
         Self {
             index,
             own,
-            states: column.cold_start(sizes.packs),
-            spun_up: column.cold_start(sizes.packs),
+            states: cold_start.clone(),
+            spun_up: cold_start,
             carried: rows(sizes.open_spans),
             month: rows(if sizes.monthly { OUTPUTS } else { 0 }),
             span_means: vec![0.0; sizes.averaged_spans],
             tally: Tally::default(),
             lasting_errors: rows(usize::from(sizes.lasting_errors)),
+            year_ends: vec![0.0; sizes.sampled_years * row::STATES],
+            differences: models.map(|models| Differences {
+                models,
+                baseline_means: rows(row::COUNT),
+                wetness_sums: rows(SUMMED_ROWS),
+                own_means: Vec::new(),
+                own_wetness: None,
+                scatter: Scatter::new(sizes.packs),
+                unmodelled: None,
+                unmodelled_state: rows(1),
+            }),
             weather: Vec::new(),
             records: Vec::new(),
             probed: Vec::new(),
@@ -96,17 +154,41 @@ impl Cell {
         }
     }
 
-    /// What a checkpoint holds.
-    pub fn lasting(&mut self) -> [&mut [f64]; 7] {
-        [
-            cast_slice_mut(&mut self.states),
-            cast_slice_mut(&mut self.spun_up),
-            cast_slice_mut(&mut self.carried),
-            cast_slice_mut(&mut self.month),
-            &mut self.span_means,
-            cast_slice_mut(std::slice::from_mut(&mut self.tally)),
-            cast_slice_mut(&mut self.lasting_errors),
-        ]
+    pub fn models(&self) -> Option<&Models> {
+        self.differences.as_ref().map(|differences| &differences.models)
+    }
+
+    pub fn own_mean(&self, row: usize) -> Option<&OwnMean> {
+        self.differences.as_ref()?.own_means.get(row)
+    }
+
+    pub fn own_wetness(&self) -> Option<&OwnWetness> {
+        self.differences.as_ref()?.own_wetness.as_ref()
+    }
+
+    /// `column` is this cell's.
+    pub fn constants<'a>(&'a self, column: &'a Column) -> MemberConstants<'a> {
+        MemberConstants::new(column, self.models(), self.states.len() / row::STATES)
+    }
+
+    /// What a checkpoint holds, in its fixed order.
+    pub fn lasting(&mut self) -> Vec<&mut [f64]> {
+        let rows = [&mut self.states, &mut self.spun_up, &mut self.carried, &mut self.month];
+        let mut parts = Vec::from(rows.map(|rows| cast_slice_mut(rows)));
+        parts.push(&mut self.span_means);
+        parts.extend(self.tally.lasting(self.differences.is_some()));
+        parts.push(cast_slice_mut(&mut self.lasting_errors));
+        parts.push(&mut self.year_ends);
+        if let Some(Differences { models, baseline_means, wetness_sums, scatter, unmodelled_state, .. }) =
+            &mut self.differences
+        {
+            parts.extend(
+                [&mut models.shifts, baseline_means, wetness_sums, unmodelled_state]
+                    .map(|rows| cast_slice_mut(rows)),
+            );
+            parts.extend(scatter.lasting());
+        }
+        parts
     }
 }
 
@@ -117,13 +199,15 @@ impl CellSizes {
             + self.open_spans
             + usize::from(self.lasting_errors)
             + if self.monthly { OUTPUTS } else { 0 };
-        (rows * self.packs * size_of::<Pack>() + size_of::<Tally>()) / size_of::<f64>() + self.averaged_spans
+        let tally: usize = Tally::default().lasting(self.own_models).iter().map(|part| part.len()).sum();
+        let differences =
+            (SHIFTS + row::COUNT + SUMMED_ROWS + 1 + Scatter::ROWS) * self.packs * WIDTH + Scatter::NUMBERS;
+        rows * self.packs * WIDTH
+            + self.averaged_spans
+            + tally
+            + self.sampled_years * row::STATES
+            + if self.own_models { differences } else { 0 }
     }
-}
-
-/// `target += scale · source` for every member.
-pub fn add_rows(target: &mut [Pack], scale: f64, source: &[Pack]) {
-    add_scaled(cast_slice_mut(target), scale, cast_slice(source));
 }
 
 pub fn packs_from(values: &[f64]) -> Vec<Pack> {

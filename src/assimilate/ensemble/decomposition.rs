@@ -5,8 +5,9 @@ use std::ops::Range;
 use bytemuck::{cast_slice, cast_slice_mut};
 use rayon::prelude::*;
 
-use super::cell::{Cell, packs_from};
-use super::forecast::{Column, Forecast, Trajectory, WeatherErrors};
+use super::cell::{Cell, Differences, packs_from};
+use super::forecast::{Column, Forecast, ROWS, Trajectory, WeatherErrors};
+use super::models::Models;
 use super::schedule::Days;
 use crate::assimilate::config::Split;
 use crate::assimilate::w3::{Day, row};
@@ -47,7 +48,10 @@ impl Decomposition<'_> {
         }
         let forecast = |trajectory: &mut Trajectory, cell: &mut Cell| {
             self.task(cell.index, days.start, &cell.weather[part.clone()], 0, &cell.states)
-                .run_into(trajectory);
+                .run_with(cell.models().map(Models::for_forecast), trajectory);
+            if let Some(Differences { unmodelled: Some(process), unmodelled_state, .. }) = &cell.differences {
+                process.run(days.start, unmodelled_state, trajectory);
+            }
             visit(cell, trajectory);
         };
         if cells.len() == 1 || rayon::current_num_threads() == 1 {
@@ -78,7 +82,7 @@ impl Decomposition<'_> {
         first_day: i64,
         visit: impl Fn(&mut Cell, &mut Trajectory) + Sync,
     ) {
-        let (cluster, rows) = (self.cluster, part.len() * row::COUNT);
+        let (cluster, rows) = (self.cluster, part.len() * ROWS);
         let shares = partition::even(self.packs, cluster.size());
         let batch = (BATCH_BYTES / (rows * self.packs * size_of::<Pack>())).max(1);
         let rounds = self.columns.len().div_ceil(cluster.size()).div_ceil(batch);
@@ -122,7 +126,7 @@ impl Decomposition<'_> {
     fn answer(&self, order: &[f64], days: usize, first_day: i64, own: &Range<usize>) -> Vec<f64> {
         let weather_length = days * size_of::<Day>() / size_of::<f64>();
         let orders = order.par_chunks(1 + weather_length + row::STATES * own.len() * WIDTH);
-        let length = days * row::COUNT * own.len() * WIDTH;
+        let length = days * ROWS * own.len() * WIDTH;
         let mut answer = vec![0.0; orders.len() * length];
         orders.zip(answer.par_chunks_mut(length.max(1))).for_each_init(
             Trajectory::default,

@@ -38,7 +38,13 @@ pub struct ForcingDays {
     pub spin_up: Days,
     /// The days that are read. The spin-up repeats them if they start too late for it.
     pub record: Days,
+    /// The years from whose ends the members take their states when the record begins; 0 if they just run on.
+    pub sampled_years: usize,
 }
+
+const MOST_SAMPLED_YEARS: i32 = 10;
+/// After this many years of the weather that really came before the run, the state at their start hardly matters.
+const FORGOTTEN_YEARS: i32 = 3;
 
 impl ForcingDays {
     pub fn new(run: Days, spinup_years: u32, first_recorded: i64) -> Self {
@@ -49,7 +55,29 @@ impl ForcingDays {
                 "the spin-up repeats less than a year of forcing, so the stores settle to one season"
             );
         }
-        Self { run, spin_up, record }
+        Self { run, spin_up, record, sampled_years: 0 }
+    }
+
+    /// Lengthens a spin-up that repeats the record, so that each of its last years can give a settled state.
+    pub fn sample_years(&mut self) {
+        let (first, years) = (self.record.start, self.whole_years().min(MOST_SAMPLED_YEARS));
+        if self.spin_up.start < first && years_on(first, FORGOTTEN_YEARS) > self.run.start && years > 1 {
+            self.spin_up.start = years_on(self.spin_up.start, 1 - years);
+            self.sampled_years = years as usize;
+        }
+    }
+
+    /// The last day of each sampled year, from the latest back.
+    pub fn sampled_days(&self) -> Vec<i64> {
+        (0..self.sampled_years as i32).map(|year| years_on(self.record.start, -year) - 1).collect()
+    }
+
+    fn whole_years(&self) -> i32 {
+        let Days { start, end } = self.record;
+        (1..=date(end).year() - date(start).year())
+            .rev()
+            .find(|&years| years_on(start, years) <= end)
+            .unwrap_or(0)
     }
 
     /// The days of the record that stand for the first of `days`. Before the record, its whole years repeat.
@@ -58,9 +86,8 @@ impl ForcingDays {
         if days.start >= start {
             return days;
         }
-        let years = date(end).year() - date(start).year();
-        let whole_years = (1..=years).rev().map(|years| years_on(start, years)).find(|&day| day <= end);
-        let cycle = whole_years.unwrap_or(end) - start;
+        let years = self.whole_years();
+        let cycle = if years > 0 { years_on(start, years) } else { end } - start;
         let first = start + (days.start - start).rem_euclid(cycle);
         first..(first + days.end - days.start).min(start + cycle)
     }

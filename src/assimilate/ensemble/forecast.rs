@@ -3,9 +3,14 @@
 use std::sync::Arc;
 
 use super::noise::{FieldPoint, Key, LARGEST_NORMAL, QUANTILES};
+use super::slow_noise::SlowNoise;
 use crate::assimilate::config::Perturbations;
 use crate::assimilate::w3::{self, Constants, Day, Fit, Forcing, Parameters, Work, row};
 use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
+
+/// The row of the storage that the model lacks, which follows the model's own rows.
+pub const UNMODELLED: usize = row::COUNT;
+pub const ROWS: usize = row::COUNT + 1;
 
 /// What the forecast knows of a cell.
 #[derive(Clone)]
@@ -39,6 +44,30 @@ pub struct WeatherErrors {
     pub sizes: Perturbations,
 }
 
+/// What each member has of its own, beside its daily weather.
+#[derive(Clone, Copy)]
+pub struct OwnModels<'a> {
+    pub constants: &'a [Constants<Pack>],
+    /// The logarithm of a constant factor on the precipitation.
+    pub biases: &'a [Pack],
+    /// The same for a factor that changes with the seasons, in units of `seasonal_sigma`.
+    pub seasons: &'a SlowNoise,
+    pub seasonal_sigma: f64,
+}
+
+impl OwnModels<'_> {
+    /// Multiplies each member's precipitation by its log-normal factors, whose mean is 1.
+    #[inline(always)]
+    fn scale_precipitation<L: Lanes>(&self, day: i64, work: &mut [Work]) {
+        let (season, sigma) = (self.seasons.on(day), self.seasonal_sigma);
+        for (pack, Work { forcing, .. }) in work.iter_mut().enumerate() {
+            let logarithm = season.of::<L>(pack).mul_add(L::splat(sigma), L::load(&self.biases[pack]));
+            let factor = (logarithm - 0.5 * sigma * sigma).exp();
+            forcing.precipitation = (L::load(&forcing.precipitation) * factor).pack();
+        }
+    }
+}
+
 /// The rows of consecutive days.
 #[derive(Default)]
 pub struct Trajectory {
@@ -50,23 +79,23 @@ pub struct Trajectory {
 impl Trajectory {
     pub fn resize(&mut self, days: usize, packs: usize) {
         self.packs = packs;
-        self.values.resize(days * row::COUNT * packs, Pack::ZERO);
+        self.values.resize(days * ROWS * packs, Pack::ZERO);
     }
 
     pub fn days(&self) -> usize {
-        self.values.len() / (row::COUNT * self.packs)
+        self.values.len() / (ROWS * self.packs)
     }
 
     pub fn day(&self, day: usize) -> &[Pack] {
-        &self.values[day * row::COUNT * self.packs..][..row::COUNT * self.packs]
+        &self.values[day * ROWS * self.packs..][..ROWS * self.packs]
     }
 
     pub fn row(&self, day: usize, row: usize) -> &[Pack] {
-        &self.values[(day * row::COUNT + row) * self.packs..][..self.packs]
+        &self.values[(day * ROWS + row) * self.packs..][..self.packs]
     }
 
     pub fn row_mut(&mut self, day: usize, row: usize) -> &mut [Pack] {
-        &mut self.values[(day * row::COUNT + row) * self.packs..][..self.packs]
+        &mut self.values[(day * ROWS + row) * self.packs..][..self.packs]
     }
 
     pub fn last_states(&self) -> &[Pack] {
@@ -89,9 +118,13 @@ pub struct Forecast<'a> {
 
 impl Forecast<'_> {
     pub fn run_into(self, trajectory: &mut Trajectory) {
+        self.run_with(None, trajectory);
+    }
+
+    pub fn run_with(self, models: Option<OwnModels>, trajectory: &mut Trajectory) {
         trajectory.resize(self.weather.len(), self.states.len() / row::STATES);
         if trajectory.packs > 0 {
-            dispatch(Days(self, trajectory));
+            dispatch(Days(self, models, trajectory));
         }
     }
 
@@ -126,20 +159,20 @@ impl Forecast<'_> {
     }
 }
 
-struct Days<'a>(Forecast<'a>, &'a mut Trajectory);
+struct Days<'a>(Forecast<'a>, Option<OwnModels<'a>>, &'a mut Trajectory);
 
 impl Kernel for Days<'_> {
     type Output = ();
 
     #[inline(always)]
     fn run<L: Lanes>(self) {
-        let Self(forecast, trajectory) = self;
+        let Self(forecast, models, trajectory) = self;
         let packs = trajectory.packs;
         let mut work = vec![Work::default(); packs];
         let mut field = vec![Pack::ZERO; if forecast.column.rain.is_some() { packs } else { 0 }];
         let reach = forecast.errors.map_or(0.0, |errors| LARGEST_NORMAL * errors.sizes.temperature);
         let mut before = forecast.states;
-        for (day, after) in trajectory.values.chunks_exact_mut(row::COUNT * packs).enumerate() {
+        for (day, after) in trajectory.values.chunks_exact_mut(ROWS * packs).enumerate() {
             let weather = &forecast.weather[day];
             match &forecast.errors {
                 Some(errors) => forecast.perturb::<L>(errors, day, &mut field, &mut work),
@@ -150,14 +183,16 @@ impl Kernel for Days<'_> {
                     work.iter_mut().for_each(|work| work.forcing = forcing);
                 }
             }
-            w3::step::<L, f64>(
-                std::slice::from_ref(&forecast.column.constants),
-                weather,
-                reach,
-                &mut work,
-                before,
-                after,
-            );
+            if let Some(models) = &models {
+                if weather.precipitation > 0.0 {
+                    models.scale_precipitation::<L>(forecast.first_day + day as i64, &mut work);
+                }
+                w3::step::<L, Pack>(models.constants, weather, reach, &mut work, before, after);
+            } else {
+                let constants = std::slice::from_ref(&forecast.column.constants);
+                w3::step::<L, f64>(constants, weather, reach, &mut work, before, after);
+            }
+            after[UNMODELLED * packs..].fill(Pack::ZERO);
             before = after;
         }
     }

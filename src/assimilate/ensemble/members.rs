@@ -2,6 +2,7 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
+use crate::linalg::dense::add_scaled;
 use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
 
 /// The size of an ensemble. The lanes that fill up its last pack are run, but never counted.
@@ -27,6 +28,16 @@ impl Members {
 
     pub fn of_mut<'a>(&self, row: &'a mut [Pack]) -> &'a mut [f64] {
         &mut cast_slice_mut(row)[..self.count]
+    }
+
+    /// Each member less their mean, and 0 in the lanes that are not counted.
+    pub fn departures(&self, row: &[Pack]) -> Vec<Pack> {
+        let (mean, mut departures) = (self.moments(row)[0], vec![Pack::ZERO; row.len()]);
+        self.of_mut(&mut departures)
+            .iter_mut()
+            .zip(self.of(row))
+            .for_each(|(slot, value)| *slot = value - mean);
+        departures
     }
 
     /// The mean and the standard deviation, which is 0 for one member.
@@ -57,6 +68,33 @@ impl Members {
         let variance = (total(squares) - sum * sum / count) / (count - 1.0).max(1.0);
         [origin + sum / count, variance.max(0.0).sqrt()]
     }
+}
+
+/// `target += scale · source` for every member.
+pub fn add_rows(target: &mut [Pack], scale: f64, source: &[Pack]) {
+    add_scaled(cast_slice_mut(target), scale, cast_slice(source));
+}
+
+pub fn multiply_rows(target: &mut [Pack], factors: &[Pack]) {
+    let factors: &[f64] = cast_slice(factors);
+    cast_slice_mut::<_, f64>(target).iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+}
+
+pub fn divide_rows(target: &mut [Pack], divisors: &[Pack]) {
+    let divisors: &[f64] = cast_slice(divisors);
+    cast_slice_mut::<_, f64>(target).iter_mut().zip(divisors).for_each(|(value, divisor)| *value /= divisor);
+}
+
+/// A row with a function of each member's values in other `rows`.
+pub fn combine<const COUNT: usize>(
+    rows: [&[Pack]; COUNT],
+    formula: impl Fn([f64; COUNT]) -> f64,
+) -> Vec<Pack> {
+    let pack = |pack: usize| {
+        let packs = rows.map(|row| &row[pack]);
+        Pack(std::array::from_fn(|lane| formula(std::array::from_fn(|row| packs[row].0[lane]))))
+    };
+    (0..rows[0].len()).map(pack).collect()
 }
 
 /// The sum of the lanes, in one fixed order.

@@ -4,8 +4,10 @@
 //! and tables of normal quantiles, and not from a stream.
 
 use std::f64::consts::PI;
+use std::ops::Range;
 use std::sync::LazyLock;
 
+use bytemuck::cast_slice_mut;
 use rand::Rng;
 
 use crate::earth::constants::MEAN_RADIUS_KM;
@@ -49,6 +51,15 @@ impl Key {
     #[inline(always)]
     pub fn normals(self, table: &Quantiles) -> [f64; 2] {
         [table.fine[self.0 as usize % FINE], table.fine[(self.0 >> 16) as usize % FINE]]
+    }
+
+    /// A standard normal number for each member of `packs`.
+    pub fn draws(self, packs: Range<usize>) -> Vec<Pack> {
+        let (mut draws, table) = (vec![Pack::ZERO; packs.len()], &*QUANTILES);
+        for (pair, draws) in (packs.start * WIDTH / 2..).zip(cast_slice_mut::<_, [f64; 2]>(&mut draws)) {
+            *draws = self.at(pair as i64).normals(table);
+        }
+        draws
     }
 }
 
@@ -152,17 +163,21 @@ impl FieldPoint {
 
     /// The draws of the first `packs` packs.
     pub fn draws(&self, key: Key, packs: usize) -> Vec<Pack> {
-        struct Draw<'a>(&'a FieldPoint, Key, &'a mut [Pack]);
+        self.draws_of(key, 0..packs)
+    }
+
+    pub fn draws_of(&self, key: Key, packs: Range<usize>) -> Vec<Pack> {
+        struct Draw<'a>(&'a FieldPoint, Key, usize, &'a mut [Pack]);
         impl Kernel for Draw<'_> {
             type Output = ();
 
             #[inline(always)]
             fn run<L: Lanes>(self) {
-                self.0.draw::<L>(self.1, 0, self.2);
+                self.0.draw::<L>(self.1, self.2, self.3);
             }
         }
-        let mut draws = vec![Pack::ZERO; packs];
-        dispatch(Draw(self, key, &mut draws));
+        let mut draws = vec![Pack::ZERO; packs.len()];
+        dispatch(Draw(self, key, packs.start, &mut draws));
         draws
     }
 }

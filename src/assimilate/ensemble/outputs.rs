@@ -1,22 +1,70 @@
 //! The quantities that a run reports, derived from the members' states.
 
+use super::forecast::UNMODELLED;
 use super::members::Members;
-use crate::assimilate::w3::{Constants, LEAF_WATER, OUTPUTS, row};
+use super::models::MemberConstants;
+use super::noise::Key;
+use super::schedule::Days;
+use super::slow_noise::SlowNoise;
+use crate::assimilate::w3::{FlowError, LEAF_WATER, OUTPUTS, Output, row};
 use crate::linalg::lanes::{Kernel, Lanes, Pack, dispatch};
+
+/// What each member's trees and grass count for.
+pub struct UnitWeights {
+    areas: [Vec<Pack>; 2],
+    wetness_per_mm: [Vec<Pack>; 2],
+}
+
+impl UnitWeights {
+    pub fn new(constants: MemberConstants) -> Self {
+        Self { areas: constants.areas(), wetness_per_mm: constants.wetness_per_mm() }
+    }
+}
 
 /// Fills `outputs` with a row for each of `Output::ALL` from one day's `rows`, and returns their
 /// means and spreads.
 pub fn derive(
-    constants: &Constants,
+    weights: &UnitWeights,
     members: &Members,
     rows: &[Pack],
     outputs: &mut [Pack],
 ) -> [[f64; 2]; OUTPUTS] {
-    dispatch(Derive { constants, members, rows, outputs })
+    dispatch(Derive { weights, members, rows, outputs })
+}
+
+/// The error that a calibration left in the flow, as far as the members' own spread does not hold it.
+pub struct FlowNoise {
+    error: FlowError,
+    noise: SlowNoise,
+}
+
+impl FlowNoise {
+    /// Neighbouring members get opposite draws, which leaves the mean and the water balance as they are. Every
+    /// cell gets the same ones, because the error is that of their sum.
+    pub fn new(error: FlowError, key: Key, members: &Members, days: &Days) -> Self {
+        let mut noise = SlowNoise::with_persistence(error.persistence);
+        noise.cover(days, |knot| {
+            let mut draws = key.at(knot).draws(0..members.packs());
+            for (pair, draws) in bytemuck::cast_slice_mut::<_, [f64; 2]>(&mut draws).iter_mut().enumerate() {
+                *draws = if 2 * pair + 1 < members.count { [draws[0], -draws[0]] } else { [0.0; 2] };
+            }
+            draws
+        });
+        Self { error, noise }
+    }
+
+    /// Raises the spread of the flow among a day's `outputs` and their `moments` to the error's size.
+    pub fn add(&self, members: &Members, day: i64, outputs: &mut [Pack], moments: &mut [[f64; 2]; OUTPUTS]) {
+        let ([mean, spread], packs) = (moments[Output::Streamflow as usize], members.packs());
+        let lacking = (self.error.sigma(mean).powi(2) - spread * spread).max(0.0).sqrt();
+        let flows = &mut outputs[Output::Streamflow as usize * packs..][..packs];
+        self.noise.on(day).add_to(flows, lacking);
+        moments[Output::Streamflow as usize][1] = members.moments(flows)[1];
+    }
 }
 
 struct Derive<'a> {
-    constants: &'a Constants,
+    weights: &'a UnitWeights,
     members: &'a Members,
     rows: &'a [Pack],
     outputs: &'a mut [Pack],
@@ -29,8 +77,9 @@ impl Derive<'_> {
     }
 
     #[inline(always)]
-    fn both_units<L: Lanes>(&self, row: usize, pack: usize, weights: [f64; 2]) -> L {
-        self.get::<L>(row, pack).mul_add(L::splat(weights[0]), self.get::<L>(row + 1, pack) * weights[1])
+    fn both_units<L: Lanes>(&self, row: usize, pack: usize, weights: &[Vec<Pack>; 2]) -> L {
+        let grass = self.get::<L>(row + 1, pack) * L::load(&weights[1][pack]);
+        self.get::<L>(row, pack).mul_add(L::load(&weights[0][pack]), grass)
     }
 }
 
@@ -39,8 +88,7 @@ impl Kernel for Derive<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self) -> Self::Output {
-        let (packs, area, per_mm) =
-            (self.members.packs(), self.constants.area, self.constants.wetness_per_mm());
+        let (packs, area, per_mm) = (self.members.packs(), &self.weights.areas, &self.weights.wetness_per_mm);
         for pack in 0..packs {
             let snow = self.both_units::<L>(row::FROZEN_SNOW, pack, area)
                 + self.both_units::<L>(row::LIQUID_SNOW, pack, area);
@@ -50,7 +98,11 @@ impl Kernel for Derive<'_> {
             let (streams, groundwater) =
                 (self.get::<L>(row::STREAMS, pack), self.get::<L>(row::GROUNDWATER, pack));
             let leaves = self.both_units::<L>(row::LEAVES, pack, area) * LEAF_WATER;
-            let tws = (snow + streams) + (top + shallow) + (deep + groundwater) + leaves;
+            let tws = (snow + streams)
+                + (top + shallow)
+                + (deep + groundwater)
+                + leaves
+                + self.get::<L>(UNMODELLED, pack);
             // Equation 5 of the paper.
             let soil = self.both_units::<L>(row::TOP_SOIL, pack, per_mm);
             let wetness = (L::splat(1.0) - soil).mul_add(self.get(row::SATURATED, pack), soil).at_most(1.0);

@@ -56,6 +56,7 @@ pub fn read_problem(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> 
         scored_period: ScoredPeriod::new(&config.scores, run, None)?,
         truth: None,
         ensemble,
+        model_errors: config.model_errors(),
         analysis,
         output,
     })

@@ -161,6 +161,11 @@ impl<'a> Skill<'a> {
         self.probes.iter_mut().for_each(|probe| probe.restore_spread(&mut values, self.members.count));
     }
 
+    /// The mean over the domain by day, on rank 0. The days of the analysis follow.
+    pub fn open_loop_storage(&self) -> &[f64] {
+        &self.probes[0].daily
+    }
+
     /// Each of [`DOMAIN_MEANS`], by pass and period.
     pub fn domain_means(&self, passes: &[Pass], periods: &[Days]) -> [Vec<f64>; DOMAIN_MEANS.len()] {
         std::array::from_fn(|probe| {

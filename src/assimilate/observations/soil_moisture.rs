@@ -1,14 +1,10 @@
-//! Soil moisture at the surface: the operator, and the rescaling to the model's wetness.
-
-use bytemuck::{cast_slice, cast_slice_mut};
+//! Soil moisture at the surface: its samples, and their rescaling to the model's wetness.
 
 use crate::assimilate::config::{Config, ObservationKind};
-use crate::assimilate::ensemble::forecast::Trajectory;
 use crate::assimilate::ensemble::schedule::Days;
-use crate::assimilate::w3::{Constants, Store, row};
+use crate::assimilate::w3::Store;
 use crate::cluster::Cluster;
 use crate::error::{Error, Result};
-use crate::linalg::lanes::Pack;
 
 pub const KEY: &str = "observations.soil_moisture";
 /// Fewer days than this give a poor mean and variance.
@@ -24,7 +20,7 @@ pub struct Sample {
 pub struct SoilMoisture {
     /// For each of this rank's cells, at most one sample a day, in time order.
     samples: Vec<Vec<Sample>>,
-    rescale: bool,
+    pub rescale: bool,
     /// The factor on every sigma.
     pub error_scale: f64,
     /// The stores that it may change.
@@ -47,21 +43,6 @@ impl Rescaling {
             sigma: sigma * self.scale,
         }
     }
-}
-
-/// The members' wetness on one day (equation 5 of the paper), and that of their unsaturated soil.
-pub fn wetness(constants: &Constants, trajectory: &Trajectory, day: usize) -> [Vec<Pack>; 2] {
-    let per_mm = constants.wetness_per_mm();
-    let [trees, grass, saturated]: [&[f64]; 3] =
-        [row::TOP_SOIL, row::TOP_SOIL + 1, row::SATURATED].map(|row| cast_slice(trajectory.row(day, row)));
-    let [mut seen, mut soil] = [(); 2].map(|()| vec![Pack::ZERO; trajectory.packs]);
-    for (member, (seen, soil)) in
-        cast_slice_mut::<_, f64>(&mut seen).iter_mut().zip(cast_slice_mut::<_, f64>(&mut soil)).enumerate()
-    {
-        *soil = per_mm[0] * trees[member] + per_mm[1] * grass[member];
-        *seen = *soil + (1.0 - *soil) * saturated[member];
-    }
-    [seen, soil]
 }
 
 impl SoilMoisture {

@@ -39,6 +39,8 @@ pub struct Storage {
     pub links_cells: bool,
     /// The stores that it may change.
     pub updates: Vec<Store>,
+    /// The factor that every sigma has had.
+    pub error_scale: f64,
     baseline: Baseline,
     /// The days in which the correlation of the lasting errors falls to 1/e.
     pub persistence_days: f64,
@@ -117,6 +119,7 @@ impl Storage {
             local,
             links_cells: is_wide || reach > 0.0,
             updates: settings.updates.clone(),
+            error_scale: settings.error_scale,
             baseline: config.baseline(),
             persistence_days: settings.persistence_days,
         }
@@ -154,8 +157,8 @@ impl Storage {
     /// Takes the members' lasting errors in one of this rank's cells from the epoch before to this one. The cells of
     /// one footprint get the same draws.
     pub fn advance_lasting_errors(&self, key: Key, epoch: usize, cell: &mut Cell) {
-        let mut near = self.local[cell.own].iter().map(|near| &self.footprints[near.0]);
-        let Some(footprint) = near.find(|footprint| footprint.holds(cell.index)) else { return };
+        let Some(footprint) = self.footprint_of(cell.own, cell.index) else { return };
+        let footprint = &self.footprints[footprint];
         let days = |before: usize| self.spans[epoch].mid() - self.spans[before].mid();
         let kept = epoch
             .checked_sub(1)
@@ -166,6 +169,22 @@ impl Storage {
         for (member, error) in cast_slice_mut::<_, f64>(&mut cell.lasting_errors).iter_mut().enumerate() {
             *error = kept * *error + new * key.at(member as i64).normals(&QUANTILES)[0];
         }
+    }
+
+    pub fn holds_anomalies(&self) -> bool {
+        self.baseline != Baseline::None
+    }
+
+    /// The spans whose means make up the baseline of a footprint, with equal weights.
+    pub fn baseline_spans(&self, footprint: usize) -> Vec<Span> {
+        let observed =
+            self.spans.iter().zip(&self.footprints[footprint].values).filter(|(_, value)| value.is_finite());
+        self.baseline.span().map_or_else(|| observed.map(|(span, _)| *span).collect(), |span| vec![span])
+    }
+
+    /// The footprint that holds one of this rank's cells, which is number `cell` of the domain.
+    pub fn footprint_of(&self, own: usize, cell: usize) -> Option<usize> {
+        self.local[own].iter().map(|near| near.0).find(|&footprint| self.footprints[footprint].holds(cell))
     }
 
     /// The spans over which each cell's open loop is averaged: the epochs, and then the baseline if it has dates.

@@ -2,11 +2,12 @@
 
 use rayon::prelude::*;
 
-use crate::assimilate::config::{Config, ObservationKind, Simulate};
+use crate::assimilate::config::{Config, ModelErrors, ObservationKind, Simulate};
 use crate::assimilate::ensemble::forecast::{Column, Forecast, Trajectory, WeatherErrors};
 use crate::assimilate::ensemble::members::Members;
+use crate::assimilate::ensemble::models::{MemberConstants, Models};
 use crate::assimilate::ensemble::noise::{Key, QUANTILES};
-use crate::assimilate::ensemble::outputs::derive;
+use crate::assimilate::ensemble::outputs::{UnitWeights, derive};
 use crate::assimilate::ensemble::schedule::{self, Days};
 use crate::assimilate::observations::skill::Truth;
 use crate::assimilate::observations::soil_moisture::{Sample, SoilMoisture};
@@ -25,7 +26,7 @@ pub fn add_truth_and_observations(
     settings: &Simulate,
     cluster: &Cluster,
 ) -> Result<()> {
-    let truth = cluster.agree(run_truth(problem, settings, cluster))?;
+    let truth = cluster.agree(run_truth(problem, config.errors_of_truth(), settings, cluster))?;
     if config.observes(ObservationKind::SoilMoisture) {
         problem.soil_moisture =
             Some(SoilMoisture::new(soil_moisture(&truth, problem, settings), config, cluster)?);
@@ -37,41 +38,52 @@ pub fn add_truth_and_observations(
     Ok(())
 }
 
-fn run_truth(problem: &Problem, settings: &Simulate, cluster: &Cluster) -> Result<Truth> {
+fn run_truth(
+    problem: &Problem,
+    model_errors: Option<ModelErrors>,
+    settings: &Simulate,
+    cluster: &Cluster,
+) -> Result<Truth> {
     let (forcing, columns, run) = (&problem.forcing, problem.own_columns(), problem.run());
     let errors = Some(WeatherErrors {
         key: Key::new(settings.seed, "simulated truth"),
         sizes: problem.ensemble.perturbations,
     });
-    let mut cells: Vec<_> = columns.iter().map(|column| (column.cold_start(1), Vec::new())).collect();
+    let key = Key::new(settings.seed, "simulated model");
+    let cell = |column| {
+        let models = model_errors.map(|errors| Models::new(column, errors, key, 0..1));
+        (MemberConstants::new(column, models.as_ref(), 1).cold_start(), models, Vec::new())
+    };
+    let mut cells = Vec::from_iter(columns.iter().map(cell));
     for days in schedule::months(&(forcing.days.spin_up.start..run.end)) {
         cluster.stop_request().check()?;
         let weather = forcing.weather(&days)?;
         cells.par_iter_mut().enumerate().for_each_init(
             Trajectory::default,
-            |trajectory, (cell, (states, kept))| {
+            |trajectory, (cell, (states, models, kept))| {
                 let (column, weather) = (&columns[cell], &weather[cell][..]);
+                models.iter_mut().for_each(|models| models.cover(&days));
                 Forecast { column, errors, first_day: days.start, weather, first_pack: 0, states }
-                    .run_into(trajectory);
+                    .run_with(models.as_ref().map(Models::for_forecast), trajectory);
                 states.copy_from_slice(trajectory.last_states());
+                let weights = UnitWeights::new(MemberConstants::new(column, models.as_ref(), 1));
                 let mut outputs = [Pack::ZERO; OUTPUTS];
                 for (index, _) in days.clone().enumerate().filter(|(_, day)| run.contains(day)) {
-                    let moments =
-                        derive(&column.constants, &Members::new(1), trajectory.day(index), &mut outputs);
+                    let moments = derive(&weights, &Members::new(1), trajectory.day(index), &mut outputs);
                     kept.push(Output::SIMULATED.map(|output| moments[output as usize][0]));
                 }
             },
         );
     }
-    Ok(cells.into_iter().map(|(_, kept)| kept).collect())
+    Ok(cells.into_iter().map(|(.., kept)| kept).collect())
 }
 
 fn soil_moisture(truth: &Truth, problem: &Problem, settings: &Simulate) -> Vec<Vec<Sample>> {
     let (key, sigma) = (Key::new(settings.seed, "simulated soil moisture"), settings.soil_moisture_sigma);
-    let series = |(truth, column): (&Vec<[f64; 3]>, &Column)| {
+    let series = |(truth, column): (&Vec<[f64; Output::SIMULATED.len()]>, &Column)| {
         let days = problem.run().clone().zip(truth).step_by(settings.soil_moisture_every_days as usize);
         let error = |day| sigma * key.at_place(column.place).at(day).normals(&QUANTILES)[0];
-        days.map(|(day, &[_, wetness, _])| Sample { day, value: wetness + error(day), sigma }).collect()
+        days.map(|(day, &[_, wetness, ..])| Sample { day, value: wetness + error(day), sigma }).collect()
     };
     truth.iter().zip(problem.own_columns()).map(series).collect()
 }
@@ -87,7 +99,7 @@ fn storage(
     let (domain, run) = (&problem.domain, problem.run());
     let epoch = |days: Days| {
         let part = (days.start - run.start) as usize..(days.end - run.start) as usize;
-        let mean = |truth: &Vec<[f64; 3]>| {
+        let mean = |truth: &Vec<[f64; Output::SIMULATED.len()]>| {
             truth[part.clone()].iter().map(|&[tws, ..]| tws).sum::<f64>() / part.len() as f64
         };
         let values = cluster.all_gather(&Vec::from_iter(truth.iter().map(mean)));

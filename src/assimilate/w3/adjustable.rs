@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::constants::LaneValue;
 use super::parameters::Parameter::{self, *};
 use super::parameters::Parameters;
 use Transform::{Log, Logit};
@@ -72,9 +73,9 @@ impl Adjustable {
     }
 
     /// The mean of trees and grass, if it stands for both.
-    pub fn get(&self, parameters: &Parameters) -> f64 {
+    pub fn get<T: LaneValue>(&self, parameters: &Parameters<T>) -> T {
         let values = &parameters[self.parameter][self.response_units.clone()];
-        values.iter().sum::<f64>() / values.len() as f64
+        T::from_lanes(|lane| values.iter().map(|value| value.lane(lane)).sum::<f64>() / values.len() as f64)
     }
 
     pub fn set(&self, parameters: &mut Parameters, value: f64) {

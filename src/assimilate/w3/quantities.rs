@@ -77,8 +77,10 @@ impl Output {
         Self::Streamflow,
         Self::Evaporation,
     ];
-    /// Those of which a simulation keeps the truth.
-    pub const SIMULATED: [Self; 3] = [Self::Tws, Self::Wetness, Self::Groundwater];
+    /// Those of which a simulation keeps the truth. The root zone is scored only if members differ in their models.
+    pub const SIMULATED: [Self; 5] =
+        [Self::Tws, Self::Wetness, Self::Groundwater, Self::ShallowSoil, Self::DeepSoil];
+    pub const ALWAYS_SIMULATED: usize = 3;
 
     /// The name, the units and the description.
     pub fn texts(self) -> [&'static str; 3] {

@@ -26,6 +26,8 @@ EXPERIMENTS: dict[str, Settings] = {
 
 
 def run(session: Session, settings: Settings, ranks: int = 1, threads: int | None = None) -> xr.Dataset:
+    """The `init` config with the paper's ensemble, whose members and truth differ in their daily weather alone."""
+    settings = {"ensemble.errors": "weather", "model.spinup": "last", **settings}
     small = {"simulate.years": 2, "model.spinup_years": 2} if session.quick else {}
     config = session.template("assimilate")
     return xr.load_dataset(
