@@ -107,13 +107,16 @@ def tool(*arguments: object) -> str:
     return execute([binary(), *arguments])
 
 
+def job_arguments(job: str, config: Path, output: Path, settings: Settings) -> list[object]:
+    changes = [word for key, value in settings.items() for word in ("--set", f"{key}={toml_value(value)}")]
+    return [job, config, "-o", output, "--json", "--force", *changes]
+
+
 def run_job(
     job: str, config: Path, output: Path, settings: Settings, ranks: int, threads: int | None, other: Path | None = None
 ) -> Summary:
     """Runs our program, or the `other` build."""
-    command: list[object] = [other or binary(), job, config, "-o", output, "--json", "--force"]
-    for key, value in settings.items():
-        command += ["--set", f"{key}={toml_value(value)}"]
+    command = [other or binary(), *job_arguments(job, config, output, settings)]
     if threads is not None:
         command += ["--threads", threads]
     return Summary(json.loads(execute(command, ranks)), output)

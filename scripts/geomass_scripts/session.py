@@ -65,11 +65,16 @@ class Session:
         other: Path | None = None,
     ) -> Summary:
         """Runs a job on a config file, or on dotted keys, with `settings` on top. It writes `name`.nc."""
-        if not isinstance(config, Path):
-            lines = [f"{key} = {program.toml_value(value)}\n" for key, value in config.items()]
-            config = self.work / f"{name}.toml"
-            config.write_text("".join(lines))
+        config = self.config_file(config, name)
         return program.run_job(job, config, self.work / f"{name}.nc", settings or {}, ranks, threads, other)
+
+    def config_file(self, config: Path | Settings, name: str) -> Path:
+        """Dotted keys are written to `name`.toml."""
+        if isinstance(config, Path):
+            return config
+        path = self.work / f"{name}.toml"
+        path.write_text("".join(f"{key} = {program.toml_value(value)}\n" for key, value in config.items()))
+        return path
 
     def template(self, job: str) -> Path:
         """The config that `geomass init` prints."""

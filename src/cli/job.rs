@@ -65,7 +65,7 @@ pub fn command(kind: &JobKind) -> Command {
 }
 
 pub fn run(kind: &JobKind, arguments: Arguments, log: &Log) -> Result<i32> {
-    let mut cluster = Cluster::start()?;
+    let mut cluster = Cluster::start()?.traced_on_request()?;
     log.join(&cluster);
     if kind.reuses_freed_memory {
         crate::linalg::memory::keep_freed_blocks();

@@ -11,8 +11,10 @@ pub mod partition;
 pub mod resources;
 mod shared;
 mod stop;
+mod takeover;
 #[cfg(test)]
 mod thread_transport;
+mod trace;
 mod transport;
 
 use std::ops::Range;
@@ -24,6 +26,8 @@ use serde::{Deserialize, Serialize};
 pub use mpi_transport::srun_flavour;
 pub use shared::SharedValues;
 pub use stop::StopRequest;
+pub use takeover::Items;
+pub use transport::Mark;
 use transport::{Alone, Transport};
 
 /// The processes of one run, as one of them sees them.

@@ -6,11 +6,12 @@ use std::time::{Duration, Instant};
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
 use mpi::environment::Universe;
+use mpi::request::StaticScope;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
 use mpi::{Count, Rank, Threading};
 
-use super::transport::{Reduction, Transport};
+use super::transport::{Notice, Reduction, Transport};
 use crate::error::{Error, Result};
 
 /// The fields drop in this order, and dropping the universe finalises MPI.
@@ -18,6 +19,8 @@ struct Communicators {
     world: SimpleCommunicator,
     /// A duplicate on which a failed rank can look for the others without matching their collectives.
     ending: SimpleCommunicator,
+    /// A duplicate for notices, whose tags say what they are.
+    notices: SimpleCommunicator,
     _universe: Universe,
 }
 
@@ -41,7 +44,12 @@ impl MpiTransport {
         let mut leaders = vec![0; world.size() as usize];
         world.all_gather_into(&leader, &mut leaders[..]);
         let rank = world.rank() as usize;
-        let communicators = Communicators { ending: world.duplicate(), world, _universe: universe };
+        let communicators = Communicators {
+            ending: world.duplicate(),
+            notices: world.duplicate(),
+            world,
+            _universe: universe,
+        };
         Ok((Self(Mutex::new(communicators)), rank, leaders.into_iter().map(|rank| rank as usize).collect()))
     }
 
@@ -101,6 +109,29 @@ impl Transport for MpiTransport {
             }
             (None, None) => {}
         }
+    }
+
+    fn carries_notices(&self) -> bool {
+        true
+    }
+
+    fn notify(&self, to: usize, notice: Notice) {
+        const NO_BODY: &[u8] = &[];
+        let communicators = self.lock();
+        let process = communicators.notices.process_at_rank(to as Rank);
+        let request = process.immediate_send_with_tag(StaticScope, NO_BODY, notice as mpi::Tag);
+        // SAFETY: MPI completes a send whose request has been freed, and there is no buffer to keep alive.
+        unsafe { mpi::ffi::MPI_Request_free(&mut request.into_raw().0) };
+    }
+
+    fn take_notice(&self) -> Option<(usize, Notice)> {
+        let communicators = self.lock();
+        let probe = || communicators.notices.any_process().immediate_matched_probe();
+        // Open MPI looks at the network only after a probe has found nothing.
+        let (message, status) = probe().or_else(probe)?;
+        message.matched_receive_into(&mut [0_u8; 0][..]);
+        let mut notices = [Notice::Request, Notice::Offer, Notice::Refusal].into_iter();
+        Some((status.source_rank() as usize, notices.find(|&notice| notice as mpi::Tag == status.tag())?))
     }
 
     fn meet_at_end(&self, patience: Option<Duration>) -> bool {

@@ -3,13 +3,14 @@
 //! They are as strict as MPI may be: a send waits for its receive, and a collective waits for every rank.
 //! Ranks that enter different collectives, or that all wait for one another, panic at once.
 
+use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use bytemuck::{cast_slice, pod_read_unaligned};
 
 use super::Cluster;
-use super::transport::{MESSAGE_BYTES, Reduction, Transport};
+use super::transport::{MESSAGE_BYTES, Notice, Reduction, Transport};
 
 /// What one rank waits for, and what has arrived for it.
 #[derive(Clone, Default)]
@@ -41,6 +42,8 @@ impl Requests {
 
 struct World {
     ranks: Vec<Requests>,
+    /// For each rank, with their senders.
+    notices: Vec<VecDeque<(usize, Notice)>>,
     fault: Option<String>,
 }
 
@@ -77,8 +80,12 @@ struct ThreadTransport {
 }
 
 impl ThreadTransport {
+    fn lock(&self) -> MutexGuard<'_, World> {
+        self.world.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn post(&self, requests: Requests) -> MutexGuard<'_, World> {
-        let mut world = self.world.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut world = self.lock();
         world.ranks[self.rank] = requests;
         world.progress();
         self.world.1.notify_all();
@@ -148,6 +155,23 @@ impl Transport for ThreadTransport {
         }
     }
 
+    fn carries_notices(&self) -> bool {
+        true
+    }
+
+    fn notify(&self, to: usize, notice: Notice) {
+        self.lock().notices[to].push_back((self.rank, notice));
+    }
+
+    fn take_notice(&self) -> Option<(usize, Notice)> {
+        let mut world = self.lock();
+        assert!(
+            !world.ranks.iter().any(|rank| rank.has_ended),
+            "a rank has ended while others look for notices"
+        );
+        world.notices[self.rank].pop_front()
+    }
+
     fn meet_at_end(&self, _: Option<Duration>) -> bool {
         self.enter("the end of the run");
         true
@@ -157,7 +181,11 @@ impl Transport for ThreadTransport {
 impl Cluster {
     /// Runs `body` on `size` ranks, two to a node, and returns what each returned.
     pub fn with_ranks<T: Send>(size: usize, body: impl Fn(&Cluster) -> T + Sync) -> Vec<T> {
-        let world = World { ranks: vec![Requests::default(); size], fault: None };
+        let world = World {
+            ranks: vec![Requests::default(); size],
+            notices: vec![VecDeque::new(); size],
+            fault: None,
+        };
         let (world, body) = (Arc::new((Mutex::new(world), Condvar::new())), &body);
         std::thread::scope(|scope| {
             let spawn = |rank: usize| {

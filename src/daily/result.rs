@@ -1,5 +1,6 @@
 //! The result: coefficients, sigmas, water-height grids and ICGEM files, a batch of days at a time.
 
+use std::ops::Range;
 use std::path::Path;
 
 use rayon::prelude::*;
@@ -26,12 +27,11 @@ use crate::gravity::field::Field;
 use crate::gravity::normals::Degrees;
 use crate::gravity::processing::Processing;
 use crate::linalg::dense::{add_scaled, dot};
-use crate::run::{Outcome, ResultFile, ResultTarget};
+use crate::run::{Outcome, ResultFile, ResultTarget, RowWriter};
 
 const DAILY: [&str; 3] = ["time", "degree", "order"];
 
 struct Writer<'a> {
-    cluster: &'a Cluster,
     problem: &'a Problem,
     solution: &'a Solution,
     file: ResultFile<'a>,
@@ -44,7 +44,7 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
     target.monitor.record("innovations", solution.innovations);
     let daily = if problem.truth.is_some() { "Simulated daily" } else { "Daily" };
     let file = target.create(&format!("{daily} gravity fields by Kalman filter and smoother"))?;
-    let mut writer = Writer { cluster: target.cluster, problem, solution, file };
+    let mut writer = Writer { problem, solution, file };
     writer.describe()?;
     solution.series.iter().try_for_each(|series| writer.write_series(series))?;
     writer.file.finish(Outcome::Done)
@@ -85,7 +85,7 @@ impl Writer<'_> {
 
     /// Collective. Only the main series has a reference field, draws, a grid and ICGEM files.
     fn write_series(&mut self, series: &FieldSeries) -> Result<()> {
-        let Self { cluster, problem, solution, .. } = *self;
+        let Self { problem, solution, .. } = *self;
         let (days, degrees) = (&problem.days, problem.days.degrees);
         let is_main = series.kind == solution.series[0].kind;
         let (prefix, what) = match series.kind {
@@ -93,33 +93,34 @@ impl Writer<'_> {
             SeriesKind::Estimated(Estimate::Filtered) => (if is_main { "" } else { "filtered_" }, "filtered"),
             SeriesKind::Truth => ("truth_", "simulated true"),
         };
-        self.define_pair(prefix, "", &DAILY, &format!("{what} Stokes coefficient"))?;
+        self.define_daily(prefix, "", &format!("{what} Stokes coefficient"))?;
         let has_sigmas = problem.solver.sigmas && series.kind != SeriesKind::Truth;
         let trace = format!("{prefix}covariance_trace");
         if has_sigmas {
-            let meaning = format!("formal error of the {what} Stokes coefficient");
-            self.define_pair(prefix, "_sigma", &DAILY, &meaning)?;
+            self.define_daily(prefix, "_sigma", &format!("formal error of the {what} Stokes coefficient"))?;
             let meaning = format!("trace of the {what} covariance");
-            self.file.define(Variable::new(&trace, &["time"], "1", &meaning))?;
+            self.file.define_split(Variable::new(&trace, &["time"], "1", &meaning))?;
         }
         let mut reference = problem.origin.clone();
         add_scaled(&mut reference, 1.0, &series.baseline_mean);
         let mut transform = None;
         if is_main {
-            self.define_pair("reference_", "", &DAILY[1..], "Stokes coefficient of the reference field")?;
-            self.write_pair("reference_", "", 0, &[whole(&reference, degrees)])?;
+            let variables = pair("reference_", "", &DAILY[1..], "Stokes coefficient of the reference field");
+            for (variable, square) in variables.into_iter().zip(squares(&[whole(&reference, degrees)])) {
+                self.file.put(variable, &square)?;
+            }
             transform = self.define_grid()?;
         }
         let has_draws = is_main && self.define_draws()?;
         let keeps_static = problem.baseline == Baseline::None;
         // ICGEM files get the static field back, as ITSG's have it.
         let adds_reference = keeps_static || whole(&reference, degrees).is_whole();
-        for batch in batches(days.count()) {
+        let write_batch = |rows: &mut RowWriter, batch: Range<usize>| {
             let first = batch.start;
             let (mut anomalies, mut wholes, mut errors, mut traces) = (vec![], vec![], vec![], vec![]);
             let mut all_draws = Vec::new();
             for DailyField { day, mut values, sigmas, draws } in
-                solution.fields(problem, series.kind, batch, cluster)?
+                solution.fields(problem, series.kind, batch, &Cluster::solo())?
             {
                 add_scaled(&mut values, -1.0, &series.baseline_mean);
                 anomalies.push(field(&values, degrees));
@@ -140,27 +141,27 @@ impl Writer<'_> {
                 let data = if problem.truth.is_some() { "simulated data" } else { "normal equations" };
                 let description =
                     format!("Kalman-{what} daily gravity field, computed by geomass from {data}");
-                let own = &wholes[cluster.share(wholes.len())];
-                cluster
-                    .agree(own.par_iter().try_for_each(|field| write_icgem(folder, field, &description)))?;
+                wholes.par_iter().try_for_each(|field| write_icgem(folder, field, &description))?;
             }
-            if !cluster.is_root() {
-                continue;
-            }
-            self.write_pair(prefix, "", first, if keeps_static { &wholes } else { &anomalies })?;
+            write_pair(rows, prefix, "", first, if keeps_static { &wholes } else { &anomalies });
             if has_sigmas {
-                self.write_pair(prefix, "_sigma", first, &errors)?;
-                self.file.write_rows(&trace, first, &traces)?;
+                write_pair(rows, prefix, "_sigma", first, &errors);
+                rows.write(&trace, first, &traces);
             }
             if has_draws {
-                self.file.write_rows(ERROR_DRAWS, first, &all_draws)?;
+                rows.write(ERROR_DRAWS, first, &all_draws);
             }
             if let Some(transform) = &transform {
                 let water_cm: Vec<f64> = anomalies.iter().flat_map(Field::water_cm).collect();
-                self.file.write_rows("lwe_thickness", first, &transform.cell_means(&water_cm))?;
+                rows.write("lwe_thickness", first, &transform.cell_means(&water_cm));
             }
-        }
-        Ok(())
+            Ok(())
+        };
+        // Each rank writes the days that it has estimated, so it gathers from no other.
+        let own = solution.estimates.own_days();
+        let mut own = batches(own.end.min(days.count()).saturating_sub(own.start))
+            .map(|batch| own.start + batch.start..own.start + batch.end);
+        self.file.write_own_rows(|rows| own.try_for_each(|batch| write_batch(rows, batch)))
     }
 
     /// Says whether there are any.
@@ -170,7 +171,7 @@ impl Writer<'_> {
             self.file.index_axis("draw", "draw of the error", task.draws)?;
             self.file.index_axis("coefficient", "place in the order C20, C21, S21, C22, ...", task.size)?;
             let meaning = "draws of each day's error of the Stokes coefficients, independent from day to day";
-            self.file.define(
+            self.file.define_split(
                 Variable::new(ERROR_DRAWS, &["time", "draw", "coefficient"], "1", meaning).single(),
             )?;
         }
@@ -178,7 +179,7 @@ impl Writer<'_> {
     }
 
     fn define_grid(&mut self) -> Result<Option<CellTransform>> {
-        if !self.problem.output.grid || !self.cluster.is_root() {
+        if !self.problem.output.grid {
             return Ok(None);
         }
         let grid = Grid::global(self.problem.output.resolution_deg);
@@ -189,32 +190,41 @@ impl Writer<'_> {
             "cm",
             "liquid water equivalent thickness",
         );
-        self.file.define(water.attribute("cell_methods", "time: mean area: mean").single())?;
+        self.file.define_split(water.attribute("cell_methods", "time: mean area: mean").single())?;
         Ok(Some(CellTransform::new(&grid, self.problem.days.degrees.max)))
     }
 
-    fn define_pair(&mut self, prefix: &str, suffix: &str, dimensions: &[&str], what: &str) -> Result<()> {
-        [("clm", "cosine"), ("slm", "sine")].into_iter().try_for_each(|(name, wave)| {
-            let name = format!("{prefix}{name}{suffix}");
-            self.file.define(Variable::new(&name, dimensions, "1", &format!("{what} ({wave})")))
-        })
+    fn define_daily(&mut self, prefix: &str, suffix: &str, what: &str) -> Result<()> {
+        pair(prefix, suffix, &DAILY, what)
+            .into_iter()
+            .try_for_each(|variable| self.file.define_split(variable))
     }
+}
 
-    /// Writes the fields as squares by degree and order, with zeros where there is no coefficient.
-    fn write_pair(&mut self, prefix: &str, suffix: &str, first: usize, fields: &[Field]) -> Result<()> {
-        let side = self.problem.days.degrees.max + 1;
-        let mut squares = [(); 2].map(|()| vec![0.0; fields.len() * side * side]);
-        for (day, field) in fields.iter().enumerate() {
-            for (index, &value) in field.coefficients.iter().enumerate() {
-                let Harmonic { degree, order, cos_sin } = Harmonic::at(index);
-                squares[cos_sin as usize][(day * side + degree) * side + order] = value;
-            }
-        }
-        let mut named = ["clm", "slm"].into_iter().zip(squares);
-        named.try_for_each(|(name, values)| {
-            self.file.write_rows(&format!("{prefix}{name}{suffix}"), first, &values)
-        })
+/// The variables of the cosine and of the sine coefficients.
+fn pair(prefix: &str, suffix: &str, dimensions: &[&str], what: &str) -> [Variable; 2] {
+    [("clm", "cosine"), ("slm", "sine")].map(|(name, wave)| {
+        Variable::new(&format!("{prefix}{name}{suffix}"), dimensions, "1", &format!("{what} ({wave})"))
+    })
+}
+
+fn write_pair(rows: &mut RowWriter, prefix: &str, suffix: &str, first: usize, fields: &[Field]) {
+    for (name, values) in ["clm", "slm"].into_iter().zip(squares(fields)) {
+        rows.write(&format!("{prefix}{name}{suffix}"), first, &values);
     }
+}
+
+/// The cosine and the sine coefficients of each field by degree and order, with zeros where there is no coefficient.
+fn squares(fields: &[Field]) -> [Vec<f64>; 2] {
+    let side = fields[0].max_degree + 1;
+    let mut squares = [(); 2].map(|()| vec![0.0; fields.len() * side * side]);
+    for (day, field) in fields.iter().enumerate() {
+        for (index, &value) in field.coefficients.iter().enumerate() {
+            let Harmonic { degree, order, cos_sin } = Harmonic::at(index);
+            squares[cos_sin as usize][(day * side + degree) * side + order] = value;
+        }
+    }
+    squares
 }
 
 /// The record of the estimates, which the process model has smoothed.

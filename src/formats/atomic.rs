@@ -20,7 +20,28 @@ const WRITEBACK_BYTES: usize = 16 << 20;
 pub struct PendingFile {
     temporary: TempPath,
     destination: PathBuf,
+    writeback: Writeback,
+}
+
+/// Lets the disk work beside the writer of a large file, so that the final sync has little to wait for.
+#[derive(Default)]
+pub struct Writeback {
     waiting_bytes: usize,
+}
+
+impl Writeback {
+    pub fn note_written(&mut self, path: &Path, bytes: usize) {
+        self.waiting_bytes += bytes;
+        if self.waiting_bytes >= WRITEBACK_BYTES {
+            self.waiting_bytes = 0;
+            #[cfg(target_os = "linux")]
+            if let Ok(file) = File::open(path) {
+                use std::os::fd::AsRawFd;
+                // SAFETY: the descriptor is open, and no memory is passed. The final sync reports any failure.
+                unsafe { libc::sync_file_range(file.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
+            }
+        }
+    }
 }
 
 impl PendingFile {
@@ -44,7 +65,7 @@ impl PendingFile {
                 let folder = folder_of(&destination).display();
                 Error::in_file(&destination, format!("cannot write in the folder {folder}: {}", cause.kind()))
             })?;
-        Ok(Self { temporary: file.into_temp_path(), destination, waiting_bytes: 0 })
+        Ok(Self { temporary: file.into_temp_path(), destination, writeback: Writeback::default() })
     }
 
     /// The temporary path to write to, until `commit` gives the file its name.
@@ -65,18 +86,9 @@ impl PendingFile {
         }
     }
 
-    /// Lets the disk work beside the writer of a large file, so that `commit` has little to wait for.
+    /// See [`Writeback`].
     pub fn note_written(&mut self, bytes: usize) {
-        self.waiting_bytes += bytes;
-        if self.waiting_bytes >= WRITEBACK_BYTES {
-            self.waiting_bytes = 0;
-            #[cfg(target_os = "linux")]
-            if let Ok(file) = File::open(self.path()) {
-                use std::os::fd::AsRawFd;
-                // SAFETY: the descriptor is open, and no memory is passed. `sync` reports any failure.
-                unsafe { libc::sync_file_range(file.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
-            }
-        }
+        self.writeback.note_written(&self.temporary, bytes);
     }
 
     /// Waits until the bytes are on the disk, where a full network file system first reports it.

@@ -34,6 +34,7 @@ pub mod provenance;
 pub mod psmsl;
 pub mod rate_grid;
 pub mod record;
+pub mod reserved_rows;
 mod result_layout;
 pub mod result_reader;
 pub mod smos;

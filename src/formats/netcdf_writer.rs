@@ -8,7 +8,7 @@ use netcdf::types::{FloatType, IntType, NcVariableType};
 use netcdf::{AttributeValue, FileMut, NcTypeDescriptor, VariableMut};
 
 use super::atomic::PendingFile;
-use super::deflated_rows::{self, DeflatedRows};
+use super::reserved_rows::{self, Reservation, RowPlaces};
 use super::version::FORMAT_VERSION;
 use crate::earth::grid::Grid;
 use crate::earth::time::{Span, TIME_UNITS};
@@ -17,6 +17,9 @@ use crate::error::Result;
 const BOUNDS_DIMENSION: &str = "bounds";
 /// Values in a compressed chunk, unless one row has more.
 const CHUNK_VALUES: usize = 1 << 16;
+/// The most bytes in a chunk of plain rows, unless one row has more. Finding all chunks takes a time that grows as the
+/// square of their number, while a reader of one row may have to read its whole chunk.
+const CHUNK_BYTES: usize = 1 << 18;
 const MISSING_INTEGER: i32 = -2_147_483_647;
 
 /// What a variable is. Values are converted to its type, 64-bit floating point unless changed.
@@ -27,9 +30,17 @@ pub struct Variable {
     attributes: Vec<(String, AttributeValue)>,
     stored_as: NcVariableType,
     has_missing: bool,
-    compressed: bool,
-    chunk_values: usize,
-    written_whole: bool,
+    storage: Storage,
+    /// How many of the first dimensions count the rows.
+    row_dimensions: usize,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Storage {
+    Plain,
+    Compressed,
+    ChunksOfRows,
+    DeflatedRows,
 }
 
 impl Variable {
@@ -43,9 +54,8 @@ impl Variable {
             attributes: texts.map(|(key, text)| (key.into(), text.into())).collect(),
             stored_as: NcVariableType::Float(FloatType::F64),
             has_missing: false,
-            compressed: false,
-            chunk_values: CHUNK_VALUES,
-            written_whole: false,
+            storage: Storage::Plain,
+            row_dimensions: 1,
         }
     }
 
@@ -81,37 +91,65 @@ impl Variable {
 
     /// Deflates chunks of whole rows. Worth its time for values that repeat or are mostly missing.
     pub fn compressed(self) -> Self {
-        Self { compressed: true, ..self }
+        Self { storage: Storage::Compressed, ..self }
     }
 
-    /// Promises that every value will be written, which spares the library filling the variable first.
-    pub fn written_whole(self) -> Self {
-        Self { written_whole: true, ..self }
+    /// For a variable that is split over the ranks: a row spans the last `count` dimensions, and not all but the first.
+    pub fn with_rows_of(self, count: usize) -> Self {
+        Self { row_dimensions: self.dimensions.len() - count, ..self }
+    }
+
+    /// Stores the variable so that [`NetcdfWriter::close_with_room_for`] can make room for its plain rows.
+    pub fn in_chunks_of_rows(self) -> Self {
+        Self { storage: Storage::ChunksOfRows, ..self }
+    }
+
+    /// The same for rows from `deflate_row`.
+    pub fn in_deflated_rows(self) -> Self {
+        Self { storage: Storage::DeflatedRows, ..self.single() }
+    }
+
+    pub fn reservation(&self) -> Reservation {
+        Reservation { name: self.name.clone(), row_dimensions: self.row_dimensions, deflated_bytes: None }
+    }
+
+    /// The shape of a chunk, or `None` to leave that to the library.
+    fn chunk(&self, variable: &netcdf::Variable) -> Option<Vec<usize>> {
+        let mut chunk = shape(variable);
+        if self.storage == Storage::Plain || chunk.is_empty() || chunk.contains(&0) {
+            // One record a chunk, where the library would cut a record into tiles.
+            let record = variable.dimensions().iter().position(netcdf::Dimension::is_unlimited)?;
+            chunk[..=record].fill(1);
+            return Some(chunk).filter(|chunk| chunk.iter().product::<usize>() > 2);
+        }
+        let last = self.row_dimensions - 1;
+        let (rows, row_length) = (chunk[last], chunk[last + 1..].iter().product::<usize>());
+        chunk[..last].fill(1);
+        chunk[last] = match self.storage {
+            Storage::Compressed => (CHUNK_VALUES / row_length).clamp(1, rows),
+            // The last chunk takes its whole room, so all are made about equally full.
+            Storage::ChunksOfRows => {
+                rows.div_ceil(rows.div_ceil((CHUNK_BYTES / (row_length * self.stored_as.size())).max(1)))
+            }
+            Storage::Plain | Storage::DeflatedRows => 1,
+        };
+        Some(chunk)
     }
 
     fn add_to(&self, file: &mut FileMut) -> netcdf::Result<()> {
         add_group_of(file, &self.name)?;
         let dimensions: Vec<&str> = self.dimensions.iter().map(String::as_str).collect();
         let mut variable = file.add_variable_with_type(&self.name, &dimensions, &self.stored_as)?;
-        let mut chunk = shape(&variable);
-        if self.compressed && !chunk.is_empty() && !chunk.contains(&0) {
-            chunk[0] = (self.chunk_values / chunk[1..].iter().product::<usize>()).clamp(1, chunk[0]);
+        if let Some(chunk) = self.chunk(&variable) {
             variable.set_chunking(&chunk)?;
-            variable.set_compression(1, true)?;
-        } else if let Some(record) = variable.dimensions().iter().position(netcdf::Dimension::is_unlimited) {
-            // One record a chunk, where the library would cut a record into tiles.
-            if chunk[record + 1..].iter().product::<usize>() > 2 {
-                chunk[..=record].fill(1);
-                variable.set_chunking(&chunk)?;
+            if matches!(self.storage, Storage::Compressed | Storage::DeflatedRows) {
+                variable.set_compression(1, true)?;
             }
         }
         match self.stored_as {
             NcVariableType::Float(FloatType::F64) if self.has_missing => variable.set_fill_value(f64::NAN)?,
             NcVariableType::Float(FloatType::F32) if self.has_missing => variable.set_fill_value(f32::NAN)?,
             NcVariableType::Int(_) if self.has_missing => variable.set_fill_value(MISSING_INTEGER)?,
-            // SAFETY: only a read of values that were never written would be undefined, and a file gets its
-            // name only after its writer has kept the promise.
-            _ if self.written_whole => unsafe { variable.set_nofill()? },
             _ => {}
         }
         for (name, value) in &self.attributes {
@@ -122,7 +160,12 @@ impl Variable {
 }
 
 /// A file that gets its name at `finish`, and is removed if dropped before.
-pub struct NetcdfWriter(Option<(FileMut, PendingFile)>, Vec<DeflatedRows>);
+pub struct NetcdfWriter {
+    /// `None` also between `close_with_room_for` and `reopen`.
+    file: Option<FileMut>,
+    /// `None` for an inert writer.
+    pending: Option<PendingFile>,
+}
 
 impl NetcdfWriter {
     pub fn create(path: &Path, title: &str) -> Result<Self> {
@@ -131,7 +174,7 @@ impl NetcdfWriter {
         hdf5::silence_errors(true);
         let pending = PendingFile::new(path)?;
         let file = netcdf::create(pending.path()).map_err(|cause| pending.failure(cause))?;
-        let mut writer = Self(Some((file, pending)), Vec::new());
+        let mut writer = Self { file: Some(file), pending: Some(pending) };
         let program = concat!("geomass ", env!("CARGO_PKG_VERSION"));
         let now = chrono::Utc::now().format("%Y-%m-%dT%H:%M:%SZ");
         writer.attribute("Conventions", "CF-1.8")?;
@@ -145,7 +188,7 @@ impl NetcdfWriter {
 
     /// A writer that ignores every call, so that all ranks can run the same code.
     pub fn inert() -> Self {
-        Self(None, Vec::new())
+        Self { file: None, pending: None }
     }
 
     /// A global attribute, or a group's.
@@ -165,10 +208,8 @@ impl NetcdfWriter {
 
     /// The dimension `bounds`, of length 2, which the cell edges of every axis share.
     pub fn bounds_dimension(&mut self) -> Result<()> {
-        match &self.0 {
-            Some((file, _)) if file.dimension(BOUNDS_DIMENSION).is_none() => {
-                self.dimension(BOUNDS_DIMENSION, 2)
-            }
+        match &self.file {
+            Some(file) if file.dimension(BOUNDS_DIMENSION).is_none() => self.dimension(BOUNDS_DIMENSION, 2),
             _ => Ok(()),
         }
     }
@@ -256,16 +297,6 @@ impl NetcdfWriter {
         })
     }
 
-    /// Defines a variable of 32-bit floating point, and takes all its rows from [`deflated_rows::deflate_row`].
-    pub fn put_deflated(&mut self, variable: Variable, rows: Vec<Vec<u8>>) -> Result<()> {
-        let name = variable.name.clone();
-        self.define(Variable { chunk_values: 1, ..variable.single().compressed() })?;
-        let shape = self.shape(&name);
-        assert_eq!(shape.first().map_or(0, |&length| length), rows.len(), "the rows of {name}");
-        self.1.push(DeflatedRows { name, shape, rows });
-        Ok(())
-    }
-
     /// Writes consecutive entries of the first dimension.
     pub fn write_rows<T: NcTypeDescriptor>(
         &mut self,
@@ -291,7 +322,7 @@ impl NetcdfWriter {
         values: &[T],
     ) -> Result<()> {
         self.edit(name, |file| find(file, name)?.put_values(values, (start, count)))?;
-        self.0.iter_mut().for_each(|(_, pending)| pending.note_written(size_of_val(values)));
+        self.pending.iter_mut().for_each(|pending| pending.note_written(size_of_val(values)));
         Ok(())
     }
 
@@ -314,22 +345,39 @@ impl NetcdfWriter {
 
     /// The lengths of a defined variable's dimensions; empty for an inert writer.
     pub fn shape(&self, name: &str) -> Vec<usize> {
-        let defined =
-            |(file, _): &(FileMut, _)| shape(&file.variable(name).expect("the variable is defined"));
-        self.0.as_ref().map(defined).unwrap_or_default()
+        let defined = |file: &FileMut| shape(&file.variable(name).expect("the variable is defined"));
+        self.file.as_ref().map(defined).unwrap_or_default()
+    }
+
+    /// Closes the file with room for the rows of defined variables, which others may then write at `temporary_path`.
+    pub fn close_with_room_for(&mut self, variables: &[Reservation]) -> Result<Vec<RowPlaces>> {
+        let shaped = Vec::from_iter(variables.iter().map(|variable| (variable, self.shape(&variable.name))));
+        let (Some(file), Some(pending)) = (self.file.take(), &self.pending) else { return Ok(Vec::new()) };
+        file.close().map_err(|cause| pending.failure(cause))?;
+        reserved_rows::reserve(pending.path(), &shaped).map_err(|cause| pending.failure(cause))
+    }
+
+    /// Where the file lies until it gets its name.
+    pub fn temporary_path(&self) -> Option<&Path> {
+        self.pending.as_ref().map(PendingFile::path)
+    }
+
+    /// Goes on after `close_with_room_for`.
+    pub fn reopen(&mut self) -> Result<()> {
+        let Some(pending) = &self.pending else { return Ok(()) };
+        self.file = Some(netcdf::append(pending.path()).map_err(|cause| pending.failure(cause))?);
+        Ok(())
     }
 
     pub fn finish(self) -> Result<()> {
-        let Some((file, pending)) = self.0 else { return Ok(()) };
-        file.close().map_err(|cause| pending.failure(cause))?;
-        if !self.1.is_empty() {
-            deflated_rows::insert(pending.path(), &self.1).map_err(|cause| pending.failure(cause))?;
-        }
+        let Some(pending) = self.pending else { return Ok(()) };
+        self.file.expect("the file is open").close().map_err(|cause| pending.failure(cause))?;
         pending.commit()
     }
 
     fn edit(&mut self, name: &str, change: impl FnOnce(&mut FileMut) -> netcdf::Result<()>) -> Result<()> {
-        let Some((file, pending)) = &mut self.0 else { return Ok(()) };
+        let Some(pending) = &self.pending else { return Ok(()) };
+        let file = self.file.as_mut().expect("the file is open");
         change(file).map_err(|cause| pending.failure(format_args!("{name}: {cause}")))
     }
 }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use serde::{Deserialize, Serialize};
 
 use super::lock::lock;
-use crate::cluster::{Cluster, Traffic, resources};
+use crate::cluster::{Cluster, Mark, Traffic, resources};
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Usage {
@@ -63,6 +63,7 @@ struct Running {
 
 impl Clock {
     pub fn start(phase: &str, cluster: &Cluster) -> Self {
+        cluster.mark(Mark::Phase(phase));
         let (since, traffic) = (Instant::now(), cluster.traffic());
         Self(Mutex::new(Running { account: Account::default(), phase: phase.into(), since, traffic }))
     }
@@ -74,6 +75,7 @@ impl Clock {
             tracing::info!("phase: {name}");
         }
         running.phase = name.into();
+        cluster.mark(Mark::Phase(name));
     }
 
     pub fn add_time(&self, name: &str, time: Duration) {

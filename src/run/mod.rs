@@ -38,7 +38,7 @@ pub use kind::JobKind;
 pub use log::{Log, Verbosity, print_to_stderr};
 pub use monitor::Monitor;
 pub use plan::{Plan, Share, format_bytes};
-pub use result::{ResultFile, ResultTarget};
+pub use result::{ResultFile, ResultTarget, RowWriter};
 pub use scratch::{ScratchBudget, ScratchFile, ScratchStore};
 pub use state::{Saved, State};
 pub use summary::{Outcome, Status, Summary};

@@ -105,8 +105,7 @@ impl Job for Counting {
     ) -> Result<Outcome> {
         let mut result = target.create("counts")?;
         result.dimension("item", ITEMS)?;
-        result.define(Variable::new("count", &["item"], "1", "count"))?;
-        result.write_split("count", counts)?;
+        result.put_split(Variable::new("count", &["item"], "1", "count"), counts.clone())?;
         result.finish(Outcome::Solved { iterations: step, converged: step == solver.steps })
     }
 }

@@ -54,12 +54,12 @@ impl Job for Separate {
         let input = cells * model.epochs() * (3 * model.factors + 4);
         // The sums, or one number of every draw, are copied on their way to the rank that has the cell.
         let in_transit = 2 * layout.sums.len().max(sampler.settings.stored_draws);
+        // Before that, a rank may have taken over half as many records as it has.
+        let in_transit = in_transit.max(if ranks > 1 { layout.length() / 2 } else { 0 });
         let largest_variable =
             self.0.domain.axes.cells() * model.epochs().max(chains * sampler.settings.stored_draws);
-        let share = |(rank, units): (usize, std::ops::Range<usize>)| {
-            let values = input
-                + units.len() * (layout.length() + in_transit)
-                + if rank == 0 { 2 * largest_variable } else { 0 };
+        let share = |units: std::ops::Range<usize>| {
+            let values = input + units.len() * (layout.length() + in_transit) + 2 * largest_variable / ranks;
             Share { items: units.len(), memory_bytes: 8 * values as u64, spillable_bytes: 0 }
         };
         Plan {
@@ -70,7 +70,7 @@ impl Job for Separate {
                 ("chains", chains),
             ],
             unit: "chains of one cell",
-            shares: partition::even(sampler.units(), ranks).into_iter().enumerate().map(share).collect(),
+            shares: partition::even(sampler.units(), ranks).into_iter().map(share).collect(),
             shared_memory_bytes: 0,
             advice: "lower sampler.stored_draws or crop the grid with input.bounds",
         }

@@ -132,15 +132,22 @@ def effective_draws(session: Session) -> None:
 
 
 def two_ranks(session: Session) -> None:
-    """The whole run of 32 cells and 4 chains on two ranks against one, with the same result."""
-    settings = {"simulate.rows": 4, "simulate.columns": 8, "sampler.iterations": 600 if session.quick else 4000}
-    one, two = (session.run("separate", settings, name=f"ranks{count}", ranks=count, threads=1) for count in [1, 2])
+    """The whole run of 64 cells and 4 chains on two ranks against one, with the same result."""
+    settings = {"simulate.rows": 8, "simulate.columns": 8, "sampler.iterations": 600 if session.quick else 2000}
+    # The two kinds of run take turns, so that a drift in the machine's speed falls on both.
+    rounds = [
+        [session.run("separate", settings, name=f"ranks{count}", ranks=count, threads=1) for count in [1, 2]]
+        for _ in range(1 if session.quick else 4)
+    ]
+    one, two = rounds[-1]
     names = ["posterior/uplift_rate", "groundwater", "groundwater_sigma"]
     session.require(
         "bit for bit the same", all((by_cell(one.output, n) == by_cell(two.output, n)).all() for n in names)
     )
-    session.note("one rank", one.seconds(), "s")
-    session.ratio("two_ranks", "times as fast on two ranks", one.seconds() / two.seconds(), at_least=1.8)
+    seconds = np.array([[run.seconds() for run in runs] for runs in rounds])
+    session.note("one rank, all rounds together", seconds[:, 0].sum(), "s")
+    session.say("each round's ratio: " + ", ".join(f"{alone / shared:.2f}" for alone, shared in seconds))
+    session.ratio("two_ranks", "times as fast on two ranks", seconds[:, 0].sum() / seconds[:, 1].sum(), at_least=1.8)
 
 
 def run_papers_size(session: Session, iterations: int, burn_in: int, more: Settings | None = None) -> None:

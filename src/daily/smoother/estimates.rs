@@ -27,6 +27,14 @@ pub struct Estimates {
 }
 
 impl Estimates {
+    /// The days of this rank's blocks.
+    pub fn own_days(&self) -> Range<usize> {
+        self.blocks
+            .first()
+            .zip(self.blocks.last())
+            .map_or(0..0, |(first, last)| first.days.start..last.days.end)
+    }
+
     /// Collective: gives every rank the estimates of `days`, end to end.
     pub fn gather(&self, estimate: Estimate, days: Range<usize>, cluster: &Cluster) -> Result<Vec<f64>> {
         // Without data the smoother has nothing to add to the filter, and is not run.

@@ -1,7 +1,6 @@
 //! The draws of the error, and the budget.
 
 use super::layout::on_mascons;
-use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::formats::mascon_result::errors::{
     BUDGET_NOTES, BUDGET_VARIABLES, DRAWS, LOW_DEGREE_TERMS, PACKED_DRAWS, Pair, REBOUND_CORRECTION,
@@ -9,12 +8,14 @@ use crate::formats::mascon_result::errors::{
 };
 use crate::formats::netcdf_writer::Variable;
 use crate::mascon::errors::{Budget, Response, Source, StoredSeries};
-use crate::run::ResultFile;
+use crate::run::{ResultFile, RowWriter};
 
 /// The dimensions of a field's two parts, `mascon` and `shore`, must be defined.
 pub struct ErrorWriter<'f, 'a> {
     pub file: &'f mut ResultFile<'a>,
-    pub cluster: &'f Cluster,
+    pub epochs: usize,
+    /// The first of this rank's.
+    pub first_epoch: usize,
     /// The numbers of mascons and of shore cells.
     pub lengths: [usize; 2],
 }
@@ -101,28 +102,32 @@ impl ErrorWriter<'_, '_> {
         meaning: &str,
         series: &[&StoredSeries],
     ) -> Result<()> {
-        let width = self.lengths.iter().sum::<usize>();
-        let mut all_steps = Vec::new();
-        for (term, stored) in series.iter().enumerate() {
-            for (part, ..) in self.parts().filter(|_| term == 0) {
-                let variable =
-                    |units, meaning| variable(names[part], &[dimension, "time"], part, units, meaning);
-                self.file.define(match stored {
-                    StoredSeries::Single(_) => variable("cm", meaning).single(),
-                    StoredSeries::Packed { .. } => {
-                        let comment = format!("times {} gives cm", steps_of(names[part]));
-                        variable("1", meaning).byte().attribute("comment", comment)
+        let Some(first) = series.first() else { return Ok(()) };
+        let (parts, mut all_steps) = (Vec::from_iter(self.parts()), Vec::new());
+        for &(part, ..) in &parts {
+            let variable =
+                |units| variable(names[part], &[dimension, "time"], part, units, meaning).with_rows_of(1);
+            self.file.define_split(match first {
+                StoredSeries::Single(_) => variable("cm").single(),
+                StoredSeries::Packed { .. } => {
+                    let comment = format!("times {} gives cm", steps_of(names[part]));
+                    variable("1").byte().attribute("comment", comment)
+                }
+            })?;
+        }
+        self.file.write_own_rows(|rows| {
+            for (term, stored) in series.iter().enumerate() {
+                let first_row = term * self.epochs + self.first_epoch;
+                match stored {
+                    StoredSeries::Single(values) => write_term(rows, names, &parts, first_row, values),
+                    StoredSeries::Packed { counts, steps } => {
+                        write_term(rows, names, &parts, first_row, counts);
+                        all_steps.push(&steps[..]);
                     }
-                })?;
-            }
-            match stored {
-                StoredSeries::Single(values) => self.term(names, term, width, values)?,
-                StoredSeries::Packed { counts, steps } => {
-                    self.term(names, term, width, counts)?;
-                    all_steps.push(&steps[..]);
                 }
             }
-        }
+            Ok(())
+        })?;
         self.fields(
             names.map(steps_of),
             dimension,
@@ -131,28 +136,20 @@ impl ErrorWriter<'_, '_> {
             &all_steps,
         )
     }
+}
 
-    /// Collective.
-    fn term<T: bytemuck::Pod + netcdf::NcTypeDescriptor>(
-        &mut self,
-        names: Pair,
-        term: usize,
-        width: usize,
-        own: &[T],
-    ) -> Result<()> {
-        let parts: Vec<_> = self.parts().collect();
-        let mut epoch = 0;
-        self.cluster.stream_rows_to_root(own.chunks_exact(width), |field: &[T]| {
-            epoch += 1;
-            parts.iter().try_for_each(|&(part, first, length)| {
-                self.file.write_slab(
-                    names[part],
-                    &[term, epoch - 1, 0],
-                    &[1, 1, length],
-                    &field[first..][..length],
-                )
-            })
-        })
+/// `own` holds whole fields, of which each part goes to a variable of its own.
+fn write_term<T: bytemuck::Pod>(
+    rows: &mut RowWriter,
+    names: Pair,
+    parts: &[(usize, usize, usize)],
+    first_row: usize,
+    own: &[T],
+) {
+    let width = parts.iter().map(|&(.., length)| length).sum();
+    for &(part, first, length) in parts {
+        let values = Vec::from_iter(own.chunks_exact(width).map(|field| &field[first..][..length])).concat();
+        rows.write_as_stored(names[part], first_row, &values);
     }
 }
 

@@ -34,53 +34,48 @@ pub fn write_maps(
     let (shore_cells, compression) =
         (shore.map_or(&[][..], |shore| &shore.cells[..]), problem.description.compression);
     file.global_axes(&grid)?;
-    let (mut mask, mut remap) = (Vec::new(), Remap::default());
-    // Each rank maps and deflates its own epochs. Plain maps are larger than the mascons, so rank 0 makes those.
-    if cluster.is_root() || compression != Compression::None {
-        let map = MaskedMap::new(grid, layout.shape);
-        mask.extend((0..map_cells).map(|cell| i32::from(map.side(cell) == Side::Land)));
-        remap = Remap::new(&map, &sources(layout, shore_cells));
-    }
+    let map = MaskedMap::new(grid, layout.shape, cluster);
+    let remap = Remap::new(&map, &sources(layout, shore_cells), cluster);
+    let mask: Vec<i32> = (0..map_cells).map(|cell| i32::from(map.side(cell) == Side::Land)).collect();
     let meaning = "1 where lwe_thickness holds the land's mass, and 0 where it holds the sea's";
     let variable = Variable::new("land_mask", &["lat", "lon"], "1", meaning);
     file.put(variable.standard_name("land_binary_mask").integer(), &mask)?;
 
     let width = 2 * shore_cells.len();
-    // Hands `take` the maps of some epochs, a batch at a time. `sides` begins with the first of those epochs.
-    let map = |epochs: &[f64], sides: &[f64], take: &mut dyn FnMut(&mut [f32]) -> Result<()>| {
+    // Hands `take` the maps of this rank's epochs, a batch at a time, with the place of the first among those epochs.
+    let make_maps = |own: &Fields, sides: &[f64], take: &mut dyn FnMut(usize, &mut [f32])| {
         let (batch, mut maps) = (Remap::batch(), Vec::new());
-        (0..).step_by(batch).zip(epochs.chunks(batch * cells)).try_for_each(|(first, fields)| {
+        for (first, fields) in (0..).step_by(batch).zip(own.chunks(batch * cells)) {
             maps.resize(fields.len() / cells * map_cells, 0.0);
             let heights = |at: usize| {
                 fields[at * cells..][..cells].iter().chain(&sides[(first + at) * width..][..width]).copied()
             };
             remap.apply(heights, &mut maps);
-            take(&mut maps)
-        })
+            take(first, &mut maps);
+        }
     };
-    let mut write = |name: &str, meaning: &str, own: &Fields, own_sides: &[f64], round: fn(&mut [f32])| {
-        let variable = Variable::new(name, &["time", "lat", "lon"], "cm", meaning).single().written_whole();
+    let first_epoch = problem.result_epochs.shares[cluster.rank()].start;
+    let mut write = |name: &str, meaning: &str, own: &Fields, sides: &[f64], round: fn(&mut [f32])| {
+        let variable = Variable::new(name, &["time", "lat", "lon"], "cm", meaning).single();
         if compression == Compression::None {
-            file.define(variable)?;
-            let sides = if width > 0 { cluster.all_gather(own_sides) } else { Vec::new() };
-            return cluster.stream_to_root(own, cells, |mut next, epochs| {
-                map(epochs, &sides[next * width..], &mut |maps| {
-                    next += maps.len() / map_cells;
-                    file.write_rows(name, next - maps.len() / map_cells, maps)
-                })
+            file.define_split(variable)?;
+            return file.write_own_rows(|rows| {
+                make_maps(own, sides, &mut |first, maps| {
+                    rows.write_as_stored(name, first_epoch + first, maps)
+                });
+                Ok(())
             });
         }
         let mut rows = Vec::new();
-        map(own, own_sides, &mut |maps| {
+        make_maps(own, sides, &mut |_, maps| {
             rows.par_extend(maps.par_chunks_mut(map_cells).map(|map| {
                 if compression == Compression::Rounded {
                     round(map);
                 }
                 deflate_row(map)
             }));
-            Ok(())
-        })?;
-        put_deflated(file, cluster, variable, &rows)
+        });
+        file.put_deflated(variable, rows)
     };
     let sides = shore.map_or_else(Vec::new, |shore| by_side(shore_cells, &estimate.mascons, &shore.land));
     write("lwe_thickness", "liquid water equivalent thickness", &estimate.mascons, &sides, round_heights)?;
@@ -88,21 +83,6 @@ pub fn write_maps(
     sigmas.iter().try_for_each(|(cells, sides)| {
         write("lwe_thickness_sigma", meaning, cells, sides, round_to_bits::<SIGMA_BITS>)
     })
-}
-
-/// Collective: writes a variable of which each rank has deflated its own epochs.
-pub fn put_deflated(
-    file: &mut ResultFile,
-    cluster: &Cluster,
-    variable: Variable,
-    own: &[Vec<u8>],
-) -> Result<()> {
-    let mut rows = Vec::new();
-    cluster.stream_rows_to_root(own.iter().map(Vec::as_slice), |row: &[u8]| {
-        rows.push(row.to_vec());
-        Ok(())
-    })?;
-    file.put_deflated(variable, rows)
 }
 
 /// Keeps the sum of any run of cells, and so its mass. Rounding is made up for only once it has piled up, since cells that

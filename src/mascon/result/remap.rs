@@ -2,9 +2,11 @@
 
 use rayon::prelude::*;
 
-use crate::earth::coastline::{Side, land_fraction};
+use crate::cluster::Cluster;
+use crate::earth::coastline::{Land, Side};
 use crate::earth::grid::{Bounds, Grid};
 use crate::earth::shape::EarthShape;
+use crate::earth::surface::Surface;
 
 /// On an ice sheet, a map cell's weight grows as this power of its land's share. The loss sits at the coast, and
 /// this keeps it out of the fjords, so that a sum within a coastline finds it. Elsewhere the weight is the share.
@@ -32,10 +34,15 @@ pub struct MaskedMap {
 }
 
 impl MaskedMap {
-    pub fn new(grid: Grid, shape: EarthShape) -> Self {
+    /// Collective.
+    pub fn new(grid: Grid, shape: EarthShape, cluster: &Cluster) -> Self {
+        let own_rings = grid.rings[cluster.share(grid.rings.len())].par_iter();
+        let own =
+            own_rings.flat_map_iter(|ring| Land.band(ring.south_deg, ring.north_deg).fractions(ring.cells));
+        let land = cluster.all_gather(&own.collect::<Vec<_>>());
         let first_cells = grid.rings.iter().map(|ring| grid.bounds(ring.first));
         let rows = first_cells.map(|cell| (shape.area_m2(cell), shape.area_m2(cell) / cell.area_m2()));
-        Self { land: land_fraction(&grid), rows: rows.collect(), shape, grid }
+        Self { land, rows: rows.collect(), shape, grid }
     }
 
     /// The side that has the greater part of a cell.
@@ -92,7 +99,6 @@ fn widened(bounds: Bounds, margin_deg: f64) -> Bounds {
 }
 
 /// A sparse matrix from the heights of sources to those of a map, by rows.
-#[derive(Default)]
 pub struct Remap {
     /// Where each map cell's entries start, and then where the last ones end.
     starts: Vec<usize>,
@@ -102,21 +108,21 @@ pub struct Remap {
 }
 
 impl Remap {
-    /// A source that is `None` is left out.
-    pub fn new(map: &MaskedMap, sources: &[Option<Source>]) -> Self {
-        let columns: Vec<Vec<(usize, f64)>> = sources
-            .par_iter()
-            .map(|source| source.map_or_else(Vec::new, |source| map.spread(source)))
-            .collect();
+    /// Collective. A source that is `None` is left out.
+    pub fn new(map: &MaskedMap, sources: &[Option<Source>], cluster: &Cluster) -> Self {
+        let own = cluster.share(sources.len()).into_par_iter().flat_map_iter(|index| {
+            let cells = sources[index].map_or_else(Vec::new, |source| map.spread(source));
+            cells.into_iter().flat_map(move |(cell, weight)| [index as f64, cell as f64, weight])
+        });
+        let all = cluster.all_gather(&own.collect::<Vec<_>>());
+        let (all, _) = all.as_chunks();
         let mut starts = vec![0; map.grid.cell_count() + 1];
-        columns.iter().flatten().for_each(|&(cell, _)| starts[cell + 1] += 1);
+        all.iter().for_each(|&[_, cell, _]| starts[cell as usize + 1] += 1);
         (1..starts.len()).for_each(|cell| starts[cell] += starts[cell - 1]);
-        let (mut next, mut entries) = (starts.clone(), vec![(0, 0.0); starts[starts.len() - 1]]);
-        for (source, column) in columns.iter().enumerate() {
-            for &(cell, weight) in column {
-                entries[next[cell]] = (source, weight);
-                next[cell] += 1;
-            }
+        let (mut next, mut entries) = (starts.clone(), vec![(0, 0.0); all.len()]);
+        for &[source, cell, weight] in all {
+            entries[next[cell as usize]] = (source as usize, weight);
+            next[cell as usize] += 1;
         }
         Self { starts, entries, sources: sources.len() }
     }
@@ -153,8 +159,10 @@ mod tests {
 
     #[test]
     fn mass_is_kept_whole_and_on_its_side_unless_that_is_a_remote_islet() {
-        let (map, mascons) =
-            (MaskedMap::new(Grid::global(0.5), EarthShape::Ellipsoid), Grid::equal_area(1.0));
+        let (map, mascons) = (
+            MaskedMap::new(Grid::global(0.5), EarthShape::Ellipsoid, &Cluster::solo()),
+            Grid::equal_area(1.0),
+        );
         let source = |lat: f64, lon, side| Source {
             bounds: mascons.bounds(mascons.locate(lat, lon)),
             side,
@@ -170,7 +178,7 @@ mod tests {
             (source(55.1, 14.9, Side::Land), 1.0),
             (source(-15.95, -5.7, Side::Land), 0.0),
         ];
-        let remap = Remap::new(&map, &cases.map(|case| Some(case.0)));
+        let remap = Remap::new(&map, &cases.map(|case| Some(case.0)), &Cluster::solo());
         // There are more maps than lanes. Each has one source, whose height is the map's number plus one.
         let (cells, count) = (map.grid.cell_count(), 2 * cases.len());
         let mut maps = vec![f32::NAN; count * cells];

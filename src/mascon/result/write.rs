@@ -6,8 +6,7 @@ use super::epochs::write_epochs;
 use super::errors::ErrorWriter;
 use super::layout::{on_mascons, write_layout};
 use super::learnt::write_learnt;
-use super::maps::{put_deflated, round_to_bits, write_maps};
-use crate::cluster::Cluster;
+use super::maps::{round_to_bits, write_maps};
 use crate::error::Result;
 use crate::formats::deflated_rows::deflate_row;
 use crate::formats::mascon_result::RESIDUAL_FALL;
@@ -56,10 +55,9 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
         let Some(values) = values else { continue };
         let variable = on_mascons(name, &BY_MASCON, "cm", meaning);
         if name == "mascon_lwe_sigma" && is_packed && description.compression == Compression::Rounded {
-            deflate_fields(&mut file, target.cluster, variable, values, round_to_bits::<SIGMA_BITS>)?;
+            deflate_fields(&mut file, variable, values, round_to_bits::<SIGMA_BITS>)?;
         } else {
-            file.define(variable)?;
-            file.write_split(name, values)?;
+            file.put_split(variable, values.to_vec())?;
         }
     }
     if sigmas.is_none() {
@@ -74,10 +72,12 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
         )?;
     }
     write_epochs(&mut file, problem)?;
-    write_beside_the_water(&mut file, target.cluster, estimate, description.compression)?;
+    write_beside_the_water(&mut file, estimate, description.compression)?;
     let lengths =
         [problem.layout.grid.cell_count(), estimate.shore.as_ref().map_or(0, |shore| shore.cells.len())];
-    let mut errors = ErrorWriter { file: &mut file, cluster: target.cluster, lengths };
+    let first_epoch = problem.result_epochs.shares[target.cluster.rank()].start;
+    let mut errors =
+        ErrorWriter { file: &mut file, epochs: problem.result_epochs.spans.len(), first_epoch, lengths };
     errors.draws(&estimate.errors.series)?;
     problem.budget.iter().try_for_each(|budget| errors.budget(budget, &estimate.responses))?;
     write_learnt(&mut file, target.monitor, &estimate.learnt)?;
@@ -92,7 +92,6 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
 /// The land's part of the shore cells, and the earthquakes.
 fn write_beside_the_water(
     file: &mut ResultFile,
-    cluster: &Cluster,
     estimate: &Estimate,
     compression: Compression,
 ) -> Result<()> {
@@ -104,23 +103,20 @@ fn write_beside_the_water(
             &cells,
         )?;
         let meaning = "the part of mascon_lwe that lies on the land";
-        file.define(Variable::new("shore_land_lwe", &["time", "shore"], "cm", meaning))?;
-        file.write_split("shore_land_lwe", land)?;
+        file.put_split(Variable::new("shore_land_lwe", &["time", "shore"], "cm", meaning), land.to_vec())?;
     }
     let Some(earthquakes) = &estimate.earthquakes else { return Ok(()) };
     let meaning = "earthquakes as a thickness of water, which mascon_lwe and lwe_thickness leave out";
     let variable = on_mascons("earthquake_lwe", &BY_MASCON, "cm", meaning).single();
     if compression == Compression::None {
-        file.define(variable)?;
-        return file.write_split("earthquake_lwe", earthquakes);
+        return file.put_split(variable, earthquakes.to_vec());
     }
-    deflate_fields(file, cluster, variable, earthquakes, |_| {})
+    deflate_fields(file, variable, earthquakes, |_| {})
 }
 
 /// Collective: writes `own` in single precision, each epoch rounded and deflated.
 fn deflate_fields(
     file: &mut ResultFile,
-    cluster: &Cluster,
     variable: Variable,
     own: &Fields,
     round: fn(&mut [f32]),
@@ -130,7 +126,7 @@ fn deflate_fields(
         round(&mut values);
         deflate_row(&values)
     };
-    put_deflated(file, cluster, variable, &own.par_chunks(own.width()).map(deflated).collect::<Vec<_>>())
+    file.put_deflated(variable, own.par_chunks(own.width()).map(deflated).collect())
 }
 
 fn write_leakage(file: &mut ResultFile, problem: &Problem, leakage: &[Vec<f64>]) -> Result<()> {

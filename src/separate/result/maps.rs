@@ -1,6 +1,6 @@
 //! Writes values that the ranks hold by cell as maps of the whole grid. Every method is collective.
 
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, partition};
 use crate::error::Result;
 use crate::formats::netcdf_writer::Variable;
 use crate::run::ResultFile;
@@ -21,19 +21,30 @@ pub fn variable(name: &str, dimensions: &[&str], units: &str, long_name: &str) -
 impl MapWriter<'_> {
     /// Writes `length` maps, from as many values of each own cell.
     pub fn stack(&mut self, variable: Variable, length: usize, own: impl Iterator<Item = f64>) -> Result<()> {
-        let domain = &self.problem.domain;
-        let (own, size): (Vec<f64>, _) = (own.collect(), domain.axes.cells());
-        let mut maps = vec![f64::NAN; if self.cluster.is_root() { length * size } else { 0 }];
-        self.cluster.stream_to_root(&own, length, |first, rows| {
-            // A few cells are taken at a time, so that the writes to each map share a cache line.
-            for (rows, cells) in rows.chunks(16 * length).zip(domain.cells[first..].chunks(16)) {
-                for (index, map) in maps.chunks_exact_mut(size).enumerate() {
-                    rows.chunks(length).zip(cells).for_each(|(row, &cell)| map[cell] = row[index]);
-                }
+        let maps = self.own_maps(length, own.collect());
+        self.file.put_split(variable.with_rows_of(2), maps)
+    }
+
+    /// This rank's share of `length` maps.
+    fn own_maps(&self, length: usize, by_cell: Vec<f64>) -> Vec<f64> {
+        let (domain, size) = (&self.problem.domain, self.problem.domain.axes.cells());
+        let shares = partition::even(length, self.cluster.size());
+        let count = shares[self.cluster.rank()].len();
+        let outgoing = shares.into_iter().map(|share| {
+            Vec::from_iter(by_cell.chunks(length).map(|values| &values[share.clone()])).concat()
+        });
+        let outgoing = outgoing.collect();
+        drop(by_cell);
+        let incoming = self.cluster.exchange(outgoing);
+        let rows = Vec::from_iter(incoming.iter().flat_map(|from_rank| from_rank.chunks(count.max(1))));
+        let mut maps = vec![f64::NAN; count * size];
+        // A few cells are taken at a time, so that the writes to each map share a cache line.
+        for (rows, cells) in rows.chunks(16).zip(domain.cells.chunks(16)) {
+            for (index, map) in maps.chunks_exact_mut(size).enumerate() {
+                rows.iter().zip(cells).for_each(|(row, &cell)| map[cell] = row[index]);
             }
-            Ok(())
-        })?;
-        self.file.put(variable, &maps)
+        }
+        maps
     }
 
     pub fn map(
@@ -43,7 +54,11 @@ impl MapWriter<'_> {
         long_name: &str,
         own: impl Iterator<Item = f64>,
     ) -> Result<()> {
-        self.stack(variable(name, &["lat", "lon"], units, long_name), 1, own)
+        let domain = &self.problem.domain;
+        let mut map = vec![f64::NAN; domain.axes.cells()];
+        let values = self.cluster.all_gather(&Vec::from_iter(own));
+        domain.cells.iter().zip(values).for_each(|(&cell, value)| map[cell] = value);
+        self.file.put(variable(name, &["lat", "lon"], units, long_name), &map)
     }
 
     /// `own` runs through the epochs of one cell after another, in mm.

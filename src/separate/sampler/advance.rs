@@ -1,13 +1,12 @@
-//! Takes a rank's chains through their iterations, eight at a time on each thread.
+//! Takes a rank's chains through their iterations, eight at a time on each thread. A rank that is done takes over
+//! chains from slower ones.
 
 use std::ops::Range;
-
-use rayon::prelude::*;
 
 use super::chains::{CYCLE, Sampler};
 use super::shared_errors;
 use super::sweep::{self, Sweeper};
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, Items};
 use crate::linalg::lanes::WIDTH;
 
 impl Sampler {
@@ -23,9 +22,8 @@ impl Sampler {
     /// Collective: takes this rank's `records` through `iterations`. How a run is cut into calls, and its
     /// units into ranks, changes no bit of a record.
     pub fn advance(&self, cluster: &Cluster, records: &mut [f64], iterations: Range<usize>) {
-        let first_unit = cluster.share(self.units()).start;
         let Some(patterns) = &self.error_patterns else {
-            return self.advance_cells(first_unit, records, iterations);
+            return self.advance_cells(cluster, records, iterations);
         };
         let mut start = iterations.start;
         while start < iterations.end {
@@ -33,17 +31,21 @@ impl Sampler {
                 shared_errors::draw(self, patterns, cluster, records, start);
             }
             let end = (start + 1).next_multiple_of(CYCLE).min(iterations.end);
-            self.advance_cells(first_unit, records, start..end);
+            self.advance_cells(cluster, records, start..end);
             start = end;
         }
     }
 
-    fn advance_cells(&self, first_unit: usize, records: &mut [f64], iterations: Range<usize>) {
-        records.par_chunks_mut(WIDTH * self.layout.length()).enumerate().for_each_init(
-            || Sweeper::new(self),
-            |sweeper, (index, records)| {
-                sweeper.advance(first_unit + index * WIDTH, records, iterations.clone())
+    fn advance_cells(&self, cluster: &Cluster, records: &mut [f64], iterations: Range<usize>) {
+        cluster.work_with_takeover(
+            records,
+            Items {
+                first: cluster.share(self.units()).start,
+                length: self.layout.length(),
+                per_piece: WIDTH,
             },
+            || Sweeper::new(self),
+            |sweeper, first_unit, records| sweeper.advance(first_unit, records, iterations.clone()),
         );
     }
 }

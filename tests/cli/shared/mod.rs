@@ -12,6 +12,7 @@ mod promises;
 mod ranks;
 mod slurm;
 mod submit;
+mod traces;
 mod versions;
 
 use crate::support::{Finished, Invocation, Workspace, assert_close, skip};

@@ -1,0 +1,1 @@
+"""Traces a run on more ranks than this machine has cores, and replays it on a simulated cluster."""
