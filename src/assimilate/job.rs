@@ -1,5 +1,7 @@
 //! The `assimilate` command.
 
+use super::calibration::regions;
+use super::calibration::search::Search;
 use super::config::{Config, ObservationKind, SpinUp};
 use super::ensemble::cell::{self, CellSizes};
 use super::ensemble::forecast::{Column, ROWS};
@@ -18,8 +20,9 @@ const BASE_BYTES: usize = 100 << 20;
 
 pub struct Assimilate {
     config: Config,
-    /// Without what a simulation adds to it.
+    /// Without what a calibration or a simulation adds to it.
     problem: Problem,
+    search: Option<Search>,
 }
 
 impl Job for Assimilate {
@@ -34,15 +37,15 @@ impl Job for Assimilate {
 
     fn prepare(config: Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self> {
         config.check()?;
-        let mut problem = input::read_problem(&config, inputs, cluster)?;
+        let (mut problem, search) = input::read_problem(&config, inputs, cluster)?;
         if config.spinup() == SpinUp::Typical {
             problem.forcing.days.sample_years();
         }
-        Ok(Self { config, problem })
+        Ok(Self { config, problem, search })
     }
 
     fn plan(&self, ranks: usize, threads: usize) -> Plan {
-        let Self { config, problem } = self;
+        let Self { config, problem, search } = self;
         let (cells, days) = (problem.domain.len(), problem.run().clone().count());
         let (members, packs) = (config.ensemble.members, config.ensemble.members.div_ceil(WIDTH));
         let epochs = match &problem.storage {
@@ -82,16 +85,20 @@ impl Job for Assimilate {
                 own.len() * for_own_cell + cells * for_every_cell + trajectories + exchanged + written;
             let own_members = members.min(own_packs.end * WIDTH).saturating_sub(own_packs.start * WIDTH);
             let items = if by_members { own_members } else { own.len() };
-            Share { items, memory_bytes: (BASE_BYTES + 8 * numbers) as u64, spillable_bytes: 0 }
+            let bytes = BASE_BYTES + 8 * numbers + search.as_ref().map_or(0, Search::memory_bytes);
+            Share { items, memory_bytes: bytes as u64, spillable_bytes: 0 }
         };
         Plan {
-            sizes: vec![
+            sizes: [
                 ("cells", cells),
                 ("members", members),
                 ("days", days),
                 ("spinup_days", problem.forcing.days.spin_up.clone().count()),
                 ("storage_epochs", epochs),
-            ],
+            ]
+            .into_iter()
+            .chain(search.as_ref().map(|search| ("calibration_runs", search.runs())))
+            .collect(),
             unit: if by_members { "members" } else { "cells" },
             shares: partition::even(cells, ranks)
                 .into_iter()
@@ -105,7 +112,17 @@ impl Job for Assimilate {
     }
 
     fn read(self, cluster: &Cluster, monitor: &Monitor) -> Result<Problem> {
-        let Self { config, mut problem } = self;
+        let Self { config, mut problem, search } = self;
+        if let Some(search) = search {
+            monitor.phase("calibration")?;
+            // A checkpoint resumes only beside its folder, so that is made before the first one.
+            monitor.kept_folder()?;
+            let calibrated = search.run(cluster, monitor)?;
+            let fits =
+                Vec::from_iter(calibrated.gauges.iter().map(|gauge| (gauge.name.clone(), gauge.fit.clone())));
+            regions::apply(&fits, calibrated.shared, &problem.domain, &mut problem.columns)?;
+            problem.calibration = Some(calibrated);
+        }
         if let Some(settings) = &config.simulate {
             monitor.phase("simulate")?;
             simulate::add_truth_and_observations(&mut problem, &config, settings, cluster)?;

@@ -4,6 +4,7 @@
 //! and every sum runs in one order, so results do not depend on ranks or threads.
 
 mod analysis;
+mod calibration;
 mod config;
 mod cycle;
 mod domain;
@@ -11,6 +12,7 @@ mod ensemble;
 mod input;
 mod job;
 mod observations;
+mod parameter_file;
 mod problem;
 pub mod report;
 mod result;

@@ -1,5 +1,6 @@
 //! Everything that a run needs, as values.
 
+use super::calibration::outcome::Calibrated;
 use super::config::{Analysis, Ensemble, Method, ModelErrors, ObservationKind, OutputSettings};
 use super::domain::Domain;
 use super::ensemble::forcing::Forcing;
@@ -21,6 +22,8 @@ pub struct Problem {
     pub storage: Option<Storage>,
     pub withheld: Vec<WithheldSeries>,
     pub scored_period: ScoredPeriod,
+    /// What this run's own calibration has found. The columns hold its parameters.
+    pub calibration: Option<Calibrated>,
     /// Known in a simulation only.
     pub truth: Option<Truth>,
     pub ensemble: Ensemble,

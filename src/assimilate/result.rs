@@ -8,6 +8,7 @@ use super::domain::{Catchment, Domain, Shape};
 use super::ensemble::cell::extra;
 use super::ensemble::schedule;
 use super::observations::skill::{CATCHMENT_MEANS, DOMAIN_MEANS};
+use super::parameter_file;
 use super::problem::Problem;
 use super::skill_result;
 use super::solution::{Innovations, Solution};
@@ -37,6 +38,10 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
         writer.domain_means()?;
         writer.catchments()?;
         writer.lasting_error()?;
+        if let Some(calibrated) = &problem.calibration {
+            parameter_file::write(calibrated, &mut result)?;
+            target.monitor.record("calibration", parameter_file::summary(calibrated));
+        }
         skill_result::write(problem, &solution.scored, &mut result, target.monitor)
     })?;
     result.finish(Outcome::Done)

@@ -4,6 +4,7 @@ use bytemuck::cast_slice;
 use rayon::prelude::*;
 
 use super::analysis::update::Updater;
+use super::calibration::outcome::Calibrated;
 use super::config::{ObservationKind, Split, Step};
 use super::cycle::rows::Rows;
 use super::cycle::state::RunState;
@@ -42,7 +43,8 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
     let mut state =
         RunState { cells: own.clone().into_par_iter().enumerate().map(cell).collect(), skill, rows };
     let done = monitor.resumed().map_or(0, Saved::step);
-    if let Some(saved) = monitor.resumed() {
+    // A checkpoint of step 0 holds the calibration alone.
+    if let Some(saved) = monitor.resumed().filter(|_| done > 0) {
         cluster.agree(state.restore(saved, own, sizes))?;
         for cell in &mut state.cells {
             cell.differences
@@ -61,7 +63,9 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
         let shown = monitor.progress(&format!("{}, months", pass.name().replace('_', " ")), Some(left.len()));
         for (step, segment) in left {
             run_segment(&mut state, &cycle, segment, &problem.forcing, monitor)?;
-            monitor.checkpoint(step + 1, || state.checkpoint_state())?;
+            monitor.checkpoint(step + 1, || {
+                Calibrated::add_to(problem.calibration.as_ref(), state.checkpoint_state())
+            })?;
             shown.advance(1);
         }
         if pass == Pass::OpenLoop {

@@ -44,6 +44,7 @@ fn january(method: Method, observed: f64, cluster: &Cluster) -> Problem {
         soil_moisture: None,
         withheld: Vec::new(),
         scored_period: ScoredPeriod::whole(Span::new(0.0, 31.0)),
+        calibration: None,
         truth: None,
         ensemble: config.ensemble,
         model_errors: config.model_errors(),

@@ -9,6 +9,7 @@ impl Config {
     pub fn check(&self) -> Result<()> {
         self.check_sizes()?;
         self.check_model_errors()?;
+        self.check_calibration()?;
         let Observations { soil_moisture, storage } = &self.observations;
         if self.simulate.is_some() && !(soil_moisture.files.is_empty() && storage.files.is_empty()) {
             return Err(Error::at_key("simulate", "makes its own observations; remove it, or their files"));
@@ -60,6 +61,33 @@ impl Config {
             return Err(Error::at_key("analysis.localisation_km", message));
         }
         Ok(())
+    }
+
+    fn check_calibration(&self) -> Result<()> {
+        let Some(calibration) = &self.calibration else { return Ok(()) };
+        if self.model.calibration.is_some() {
+            let message = "reads the parameters that [calibration] would fit; remove one of the two";
+            return Err(Error::at_key("model.calibration", message));
+        }
+        if self.simulate.is_some() {
+            return Err(Error::at_key(
+                "calibration",
+                "fits observed flow, so it needs real weather; remove [simulate]",
+            ));
+        }
+        for (kind, weight) in ObservationKind::ALL
+            .into_iter()
+            .zip([calibration.soil_moisture_weight, calibration.storage_weight])
+        {
+            if weight > 0.0 && !self.observes(kind) {
+                let name = kind.name();
+                return Err(Error::at_key(
+                    &format!("calibration.{name}_weight"),
+                    format!("needs observations.{name}.files"),
+                ));
+            }
+        }
+        calibration.check()
     }
 
     fn check_sizes(&self) -> Result<()> {

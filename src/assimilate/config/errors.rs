@@ -28,7 +28,7 @@ pub struct ModelErrors {
 
 impl Config {
     pub fn is_calibrated(&self) -> bool {
-        false
+        self.calibration.is_some() || self.model.calibration.is_some()
     }
 
     pub fn spinup(&self) -> SpinUp {

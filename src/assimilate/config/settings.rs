@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::calibration::Calibration;
 use crate::assimilate::w3::{Output, ParameterSet, Store};
 use crate::earth::time::Date;
 use crate::formats::smos::Pass;
@@ -17,6 +18,7 @@ use crate::run::config::Patterns;
 pub struct Config {
     pub forcing: Forcing,
     pub model: Model,
+    pub calibration: Option<Calibration>,
     pub ensemble: Ensemble,
     pub observations: Observations,
     pub analysis: Analysis,
@@ -57,7 +59,7 @@ pub enum Fill {
     Zero,
 }
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Variables {
     pub date: Option<String>,
@@ -83,7 +85,7 @@ pub struct Variables {
 }
 
 /// What is added to the precipitation, where that is rain alone.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Snowfall {
     pub name: Option<String>,
@@ -135,7 +137,7 @@ fn name_or_table<'de, D: serde::Deserializer<'de>, T: Deserialize<'de>>(
     deserializer.deserialize_any(Either(PhantomData))
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Model {
     pub parameters: ParameterSet,
@@ -144,6 +146,8 @@ pub struct Model {
     pub maps: Patterns,
     /// By customary name: one number, two for trees and grass, or twelve for the months.
     pub values: BTreeMap<String, toml::Value>,
+    /// The result of an earlier calibration, or its file of parameters.
+    pub calibration: Option<PathBuf>,
 }
 
 impl Default for Model {
@@ -154,6 +158,7 @@ impl Default for Model {
             spinup: None,
             maps: Patterns::default(),
             values: BTreeMap::new(),
+            calibration: None,
         }
     }
 }
@@ -532,7 +537,11 @@ impl Config {
     }
 
     pub fn outside(&self) -> Outside {
-        self.observations.storage.outside.unwrap_or(Outside::Off)
+        self.observations.storage.outside.unwrap_or(if self.is_calibrated() {
+            Outside::Auto
+        } else {
+            Outside::Off
+        })
     }
 
     pub fn baseline(&self) -> Baseline {

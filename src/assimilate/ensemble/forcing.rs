@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::schedule::{Days, date, years_on};
+use super::schedule::{Days, cut, date, years_on};
 use crate::assimilate::w3::{Day, Sun};
 use crate::cluster::Cluster;
 use crate::error::Result;
@@ -40,6 +40,8 @@ pub struct ForcingDays {
     pub record: Days,
     /// The years from whose ends the members take their states when the record begins; 0 if they just run on.
     pub sampled_years: usize,
+    /// The days that may be fitted, and the first day of the weather for their spin-up.
+    pub calibration: Option<(Days, i64)>,
 }
 
 const MOST_SAMPLED_YEARS: i32 = 10;
@@ -55,7 +57,7 @@ impl ForcingDays {
                 "the spin-up repeats less than a year of forcing, so the stores settle to one season"
             );
         }
-        Self { run, spin_up, record, sampled_years: 0 }
+        Self { run, spin_up, record, sampled_years: 0, calibration: None }
     }
 
     /// Lengthens a spin-up that repeats the record, so that each of its last years can give a settled state.
@@ -78,6 +80,13 @@ impl ForcingDays {
             .rev()
             .find(|&years| years_on(start, years) <= end)
             .unwrap_or(0)
+    }
+
+    /// The days that are read for the run or for the calibration, with any between them.
+    pub fn needed(&self) -> Days {
+        let with =
+            |(period, first): &(Days, i64)| self.record.start.min(*first)..self.record.end.max(period.end);
+        self.calibration.as_ref().map_or(self.record.clone(), with)
     }
 
     /// The days of the record that stand for the first of `days`. Before the record, its whole years repeat.
@@ -124,6 +133,13 @@ impl Forcing {
             day += piece.end - piece.start;
             self.append(&piece, &mut weather)?;
         }
+        Ok(weather)
+    }
+
+    /// The same for any of the needed days, none of which stands in for another.
+    pub fn recorded_weather(&self, days: &Days) -> Result<Vec<Vec<Day>>> {
+        let mut weather = vec![Vec::with_capacity(days.clone().count()); self.places.len()];
+        cut(days, |day| years_on(day, 1)).iter().try_for_each(|year| self.append(year, &mut weather))?;
         Ok(weather)
     }
 

@@ -32,6 +32,8 @@ pub struct Maps {
     climatologies: Vec<Climatology>,
     /// For each cell, the parameters that the global set's rules have yet to give.
     from_climate: Vec<Vec<Parameter>>,
+    /// Those that a map or a value has set.
+    given: Vec<Parameter>,
 }
 
 /// What a name such as `S0FC`, `S0FC_2`, `albedo` or `wind50m_07` sets.
@@ -93,7 +95,8 @@ impl Target {
 }
 
 impl Maps {
-    /// Collective: returns the parameters, and gives `forcing` its climatologies. A site's height gives its usual pressure.
+    /// Collective: returns each cell's parameters and those that the settings have set, and gives `forcing` its
+    /// climatologies. A site's height gives its usual pressure.
     pub fn read(
         model: &Model,
         height_m: Option<f64>,
@@ -101,7 +104,7 @@ impl Maps {
         forcing: &mut Forcing,
         inputs: &mut Inputs,
         cluster: &Cluster,
-    ) -> Result<Vec<Parameters>> {
+    ) -> Result<(Vec<Parameters>, Vec<Parameter>)> {
         let rules = if model.parameters == ParameterSet::Global { &Parameter::FROM_CLIMATE[..] } else { &[] };
         let mut usual = DEFAULT_CLIMATOLOGY;
         if let Some(height) = height_m {
@@ -112,6 +115,7 @@ impl Maps {
             parameters: vec![Parameters::of(model.parameters); domain.len()],
             climatologies: vec![usual; domain.len()],
             from_climate: vec![rules.to_vec(); domain.len()],
+            given: Vec::new(),
         };
         for path in inputs.files("model.maps", &model.maps)? {
             let layers = if is_netcdf(&path) {
@@ -129,13 +133,24 @@ impl Maps {
         if maps.from_climate.iter().any(|open| !open.is_empty()) {
             maps.apply_rules(domain, forcing, cluster)?;
         }
-        Ok(maps.parameters)
+        Ok((maps.parameters, maps.given))
+    }
+
+    /// What a key of `model.values` sets, unless that is a climatology.
+    pub fn parameter_named(name: &str) -> Option<Parameter> {
+        match Target::named(name)?.kind {
+            Kind::Parameter(parameter) => Some(parameter),
+            Kind::Climatology(..) => None,
+        }
     }
 
     fn set(&mut self, cell: usize, target: Target, value: f64) -> Result<(), String> {
         let (slots, [least, most], factor): (&mut [f64], _, _) = match target.kind {
             Kind::Parameter(parameter) => {
                 self.from_climate[cell].retain(|open| *open != parameter);
+                if !self.given.contains(&parameter) {
+                    self.given.push(parameter);
+                }
                 (&mut self.parameters[cell][parameter], parameter.range(), 1.0)
             }
             Kind::Climatology(quantity, factor) => {

@@ -1,7 +1,9 @@
 //! Reads and checks the files that a config names.
 
+mod calibration;
 mod catchments;
 mod forcing;
+mod gauges;
 mod maps;
 mod mascons;
 mod read;

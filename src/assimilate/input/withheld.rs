@@ -43,14 +43,15 @@ pub fn read(
 ) -> Result<Vec<WithheldSeries>> {
     let read = |(index, settings): (usize, &Withheld)| {
         let key = format!("withheld[{index}]");
-        let mut series = read_series(settings, &key, &config.forcing, area_km2, domain, inputs)?;
+        let mut series = read_series(settings, &key, &config.forcing, area_km2, domain, inputs, false)?;
         series.values = within_run(series.values, |value| value.0, run, &inputs.resolve(&settings.file))?;
         Ok(series)
     };
     config.withheld.iter().enumerate().map(read).collect()
 }
 
-/// A whole series in the units of its variable. `key` names the table of `settings`.
+/// A whole series in the units of its variable. `key` names the table of `settings`. Units that do not convert
+/// are refused if `needs_units`, and otherwise draw a warning.
 pub fn read_series(
     settings: &Withheld,
     key: &str,
@@ -58,6 +59,7 @@ pub fn read_series(
     area_km2: Option<f64>,
     domain: &Domain,
     inputs: &mut Inputs,
+    needs_units: bool,
 ) -> Result<WithheldSeries> {
     let path = inputs.file(&format!("{key}.file"), &settings.file)?;
     for (name, value) in
@@ -94,7 +96,7 @@ pub fn read_series(
     let area_km2 = settings.area_km2.or(area_km2).or(catchment.map(|catchment| catchment.area_km2));
     match settings.scale {
         Some(scale) => values.iter_mut().for_each(|(_, value)| *value *= scale),
-        None => convert(&mut values, units, settings, area_km2, key, &path)?,
+        None => convert(&mut values, units, settings, area_km2, key, &path, needs_units)?,
     }
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let name = settings.name.clone().unwrap_or_else(|| match catchment {
@@ -203,6 +205,7 @@ fn convert(
     area_km2: Option<f64>,
     key: &str,
     path: &Path,
+    needs_units: bool,
 ) -> Result<()> {
     let (output, [name, own_units, _]) = (settings.variable, settings.variable.texts());
     let as_volume = || {
@@ -212,7 +215,8 @@ fn convert(
             .inspect(|_| assumed(path, "its flow is in m3/s, since area_km2 is set"))
     };
     let Some(units) = units.or_else(as_volume) else {
-        assumed(path, format!("its values are in the units of {name}, \"{own_units}\" (withheld.scale)"));
+        let table = key.split_once('[').map_or(key, |(table, _)| table);
+        assumed(path, format!("its values are in the units of {name}, \"{own_units}\" ({table}.scale)"));
         return Ok(());
     };
     let cubic_metres_a_second = match canonical(&units).as_str() {
@@ -236,6 +240,12 @@ fn convert(
         _ => height,
     };
     let Some(factor) = factor else {
+        if needs_units {
+            return Err(Error::in_file(
+                path,
+                format!("{} does not convert to {own_units}; set {key}.scale", quoted(&units)),
+            ));
+        }
         let path = path.display();
         tracing::warn!(
             "{path}: \"{units}\" does not convert to the units of {name}, so only its correlations count; see {key}.scale"

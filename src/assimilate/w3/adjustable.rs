@@ -57,7 +57,8 @@ pub static ADJUSTABLE: [Adjustable; 21] = [
     entry("Fgw_conn", GroundwaterLink, BOTH, [1e-4, 1.0], Log),
     entry("Vc", Photosynthesis, BOTH, [0.03, 1.5], Log),
     entry("S_sls", CanopyStorage, BOTH, [0.02, 0.8], Log),
-    entry("ER_frac_ref_1", CanopyEvaporation, TREES, [0.02, 0.5], Logit),
+    // No energy limits interception in W3, so a higher ratio would let a fit evaporate a storm in a day.
+    entry("ER_frac_ref_1", CanopyEvaporation, TREES, [0.02, 0.25], Logit),
     entry("Cfmax_1", MeltFactor, TREES, [0.5, 8.0], Log),
     entry("Cfmax_2", MeltFactor, GRASS, [1.0, 10.0], Log),
     entry("TT", SnowThreshold, BOTH, [-4.0, 4.0], Logit),
@@ -69,7 +70,17 @@ pub static ADJUSTABLE: [Adjustable; 21] = [
 
 impl Adjustable {
     pub fn named(name: &str) -> Option<&'static Self> {
-        ADJUSTABLE.iter().find(|known| known.name.eq_ignore_ascii_case(name))
+        ADJUSTABLE.iter().find(|known| known.is_named(name))
+    }
+
+    pub fn is_named(&self, name: &str) -> bool {
+        self.name.eq_ignore_ascii_case(name)
+    }
+
+    /// What the model allows, but above 0 for a parameter whose logarithm is taken.
+    pub fn widest_bounds(&self) -> [f64; 2] {
+        let [least, most] = self.parameter.range();
+        [if self.transform == Log { least.max(1e-6) } else { least }, most]
     }
 
     /// The mean of trees and grass, if it stands for both.

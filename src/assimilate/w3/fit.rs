@@ -1,7 +1,9 @@
 //! What a calibration knows of a catchment: sets of parameters, and the error that they leave in the flow.
 
+use serde::Serialize;
+
 use super::adjustable::Adjustable;
-use super::parameters::Parameters;
+use super::parameters::{Parameter, Parameters};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fit {
@@ -20,10 +22,19 @@ impl Fit {
         }
         parameters
     }
+
+    pub fn without(&self, left_out: &[Parameter]) -> Self {
+        let kept = || (0..self.adjusted.len()).filter(|&at| !left_out.contains(&self.adjusted[at].parameter));
+        Self {
+            adjusted: kept().map(|at| self.adjusted[at]).collect(),
+            sets: self.sets.iter().map(|set| kept().map(|at| set[at]).collect()).collect(),
+            flow_error: self.flow_error,
+        }
+    }
 }
 
 /// The size of observed less modelled flow, which holds the errors of weather, model and gauge together.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct FlowError {
     /// The standard deviation without flow, in mm/d.
     pub floor: f64,

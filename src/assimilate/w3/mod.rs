@@ -14,7 +14,7 @@ mod step;
 mod tests;
 mod weather;
 
-pub use adjustable::{ADJUSTABLE, Adjustable};
+pub use adjustable::{ADJUSTABLE, Adjustable, Transform};
 pub use constants::{Constants, LEAF_WATER, LaneValue};
 pub use fit::{Fit, FlowError};
 pub use parameters::{Climate, Parameter, ParameterSet, Parameters};

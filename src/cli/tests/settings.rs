@@ -86,6 +86,9 @@ fn every_key_is_in_the_manual_with_its_default() {
     for job in JOBS {
         all.extend(faults(&format!("docs/{}.md", job.name), &(job.keys)(), job.resolve));
     }
+    let assimilate = jobs::named("assimilate").unwrap();
+    let calibration = (assimilate.keys)().into_iter().filter(|key| key.starts_with("calibration."));
+    all.extend(faults("docs/calibration.md", &Vec::from_iter(calibration), assimilate.resolve));
     assert!(all.is_empty(), "{all:#?}");
 }
 

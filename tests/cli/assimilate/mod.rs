@@ -1,6 +1,7 @@
 //! `geomass assimilate`. All weather and observations here are simulated.
 
 mod analysis;
+mod calibration;
 mod catchments;
 mod forcing;
 mod observations;

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ...program import Settings, Summary
 from ...session import CORES, Session
+from .calibration import calibration
 from .many_files import one_file_a_step
 from .numpy_w3 import Model, Weather
 
@@ -101,4 +102,4 @@ def linearity(session: Session) -> None:
     session.ratio("ten_times_the_cells", "time", large.seconds() / small.seconds(), at_least=7, at_most=13)
 
 
-PARTS = [model_step, two_ranks, paper, linearity, one_file_a_step]
+PARTS = [model_step, calibration, two_ranks, paper, linearity, one_file_a_step]

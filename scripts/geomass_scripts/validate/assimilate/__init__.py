@@ -1,9 +1,25 @@
 """Accuracy of `geomass assimilate`."""
 
+from .calibration import camels, climates, known_parameters
 from .experiments import experiments, footprints, like_grace, ranks, snowy
 from .files import grids, smos
 from .linear import kalman
 from .real import catchment, muttama
 from .reference import model
 
-PARTS = [model, kalman, experiments, snowy, footprints, like_grace, ranks, muttama, catchment, grids, smos]
+PARTS = [
+    model,
+    kalman,
+    experiments,
+    snowy,
+    footprints,
+    like_grace,
+    ranks,
+    camels,
+    climates,
+    known_parameters,
+    muttama,
+    catchment,
+    grids,
+    smos,
+]

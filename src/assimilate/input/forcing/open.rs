@@ -59,10 +59,12 @@ pub fn open(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<(
     let outlines = Outlines::read(settings, inputs)?;
     let (domain, stored) = find_cells(&fields, facts, settings, outlines.as_ref(), &run)?;
     settle_accumulations(&mut fields, &stored, settings.variables.accumulation)?;
-    let days = ForcingDays::new(run, spinup_years, first_of_all);
+    let mut days = ForcingDays::new(run, spinup_years, first_of_all);
+    days.calibration = calibration_days(config, &days.run, &(first_of_all.min(days.run.start)..held.end))?;
     let stored = stored[cluster.share(domain.len())].to_vec();
-    let files = WeatherFiles::survey(fields, stored, settings, &domain, &days.record, cluster)?;
-    if config.model.parameters == ParameterSet::V05 && config.model.maps.is_empty() {
+    let files = WeatherFiles::survey(fields, stored, settings, &domain, &days.needed(), cluster)?;
+    if config.model.parameters == ParameterSet::V05 && config.model.maps.is_empty() && !config.is_calibrated()
+    {
         files.warn_of_snow(cluster);
     }
     Ok((Forcing::new(days, &domain.places, files, cluster), domain, facts))
@@ -199,6 +201,25 @@ fn chosen_days(settings: &config::Forcing, held: &Days) -> Result<Days> {
         return Err(Error::at_key("forcing.files", format!("{asked} is past the limit of 1,000 years")));
     }
     Ok(run)
+}
+
+/// The days that may be fitted, and the first day of their spin-up that is `held`. Unless the settings
+/// have dates, they are those of the run.
+fn calibration_days(config: &Config, run: &Days, held: &Days) -> Result<Option<(Days, i64)>> {
+    let Some(settings) = &config.calibration else { return Ok(None) };
+    let [start, end] = [settings.start, settings.end].map(|date| date.map(|date| date.days() as i64));
+    let start = start.unwrap_or(if end.is_some_and(|end| end <= run.start) { held.start } else { run.start });
+    let end = end.unwrap_or(if start >= run.end { held.end } else { run.end });
+    let (period, given) = (start.max(held.start)..end.min(held.end), schedule::span(held));
+    if period.is_empty() {
+        let key = if start >= held.end { "calibration.start" } else { "calibration.end" };
+        return Err(Error::at_key(key, format!("leaves the calibration no day of the forcing, {given}")));
+    }
+    if period != (start..end) {
+        tracing::warn!("the forcing is of {given}, so the calibration has only {}", schedule::span(&period));
+    }
+    let first = years_on(period.start, -(config.model.spinup_years as i32)).max(held.start);
+    Ok(Some((period, first)))
 }
 
 /// The domain, and its cells on the files' grid.
