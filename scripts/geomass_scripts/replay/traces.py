@@ -46,6 +46,8 @@ def trace_and_replay(arguments: Sequence[object], ranks: int, work: Path) -> Rep
         # Open MPI then starts hundreds of ranks without trying every kind of network on each.
         "OMPI_MCA_pml": "ob1",
         "OMPI_MCA_btl": "self,vader",
+        "OMPI_MCA_coll": "self,basic,tuned,libnbc",
+        "OMPI_MCA_osc": "sm",
     }
     preload = ["env", f"LD_PRELOAD={_sleep_when_idle(work)}"] if ranks > 1 else []
     program.execute([*preload, program.binary(), *arguments, "--threads", 1], ranks, environment)
