@@ -18,6 +18,7 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, Par};
 
 use self::orbit::Day;
+pub use self::orbit::Orbit;
 use super::normals::{Degrees, Normals};
 use crate::earth::time::Span;
 use crate::linalg::dense::{add_scaled, dot};
@@ -28,6 +29,7 @@ use crate::linalg::random::{self, Stream};
 const ARC_PARAMETERS: usize = 3;
 
 pub struct OrbitSimulator {
+    orbit: Orbit,
     degrees: Degrees,
     /// The weighted design matrix of the revolution whose node is at longitude 0. Each sample is a column.
     design: Mat<f64>,
@@ -41,8 +43,12 @@ pub struct OrbitSimulator {
 
 impl OrbitSimulator {
     pub fn new(degrees: Degrees) -> Self {
+        Self::on(Orbit::STEADY, degrees)
+    }
+
+    pub fn on(orbit: Orbit, degrees: Degrees) -> Self {
         let samples = orbit::samples_per_revolution(degrees.max);
-        let design = orbit::design_of_revolution(degrees, 0.0, samples);
+        let design = orbit::design_of_revolution(orbit, degrees, 0.0, samples);
         let revolution = (degrees.min..=degrees.max)
             .map(|degree| {
                 let rows = degrees.range_of(degree);
@@ -58,7 +64,7 @@ impl OrbitSimulator {
         });
         let mut arc_coupling = Mat::zeros(degrees.count(), ARC_PARAMETERS);
         matmul(&mut arc_coupling, Accum::Replace, &design, &arc_shapes, 1.0, Par::Seq);
-        Self { degrees, design, revolution, arc_shapes, arc_coupling }
+        Self { orbit, degrees, design, revolution, arc_shapes, arc_coupling }
     }
 
     /// The normals of `span` about a zero a-priori field, as observed with `truth` and noise.
@@ -74,7 +80,7 @@ impl OrbitSimulator {
     pub fn fill_matrix(&self, span: Span, packed: &mut [f64]) {
         let count = self.degrees.count();
         assert_eq!(packed.len(), triangle(count));
-        let days = orbit::days(span);
+        let days = orbit::days(self.orbit, span);
         let sums = TrackSums::new(&days, self.degrees.max);
         let arcs = self.arc_columns(&days);
         let mut scratch = vec![0.0; count * (2 * self.degrees.max + 1)];
@@ -98,7 +104,7 @@ impl OrbitSimulator {
         let count = self.degrees.count();
         assert_eq!(truth.len(), count);
         let mut right_side = vec![0.0; count];
-        for day in orbit::days(span) {
+        for day in orbit::days(self.orbit, span) {
             let revolutions = day.nodes.len();
             let mut fields = Mat::zeros(count, revolutions);
             for (column, &node) in day.nodes.iter().enumerate() {

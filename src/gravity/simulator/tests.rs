@@ -12,10 +12,10 @@ fn summed_directly(degrees: Degrees, span: Span, samples: usize) -> Mat<f64> {
         [3.0, angle.cos() + 1.0, angle.sin() - angle.cos()][shape]
     });
     let mut total = Mat::<f64>::zeros(count, count);
-    for day in orbit::days(span) {
+    for day in orbit::days(Orbit::STEADY, span) {
         let (mut coupling, mut arcs) = (Mat::<f64>::zeros(count, 3), Mat::<f64>::zeros(3, 3));
         for &node in &day.nodes {
-            let design = orbit::design_of_revolution(degrees, node, samples);
+            let design = orbit::design_of_revolution(Orbit::STEADY, degrees, node, samples);
             total += &design * design.transpose();
             coupling += &design * &shapes;
             arcs += shapes.transpose() * &shapes;
@@ -65,7 +65,8 @@ fn coarse_samples_stand_for_one_every_five_seconds() {
 
 #[test]
 fn adjacent_spans_share_out_the_revolutions() {
-    let nodes = |start, end| orbit::days(Span::new(start, end)).into_iter().flat_map(|day| day.nodes);
+    let nodes =
+        |start, end| orbit::days(Orbit::STEADY, Span::new(start, end)).into_iter().flat_map(|day| day.nodes);
     let whole: Vec<f64> = nodes(100.0, 110.0).collect();
     assert!((153..=154).contains(&whole.len()));
     assert_eq!(whole, nodes(100.0, 103.4).chain(nodes(103.4, 110.0)).collect::<Vec<_>>());
@@ -128,4 +129,36 @@ fn moving_the_apriori_field_keeps_the_solution() {
     for (after, before) in normals.solve().unwrap().iter().zip(before) {
         assert!((after - before).abs() < 1e-18);
     }
+}
+
+#[test]
+fn the_decaying_orbit_is_continuous_and_repeats_after_61_revolutions_in_september_2004() {
+    let nodes = |time: f64, span: Span| -> Vec<f64> {
+        orbit::days(Orbit::decaying(time), span).into_iter().flat_map(|day| day.nodes).collect()
+    };
+    let apart = |a: f64, b: f64| (0.5 * (a - b)).sin().abs() * 2.0;
+    for time in [-50.0, 500.0, 3000.0, 9000.0] {
+        let span = Span::new(time, time + 10.0);
+        let (early, late) = (nodes(time - 20.0, span), nodes(time + 20.0, span));
+        assert!(early.len() == late.len() && early.iter().zip(late).all(|(&a, b)| apart(a, b) < 1e-8));
+    }
+    let missed = |time: f64| {
+        let nodes = nodes(time, Span::new(time - 5.0, time + 5.0));
+        apart(nodes[40], nodes[101]) / (TAU / 61.0)
+    };
+    assert!(missed(990.0) < 0.01 && missed(500.0) > 0.4, "{} and {}", missed(990.0), missed(500.0));
+}
+
+/// From 2003 to 2015 the revolutions per turn rise from 15.207 to 15.5, so by Kepler's law the radius shrinks by 1.26 %.
+#[test]
+fn a_lower_orbit_sees_high_degrees_better() {
+    let degrees = Degrees { min: 2, max: 20 };
+    let weight = |time: f64| {
+        let simulator = OrbitSimulator::on(Orbit::decaying(time), degrees);
+        let matrix = matrix(&simulator, Span::new(time - 15.0, time + 15.0));
+        degrees.range_of(20).map(|index| matrix.get(index, index)).sum::<f64>()
+    };
+    // The potential goes as r⁻²¹, the angle between the satellites as 1/r, and their speed as 1/√r.
+    let expected = (15.5_f64 / 15.207).powf(2.0 / 3.0 * 43.0);
+    assert!((weight(4790.0) / weight(365.0) / expected - 1.0).abs() < 0.03);
 }
