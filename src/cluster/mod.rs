@@ -7,6 +7,7 @@ mod launch;
 #[cfg(test)]
 mod mpi_tests;
 mod mpi_transport;
+mod pairwise;
 pub mod partition;
 pub mod resources;
 mod shared;

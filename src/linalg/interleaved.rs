@@ -80,16 +80,27 @@ impl InterleavedVectors {
     }
 
     /// The same for a block of a symmetric matrix and, unless it lies on the diagonal, for its mirror image.
+    /// Meanwhile `ahead` is brought into the cache, which spares few vectors most of their wait for the next block.
     pub fn add_mirrored_product(
         &mut self,
         rows: Range<usize>,
         block: StridedMatrix<f64>,
         columns: Range<usize>,
         source: &Self,
+        ahead: &[f64],
     ) {
-        self.add_product(rows.clone(), block, columns.clone(), source);
+        let mut ahead = ahead.chunks(ahead.len().div_ceil(2 * self.lines.len() / self.length).max(1));
+        let mut add = |rows: &Range<usize>, block: StridedMatrix<f64>, columns: &Range<usize>| {
+            for (target, source) in
+                self.lines.chunks_exact_mut(self.length).zip(source.lines.chunks_exact(source.length))
+            {
+                let (target, source) = (&mut target[rows.clone()], &source[columns.clone()]);
+                kernel::add_product_fetching(target, block, source, ahead.next().unwrap_or_default());
+            }
+        };
+        add(&rows, block, &columns);
         if rows != columns {
-            self.add_product(columns, block.transpose(), rows, source);
+            add(&columns, block.transpose(), &rows);
         }
     }
 }

@@ -2,6 +2,9 @@
 //!
 //! A vector is a run of blocks, and each block holds one piece of every system in turn, so that an
 //! operator finds all the pieces that meet one of its matrices side by side.
+//!
+//! An operator may offer faster products in single precision. They serve until the steps near the tolerance. What
+//! they left out is then taken from the residual, and the iteration ends in double precision.
 
 use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
@@ -10,7 +13,13 @@ use serde::{Deserialize, Serialize};
 use super::dense::{add_scaled, dot};
 use super::lanczos::{self, Step};
 use super::memory;
+use super::split::Digits;
 use crate::error::Result;
+
+/// Rounded products end once the step is within this factor of the tolerance, which leaves one or two iterations.
+const LAST_ROUNDED_STEP: f64 = 2.5;
+/// Or sooner, so that the correction is this many times smaller than the step and leaves the directions conjugate.
+const CORRECTION_MARGIN: f64 = 100.0;
 
 /// A symmetric positive definite matrix.
 pub trait Operator {
@@ -18,6 +27,16 @@ pub trait Operator {
     fn apply(&self, systems: usize, source: &[f64], target: &mut [f64]) -> Result<()>;
     /// Adds partial inner products over all the processes that hold a part of the vectors.
     fn sum_over_parts(&self, partial: &mut [f64]);
+
+    /// The share of the solution by which rounded products may change it, if the operator has such products.
+    fn rounding_error(&self) -> Option<f64> {
+        None
+    }
+
+    /// As `apply`. An operator without a `rounding_error` is asked for all its digits alone.
+    fn apply_digits(&self, _: Digits, systems: usize, source: &[f64], target: &mut [f64]) -> Result<()> {
+        self.apply(systems, source, target)
+    }
 }
 
 /// A symmetric positive definite approximation of an operator's inverse.
@@ -145,7 +164,14 @@ impl Pcg {
             },
         );
 
-        operator.apply(systems, &self.direction, &mut self.work)?;
+        // The history tells whether the correction has been made, so a checkpoint need not.
+        let last_rounded = operator
+            .rounding_error()
+            .map_or(1.0, |error| (CORRECTION_MARGIN * error).max(LAST_ROUNDED_STEP * limits.tolerance));
+        let is_early = |records: &Vec<Record>| records.iter().any(|record| record.step_norm > last_rounded);
+        let is_rounded = last_rounded < 0.1 && self.history.iter().all(is_early);
+        let digits = if is_rounded { Digits::Rounded } else { Digits::All };
+        operator.apply_digits(digits, systems, &self.direction, &mut self.work)?;
         let curvature = self.layout.inner_products(operator, &[(&self.direction, &self.work)]);
         if let Some(stop) = breakdown(&curvature, &moving, Stop::IndefiniteOperator) {
             return Ok(Some(stop));
@@ -172,7 +198,11 @@ impl Pcg {
                 }
             })
             .collect();
-        let met = records.iter().all(|record| record.step_norm <= limits.tolerance);
+        if is_rounded && !is_early(&records) {
+            operator.apply_digits(Digits::Remainder, systems, &self.solution, &mut self.work)?;
+            self.layout.add_scaled(&mut self.residual, |_| -1.0, &self.work);
+        }
+        let met = !is_rounded && records.iter().all(|record| record.step_norm <= limits.tolerance);
         self.history.push(records);
         Ok(if met {
             Some(Stop::Tolerance)
@@ -290,6 +320,49 @@ mod tests {
         let (pcg, stop) = run(&operator, 1.0, &[1.0, 2.0, 5.0, 10.0, 0.0, 0.0, 0.0, 0.0], TIGHT);
         assert_eq!((stop, pcg.history.len()), (Stop::Tolerance, 4));
         assert!(relative_error(&pcg.solution, &[1.0, 1.0, 1.0, 2.0, 0.0, 0.0, 0.0, 0.0]) < 1e-14);
+    }
+
+    /// A diagonal matrix whose rounded entries are off by a millionth.
+    struct Rounding(Diagonal, std::cell::RefCell<Vec<Digits>>);
+
+    impl Operator for Rounding {
+        fn apply(&self, systems: usize, source: &[f64], target: &mut [f64]) -> Result<()> {
+            self.0.apply(systems, source, target)
+        }
+
+        fn sum_over_parts(&self, _: &mut [f64]) {}
+
+        fn rounding_error(&self) -> Option<f64> {
+            Some(1e-6)
+        }
+
+        fn apply_digits(
+            &self,
+            digits: Digits,
+            systems: usize,
+            source: &[f64],
+            target: &mut [f64],
+        ) -> Result<()> {
+            self.1.borrow_mut().push(digits);
+            self.apply(systems, source, target)?;
+            for (index, value) in target.iter_mut().enumerate() {
+                let lost = 1e-6 * (index as f64).sin();
+                *value *= [1.0, 1.0 - lost, lost][digits as usize];
+            }
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn rounded_products_are_corrected_once_and_leave_no_error() {
+        let operator =
+            Rounding(Diagonal((0..500).map(|i| 1.0 + f64::from(i) / 50.0).collect()), [].to_vec().into());
+        let mut pcg = Pcg::start(Layout { systems: 1, piece: 500 }, operator.0.0.clone());
+        assert_eq!(pcg.iterate(&operator, &Diagonal(vec![1.0]), TIGHT, |_| Ok(())).unwrap(), Stop::Tolerance);
+        assert!(relative_error(&pcg.solution, &[1.0; 500]) < 1e-12);
+        let asked = operator.1.take();
+        let runs: Vec<_> = asked.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() > 1)).collect();
+        assert_eq!(runs, [(Digits::Rounded, true), (Digits::Remainder, false), (Digits::All, true)]);
     }
 
     #[test]

@@ -203,7 +203,7 @@ impl Mascon {
             coefficients: self.series.degrees.count(),
             threads,
             full_matrices: self.series.full_matrices(&own),
-            unlike_epochs: self.series.unlike_epochs(&own),
+            most_factors: self.series.most_factors(&own),
             samples: self.config.samples(),
             precision: self.precision(),
             perturbations: self.alternatives.as_ref().map_or(0, Alternatives::count),

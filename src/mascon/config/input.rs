@@ -44,12 +44,33 @@ pub struct Simulate {
     pub seed: u64,
     /// The error of a simulated forward model, as a share of the hydrology.
     pub model_error: Option<f64>,
+    pub mission: Mission,
+    /// A folder that gets each epoch's equations as a packed file.
+    pub save_normals: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Mission {
+    /// One height, an even ground track, and whole epochs.
+    Ideal,
+    /// An orbit that decays through repeat cycles, and some short epochs.
+    Realistic,
 }
 
 impl Default for Simulate {
     fn default() -> Self {
         let start = Date::new(2003, 4, 1).expect("a valid date");
-        Self { start, epochs: 36, epoch_days: 10, gaps: 0, seed: 1, model_error: None }
+        Self {
+            start,
+            epochs: 36,
+            epoch_days: 10,
+            gaps: 0,
+            seed: 1,
+            model_error: None,
+            mission: Mission::Ideal,
+            save_normals: None,
+        }
     }
 }
 

@@ -12,7 +12,7 @@ use crate::earth::grid::RESOLUTIONS_DEG;
 use crate::earth::shape::EarthShape;
 use crate::error::{Error, Result};
 use crate::run::config::{Common, Patterns, keys, positive, within};
-pub use input::{Input, Simulate};
+pub use input::{Input, Mission, Simulate};
 use uncertainty::{DEFAULT_SAMPLES, Uncertainty};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -173,11 +173,13 @@ pub struct SolverSettings {
     pub tolerance: f64,
     pub max_iterations: usize,
     pub coarse_correction: bool,
+    /// Whether like epochs of normal equations share a factor, and their matrices are rounded in early iterations.
+    pub shared_factors: bool,
 }
 
 impl Default for SolverSettings {
     fn default() -> Self {
-        Self { tolerance: 1e-3, max_iterations: 1000, coarse_correction: true }
+        Self { tolerance: 1e-3, max_iterations: 1000, coarse_correction: true, shared_factors: true }
     }
 }
 
@@ -312,7 +314,8 @@ impl Config {
 
     /// The first key on which the mascons depend, if the two configs differ in one. Paths do not count.
     pub fn first_difference_of_solution(&self, other: &Self) -> Option<String> {
-        const FREE: [&str; 6] = [
+        const FREE: [&str; 7] = [
+            "simulate.save_normals",
             "uncertainty",
             "leakage",
             "solver.max_iterations",

@@ -25,7 +25,7 @@ pub struct Banded {
     /// ρ of each coefficient with the one that `left` names.
     correlations: Vec<f64>,
     /// For every epoch of the run, the one whose factor it uses.
-    factor_epochs: Vec<usize>,
+    pub factor_epochs: Vec<usize>,
 }
 
 impl Banded {
@@ -100,16 +100,6 @@ impl Banded {
         if let Some((previous, value)) = self.left[row] {
             values[previous] = value * weights[row] * weights[previous];
         }
-    }
-
-    pub fn factor_epoch(&self, epoch: usize) -> usize {
-        self.factor_epochs[self.own.start + epoch]
-    }
-
-    pub fn factor_of_epochs(&self) -> Vec<usize> {
-        let own = &self.factor_epochs[self.own.clone()];
-        let distinct = distinct(own);
-        own.iter().map(|epoch| distinct.partition_point(|other| other < epoch)).collect()
     }
 
     /// Wᵀ times white noise.

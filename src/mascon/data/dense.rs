@@ -1,4 +1,4 @@
-//! Full normal matrices, each a packed triangle.
+//! Full normal matrices, each a packed triangle in two halves of single precision.
 
 use faer::Par;
 use rayon::prelude::*;
@@ -6,8 +6,9 @@ use rayon::prelude::*;
 use crate::error::{Error, Result};
 use crate::linalg::dense::{cholesky, columns, columns_mut, lower_product};
 use crate::linalg::memory;
-use crate::linalg::packed::{add_packed_product, triangle};
+use crate::linalg::packed::{PackedSymmetric, triangle};
 use crate::linalg::random::{self, Stream};
+use crate::linalg::split::SplitMatrix;
 use crate::mascon::cells::Stokes;
 use crate::run::{ScratchBudget, ScratchStore};
 
@@ -16,7 +17,8 @@ const RIDGES: [f64; 3] = [1e-12, 1e-9, 1e-7];
 
 pub struct Dense {
     pub size: usize,
-    pub matrices: ScratchStore<f64>,
+    /// The words of each epoch's [`SplitMatrix`].
+    pub matrices: ScratchStore<f32>,
     pub diagonals: Vec<Vec<f64>>,
     /// The file and span of each epoch.
     pub names: Vec<String>,
@@ -30,29 +32,41 @@ impl Dense {
         budget: &ScratchBudget,
         fill: impl Fn(usize, &mut [f64]) -> Result<Vec<f64>> + Sync,
     ) -> Result<(Self, Stokes)> {
-        let matrices = ScratchStore::new(triangle(size), budget.clone());
-        let one = |epoch: usize| {
-            matrices.write(epoch, |matrix| {
-                let right_side = fill(epoch, matrix)?;
-                Ok(((0..size).map(|row| matrix[triangle(row + 1) - 1]).collect(), right_side))
-            })
+        let matrices = ScratchStore::new(SplitMatrix::length(size), budget.clone());
+        let in_turn = |run: std::ops::Range<usize>| {
+            let mut matrix = memory::zeros(triangle(size));
+            let one = |epoch: usize| {
+                let right_side = fill(epoch, &mut matrix)?;
+                matrices.write(epoch, |words| {
+                    SplitMatrix::store(&matrix, size, words);
+                    Ok((SplitMatrix::new(words, size).diagonal(), right_side))
+                })
+            };
+            run.map(one).collect()
         };
         // Each thread takes one run of epochs. Finer jobs could nest, and each would hold a whole file.
         let runs = crate::cluster::partition::even(names.len(), rayon::current_num_threads());
-        let parts: Vec<Result<Vec<_>>> = runs.into_par_iter().map(|run| run.map(one).collect()).collect();
+        let parts: Vec<Result<Vec<_>>> = runs.into_par_iter().map(in_turn).collect();
         let (diagonals, right_sides): (Vec<Vec<f64>>, Vec<Vec<f64>>) =
             parts.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().unzip();
         Ok((Self { size, matrices, diagonals, names }, Stokes::new(right_sides.concat(), 1, size)))
     }
 
-    pub fn add_product(&self, epoch: usize, source: &[f64], target: &mut [f64]) -> Result<()> {
-        self.matrices.read(epoch, |matrix| add_packed_product(matrix, self.size, source, target))
+    pub fn read<R>(&self, epoch: usize, visit: impl FnOnce(SplitMatrix) -> R) -> Result<R> {
+        self.matrices.read(epoch, |words| visit(SplitMatrix::new(words, self.size)))
+    }
+
+    /// A copy in double precision.
+    pub fn matrix(&self, epoch: usize) -> Result<PackedSymmetric> {
+        let mut copy = PackedSymmetric::zeros(self.size);
+        self.read(epoch, |matrix| matrix.add_to(1.0, 0, copy.values_mut()))?;
+        Ok(copy)
     }
 
     pub fn draw_noise(&self, epoch: usize, streams: impl Iterator<Item = Stream>) -> Result<Vec<f64>> {
         let size = self.size;
         let roots: Vec<f64> = self.diagonals[epoch].iter().map(|value| value.max(0.0).sqrt()).collect();
-        let factor = self.matrices.read(epoch, |matrix| reversed_root(matrix, &roots))?.ok_or_else(|| {
+        let factor = reversed_root(self.matrix(epoch)?.values(), &roots).ok_or_else(|| {
             Error::input(format!("{}: the normal matrix is not positive semi-definite", self.names[epoch]))
         })?;
         let white: Vec<f64> = streams.flat_map(|mut stream| random::normals(&mut stream, size)).collect();

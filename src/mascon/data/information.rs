@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::linalg::dense::add_scaled;
 use crate::linalg::packed::triangle;
 use crate::linalg::random::Stream;
+use crate::linalg::split::{Digits, SplitMatrix};
 use crate::mascon::cells::Stokes;
 
 pub struct Data {
@@ -32,46 +33,29 @@ impl Information {
 
     /// `target += N · source`, for vectors laid end to end.
     pub fn add_product(&self, epoch: usize, source: &[f64], target: &mut [f64]) -> Result<()> {
+        self.add_product_of(Digits::All, epoch, source, target)
+    }
+
+    /// The same with some digits of each entry. A banded matrix is never rounded.
+    pub fn add_product_of(
+        &self,
+        digits: Digits,
+        epoch: usize,
+        source: &[f64],
+        target: &mut [f64],
+    ) -> Result<()> {
         match self {
-            Self::Dense(dense) => dense.add_product(epoch, source, target),
-            Self::Banded(banded) => {
-                banded.add_product(epoch, source, target);
-                Ok(())
-            }
+            Self::Dense(dense) => dense.read(epoch, |matrix| matrix.add_product(digits, source, target))?,
+            Self::Banded(_) if digits == Digits::Remainder => {}
+            Self::Banded(banded) => banded.add_product(epoch, source, target),
         }
+        Ok(())
     }
 
     pub fn diagonal(&self, epoch: usize) -> Vec<f64> {
         match self {
             Self::Dense(dense) => dense.diagonals[epoch].clone(),
             Self::Banded(banded) => banded.diagonal(banded.own.start + epoch),
-        }
-    }
-
-    /// Each coefficient's largest diagonal entry over our epochs.
-    pub fn largest_diagonal(&self, size: usize) -> Vec<f64> {
-        let mut largest = vec![0.0; size];
-        for epoch in 0..self.factor_of_epochs().len() {
-            largest.iter_mut().zip(self.diagonal(epoch)).for_each(|(most, value)| *most = value.max(*most));
-        }
-        largest
-    }
-
-    /// Which of this rank's factors serves each epoch.
-    pub fn factor_of_epochs(&self) -> Vec<usize> {
-        match self {
-            Self::Dense(dense) => (0..dense.diagonals.len()).collect(),
-            Self::Banded(banded) => banded.factor_of_epochs(),
-        }
-    }
-
-    /// Shows `visit` the matrix from which the epoch's factor is made: its own, or that of a like epoch.
-    pub fn with_factor_rows<R>(&self, epoch: usize, visit: impl FnOnce(Rows) -> R) -> Result<R> {
-        match self {
-            Self::Dense(dense) => {
-                dense.matrices.read(epoch, |values| visit(Rows::Packed(values, &dense.diagonals[epoch])))
-            }
-            Self::Banded(banded) => Ok(visit(Rows::Banded(banded, banded.factor_epoch(epoch)))),
         }
     }
 
@@ -106,30 +90,28 @@ impl Information {
 /// One normal matrix, read a row of its lower triangle at a time.
 #[derive(Clone, Copy)]
 pub enum Rows<'a> {
-    /// The packed triangle and its diagonal.
-    Packed(&'a [f64], &'a [f64]),
+    Split(SplitMatrix<'a>),
     /// An epoch counted from the first of all.
     Banded(&'a Banded, usize),
 }
 
-impl<'a> Rows<'a> {
+impl Rows<'_> {
     pub fn diagonal(self) -> Vec<f64> {
         match self {
-            Self::Packed(_, diagonal) => diagonal.to_vec(),
+            Self::Split(matrix) => matrix.diagonal(),
             Self::Banded(banded, epoch) => banded.diagonal(epoch),
         }
     }
 
-    pub fn row<'b>(self, row: usize, buffer: &'b mut Vec<f64>) -> &'b [f64]
-    where
-        'a: 'b,
-    {
+    pub fn row(self, row: usize, buffer: &mut Vec<f64>) -> &[f64] {
         match self {
-            Self::Packed(values, _) => &values[triangle(row)..triangle(row + 1)],
-            Self::Banded(banded, epoch) => {
-                banded.fill_row(epoch, row, buffer);
-                buffer
+            Self::Split(matrix) => {
+                buffer.clear();
+                buffer.resize(row + 1, 0.0);
+                matrix.add_to(1.0, triangle(row), buffer);
             }
+            Self::Banded(banded, epoch) => banded.fill_row(epoch, row, buffer),
         }
+        buffer
     }
 }

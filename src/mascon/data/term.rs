@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::information::Information;
 use crate::error::Result;
 use crate::linalg::dense::add_scaled;
+use crate::linalg::split::Digits;
 use crate::mascon::cells::{Fields, LoadOperator, Stokes, TestLoad};
 use crate::mascon::solver::{EpochShare, Meter};
 
@@ -40,15 +41,21 @@ impl DataTerm<'_> {
 
     /// N_k · each vector, for consecutive epochs that start at our own epoch `first`.
     pub fn weigh(&self, first: usize, stokes: &Stokes) -> Result<Stokes> {
+        self.weigh_by(Digits::All, first, stokes)
+    }
+
+    /// The same with some digits of each entry of N_k.
+    pub fn weigh_by(&self, digits: Digits, first: usize, stokes: &Stokes) -> Result<Stokes> {
+        let bytes_each = if digits == Digits::Rounded { 4.0 } else { 8.0 };
         let (epochs, values) = (stokes.epochs().len(), self.information.values_per_epoch() as f64);
         let mut weighed = Stokes::zeros(epochs, stokes.systems(), self.loads.size());
         let (flops, bytes) =
-            (4.0 * values * (epochs * stokes.systems()) as f64, 8.0 * values * epochs as f64);
+            (4.0 * values * (epochs * stokes.systems()) as f64, bytes_each * values * epochs as f64);
         self.meter.measure("normals_sweep", flops, bytes, || {
             let epochs =
                 weighed.par_chunks_mut(stokes.width()).zip(stokes.par_chunks(stokes.width())).enumerate();
             epochs.try_for_each(|(index, (target, source))| {
-                self.information.add_product(first + index, source, target)
+                self.information.add_product_of(digits, first + index, source, target)
             })
         })?;
         Ok(weighed)

@@ -43,16 +43,23 @@ impl MemoryNeeds {
         self.prior.shared as u64
     }
 
-    /// The factors get memory before the normals do, since each is read twice an iteration.
+    /// The factors that are likely to be needed get memory before the normals do, since each is read twice an
+    /// iteration. Any others get what the normals leave.
     pub fn budgets(&self, monitor: &Monitor) -> Budgets {
         let mut left =
             usize::try_from(monitor.memory_per_rank()).unwrap_or(usize::MAX).saturating_sub(self.fixed);
-        let mut spilled = 0;
-        let [factors, normals] = [self.prior.factors, self.normals].map(|Matrices { count, bytes_each }| {
-            let records_in_memory = count.min(left / bytes_each);
-            left -= records_in_memory * bytes_each;
-            spilled += count - records_in_memory;
-            ScratchBudget { records_in_memory, file: ScratchFile::Temporary(monitor.scratch().into()) }
+        let mut take = |count: usize, matrices: Matrices| {
+            let taken = count.min(left / matrices.bytes_each);
+            left -= taken * matrices.bytes_each;
+            taken
+        };
+        let likely = take(self.prior.likely_factors, self.prior.factors);
+        let normals = take(self.normals.count, self.normals);
+        let spilled = self.prior.likely_factors - likely + self.normals.count - normals;
+        let factors = likely + take(usize::MAX, self.prior.factors);
+        let [factors, normals] = [factors, normals].map(|records_in_memory| ScratchBudget {
+            records_in_memory,
+            file: ScratchFile::Temporary(monitor.scratch().into()),
         });
         if spilled > 0 {
             let folder = monitor.scratch().display();

@@ -121,7 +121,7 @@ pub fn remove_static_field(data: &mut Data, share: &EpochShare, baseline: &Range
         .filter(|(epoch, _)| baseline.contains(&(share.own.start + epoch)));
     share.cluster.agree(members.try_for_each(|(epoch, right_side)| {
         add_scaled(&mut mean, 1.0, right_side);
-        dense.matrices.read(epoch, |values| add_scaled(&mut matrix, 1.0, values))
+        dense.read(epoch, |own| own.add_to(1.0, 0, &mut matrix))
     }))?;
     share.cluster.sum(&mut matrix);
     share.cluster.sum(&mut mean);

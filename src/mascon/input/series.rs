@@ -15,12 +15,11 @@ use crate::error::{Error, Result};
 use crate::formats::level2::{self, CorrectionFiles};
 use crate::gravity::corrections::{Applied, Baseline};
 use crate::gravity::normals::Degrees;
-use crate::gravity::simulator::OrbitSimulator;
 use crate::linalg::packed::{PackedSymmetric, triangle};
 use crate::mascon::cells::{Fields, LoadOperator, MasconLayout, Stokes};
 use crate::mascon::config::{Config, Input, Simulate};
 use crate::mascon::data::{Data, distinct};
-use crate::mascon::simulate::{self, SimulatedEarth};
+use crate::mascon::simulate::{self, Satellites, SimulatedEarth};
 use crate::mascon::solver::EpochShare;
 use crate::run::{Inputs, Monitor, ScratchBudget};
 
@@ -70,16 +69,19 @@ impl InputSeries {
             let degrees = Degrees { min: 1, max: input.max_degree };
             exclusion::leave_out_dates(&mut spans, input)?;
             if input.exclude_weak {
-                let simulator = OrbitSimulator::new(degrees);
+                let satellites = Satellites::new(settings.mission, degrees);
                 let levels = weak::levels_of_matrices(spans.len(), degrees, cluster, |epoch| {
                     let mut matrix = PackedSymmetric::zeros(degrees.count());
-                    simulator.fill_matrix(spans[epoch], matrix.values_mut());
+                    satellites.during(spans[epoch]).fill_matrix(spans[epoch], matrix.values_mut());
                     Ok(matrix)
                 })?;
                 exclusion::leave_out_weak(&mut spans, &levels, input)?;
             }
             let baseline = Span::covering(input.baseline.members(&spans)?.iter().map(|&epoch| spans[epoch]));
-            (spans, degrees, Applied { baseline, ..Applied::default() }, Origin::Simulated(settings.clone()))
+            let save_normals =
+                inputs.output_folder("simulate.save_normals", settings.save_normals.as_deref());
+            let origin = Origin::Simulated(Simulate { save_normals, ..settings.clone() });
+            (spans, degrees, Applied { baseline, ..Applied::default() }, origin)
         } else if !input.normals.is_empty() {
             let files = open_normals(&config.input, &corrections, inputs, cluster)?;
             (files.spans.clone(), files.degrees, files.applied.clone(), Origin::Normals(files))
@@ -131,10 +133,13 @@ impl InputSeries {
         if matches!(self.origin, Origin::Fields(_)) { 0 } else { own.len() }
     }
 
-    /// How many of the `own` epochs cannot share a factor of the preconditioner.
-    pub fn unlike_epochs(&self, own: &Range<usize>) -> usize {
-        let Origin::Fields(files) = &self.origin else { return own.len() };
-        distinct(&files.factor_epochs[own.clone()]).len()
+    /// How many factors of the preconditioner a rank with the `own` epochs may have to hold.
+    pub fn most_factors(&self, own: &Range<usize>) -> usize {
+        let all = match &self.origin {
+            Origin::Fields(files) => distinct(&files.factor_epochs).len(),
+            _ => self.spans.len(),
+        };
+        (all * own.len()).div_ceil(self.spans.len()).max(1)
     }
 
     /// What reading holds beside the matrices that it keeps, when it reads so many files at once.
@@ -142,8 +147,8 @@ impl InputSeries {
         let matrix = 8 * triangle(self.degrees.count());
         match &self.origin {
             Origin::Fields(_) => 4 * 8 * self.degrees.count() * self.spans.len(),
-            Origin::Normals(files) => at_once * files.set.bytes_to_read() as usize + 3 * matrix,
-            Origin::Simulated(_) => matrix,
+            Origin::Normals(files) => at_once * (files.set.bytes_to_read() as usize + matrix) + 3 * matrix,
+            Origin::Simulated(_) => (2 * at_once + 1) * matrix,
         }
     }
 
@@ -181,16 +186,14 @@ impl InputSeries {
                     share.remove_mean(&mut truth, baseline);
                 }
                 let stokes = Stokes::new(loads.to_stokes(&truth), 1, loads.size());
-                let data = simulate::observe(
-                    &self.spans[own],
-                    self.degrees,
-                    &stokes,
-                    settings.seed,
-                    budget,
-                    monitor,
-                );
+                let spans = &self.spans[own];
+                let data = simulate::observe(spans, self.degrees, &stokes, settings, budget, monitor);
+                let data = share.cluster.agree(data)?;
+                if let Some(folder) = &settings.save_normals {
+                    share.cluster.agree(simulate::save(&data, spans, self.degrees, folder, monitor))?;
+                }
                 let simulated_model = settings.model_error.map(|error| earth.imperfect_hydrology(error));
-                Ok(OwnEpochs { data: share.cluster.agree(data)?, truth: Some(truth), simulated_model })
+                Ok(OwnEpochs { data, truth: Some(truth), simulated_model })
             }
         }
     }

@@ -89,8 +89,8 @@ pub struct Sizes {
     pub threads: usize,
     /// How many of this rank's epochs have a full normal matrix.
     pub full_matrices: usize,
-    /// How many of its epochs differ so much in their noise that they cannot share a factor.
-    pub unlike_epochs: usize,
+    /// How many factors it holds, if no epoch of normal equations turns out to be like the others.
+    pub most_factors: usize,
     pub samples: usize,
     pub precision: Precision,
     pub perturbations: usize,
@@ -105,6 +105,8 @@ pub struct PriorMemory {
     pub set_up: usize,
     /// These can go to disk.
     pub factors: Matrices,
+    /// How many of them are likely to be needed.
+    pub likely_factors: usize,
     /// Held once by the ranks of a node between them.
     pub shared: usize,
 }

@@ -3,5 +3,5 @@
 mod orbits;
 mod truth;
 
-pub use orbits::{observe, spans};
+pub use orbits::{Satellites, observe, save, spans};
 pub use truth::SimulatedEarth;

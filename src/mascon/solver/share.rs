@@ -13,22 +13,24 @@ pub struct EpochShare<'a> {
     pub cluster: &'a Cluster,
     pub own: Range<usize>,
     pub total: usize,
-    /// The ranks that own the epochs next to ours.
-    pub before: Option<usize>,
-    pub after: Option<usize>,
+    /// The epochs of every rank.
+    pub parts: Vec<Range<usize>>,
 }
 
 impl<'a> EpochShare<'a> {
     /// `parts` holds every rank's epochs, in order. Some may be empty.
     pub fn new(cluster: &'a Cluster, parts: &[Range<usize>]) -> Self {
-        let rank = cluster.rank();
-        Self {
-            cluster,
-            own: parts[rank].clone(),
-            total: parts.iter().map(Range::len).sum(),
-            before: (0..rank).rev().find(|&other| !parts[other].is_empty()),
-            after: (rank + 1..parts.len()).find(|&other| !parts[other].is_empty()),
-        }
+        let total = parts.iter().map(Range::len).sum();
+        Self { cluster, own: parts[cluster.rank()].clone(), total, parts: parts.to_vec() }
+    }
+
+    pub fn owner(&self, epoch: usize) -> usize {
+        self.parts.partition_point(|part| part.end <= epoch)
+    }
+
+    /// How many vectors each rank has, with `systems` in each epoch.
+    pub fn counts(&self, systems: usize) -> Vec<usize> {
+        self.parts.iter().map(|part| systems * part.len()).collect()
     }
 
     /// Fails once this rank has been asked to stop.

@@ -5,6 +5,7 @@ mod inputs;
 mod options;
 mod posterior;
 mod reference;
+mod sharing;
 mod solutions;
 
 use tempfile::TempDir;

@@ -8,7 +8,6 @@ use crate::cluster::Cluster;
 use crate::earth::grid::arc_km;
 use crate::earth::time::Date;
 use crate::linalg::dense::columns;
-use crate::linalg::packed::unpack;
 use crate::mascon::config::{Lambda, TimeLinks};
 use crate::mascon::data::Information;
 use crate::mascon::problem::Problem;
@@ -47,9 +46,7 @@ impl Reference {
         });
 
         let Information::Dense(dense) = &data.information else { panic!("simulated normals are dense") };
-        let normals = (0..spans.len())
-            .map(|k| dense.matrices.read(k, |values| unpack(values, dense.size)).unwrap())
-            .collect();
+        let normals = (0..spans.len()).map(|k| dense.matrix(k).unwrap().to_dense()).collect();
         let right_sides = columns(&data.right_sides, dense.size).to_owned();
         let Lambda::Fixed(lambda) = constraint.lambda else { panic!("lambda is fixed") };
         Self { problem, lambda, l, s, z, normals, right_sides, found: case.mascons(1, changes) }

@@ -7,7 +7,7 @@ use super::reference::{Reference, block_diagonal, flat, inverse, row_sums, solve
 use crate::cluster::Cluster;
 use crate::linalg::dense::columns;
 use crate::linalg::dense::testing::relative_error;
-use crate::mascon::data::{Banded, Information, NoiseModel};
+use crate::mascon::data::{Banded, Information, NoiseModel, Rows};
 
 #[track_caller]
 fn assert_same(found: &[f64], expected: &[f64]) {
@@ -125,12 +125,12 @@ fn level_2_weights_are_the_inverse_of_the_autoregressive_covariance() {
         sigmas[0][i] * sigmas[0][j] * linked.map_or(f64::from(i == j), |(_, rho)| *rho)
     });
     let expected = inverse(&covariance);
-    let information =
-        Information::Banded(Banded::new(&NoiseModel { sigmas, links, scale: None }, &[0], 0..1));
+    let banded = Banded::new(&NoiseModel { sigmas, links, scale: None }, &[0], 0..1);
+    let row = Rows::Banded(&banded, 0).row(4, &mut Vec::new()).to_vec();
+    let information = Information::Banded(banded);
     let mut product = vec![0.0; 25];
     information.add_product(0, &flat(&Mat::identity(5, 5)), &mut product).unwrap();
     assert_same(&product, &flat(&expected));
-    let row = information.with_factor_rows(0, |rows| rows.row(4, &mut Vec::new()).to_vec()).unwrap();
     assert_same(&row, &product[20..]);
 
     let streams = (0..40_000).map(|draw| crate::linalg::random::stream(1, "draw", draw, 0));
@@ -151,6 +151,7 @@ fn what_a_rank_sends_in_an_iteration_does_not_grow_with_the_epochs() {
             cluster.traffic().bytes_sent as f64
         })[1]
     };
-    let [few, many] = [4, 40].map(|epochs| (sent(epochs, 6) - sent(epochs, 2)) / 4.0);
+    // With fewer epochs than these, the ranks also send vectors in order to share their products evenly.
+    let [few, many] = [16, 64].map(|epochs| (sent(epochs, 6) - sent(epochs, 2)) / 4.0);
     assert!(few > 8.0 * 400.0 && (many / few - 1.0).abs() < 0.01, "{few} against {many} bytes");
 }

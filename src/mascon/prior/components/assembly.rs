@@ -69,7 +69,7 @@ pub fn assemble(
             if let Task::Draws(_) = task {
                 heights.fill(0.0);
                 let draws = Draws { synthesis: &synthesis, seed: sampling.seed };
-                draws.add_error(index, system, columns_mut(&mut heights, length));
+                draws.add_error(result_share, index, system, columns_mut(&mut heights, length));
                 errors.push(&heights, cluster);
             } else {
                 responses.push(budget.response(

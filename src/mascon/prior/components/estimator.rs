@@ -106,6 +106,7 @@ impl Prior for ComponentsPrior {
                     * (3 * sizes.epochs + sizes.own_epochs * (2 * sizes.samples + 3 * sizes.perturbations)),
             set_up: (matrices + vectors).max(heights),
             factors: Matrices { count: 0, bytes_each: 1 },
+            likely_factors: 0,
             shared: 0,
         }
     }

@@ -245,7 +245,7 @@ fn of_normals(
     let mean_variance = levels.iter().map(|level| level * level).sum::<f64>() / levels.len() as f64;
     let mut mean = vec![0.0; triangle(dense.size)];
     share.cluster.agree(levels[share.own.clone()].iter().enumerate().try_for_each(|(epoch, level)| {
-        dense.matrices.read(epoch, |matrix| add_scaled(&mut mean, level * level / share.total as f64, matrix))
+        dense.read(epoch, |matrix| matrix.add_to(level * level / share.total as f64, 0, &mut mean))
     }))?;
     share.cluster.sum(&mut mean);
     let mut factor = Mat::from_fn(size, size, |row, column| match (places[row], places[column]) {

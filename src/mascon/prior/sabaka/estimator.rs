@@ -1,6 +1,6 @@
 //! One inversion under the constraint, or the two halves of a hybrid and their join.
 
-use super::block_jacobi::gram_bytes;
+use super::block_jacobi::FEWEST_TO_SHARE;
 use super::constraint::{Pattern, Tiles, root_bytes};
 use super::inversion::Inversion;
 use super::sampling::batches;
@@ -16,6 +16,9 @@ use crate::mascon::errors::ErrorDraws;
 use crate::mascon::prior::{Estimate, Matrices, Prior, PriorMemory, Question, Sizes};
 use crate::mascon::solver::{FIELDS_PER_BATCH, Solver};
 use crate::run::Monitor;
+
+/// One epoch in this many is expected to need its own factor.
+const EPOCHS_PER_UNLIKE: usize = 3;
 
 pub struct SabakaPrior {
     /// Each inversion's settings, and the blocks of its spatial constraint.
@@ -43,38 +46,51 @@ impl Prior for SabakaPrior {
         let Sizes { cells, coefficients: size, threads, samples, .. } = *sizes;
         let patterns = || self.variants.iter().map(|(_, pattern)| pattern);
         let matrix = 8 * triangle(size);
-        let factors = Matrices { count: sizes.unlike_epochs, bytes_each: 4 * factor_length(size) };
+        let factors = Matrices { count: sizes.most_factors, bytes_each: 4 * factor_length(size) };
         let together = |count: usize| batches(count).first().map_or(0, |batch| batch.len());
         // The solver has four vectors for each system, and each inversion leaves its mascons and draws.
         let systems =
             [samples, sizes.test_loads, sizes.perturbations].map(together).into_iter().fold(2, usize::max);
         let fields = 4 * systems + patterns().count() * (samples + sizes.perturbations + 1);
         let temporaries = 8 * FIELDS_PER_BATCH * threads * 8 * (cells + size);
+        let is_dense = sizes.full_matrices.min(1);
+        let has_mean = self.solver.shared_factors && is_dense == 1 && sizes.epochs >= FEWEST_TO_SHARE;
+        let ranks = sizes.epochs.div_ceil(sizes.own_epochs.max(1));
         let factoring = threads.min(factors.count)
-            * (Workspace::bytes(size) + factors.bytes_each + sizes.full_matrices.min(1) * matrix);
-        let roots = patterns().map(|pattern| root_bytes(&pattern.tiles));
-        let drawing = samples.min(1) * roots.fold(threads.min(sizes.full_matrices) * 2 * matrix, usize::max);
-        let gram = gram_bytes(size);
+            * (Workspace::bytes(size) + factors.bytes_each + is_dense * 2 * matrix);
+        let roots = patterns().map(|pattern| root_bytes(&pattern.tiles, ranks));
+        let drawing = samples.min(1) * roots.fold(threads.min(sizes.full_matrices) * 3 * matrix, usize::max);
+        // A rank's rows of G are up to twice its share, and it holds them beside a copy and the rows that it inverts.
+        let inverting = 5 * matrix / ranks.max(2) + matrix / 2;
+        // The preconditioner has its vectors of coefficients twice, and two more copies on their way to a factor.
+        let coefficients = 4 * systems * size;
         PriorMemory {
-            held: 8 * cells * sizes.own_epochs * fields + temporaries,
-            set_up: gram.each_rank.max(factoring).max(drawing),
+            held: 8 * sizes.own_epochs * (cells * fields + coefficients) + temporaries,
+            set_up: inverting.max(factoring).max(drawing),
             factors,
-            shared: 8 * patterns().map(Pattern::stored_values).max().unwrap_or(0) + gram.each_node,
+            likely_factors: factors.count.div_ceil(if has_mean { EPOCHS_PER_UNLIKE } else { 1 }),
+            shared: 8 * patterns().map(Pattern::stored_values).max().unwrap_or(0)
+                + (1 + usize::from(has_mean)) * matrix,
         }
     }
 
     fn estimate(&self, question: &Question, monitor: &Monitor) -> Result<Estimate> {
         let (data, cells) = (question.data, question.layout.grid.cell_count());
         let tables = self.variants.as_ref().map(|(variant, _)| variant.table);
-        let mut state = data.share.cluster.agree(RunState::open(tables, question, monitor.resumed()))?;
+        let mut state = data.share.cluster.agree(RunState::open(
+            tables,
+            question,
+            self.solver.shared_factors,
+            monitor.resumed(),
+        ))?;
+        let settings = SolverSettings { shared_factors: state.shared_factors, ..self.solver };
         let mut solver = data.share.cluster.agree(Solver::open(data.share, cells, monitor))?;
         let model_of = |variant: &Variant| question.forward_model.filter(|_| variant.forward_model);
         for (variant, pattern) in self.variants.iter() {
             let rest = model_of(variant).map(|model| data.without(question.right_sides, model));
             let rest = data.share.cluster.agree(rest.transpose())?;
             let right_sides = rest.as_ref().unwrap_or(question.right_sides);
-            let inversion =
-                Inversion { question, right_sides, variant, pattern, settings: self.solver, monitor };
+            let inversion = Inversion { question, right_sides, variant, pattern, settings, monitor };
             inversion.solve(&mut solver, &mut state)?;
         }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use tracing::info;
 
-use super::block_jacobi::BlockJacobi;
+use super::block_jacobi::{BlockInverses, BlockJacobi, PriorParts};
 use super::constraint::{Constraint, Pattern, Spatial, Temporal};
 use super::operator::System;
 use super::state::{RunState, Solved};
@@ -51,7 +51,8 @@ impl Inversion<'_> {
         let spatial = data
             .meter
             .measure("constraint_blocks", 0.0, 0.0, || Spatial::new(self.pattern, data.share.cluster));
-        let uniform = Constraint::new(&spatial, &temporal, vec![1.0; data.loads.cell_count()]);
+        let uniform =
+            Constraint::new(&spatial, &temporal, vec![1.0; data.loads.cell_count()], data.share.cluster);
 
         if settings.weights == Weights::Adaptive && state.of(table).weights.is_none() {
             let mut first =
@@ -60,7 +61,7 @@ impl Inversion<'_> {
             state.of(table).weights = Some(weights::adaptive(&uniform, data.share, &first_pass));
         }
         let weights = state.of(table).weights.as_ref().unwrap_or(&uniform.weights).clone();
-        let constraint = Constraint::new(&spatial, &temporal, weights);
+        let constraint = Constraint::new(&spatial, &temporal, weights, data.share.cluster);
         let mut problem = Constrained::new(
             self,
             &constraint,
@@ -99,7 +100,8 @@ impl Inversion<'_> {
 struct Constrained<'a> {
     inversion: &'a Inversion<'a>,
     constraint: &'a Constraint<'a>,
-    preconditioner: Option<BlockJacobi<'a>>,
+    prior_parts: Option<PriorParts<'a>>,
+    blocks: Option<BlockInverses>,
     first_lambda: f64,
     factor_lambda: f64,
     lambda: f64,
@@ -110,7 +112,8 @@ impl<'a> Constrained<'a> {
         Self {
             inversion,
             constraint,
-            preconditioner: None,
+            prior_parts: None,
+            blocks: None,
             first_lambda: lambda,
             factor_lambda: lambda,
             lambda,
@@ -125,7 +128,12 @@ impl<'a> Constrained<'a> {
     }
 
     fn system(&self) -> System<'a> {
-        System { data: self.inversion.question.data, constraint: self.constraint, lambda: self.lambda }
+        System {
+            data: self.inversion.question.data,
+            constraint: self.constraint,
+            lambda: self.lambda,
+            rounding_error: None,
+        }
     }
 
     /// Collective.
@@ -174,12 +182,14 @@ impl<'a> Constrained<'a> {
 
         solver.pause(state)?;
         let preconditioner = self.preconditioner()?;
+        // The error that a given step leaves grows as the root of the condition.
+        let tolerance = tolerance / preconditioner.blocks.spread().sqrt();
         monitor.phase(phase)?;
         let solve = Solve {
             label: &label,
             method: Method::ConjugateGradients,
-            operator: &system,
-            preconditioner,
+            operator: &System { rounding_error: preconditioner.blocks.rounding_error, ..system },
+            preconditioner: &preconditioner,
             layout: Layout { systems, piece: cells },
             limits: Limits { tolerance, iterations: settings.max_iterations },
         };
@@ -188,31 +198,31 @@ impl<'a> Constrained<'a> {
     }
 
     /// Collective: the preconditioner, brought up to date with λ.
-    fn preconditioner(&mut self) -> Result<&BlockJacobi<'a>> {
+    fn preconditioner(&mut self) -> Result<BlockJacobi<'_>> {
         let Inversion { question, settings, monitor, .. } = *self.inversion;
-        let preconditioner = match &mut self.preconditioner {
+        let parts = match &mut self.prior_parts {
             Some(built) => built,
             none => {
                 monitor.phase("setup")?;
-                let plain = BlockJacobi::new(
-                    question.data,
-                    self.constraint,
-                    self.first_lambda,
-                    question.factor_budget,
-                )?;
-                none.insert(if settings.coarse_correction {
-                    plain.with_coarse_correction(self.constraint)?
-                } else {
-                    plain
-                })
+                let has_coarse = settings.coarse_correction;
+                none.insert(PriorParts::new(question.data, self.constraint, self.first_lambda, has_coarse)?)
             }
         };
-        if preconditioner.factored_lambda() != self.factor_lambda {
-            monitor.phase("factor")?;
-            let progress = monitor.progress("factoring", Some(preconditioner.factor_count()));
-            preconditioner.factor(self.factor_lambda, &|| progress.advance(1))?;
-        }
-        preconditioner.set_operator_lambda(self.lambda)?;
-        Ok(preconditioner)
+        // The old factors are freed before the new ones are made.
+        self.blocks.take_if(|blocks| blocks.lambda != self.factor_lambda);
+        let blocks = match &mut self.blocks {
+            Some(made) => made,
+            none => {
+                monitor.phase("factor")?;
+                let budget = question.factor_budget;
+                none.insert(parts.invert_blocks(
+                    self.factor_lambda,
+                    settings.shared_factors,
+                    budget,
+                    monitor,
+                )?)
+            }
+        };
+        parts.with(blocks, self.lambda)
     }
 }

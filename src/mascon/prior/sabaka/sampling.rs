@@ -21,7 +21,7 @@ pub fn batches(samples: usize) -> Vec<Range<usize>> {
     }
 }
 
-/// One system for each of `samples`.
+/// Collective: one system for each of `samples`.
 pub fn right_sides(system: &System, seed: u64, samples: Range<usize>) -> Result<Fields> {
     let data = system.data;
     let mut fields = system.constraint.draw(data.share, seed, samples.clone())?;

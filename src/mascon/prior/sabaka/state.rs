@@ -38,6 +38,8 @@ pub struct Solved {
 pub struct RunState {
     inversions: Vec<(&'static str, InversionState)>,
     cells: usize,
+    /// As the setting. A checkpoint that is older than it goes on without, since its directions belong to that method.
+    pub shared_factors: bool,
 }
 
 /// A checkpoint lists its arrays as these.
@@ -52,6 +54,7 @@ impl RunState {
     pub fn open(
         tables: Inversions<&'static str>,
         question: &Question,
+        shared_factors: bool,
         saved: Option<&Saved>,
     ) -> Result<Self> {
         let open = |&table: &&'static str| {
@@ -60,6 +63,8 @@ impl RunState {
         Ok(Self {
             inversions: tables.iter().map(open).collect::<Result<_>>()?,
             cells: question.layout.grid.cell_count(),
+            shared_factors: saved
+                .map_or(shared_factors, |saved| saved.record("shared_factors").unwrap_or(false)),
         })
     }
 
@@ -105,7 +110,7 @@ impl Finished for RunState {
                 split.iter().map(|(name, fields)| Entry { name: name.clone(), width: Some(fields.width()) }),
             )
             .collect();
-        let state = State::new().record("entries", &entries);
+        let state = State::new().record("entries", &entries).record("shared_factors", &self.shared_factors);
         let state = whole.into_iter().fold(state, |state, (name, values)| state.replicated(&name, values));
         split.into_iter().fold(state, |state, (name, fields)| state.split(&name, &fields[..]))
     }

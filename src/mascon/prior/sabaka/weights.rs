@@ -36,7 +36,7 @@ pub fn adaptive(uniform: &Constraint, share: &EpochShare, first_pass: &Fields) -
         squares.iter_mut().zip(field).for_each(|(sum, value)| *sum += value * value / share.total as f64);
     }
     share.cluster.sum(&mut squares);
-    uniform.multiply_spatial(&mut squares);
+    uniform.multiply_spatial(share.cluster, &mut squares);
     let sigmas: Vec<f64> =
         squares.iter().zip(&uniform.row_sums).map(|(sum, weight)| (sum / weight).sqrt()).collect();
     let floor = LEAST_SIGMA * sigmas.iter().sum::<f64>() / sigmas.len() as f64;

@@ -12,7 +12,6 @@ use crate::earth::seasonal::design_row;
 use crate::earth::time::Span;
 use crate::earth::transform::CellTransform;
 use crate::linalg::dense::columns;
-use crate::linalg::packed::unpack;
 use crate::mascon::data::Information;
 use crate::mascon::prior::NamedArray;
 use crate::mascon::prior::components::space::Earth;
@@ -182,9 +181,7 @@ impl<'a> Dense<'a> {
     pub fn normals(&self, epoch: usize) -> Mat<f64> {
         let (per_cm, size) = (self.per_cm(), self.l.nrows());
         let stokes = match &self.problem.data.information {
-            Information::Dense(dense) => {
-                dense.matrices.read(epoch, |packed| unpack(packed, size - 1)).unwrap()
-            }
+            Information::Dense(dense) => dense.matrix(epoch).unwrap().to_dense(),
             banded => {
                 let mut product = vec![0.0; (size - 1).pow(2)];
                 banded.add_product(epoch, &flat(&Mat::identity(size - 1, size - 1)), &mut product).unwrap();

@@ -63,7 +63,7 @@ impl CoarseSpace {
         let space = columns(&patterns, cells);
         let in_space = |products: &[f64]| inner(space, columns(products, cells));
         let mut smoothed = patterns.clone();
-        constraint.multiply_spatial(&mut smoothed);
+        constraint.multiply_spatial(data.share.cluster, &mut smoothed);
         let weighted: Vec<f64> =
             patterns.iter().zip(constraint.row_sums.iter().cycle()).map(|(a, b)| a * b).collect();
         let totals = inner(Mat::ones(cells, 1).as_ref(), space);
@@ -82,7 +82,12 @@ impl CoarseSpace {
             in_time(&hats).as_ref(),
             inner(totals.as_ref(), totals.as_ref()).as_ref(),
         );
-        add_kronecker(&mut block, 1.0, in_time(&hats).as_ref(), in_space(&tiles.product(&patterns)).as_ref());
+        add_kronecker(
+            &mut block,
+            1.0,
+            in_time(&hats).as_ref(),
+            in_space(&tiles.product(data.share.cluster, &patterns)).as_ref(),
+        );
         let information = data_part(data, &patterns, hats.as_ref())?;
         Ok(Self {
             patterns,

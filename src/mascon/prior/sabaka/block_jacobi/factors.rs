@@ -1,162 +1,173 @@
-//! (λ G⁻¹ + N_k)⁻¹ for this rank's epochs, by single-precision Cholesky factors.
-//!
-//! Each matrix is scaled to a unit diagonal, since its entries reach 1e24. Epochs may share a factor;
-//! each still uses its own scaling, which makes up for most of what they differ by.
-
-use std::sync::atomic::{AtomicUsize, Ordering};
+//! Single-precision Cholesky factors of λ G⁻¹ + N_k, scaled to a unit diagonal. Each is made and kept by one rank, to
+//! which its epochs send their vectors.
 
 use rayon::prelude::*;
 
-use super::gram::GramInverse;
+use super::factor_jobs::assign;
+use super::shared_inverse::SharedInverse;
 use crate::error::{Error, Result};
 use crate::linalg::dense::NotPositive;
-use crate::linalg::packed::triangle;
+use crate::linalg::memory;
 use crate::linalg::single_factor::{self, Workspace, factor_length};
-use crate::mascon::data::DataTerm;
-use crate::mascon::data::Rows;
-use crate::run::{ScratchBudget, ScratchStore};
+use crate::linalg::split::SplitMatrix;
+use crate::mascon::data::{DataTerm, Information, Rows};
+use crate::mascon::solver::Routes;
+use crate::run::{Monitor, ScratchBudget, ScratchStore};
 
 /// Added in turn to the unit diagonal, until rounding no longer spoils the factorisation. A matrix that
 /// needs more is not positive semi-definite.
 const SHIFTS: [f32; 3] = [0.0, 1e-5, 1e-3];
+/// Vectors in one solve. More would leave the cache.
+const MOST_TOGETHER: usize = 256;
 
-pub struct Factors {
-    store: ScratchStore<f32>,
-    /// The factor of each own epoch.
-    factor_of: Vec<usize>,
-    /// 1 / √diagonal of each own epoch's matrix.
-    scales: Vec<Vec<f64>>,
+/// λ G⁻¹, the constraint's part of every block.
+#[derive(Clone, Copy)]
+pub struct PriorBlock<'a> {
+    pub gram_inverse: &'a SharedInverse,
     pub lambda: f64,
 }
 
-fn count(factor_of: &[usize]) -> usize {
-    factor_of.iter().max().map_or(0, |last| last + 1)
+impl PriorBlock<'_> {
+    /// 1 / √diagonal of its sum with a normal matrix that has this diagonal.
+    pub fn scales(self, information: &[f64]) -> Vec<f64> {
+        let scale = |(row, information): (usize, &f64)| {
+            (self.lambda * self.gram_inverse.row(row)[row] + information).sqrt().recip()
+        };
+        information.iter().enumerate().map(scale).collect()
+    }
 }
 
-fn scales(gram: &GramInverse, lambda: f64, information: &[f64]) -> Vec<f64> {
-    let scale =
-        |(index, information): (usize, &f64)| (lambda * gram.diagonal(index) + information).sqrt().recip();
-    information.iter().enumerate().map(scale).collect()
+pub struct Factors {
+    store: ScratchStore<f32>,
+    /// Each job is a factor, with the epochs that use it.
+    routes: Routes,
 }
 
 impl Factors {
-    /// Claims the memory of the factors, so that its time is not taken for arithmetic. `compute` fills it.
-    pub fn new(data: DataTerm, budget: &ScratchBudget) -> Result<Self> {
-        let factor_of = data.information.factor_of_epochs();
-        let store = ScratchStore::new(factor_length(data.loads.size()), budget.clone());
-        let claim = |index: usize| data.share.check_stop().map(|()| store.claim_memory(index));
-        data.meter.measure("factor_memory", 0.0, 0.0, || {
-            (0..count(&factor_of)).into_par_iter().try_for_each(claim)
-        })?;
-        Ok(Self { store, factor_of, scales: Vec::new(), lambda: f64::NAN })
-    }
-
-    /// Factors every matrix, calling `advance` after each.
-    pub fn compute(
-        &mut self,
+    /// Collective: factors a matrix for each of the `groups` of epochs, which are counted from the first of all.
+    /// A group of full normal matrices has one epoch.
+    pub fn new(
         data: DataTerm,
-        gram: &GramInverse,
-        lambda: f64,
-        advance: &(dyn Fn() + Sync),
-    ) -> Result<()> {
-        let (information, size) = (data.information, data.loads.size());
-        self.lambda = lambda;
-        self.scales = (0..self.factor_of.len())
-            .map(|epoch| scales(gram, lambda, &information.diagonal(epoch)))
-            .collect();
-        let count = self.count();
-        let next = AtomicUsize::new(0);
-        let worker = |_| {
-            let mut workspace = Workspace::new(size);
-            for index in
-                std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed)).take_while(|&i| i < count)
-            {
-                data.share.check_stop()?;
-                let epoch =
-                    self.factor_of.iter().position(|&factor| factor == index).expect("a factor has an epoch");
-                self.store.write(index, |factor| {
-                    information
-                        .with_factor_rows(epoch, |rows| {
-                            factorise(&mut workspace, gram, lambda, rows, factor)
-                        })?
-                        .map_err(|NotPositive { pivot }| {
-                            let (epoch, parameter) =
-                                (information.describe(epoch), data.loads.degrees.harmonic(pivot));
-                            Error::input(format!(
-                                "{epoch}: the normal matrix is not positive semi-definite at {parameter}"
-                            ))
-                        })
-                })?;
-                advance();
+        prior: PriorBlock,
+        groups: &[Vec<usize>],
+        budget: &ScratchBudget,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let (share, cluster, size) = (data.share, data.share.cluster, data.loads.size());
+        let jobs = assign(groups, cluster.size(), |epoch| share.owner(epoch));
+        let store = ScratchStore::new(factor_length(size), budget.clone());
+        let factors = Self { store, routes: Routes { owners: share.parts.clone(), jobs } };
+        let (count, most) =
+            (factors.routes.jobs[cluster.rank()].len(), factors.routes.jobs.iter().map(Vec::len).max());
+        let names = Vec::from_iter((0..share.own.len()).map(|epoch| data.information.describe(epoch)));
+        let names = cluster.all_gather_records(&names).concat();
+        // All ranks go through the same rounds, in each of which every thread makes one factor.
+        let threads =
+            cluster.all_gather_records(&rayon::current_num_threads()).into_iter().min().unwrap_or(1);
+        let mut workers = Vec::from_iter((0..threads.min(count)).map(|_| (Workspace::new(size), Vec::new())));
+        let progress = monitor.progress("factoring", Some(count));
+        for first in (0..most.unwrap_or(0)).step_by(threads) {
+            cluster.agree(share.check_stop())?;
+            let round = first.min(count)..count.min(first + threads);
+            // The memory is claimed apart, so that its time is not taken for arithmetic.
+            data.meter.measure("factor_memory", 0.0, 0.0, || {
+                round.clone().into_par_iter().for_each(|job| factors.store.claim_memory(job))
+            });
+            for index in 0..threads {
+                factors.fetch_matrices(
+                    data,
+                    first + index,
+                    workers.get_mut(index).map(|(_, fetched)| fetched),
+                )?;
             }
-            Ok(())
-        };
-        let flops = count as f64 * (size as f64).powi(3) / 3.0;
-        let workers = rayon::current_num_threads().min(count);
-        data.meter.measure("factorisation", flops, 0.0, || (0..workers).into_par_iter().try_for_each(worker))
+            let work = |(job, (workspace, fetched)): (usize, &mut (Workspace, Vec<f32>))| {
+                let epoch = factors.routes.jobs[cluster.rank()][job][0];
+                factors.store.write(job, |factor| {
+                    let outcome =
+                        with_rows(data, epoch, fetched, |rows| factorise(workspace, prior, rows, factor))?;
+                    progress.advance(1);
+                    outcome.map_err(|NotPositive { pivot }| {
+                        let (name, parameter) = (&names[epoch], data.loads.degrees.harmonic(pivot));
+                        Error::input(format!(
+                            "{name}: the normal matrix is not positive semi-definite at {parameter}"
+                        ))
+                    })
+                })
+            };
+            let flops = round.len() as f64 * (size as f64).powi(3) / 3.0;
+            cluster.agree(data.meter.measure("factorisation", flops, 0.0, || {
+                round.into_par_iter().zip(&mut workers).try_for_each(work)
+            }))?;
+        }
+        Ok(factors)
     }
 
-    pub fn count(&self) -> usize {
-        count(&self.factor_of)
+    /// Collective: sends each rank the full normal matrix for its `job`, if it is another's.
+    fn fetch_matrices(&self, data: DataTerm, job: usize, mut fetched: Option<&mut Vec<f32>>) -> Result<()> {
+        let (share, rank) = (data.share, data.share.cluster.rank());
+        let Information::Dense(dense) = data.information else { return Ok(()) };
+        // Since all ranks take the messages in one order, none can wait for ever.
+        for (worker, jobs) in self.routes.jobs.iter().enumerate() {
+            let Some(epoch) = jobs.get(job).map(|epochs| epochs[0]) else { continue };
+            let owner = share.owner(epoch);
+            if owner == rank && worker != rank {
+                dense
+                    .matrices
+                    .read(epoch - share.own.start, |words| share.cluster.send_values(worker, words))?;
+            } else if let Some(fetched) = fetched.as_mut().filter(|_| owner != rank && worker == rank) {
+                if fetched.is_empty() {
+                    **fetched = memory::claimed_zeros(SplitMatrix::length(dense.size));
+                }
+                share.cluster.receive_into(owner, fetched);
+            }
+        }
+        Ok(())
     }
 
-    /// Solves in place, for `systems` vectors an epoch from our own epoch `first`.
-    pub fn solve(&self, data: DataTerm, first: usize, systems: usize, vectors: &mut [f64]) -> Result<()> {
+    /// Collective: solves in place for `systems` vectors in each of this rank's epochs that has a factor.
+    pub fn solve(&self, data: DataTerm, systems: usize, vectors: &mut [f64]) -> Result<()> {
         let size = data.loads.size();
-        let flops = 2.0 * (size * vectors.len()) as f64;
-        let mut epochs: Vec<(usize, &mut [f64])> =
-            (first..).zip(vectors.chunks_exact_mut(systems * size)).collect();
-        epochs.sort_by_key(|(epoch, _)| self.factor_of[*epoch]);
-        let groups: Vec<_> = epochs.chunk_by_mut(|a, b| self.factor_of[a.0] == self.factor_of[b.0]).collect();
-        // A factor is read once forwards and once backwards.
-        let bytes = (groups.len() * 2 * 4 * factor_length(size)) as f64;
-        let rescale = |epoch: usize, vectors: &mut [f64]| {
-            vectors
-                .iter_mut()
-                .zip(self.scales[epoch].iter().cycle())
-                .for_each(|(value, scale)| *value *= scale);
-        };
-        data.meter.measure("factor_sweep", flops, bytes, || {
-            groups.into_par_iter().with_max_len(1).try_for_each(|group| {
-                let mut together = Vec::with_capacity(group.len() * systems * size);
-                for (epoch, vectors) in group.iter_mut() {
-                    rescale(*epoch, vectors);
-                    together.extend_from_slice(vectors);
-                }
-                self.store.read(self.factor_of[group[0].0], |factor| {
-                    single_factor::solve(factor, size, &mut together)
-                })?;
-                for ((epoch, vectors), solved) in group.iter_mut().zip(together.chunks_exact(systems * size))
-                {
-                    vectors.copy_from_slice(solved);
-                    rescale(*epoch, vectors);
-                }
-                Ok(())
+        self.routes.process(data.share.cluster, systems * size, vectors, |jobs| {
+            let flops = 2.0 * (size * jobs.iter().map(Vec::len).sum::<usize>()) as f64;
+            // A factor is read once forwards and once backwards.
+            let bytes = (jobs.len() * 2 * 4 * factor_length(size)) as f64;
+            data.meter.measure("factor_sweep", flops, bytes, || {
+                jobs.par_iter_mut().enumerate().with_max_len(1).try_for_each(|(job, vectors)| {
+                    self.store.read(job, |factor| {
+                        vectors
+                            .chunks_mut(MOST_TOGETHER * size)
+                            .for_each(|some| single_factor::solve(factor, size, some))
+                    })
+                })
             })
         })
     }
 }
 
+/// Shows `visit` the matrix from which the factor of an epoch is made. That of another rank has been `fetched`.
+fn with_rows<R>(data: DataTerm, epoch: usize, fetched: &[f32], visit: impl FnOnce(Rows) -> R) -> Result<R> {
+    match data.information {
+        Information::Banded(banded) => Ok(visit(Rows::Banded(banded, banded.factor_epochs[epoch]))),
+        Information::Dense(dense) if data.share.own.contains(&epoch) => {
+            dense.read(epoch - data.share.own.start, |matrix| visit(Rows::Split(matrix)))
+        }
+        Information::Dense(dense) => Ok(visit(Rows::Split(SplitMatrix::new(fetched, dense.size)))),
+    }
+}
+
 fn factorise(
     workspace: &mut Workspace,
-    gram: &GramInverse,
-    lambda: f64,
+    prior: PriorBlock,
     rows: Rows,
     factor: &mut [f32],
 ) -> Result<(), NotPositive> {
-    let scales = scales(gram, lambda, &rows.diagonal());
+    let scales = prior.scales(&rows.diagonal());
     let mut outcome = Ok(());
     let mut buffer = Vec::new();
     for shift in SHIFTS {
         let fill_row = |row: usize, values: &mut [f32]| {
-            let prior = &gram.values[triangle(row)..triangle(row + 1)];
-            single_factor::scaled_sum_reversed(
-                values,
-                lambda,
-                prior,
-                rows.row(row, &mut buffer),
-                &scales[..=row],
-            );
+            let (of_prior, of_data) = (prior.gram_inverse.row(row), rows.row(row, &mut buffer));
+            single_factor::scaled_sum_reversed(values, prior.lambda, of_prior, of_data, &scales[..=row]);
             values[0] += shift;
         };
         outcome = workspace.factor(fill_row, factor);

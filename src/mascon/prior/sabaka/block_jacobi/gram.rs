@@ -7,134 +7,81 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::panel_factor::PanelFactor;
+use super::shared_inverse::{SharedInverse, places_of};
 use super::tile_inverse::TileInverse;
-use crate::cluster::{Cluster, SharedValues, partition};
+use crate::cluster::partition;
 use crate::error::{Error, Result};
-use crate::linalg::dense::columns_mut;
 use crate::linalg::memory;
-use crate::linalg::packed::{add_packed_product, triangle};
 use crate::mascon::data::DataTerm;
-use crate::mascon::solver::batches;
 
 /// Δ as a share of the smallest variance that the data or the constraint give a coefficient.
 const RIDGE: f64 = 1e-3;
 /// Rounding in G⁻¹ must stay below the smallest term that it is added to, which limits its condition.
 const LEAST_PIVOT: f64 = 1e-7;
-const ROWS_PER_SOLVE: usize = 192;
+/// Few enough that their fields stay in cache.
+const ROWS_TOGETHER: usize = 16;
 
-/// The most that set-up holds.
-pub struct GramBytes {
-    pub each_rank: usize,
-    pub each_node: usize,
-}
-
-pub fn gram_bytes(size: usize) -> GramBytes {
-    GramBytes { each_rank: 2 * 8 * PanelFactor::length(size), each_node: 8 * triangle(size) }
-}
-
-pub struct GramInverse {
-    size: usize,
-    /// The packed lower triangle.
-    pub values: SharedValues,
-}
-
-impl GramInverse {
-    /// Collective. `lambda` sets the size of the ridge alone.
-    pub fn new(data: DataTerm, tiles: &TileInverse, lambda: f64) -> Result<Self> {
-        let (cluster, size) = (data.share.cluster, data.loads.size());
-        let own = PanelFactor::own_panels(size, cluster);
-        let flops = own.iter().map(Range::len).sum::<usize>() as f64
-            * (2.0 * data.loads.flops_per_field() + tiles.flops_per_field());
-        let panels: Result<Vec<Vec<f64>>> = data.meter.measure("gram_rows", flops, 0.0, || {
-            own.par_iter().with_max_len(1).map(|panel| reversed_panel(data, tiles, panel.clone())).collect()
-        });
-        let panels = cluster.agree(panels)?;
-        let mut information = data.information.largest_diagonal(size);
-        cluster.max(&mut information);
-        let with_floor = |floor: f64| {
-            PanelFactor::new(size, cluster, data.meter, 0.5 * LEAST_PIVOT, |index, values| {
-                values.copy_from_slice(&panels[index]);
-                let diagonal = columns_mut(values, size - own[index].start)
-                    .diagonal_mut()
-                    .column_vector_mut()
-                    .iter_mut();
-                for (entry, column) in diagonal.zip(own[index].clone()) {
-                    *entry +=
-                        (RIDGE * entry.min(lambda / information[size - 1 - column])).max(floor * *entry);
-                }
-            })
-        };
-        let factor = with_floor(0.0)
-            .or_else(|| with_floor(LEAST_PIVOT))
-            .ok_or_else(|| Error::other("the constraint is singular in coefficient space"))?;
-        drop(panels);
-        let flops = (size as f64).powi(3) / 3.0;
-        let rows = data.meter.measure("gram_inverse", 2.0 * flops / cluster.size() as f64, 0.0, || {
-            own_inverse_rows(&factor, size, cluster)
-        });
-        drop(factor);
-        Ok(Self { size, values: cluster.all_gather_shared(cluster.agree(rows)?) })
+/// Collective. `lambda` sets the size of the ridge alone.
+pub fn gram_inverse(data: DataTerm, tiles: &TileInverse, lambda: f64) -> Result<SharedInverse> {
+    let (cluster, size) = (data.share.cluster, data.loads.size());
+    let mut information = vec![0.0; size];
+    for diagonal in (0..data.share.own.len()).map(|epoch| data.information.diagonal(epoch)) {
+        information.iter_mut().zip(diagonal).for_each(|(most, value)| *most = value.max(*most));
     }
+    cluster.max(&mut information);
 
-    pub fn diagonal(&self, index: usize) -> f64 {
-        self.values[triangle(index) + index]
-    }
-
-    /// G⁻¹ · each vector.
-    pub fn product(&self, vectors: &[f64]) -> Vec<f64> {
-        let mut products = vectors.to_vec();
-        batches(&mut products, self.size).for_each(|batch| {
-            let source = batch.to_vec();
-            batch.fill(0.0);
-            add_packed_product(&self.values, self.size, &source, batch);
-        });
-        products
-    }
-}
-
-/// One panel of G with its unknowns in reverse order, which makes its columns the rows of a packed triangle.
-fn reversed_panel(data: DataTerm, tiles: &TileInverse, panel: Range<usize>) -> Result<Vec<f64>> {
-    data.share.check_stop()?;
-    let size = data.loads.size();
-    let mut units = vec![0.0; panel.len() * size];
-    units.chunks_exact_mut(size).zip(panel.clone()).for_each(|(unit, column)| unit[size - 1 - column] = 1.0);
-    let mut fields = data.loads.transposed(&units);
-    tiles.solve(&mut fields);
-    let mut values = Vec::with_capacity(panel.len() * (size - panel.start));
-    for column in data.loads.to_stokes(&fields).chunks_exact(size) {
-        values.extend(column[..size - panel.start].iter().rev());
-    }
-    Ok(values)
-}
-
-/// This rank's rows of the packed inverse. Rows up to `i` need only the last `i + 1` columns of the factor.
-fn own_inverse_rows(factor: &PanelFactor, size: usize, cluster: &Cluster) -> Result<Vec<f64>> {
-    let costs: Vec<f64> = (0..size).map(|row| ((row + ROWS_PER_SOLVE / 2) as f64).powi(2)).collect();
-    let rows = partition::by_cost(&costs, cluster.size()).swap_remove(cluster.rank());
-    let mut packed = memory::zeros(triangle(rows.end) - triangle(rows.start));
-    let mut rest = &mut packed[..];
-    let parts: Vec<_> = (rows.clone().step_by(ROWS_PER_SOLVE))
-        .map(|first| first..rows.end.min(first + ROWS_PER_SOLVE))
-        .map(|part| {
-            (rest.split_off_mut(..triangle(part.end) - triangle(part.start)).expect("the sizes add up"), part)
-        })
-        .collect();
-    parts.into_par_iter().with_max_len(1).try_for_each(|(mut target, part)| {
-        cluster.stop_request().check()?;
-        let height = size - PanelFactor::panel_start(size - part.end);
-        let mut solved = vec![0.0; height * part.len()];
-        solved
-            .chunks_exact_mut(height)
-            .zip(part.clone())
-            .for_each(|(unit, row)| unit[height - 1 - row] = 1.0);
-        factor.solve_below(columns_mut(&mut solved, height));
-        for (values, row) in solved.chunks_exact(height).zip(part) {
-            let packed = target.split_off_mut(..=row).expect("the sizes add up");
-            packed.copy_from_slice(&values[height - 1 - row..]);
-            packed.reverse();
+    // Every row costs the same to make, but a longer one costs more to invert, so the rows change hands.
+    let (made, inverted) =
+        (partition::even(size, cluster.size()), SharedInverse::rows_by_rank(size, cluster.size()));
+    let (rank, first) = (cluster.rank(), inverted[cluster.rank()].start);
+    let places = |maker: usize, taker: usize, first: usize| {
+        let rows = made[maker].start.max(inverted[taker].start)..made[maker].end.min(inverted[taker].end);
+        if rows.is_empty() {
+            0..0
+        } else {
+            places_of(&(first..rows.start)).len()..places_of(&(first..rows.end)).len()
         }
-        Ok(())
+    };
+    let flops = made[rank].len() as f64 * (2.0 * data.loads.flops_per_field() + tiles.flops_per_field());
+    let rows = cluster
+        .agree(data.meter.measure("gram_rows", flops, 0.0, || packed_rows(data, tiles, &made[rank])))?;
+    let mut own = memory::zeros(places_of(&inverted[rank]).len());
+    cluster.all_to_all(
+        |to| rows[places(rank, to, made[rank].start)].to_vec(),
+        |from| places(from, rank, first).len(),
+        |from, values| own[places(from, rank, first)].copy_from_slice(values),
+    );
+    drop(rows);
+
+    for floor in [0.0, LEAST_PIVOT] {
+        let fill = |row: usize, values: &mut [f64]| {
+            values.copy_from_slice(&own[places_of(&(first..row)).len()..][..=row]);
+            values[row] += (RIDGE * values[row].min(lambda / information[row])).max(floor * values[row]);
+        };
+        if let Some(inverse) = SharedInverse::new(size, cluster, data.meter, 0.5 * LEAST_PIVOT, fill)? {
+            return Ok(inverse);
+        }
+    }
+    Err(Error::other("the constraint is singular in coefficient space"))
+}
+
+/// Some rows of the packed triangle of G.
+fn packed_rows(data: DataTerm, tiles: &TileInverse, rows: &Range<usize>) -> Result<Vec<f64>> {
+    let (size, mut packed) = (data.loads.size(), memory::zeros(places_of(rows).len()));
+    let mut rest = &mut packed[..];
+    let batches = rows.clone().step_by(ROWS_TOGETHER).map(|first| first..rows.end.min(first + ROWS_TOGETHER));
+    let batches: Vec<_> =
+        batches.filter_map(|rows| Some((rest.split_off_mut(..places_of(&rows).len())?, rows))).collect();
+    batches.into_par_iter().try_for_each(|(packed, rows)| {
+        data.share.check_stop()?;
+        let mut units = vec![0.0; rows.len() * size];
+        units.chunks_exact_mut(size).zip(rows.clone()).for_each(|(unit, row)| unit[row] = 1.0);
+        let mut fields = data.loads.transposed(&units);
+        tiles.solve(&mut fields);
+        for (values, row) in data.loads.to_stokes(&fields).chunks_exact(size).zip(rows.clone()) {
+            packed[places_of(&(rows.start..row)).len()..][..=row].copy_from_slice(&values[..=row]);
+        }
+        Ok::<_, Error>(())
     })?;
     Ok(packed)
 }

@@ -1,11 +1,15 @@
 //! The preconditioner: one block an epoch, inverted in coefficient space.
 
+mod block_inverses;
 mod coarse;
+mod factor_jobs;
 mod factors;
 mod gram;
-mod panel_factor;
+mod mean_block;
 mod preconditioner;
+mod shared_inverse;
 mod tile_inverse;
 
-pub use gram::gram_bytes;
-pub use preconditioner::BlockJacobi;
+pub use block_inverses::BlockInverses;
+pub use mean_block::FEWEST_TO_SHARE;
+pub use preconditioner::{BlockJacobi, PriorParts};

@@ -8,7 +8,8 @@ use rayon::prelude::*;
 use super::spatial::Spatial;
 use super::temporal::Temporal;
 use super::tiles::Tiles;
-use crate::mascon::solver::{EpochShare, batches};
+use crate::cluster::Cluster;
+use crate::mascon::solver::{EpochShare, Portion, shared_product};
 
 pub struct Constraint<'a> {
     pub spatial: &'a Spatial<'a>,
@@ -20,10 +21,16 @@ pub struct Constraint<'a> {
 }
 
 impl<'a> Constraint<'a> {
-    pub fn new(spatial: &'a Spatial<'a>, temporal: &'a Temporal, weights: Vec<f64>) -> Self {
+    /// Collective.
+    pub fn new(
+        spatial: &'a Spatial<'a>,
+        temporal: &'a Temporal,
+        weights: Vec<f64>,
+        cluster: &Cluster,
+    ) -> Self {
         let mut constraint = Self { spatial, temporal, row_sums: Vec::new(), weights };
         let mut row_sums = vec![1.0; constraint.cell_count()];
-        constraint.multiply_spatial(&mut row_sums);
+        constraint.multiply_spatial(cluster, &mut row_sums);
         constraint.row_sums = row_sums;
         constraint
     }
@@ -42,18 +49,21 @@ impl<'a> Constraint<'a> {
         self.weights[cells[row]] * self.weights[cells[column]] * self.spatial.pattern.entry(row, column)
     }
 
-    /// Replaces fields by their product with the weighted S.
-    pub fn multiply_spatial(&self, fields: &mut [f64]) {
+    /// Collective: replaces a few fields, which are the same on every rank, by their product with the weighted S.
+    pub fn multiply_spatial(&self, cluster: &Cluster, fields: &mut [f64]) {
+        self.multiply_portion(&Portion::one_of(cluster.rank(), cluster.size()), fields);
+        cluster.sum(fields);
+    }
+
+    fn multiply_portion(&self, portion: &Portion, fields: &mut [f64]) {
         let weigh = |fields: &mut [f64]| {
             for field in fields.chunks_exact_mut(self.cell_count()) {
                 field.iter_mut().zip(&self.weights).for_each(|(value, weight)| *value *= weight);
             }
         };
-        batches(fields, self.cell_count()).for_each(|batch| {
-            weigh(batch);
-            self.spatial.multiply(batch);
-            weigh(batch);
-        });
+        weigh(fields);
+        self.spatial.multiply(portion, fields);
+        weigh(fields);
     }
 
     /// Collective: `target = scale · P source`. Both hold `systems` fields for each of this rank's epochs.
@@ -62,9 +72,15 @@ impl<'a> Constraint<'a> {
         self.finish(share, scale, systems, source, target);
     }
 
-    /// Turns `target` from `source · Z` into `scale · P source`.
+    /// Collective: turns `target` from `source · Z` into `scale · P source`.
     pub fn finish(&self, share: &EpochShare, scale: f64, systems: usize, source: &[f64], target: &mut [f64]) {
-        self.multiply_spatial(target);
+        shared_product(
+            share.cluster,
+            &share.counts(systems),
+            self.cell_count(),
+            target,
+            |portion, fields| self.multiply_portion(portion, fields),
+        );
         let fields = target.par_chunks_mut(self.cell_count()).zip(source.par_chunks(self.cell_count()));
         fields.enumerate().for_each(|(index, (target, source))| {
             let in_time = self.temporal.row_sums[share.own.start + index / systems];

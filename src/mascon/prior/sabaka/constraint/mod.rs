@@ -1,6 +1,7 @@
 //! The constraint matrix P, its factors in space and time, and its square root.
 
 mod matrix;
+mod panel_factor;
 mod root;
 mod spatial;
 mod temporal;

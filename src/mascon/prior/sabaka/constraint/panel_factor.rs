@@ -1,168 +1,104 @@
-//! A Cholesky factor that the ranks make together, in panels of columns that they own in turn.
+//! A Cholesky factor that the ranks make together, in panels of columns that they own in turn. No rank holds it
+//! whole: each uses a finished panel as it passes by.
 
 use std::ops::Range;
 
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{MatMut, Par};
+use faer::{MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 use crate::cluster::Cluster;
-use crate::linalg::dense::{add_product, cholesky, columns, columns_mut};
+use crate::error::Result;
+use crate::linalg::dense::{add_product, all_threads, cholesky, columns, columns_mut};
 use crate::linalg::memory;
-use crate::mascon::solver::Meter;
 
 /// Wide enough for fast products, and narrow enough that the other ranks wait little for its owner.
 const WIDTH: usize = 128;
 
-/// A panel is a rectangle from its diagonal block downwards, column after column.
-pub struct PanelFactor {
+/// The most that one of `ranks` holds for a matrix of `size`.
+pub fn panel_bytes(size: usize, ranks: usize) -> usize {
+    8 * size * (size / (2 * ranks) + 3 * WIDTH)
+}
+
+/// Collective: shows `visit` the first column of each panel of the factor, and the panel from that row downwards.
+/// Says whether the matrix with these entries is positive definite.
+pub fn for_each_panel(
     size: usize,
-    values: Vec<f64>,
-}
-
-fn panels(size: usize) -> impl DoubleEndedIterator<Item = Range<usize>> {
-    (0..size).step_by(WIDTH).map(move |first| first..size.min(first + WIDTH))
-}
-
-fn owner(panel: &Range<usize>, cluster: &Cluster) -> usize {
-    panel.start / WIDTH % cluster.size()
-}
-
-impl PanelFactor {
-    /// The number of values for a matrix of `size`.
-    pub fn length(size: usize) -> usize {
-        panels(size).map(|panel| panel.len() * (size - panel.start)).sum()
-    }
-
-    /// The columns of each of this rank's panels.
-    pub fn own_panels(size: usize, cluster: &Cluster) -> Vec<Range<usize>> {
-        panels(size).filter(|panel| owner(panel, cluster) == cluster.rank()).collect()
-    }
-
-    /// Collective: gives every rank the whole factor. `fill(index, values)` writes one of [`Self::own_panels`].
-    /// There is no factor if a squared pivot is under `least_pivot` of its diagonal entry.
-    pub fn new(
-        size: usize,
-        cluster: &Cluster,
-        meter: &Meter,
-        least_pivot: f64,
-        fill: impl Fn(usize, &mut [f64]) + Sync,
-    ) -> Option<Self> {
-        let mut values = memory::zeros(Self::length(size));
-        let mut rest = &mut values[..];
-        let mut parts: Vec<(Range<usize>, &mut [f64])> = panels(size)
-            .map(|panel| (rest.split_off_mut(..panel.len() * (size - panel.start)), panel))
-            .map(|(values, panel)| (panel, values.expect("the lengths add up")))
-            .collect();
-        let is_own = |panel: &Range<usize>| owner(panel, cluster) == cluster.rank();
-        let mut floors = Vec::new();
-        for (index, (panel, values)) in parts.iter_mut().filter(|(panel, _)| is_own(panel)).enumerate() {
-            fill(index, values);
-            floors.extend(
-                columns(values, size - panel.start)
-                    .diagonal()
-                    .column_vector()
-                    .iter()
-                    .map(|entry| least_pivot * entry),
-            );
-        }
-
-        let (mut later, mut floors) = (&mut parts[..], floors.chunks(WIDTH));
-        while let Some((panel, values)) = later.split_off_first_mut() {
-            let height = size - panel.start;
-            // The verdict travels with the panel, so that all ranks give up together.
-            if is_own(panel) && !finish(columns_mut(values, height), floors.next().unwrap_or_default()) {
-                values[0] = f64::NAN;
+    cluster: &Cluster,
+    entry: impl Fn(usize, usize) -> f64 + Sync,
+    mut visit: impl FnMut(usize, MatRef<f64>),
+) -> Result<bool> {
+    let panels: Vec<Range<usize>> =
+        (0..size).step_by(WIDTH).map(|first| first..size.min(first + WIDTH)).collect();
+    let zeros = |panel: &Range<usize>| memory::zeros::<f64>(panel.len() * (size - panel.start));
+    let filled = |(index, panel): (usize, &Range<usize>)| {
+        (index % cluster.size() == cluster.rank()).then(|| {
+            let mut values = zeros(panel);
+            for (values, column) in values.chunks_exact_mut(size - panel.start).zip(panel.clone()) {
+                (column..size).for_each(|row| values[row - panel.start] = entry(row, column));
             }
-            cluster.broadcast(values, owner(panel, cluster));
-            if values[0].is_nan() {
-                return None;
-            }
-            let finished = columns(values, height);
-            let targets: Vec<_> = later.iter_mut().filter(|(panel, _)| is_own(panel)).collect();
-            let entries: usize = targets.iter().map(|(_, values)| values.len()).sum();
-            meter.measure("gram_factor", 2.0 * (entries * panel.len()) as f64, 0.0, || {
-                targets.into_par_iter().with_max_len(1).for_each(|(target, values)| {
-                    let rows = finished.get(target.start - panel.start.., ..);
-                    let beside = rows.get(..target.len(), ..).transpose();
-                    add_product(columns_mut(values, rows.nrows()), -1.0, rows, beside, Par::Seq);
-                })
-            });
+            values
+        })
+    };
+    let mut own: Vec<Option<Vec<f64>>> = panels.par_iter().enumerate().map(filled).collect();
+    for (index, panel) in panels.iter().enumerate() {
+        cluster.agree(cluster.stop_request().check())?;
+        let (height, owner) = (size - panel.start, index % cluster.size());
+        let mut values = own[index].take().unwrap_or_else(|| zeros(panel));
+        // The verdict travels with the panel, so that all ranks give up together.
+        if owner == cluster.rank() && !finish(columns_mut(&mut values, height)) {
+            values[0] = f64::NAN;
         }
-        Some(Self { size, values })
-    }
-
-    /// The first row of the panel that holds `column`.
-    pub fn panel_start(column: usize) -> usize {
-        column / WIDTH * WIDTH
-    }
-
-    /// Solves for right-hand sides that are zero above some panel. `right` holds their rows from there down.
-    pub fn solve_below(&self, mut right: MatMut<f64>) {
-        let top = self.size - right.nrows();
-        let mut rest = &self.values[..];
-        let parts: Vec<_> = panels(self.size)
-            .filter_map(|panel| {
-                let height = self.size - panel.start;
-                let values = rest.split_off(..panel.len() * height)?;
-                Some((panel.start.checked_sub(top)?, columns(values, height).split_at_row(panel.len())))
-            })
-            .collect();
-        for &(first, (corner, below)) in &parts {
-            let (mut own, lower) = right.rb_mut().get_mut(first.., ..).split_at_row_mut(corner.nrows());
-            solve_lower_triangular_in_place(corner, own.rb_mut(), Par::Seq);
-            add_product(lower, -1.0, below, own.rb(), Par::Seq);
+        cluster.broadcast(&mut values, owner);
+        if values[0].is_nan() {
+            return Ok(false);
         }
-        for &(first, (corner, below)) in parts.iter().rev() {
-            let (mut own, lower) = right.rb_mut().get_mut(first.., ..).split_at_row_mut(corner.nrows());
-            add_product(own.rb_mut(), -1.0, below.transpose(), lower.rb(), Par::Seq);
-            solve_upper_triangular_in_place(corner.transpose(), own, Par::Seq);
-        }
+        let finished = columns(&values, height);
+        own.par_iter_mut().zip(&panels).with_max_len(1).for_each(|(values, later)| {
+            let Some(values) = values else { return };
+            let rows = finished.get(later.start - panel.start.., ..);
+            let beside = rows.get(..later.len(), ..).transpose();
+            add_product(columns_mut(values, rows.nrows()), -1.0, rows, beside, Par::Seq);
+        });
+        visit(panel.start, finished);
     }
+    Ok(true)
 }
 
-/// Factors a panel that has had all its updates, and says whether every squared pivot is above its floor.
-fn finish(panel: MatMut<f64>, floors: &[f64]) -> bool {
-    let (mut corner, below) = panel.split_at_row_mut(floors.len());
+/// Factors a panel that has had all its updates, and says whether that succeeded.
+fn finish(panel: MatMut<f64>) -> bool {
+    let width = panel.ncols();
+    let (mut corner, below) = panel.split_at_row_mut(width);
     let is_factored = cholesky(corner.rb_mut(), Par::Seq).is_ok();
-    solve_lower_triangular_in_place(corner.rb(), below.transpose_mut(), Par::Seq);
-    is_factored && floors.iter().enumerate().all(|(index, &floor)| corner[(index, index)].powi(2) > floor)
+    solve_lower_triangular_in_place(corner.rb(), below.transpose_mut(), all_threads());
+    (0..width).for_each(|column| corner.rb_mut().get_mut(..column, column).fill(0.0));
+    is_factored
 }
 
 #[cfg(test)]
 mod tests {
-    use faer::Mat;
+    use faer::{Mat, Side};
 
     use super::*;
-    use crate::linalg::dense::cholesky_inverse;
     use crate::linalg::dense::testing::positive_definite;
 
-    fn factor(matrix: &Mat<f64>, cluster: &Cluster, least_pivot: f64) -> Option<PanelFactor> {
-        let (size, own) = (matrix.nrows(), PanelFactor::own_panels(matrix.nrows(), cluster));
-        PanelFactor::new(size, cluster, &Meter::default(), least_pivot, |index, values| {
-            let panel = own[index].clone();
-            columns_mut(values, size - panel.start).copy_from(matrix.get(panel.start.., panel));
-        })
-    }
-
     #[test]
-    fn any_number_of_ranks_gives_the_dense_inverse_and_gives_up_together() {
-        let (size, rows) = (2 * WIDTH + 9, WIDTH + 9);
+    fn any_number_of_ranks_gives_the_dense_factor_and_gives_up_together() {
+        let size = 2 * WIDTH + 9;
         let matrix = positive_definite(size, 1);
-        let mut dense = matrix.clone();
-        cholesky(dense.as_mut(), Par::Seq).unwrap();
-        let inverse = cholesky_inverse(dense.as_ref(), Par::Seq);
-        let mut indefinite = matrix.clone();
-        indefinite[(WIDTH + 3, WIDTH + 3)] = -1.0;
+        let dense = matrix.llt(Side::Lower).unwrap();
+        let indefinite =
+            |row, column| if (row, column) == (WIDTH + 3, WIDTH + 3) { -1.0 } else { matrix[(row, column)] };
         for ranks in [1, 2, 5] {
             Cluster::with_ranks(ranks, |cluster| {
-                let mut solved = Mat::identity(rows, rows);
-                factor(&matrix, cluster, 1e-7).unwrap().solve_below(solved.as_mut());
-                assert!((solved - inverse.get(WIDTH.., WIDTH..)).norm_max() < 1e-13);
-                assert!(
-                    factor(&indefinite, cluster, 0.0).is_none() && factor(&matrix, cluster, 0.99).is_none()
-                );
+                let mut factor = Mat::zeros(size, size);
+                let keep = |first: usize, panel: MatRef<f64>| {
+                    factor.get_mut(first.., first..first + panel.ncols()).copy_from(panel)
+                };
+                assert!(for_each_panel(size, cluster, |row, column| matrix[(row, column)], keep).unwrap());
+                assert!((factor - dense.L()).norm_max() < 1e-13);
+                assert!(!for_each_panel(size, cluster, indefinite, |_, _| ()).unwrap());
             });
         }
     }

@@ -8,6 +8,8 @@ use super::tiles::Tiles;
 use crate::cluster::{Cluster, SharedValues, partition};
 use crate::earth::grid::arc_between_km;
 use crate::linalg::kernel::StridedMatrix;
+use crate::linalg::memory;
+use crate::mascon::solver::Portion;
 
 /// Tiles further apart than this many D are left out: together they hold under 3e-12 of a row's sum.
 const REACH: f64 = 30.0;
@@ -49,7 +51,7 @@ impl<'a> Spatial<'a> {
     pub fn new(pattern: &'a Pattern, cluster: &Cluster) -> Self {
         let sizes: Vec<f64> = pattern.blocks.iter().map(|(a, b)| (a.len() * b.len()) as f64).collect();
         let share = partition::by_cost(&sizes, cluster.size()).swap_remove(cluster.rank());
-        let mut own = vec![0.0; sizes[share.clone()].iter().sum::<f64>() as usize];
+        let mut own = memory::zeros(sizes[share.clone()].iter().sum::<f64>() as usize);
         let mut rest = &mut own[..];
         let parts: Vec<_> = share
             .map(|block| (rest.split_off_mut(..sizes[block] as usize).expect("the sizes add up"), block))
@@ -70,18 +72,19 @@ impl<'a> Spatial<'a> {
         2.0 * self.pattern.blocks.iter().map(entries).sum::<usize>() as f64
     }
 
-    /// Replaces fields in grid order by their product with S, on one thread.
-    pub fn multiply(&self, fields: &mut [f64]) {
+    /// Replaces fields in grid order by their product with the blocks that start in a portion of S, on one thread.
+    pub fn multiply(&self, portion: &Portion, fields: &mut [f64]) {
+        let chosen = portion.places(self.values.len());
         self.pattern.tiles.multiply(fields, |sums, source| {
-            let mut values = &self.values[..];
+            let mut end = 0;
             for (rows, columns) in &self.pattern.blocks {
-                let block = values.split_off(..rows.len() * columns.len()).expect("the sizes add up");
-                sums.add_mirrored_product(
-                    rows.clone(),
-                    StridedMatrix::column_major(block, rows.len()),
-                    columns.clone(),
-                    source,
-                );
+                let start = end;
+                end += rows.len() * columns.len();
+                if chosen.contains(&start) {
+                    let block = StridedMatrix::column_major(&self.values[start..end], rows.len());
+                    let next = &self.values[end..self.values.len().min(2 * end - start)];
+                    sums.add_mirrored_product(rows.clone(), block, columns.clone(), source, next);
+                }
             }
         });
     }
