@@ -70,7 +70,7 @@ def _parser(kind: str) -> argparse.ArgumentParser:
     add("--list", action="store_true", help="list the parts and stop")
     add("--quick", action="store_true", help="use small sizes; targets that need the full size are not judged")
     add("--result", type=Path, metavar="FILE", help="an existing result, for the parts that score one")
-    add("--program", type=Path, metavar="FILE", help="another build of geomass, for `release` to compare with")
+    add("--program", type=Path, metavar="FILE", help="another build of geomass, for the parts that compare with one")
     add("--keep", type=Path, metavar="DIR", help="write configs and results here, and leave them")
     add("--json", action="store_true", help="print the figures as one JSON object, and the text on stderr")
     return parser

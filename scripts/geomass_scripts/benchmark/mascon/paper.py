@@ -60,7 +60,7 @@ def paper(session: Session) -> None:
     describe(session, summary)
     session.note("time", summary.seconds_but_simulate, "s")
     session.target("iterations", summary["iterations"], at_most=35)
-    session.target("memory over all ranks", summary.memory_gib, "GiB", at_most=20)
+    session.target("memory over all ranks", summary.memory_gib, "GiB", at_most=12)
 
 
 def two_ranks(session: Session) -> None:
@@ -79,9 +79,10 @@ def limits(session: Session) -> None:
     for kernel, done in sorted(work.items(), key=lambda item: -item[1]["seconds"]):
         limit, share = _LIMITS.get(kernel, ("matmul_f64_gflops", None))
         amount, unit = (done["bytes"], "GB/s") if limit.startswith("memory") else (done["flops"], "GFLOP/s")
-        rate = amount / done["seconds"] / 1e9
+        rate = amount / done["seconds"] / 1e9 if amount else 0.0
         name = f"{kernel}, {done['seconds'] / RANKS:.1f} s"
-        if share is not None:
+        # A kernel may have had nothing to do, as when no epoch needs a factor of its own.
+        if share is not None and amount:
             session.ratio(
                 kernel, f"{name} at {rate:.1f} {unit}, share of {limit}", rate / machine[limit], at_least=share
             )
