@@ -50,7 +50,7 @@ impl Job for Mascon {
 
     fn prepare(config: Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Self> {
         config.check()?;
-        let layout = input::read_layout(&config, inputs)?;
+        let layout = input::read_layout(&config, inputs, cluster)?;
         let mut series = InputSeries::open(&config, inputs, cluster)?;
         let model = match inputs.files("forward.model", &config.forward.model)? {
             paths if paths.is_empty() => None,

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use super::zones::{Kind, ZONES, Zone};
 use crate::earth::coastline::Land;
-use crate::earth::grid::Grid;
+use crate::earth::grid::Ring;
 use crate::earth::outline::Outline;
 use crate::earth::surface::{Arcs, Band, Surface, slabs};
 
@@ -84,9 +84,9 @@ fn zone_arcs(lat_deg: f64) -> Vec<Arcs> {
 }
 
 /// The share of each cell that each zone covers, by zone and then cell.
-pub(super) fn zone_fractions(grid: &Grid) -> Vec<Vec<f64>> {
+pub(super) fn zone_fractions(rings: &[Ring]) -> Vec<Vec<f64>> {
     let mut fractions = vec![Vec::new(); ZONES.len()];
-    for ring in &grid.rings {
+    for ring in rings {
         let slabs = slabs(ring.south_deg, ring.north_deg, &[]);
         let mut parts: Vec<_> = slabs.iter().map(|slab| (slab.share, zone_arcs(slab.lat_deg))).collect();
         for (zone, fractions) in fractions.iter_mut().enumerate() {
@@ -101,6 +101,7 @@ pub(super) fn zone_fractions(grid: &Grid) -> Vec<Vec<f64>> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::earth::grid::Grid;
 
     #[test]
     fn areas_match_the_atlas() {
@@ -124,7 +125,7 @@ mod tests {
     #[test]
     fn the_zones_fill_every_cell_once() {
         let grid = Grid::equal_area(10.0);
-        let fractions = zone_fractions(&grid);
+        let fractions = zone_fractions(&grid.rings);
         for cell in 0..grid.cell_count() {
             assert!((fractions.iter().map(|zone| zone[cell]).sum::<f64>() - 1.0).abs() < 1e-9);
         }

@@ -8,9 +8,10 @@ pub use zones::Kind;
 use zones::ZONES;
 
 use super::coastline::Side;
-use super::grid::Grid;
+use super::grid::{Grid, Ring};
 use super::outline::NamedOutline;
 use super::surface::Surface;
+use crate::cluster::Cluster;
 
 /// Ice is lost at the coast, so this share of ice is enough to claim a cell from the ocean.
 const ICE_SHARE: f64 = 0.1;
@@ -24,13 +25,26 @@ pub struct Regions {
     pub of_cell: Vec<usize>,
 }
 
+/// The built-in zone that claims each cell of some rings.
+fn zone_of_cells(rings: &[Ring]) -> Vec<usize> {
+    let fractions = builtin::zone_fractions(rings);
+    (0..fractions[0].len()).map(|cell| claim(&std::array::from_fn(|zone| fractions[zone][cell]))).collect()
+}
+
 impl Regions {
     /// The ocean, enclosed seas, continents, ice sheets and glacier areas. A coarse grid lacks the small ones.
     pub fn builtin(grid: &Grid) -> Self {
-        let fractions = builtin::zone_fractions(grid);
-        let of_cell =
-            (0..grid.cell_count()).map(|cell| claim(&std::array::from_fn(|zone| fractions[zone][cell])));
-        Self::in_use(ZONES.iter().map(|zone| (zone.name, zone.kind)).collect(), of_cell.collect())
+        Self::of_zones(zone_of_cells(&grid.rings))
+    }
+
+    /// Collective: the same, with the rings divided among the ranks.
+    pub fn builtin_across(grid: &Grid, cluster: &Cluster) -> Self {
+        let own = zone_of_cells(&grid.rings[cluster.share(grid.rings.len())]);
+        Self::of_zones(cluster.all_gather_records(&own).concat())
+    }
+
+    fn of_zones(of_cell: Vec<usize>) -> Self {
+        Self::in_use(ZONES.iter().map(|zone| (zone.name, zone.kind)).collect(), of_cell)
     }
 
     /// One region, called `global`.

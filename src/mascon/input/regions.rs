@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::cluster::Cluster;
 use crate::earth::grid::Grid;
 use crate::earth::regions::{BuiltinRegion, Regions, cells_named};
 use crate::earth::surface::Surface;
@@ -13,9 +14,10 @@ use crate::run::Inputs;
 
 const KEY: &str = "leakage.regions";
 
-pub fn read_layout(config: &Config, inputs: &mut Inputs) -> Result<MasconLayout> {
+/// Collective.
+pub fn read_layout(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<MasconLayout> {
     let grid = Grid::equal_area(config.resolution_deg());
-    let builtin = Regions::builtin(&grid);
+    let builtin = Regions::builtin_across(&grid, cluster);
     let regions = match config.grid.regions.as_str() {
         "builtin" => builtin.clone(),
         "none" => Regions::single(&grid),

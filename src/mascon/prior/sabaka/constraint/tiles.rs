@@ -57,16 +57,21 @@ impl Tiles {
                 points(tile).iter().map(|&point| arc_between_km(point, middle(tile))).fold(0.0, f64::max)
             })
             .collect();
-        let least_cosine =
-            (reach_km / crate::earth::constants::MEAN_RADIUS_KM).min(std::f64::consts::PI).cos();
-        let within_reach = |p: &Vector3<f64>, q: &Vector3<f64>| p.dot(q) >= least_cosine;
+        let cosine = |km: f64| (km / crate::earth::constants::MEAN_RADIUS_KM).min(std::f64::consts::PI).cos();
+        let least_cosine = cosine(reach_km);
+        let come_within_reach = |a: usize, b: usize| {
+            // Only the points near enough to the middle of the other tile need be tried against all of its own.
+            let (middle, least_to_middle) = (middle(b), cosine(reach_km + radii[b]) - 1e-9);
+            let mut near = points(a).iter().filter(|p| p.dot(&middle) >= least_to_middle);
+            near.any(|p| points(b).iter().any(|q| p.dot(q) >= least_cosine))
+        };
         let pairs = (0..self.tiles.len()).flat_map(|a| (0..=a).map(move |b| (a, b)));
         pairs
             .filter(|&(a, b)| {
                 a == b
                     || self.tiles[a].region == self.tiles[b].region
                         && arc_between_km(middle(a), middle(b)) <= reach_km + radii[a] + radii[b]
-                        && points(a).iter().any(|p| points(b).iter().any(|q| within_reach(p, q)))
+                        && come_within_reach(a, b)
             })
             .collect()
     }
