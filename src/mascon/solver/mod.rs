@@ -10,6 +10,6 @@ mod shared_product;
 pub use convergence::Convergence;
 pub use iteration::{Finished, Method, Solve, Solver, history_from_numbers, history_to_numbers};
 pub use meter::Meter;
-pub use routes::{Routes, runs_of};
+pub use routes::Routes;
 pub use share::{EpochShare, FIELDS_PER_BATCH, batches, epochs_per_pass};
 pub use shared_product::{Portion, shared_product};

@@ -13,11 +13,6 @@ pub struct Routes {
     pub jobs: Vec<Vec<Vec<usize>>>,
 }
 
-/// Consecutive ranges of these lengths.
-pub fn runs_of(counts: &[usize]) -> Vec<Range<usize>> {
-    counts.iter().scan(0, |end, count| Some(std::mem::replace(end, *end + count)..*end)).collect()
-}
-
 impl Routes {
     /// Collective: lets `work` change the vectors of each of this rank's jobs. A vector becomes the sum of what its
     /// jobs make of it, and one without a job stays as it is.

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::routes::{Routes, runs_of};
+use super::routes::Routes;
 use super::share::batches;
 use crate::cluster::Cluster;
 
@@ -73,6 +73,11 @@ pub fn shared_product(
         let own: Vec<_> = jobs_of(cluster.rank()).zip(jobs).collect();
         own.into_par_iter().for_each(|((_, pieces), vectors)| in_batches(pieces, vectors));
     });
+}
+
+/// Consecutive ranges of these lengths.
+fn runs_of(counts: &[usize]) -> Vec<Range<usize>> {
+    counts.iter().scan(0, |end, count| Some(std::mem::replace(end, *end + count)..*end)).collect()
 }
 
 #[cfg(test)]
