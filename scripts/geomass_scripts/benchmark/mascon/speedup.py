@@ -27,7 +27,7 @@ def paper_speedup(session: Session) -> None:
         session.note(f"{name}, without reading", run.seconds() - _reading(run), "s")
         session.note(f"{name}, estimated error", run["estimated_error"])
     session.note("epochs with a factor of their own", ours["factors"])
-    # We split each matrix into two halves while reading it, so any time by which our reading is longer counts as solving.
+    # We split each matrix while reading it, so any time by which our reading is longer counts as solving.
     solving = ours.seconds() - min(_reading(ours), _reading(theirs))
     speed_up = (theirs.seconds() - _reading(theirs)) / solving
     session.ratio("paper_speedup", "speed-up without reading", speed_up, at_least=2.5)
