@@ -38,11 +38,15 @@ fn shared_and_own_factors_give_the_dense_solution_on_any_ranks_and_an_honest_err
         let result = crate::formats::result_reader::ResultReader::open(&request.output()).unwrap();
         (result.values("mascon_lwe").unwrap(), figure("factors"), figure("estimated_error"))
     };
-    let ((own, all, _), (shared, factors, estimated)) = (run(2, false), run(1, true));
+    let ((own, all, own_estimate), (shared, factors, estimated)) = (run(2, false), run(1, true));
     assert!(all == 8.0 && (1.0..=3.0).contains(&factors), "{factors} factors");
-    let error = relative_error(&shared, &expected);
-    assert!(error < 1.2 * relative_error(&own, &expected), "{error:e}");
-    assert!((0.5..3.0).contains(&(estimated / error)), "{estimated:e} for {error:e}");
+    let [error, own_error] = [&shared, &own].map(|mascons| relative_error(mascons, &expected));
+    assert!(error < own_error, "{error:e} against {own_error:e}");
+    // On so small a problem the estimate is a few times too cautious, with shared factors as without.
+    assert!(
+        (1.0..1.5 * own_estimate / own_error).contains(&(estimated / error)),
+        "{estimated:e} for {error:e}"
+    );
     let (on_three, factors_on_three, _) = run(3, true);
     assert!(factors_on_three == factors && relative_error(&on_three, &shared) < 1e-8);
 }
