@@ -64,7 +64,7 @@ impl OrderBlock {
 
 /// W_(n+1) = W_(n−1) − (2n + 1) / b · W_n loses all its digits when run upwards, so the ratios
 /// W_n / W_(n−1) are run downwards, from a degree so high that their start no longer matters.
-fn gaussian_weights(radius_km: f64, max_degree: usize) -> Vec<f64> {
+pub fn gaussian_weights(radius_km: f64, max_degree: usize) -> Vec<f64> {
     let b = std::f64::consts::LN_2 / (2.0 * (0.5 * radius_km / MEAN_RADIUS_KM).sin().powi(2));
     let start = max_degree + 20 + (40.0 * b).sqrt() as usize;
     let mut weights = vec![1.0; max_degree + 1];
