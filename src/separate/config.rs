@@ -13,6 +13,8 @@ use crate::formats::rate_grid::Quantity;
 use crate::run::config::{Patterns, positive, within};
 
 const MAX_ITERATIONS: usize = 1_000_000_000;
+/// No monthly field of GRACE goes higher.
+pub const MAX_FILTER_DEGREE: usize = 180;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -20,6 +22,7 @@ pub struct Config {
     pub input: Input,
     /// Stores beyond the usual six, and usual ones that go by other names.
     pub stores: BTreeMap<String, StoreSettings>,
+    pub resolution: ResolutionSettings,
     pub errors: Errors,
     pub rebound: Rebound,
     pub gnss: Gnss,
@@ -38,6 +41,10 @@ pub struct Input {
     pub stores: Patterns,
     pub rebound: Option<PathBuf>,
     pub gnss: Option<PathBuf>,
+    /// The places of the stations, for a MIDAS table that has none.
+    pub gnss_positions: Option<PathBuf>,
+    /// A `mascon` result, whose elastic uplift is taken out of the GNSS rates.
+    pub gnss_loads: Option<PathBuf>,
     pub wells: Option<PathBuf>,
     pub start: Option<Date>,
     pub end: Option<Date>,
@@ -67,6 +74,30 @@ pub struct StoreSettings {
     pub outline: Option<PathBuf>,
     pub feature: Option<String>,
     pub relative_sigma: Option<f64>,
+    /// Whether it has been through the storage's filter already. By default its file's attributes tell.
+    pub smoothed: Option<bool>,
+}
+
+/// How the stores and the rebound are brought to the resolution of the storage.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ResolutionSettings {
+    pub filter: FilterChoice,
+    /// This and the next stand in for the filter that the storage's file names.
+    pub gaussian_km: Option<f64>,
+    /// The file of a matrix, or a name such as `DDK3`.
+    pub ddk: Option<PathBuf>,
+    pub max_degree: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum FilterChoice {
+    /// That of the storage.
+    #[default]
+    Auto,
+    /// Nothing is smoothed, as in the paper.
+    None,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -93,11 +124,27 @@ pub struct Rebound {
     /// In mm/yr of uplift.
     pub min_sigma: f64,
     pub relative_sigma: f64,
+    pub sigma_from: ReboundSigma,
+}
+
+/// Where the prior sigma of the rebound comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ReboundSigma {
+    Settings,
+    /// The signal that the collocation of the GNSS sites finds, where there is one.
+    Gnss,
 }
 
 impl Default for Rebound {
     fn default() -> Self {
-        Self { quantity: None, units: None, min_sigma: 2.0, relative_sigma: 0.3 }
+        Self {
+            quantity: None,
+            units: None,
+            min_sigma: 2.0,
+            relative_sigma: 0.3,
+            sigma_from: ReboundSigma::Settings,
+        }
     }
 }
 
@@ -115,6 +162,8 @@ pub struct Gnss {
     pub length_km: Option<f64>,
     pub signal: Option<f64>,
     pub site_noise: Option<f64>,
+    /// The prior sigma of each component of the drift of the frame's origin; 0 estimates none.
+    pub frame_sigma: f64,
     /// The sigma of the monthly term γ in the GNSS observation, as water height.
     pub monthly_sigma_mm: f64,
 }
@@ -132,6 +181,7 @@ impl Default for Gnss {
             length_km: None,
             signal: None,
             site_noise: None,
+            frame_sigma: 0.0,
             monthly_sigma_mm: 5.0,
         }
     }
@@ -191,6 +241,7 @@ impl Config {
     pub fn check(&self) -> Result<()> {
         self.check_input()?;
         self.sampler.check()?;
+        self.resolution.check()?;
         let Self { errors, rebound, gnss, model, .. } = self;
         within_if_given("errors.storage_mm", errors.storage_mm, 1e-2, 1e5)?;
         within("errors.stores_relative", errors.stores_relative, 1e-6..=100.0)?;
@@ -206,6 +257,7 @@ impl Config {
         within_if_given("gnss.length_km", gnss.length_km, 10.0, 3000.0)?;
         within_if_given("gnss.signal", gnss.signal, 1e-2, 100.0)?;
         within_if_given("gnss.site_noise", gnss.site_noise, 0.0, 100.0)?;
+        within("gnss.frame_sigma", gnss.frame_sigma, 0.0..=100.0)?;
         within("gnss.monthly_sigma_mm", gnss.monthly_sigma_mm, 1e-2..=1e6)?;
         within("wells.storage_coefficient", self.wells.storage_coefficient, 1e-6..=1.0)?;
         within("model.innovation_scale", model.innovation_scale, 1e-6..=10.0)?;
@@ -225,6 +277,8 @@ impl Config {
             ("input.rebound", input.rebound.is_some(), true),
             ("input.gnss", input.gnss.is_some(), needs_gnss),
             ("input.wells", input.wells.is_some(), false),
+            ("input.gnss_positions", input.gnss_positions.is_some(), false),
+            ("input.gnss_loads", input.gnss_loads.is_some(), false),
         ];
         if let Some(simulate) = &self.simulate {
             let others = [
@@ -232,6 +286,7 @@ impl Config {
                 ("input.end", input.end.is_some()),
                 ("input.bounds", input.bounds.is_some()),
                 ("stores", !self.stores.is_empty()),
+                ("resolution", self.resolution.names_a_filter()),
             ];
             let mut keys = files.iter().map(|&(key, given, _)| (key, given)).chain(others);
             return match keys.find(|&(_, given)| given) {
@@ -260,6 +315,24 @@ impl Config {
             return Err(Error::at_key("input.bounds", "must be [south, north, west, east] in degrees"));
         }
         within("the number of [stores]", self.stores.len(), 0..=MAX_FACTORS - 1).map(drop)
+    }
+}
+
+impl ResolutionSettings {
+    fn names_a_filter(&self) -> bool {
+        self.gaussian_km.is_some() || self.ddk.is_some() || self.max_degree.is_some()
+    }
+
+    fn check(&self) -> Result<()> {
+        if self.filter == FilterChoice::None && self.names_a_filter() {
+            return Err(Error::at_key(
+                "resolution.filter",
+                "is \"none\", so remove the other keys of [resolution]",
+            ));
+        }
+        within_if_given("resolution.gaussian_km", self.gaussian_km, 0.0, 10_000.0)?;
+        self.max_degree
+            .map_or(Ok(()), |degree| within("resolution.max_degree", degree, 2..=MAX_FILTER_DEGREE).map(drop))
     }
 }
 

@@ -51,7 +51,8 @@ impl Job for Separate {
     fn plan(&self, ranks: usize, _threads: usize) -> Plan {
         let (sampler, cells) = (&self.0.sampler, self.0.cells());
         let (model, layout, chains) = (&sampler.model, &sampler.layout, sampler.settings.chains);
-        let input = cells * model.epochs() * (3 * model.factors + 4);
+        let copies = if self.0.smoothing.is_some() { 5 } else { 3 };
+        let input = cells * model.epochs() * (copies * model.factors + 4);
         // The sums, or one number of every draw, are copied on their way to the rank that has the cell.
         let in_transit = 2 * layout.sums.len().max(sampler.settings.stored_draws);
         // Before that, a rank may have taken over half as many records as it has.

@@ -4,9 +4,11 @@ use serde_json::Value;
 
 use super::posterior::mean;
 use super::problem::{Role, of_cell};
+use super::result::CELLS_APART;
 use crate::error::Result;
 use crate::formats::cf_grid::{GridAxes, GridVariable};
 use crate::formats::result_reader::ResultReader;
+use crate::linalg::dense::add_scaled;
 use crate::report::{Bars, Map, Options, Page, Plot, Scale, number};
 use crate::series;
 
@@ -111,14 +113,30 @@ impl Report<'_> {
             return Ok(());
         }
         self.page.section("GNSS sites");
-        let (roles, measured) = (self.file.values("site_role")?, self.file.values("site_rate")?);
+        let (roles, mut measured) = (self.file.values("site_role")?, self.file.values("site_rate")?);
+        for part in ["site_elastic_rate", "site_frame_rate"].into_iter().filter(|part| self.file.has(part)) {
+            let rates = self.file.shaped(part, &[measured.len()])?;
+            add_scaled(&mut measured, -1.0, &rates);
+        }
         let has_role = |role: Role, its: &f64| *its == f64::from(role as u8);
         let counts = Role::ALL
             .map(|(role, name)| format!("{} {name}", roles.iter().filter(|its| has_role(role, its)).count()));
         let [length, signal, noise] =
             ["length_km", "signal", "site_noise"].map(|key| shown(&self.figures["collocation"][key]));
         let collocation = format!("length {length} km, signal {signal} mm/yr, site noise {noise} mm/yr");
-        self.page.facts(&[("Sites in reach", counts.join(", ")), ("Collocation", collocation)]);
+        let mut facts = vec![("Sites in reach", counts.join(", ")), ("Collocation", collocation)];
+        if let Some(frame) = self.figures.get("frame") {
+            facts.push((
+                "Offset of the frame",
+                format!("{} ± {} mm/yr", shown(&frame["offset"]), shown(&frame["offset_sigma"])),
+            ));
+        }
+        self.page.facts(&facts);
+        if self.file.has("site_elastic_rate") {
+            let elastic = self.places("site", &self.file.values("site_elastic_rate")?)?;
+            let caption = "What today's water and ice cause. It is taken out of the rates.";
+            self.page.figure(Map::new("Elastic uplift", RATE).points(&elastic).small(), caption);
+        }
         let only = |role: Role, values: &[f64]| -> Vec<f64> {
             values
                 .iter()
@@ -128,7 +146,10 @@ impl Report<'_> {
         };
         let mut used = self.places("site", &only(Role::Used, &measured))?;
         used.retain(|place| place.2.is_finite());
-        self.page.figure(Map::new("Rates at the used sites", RATE).points(&used).small(), "After screening.");
+        self.page.figure(
+            Map::new("Rates at the used sites", RATE).points(&used).small(),
+            "After screening and any corrections.",
+        );
         let scores = &self.figures["withheld"];
         if scores.is_null() {
             return Ok(());
@@ -176,9 +197,12 @@ impl Report<'_> {
         let times: Vec<f64> = self.file.spans()?.iter().map(|span| span.mid()).collect();
         let anomaly = |name: &str| self.regional_anomaly(name, times.len());
         let (water, rebound) = (anomaly("tws")?, anomaly("rebound")?);
-        let both: Vec<f64> = water.iter().zip(&rebound).map(|(water, rebound)| water + rebound).collect();
+        let both: Vec<f64> = match self.file.has("grace_fit") {
+            true => anomaly("grace_fit")?,
+            false => water.iter().zip(&rebound).map(|(water, rebound)| water + rebound).collect(),
+        };
         let total = Plot::over_time("Storage of the region", "mm")
-            .line("stores and rebound", &times, &both)
+            .line("stores and rebound, as GRACE sees them", &times, &both)
             .dots("GRACE", &times, &anomaly("grace")?)
             .line("rebound", &times, &rebound)
             .line("the model's stores", &times, &anomaly("prior_tws")?);
@@ -198,10 +222,26 @@ impl Report<'_> {
             }
         }
         let caption = "Means over all cells, each less its mean over time.";
+        if let (Some(fit), Some(resolution)) = (self.figures.get("fit"), self.file.text("storage_resolution"))
+        {
+            let rmsd = format!(
+                "{} mm for the models, {} mm for the result",
+                shown(&fit["prior_rmsd"]),
+                shown(&fit["rmsd"])
+            );
+            self.page.facts(&[("Resolution of GRACE", resolution), ("Rms difference from GRACE", rmsd)]);
+        }
         self.page.figure(total, caption);
         self.page.figure(stores, caption);
         if self.file.has("groundwater") {
             self.page.figure(groundwater, caption);
+        }
+        for store in self.file.text("factors").unwrap_or_default().split(' ') {
+            let (name, title) =
+                (format!("{store}_negative_share"), format!("Negative {}", store.replace('_', " ")));
+            let caption =
+                "GRACE asks for more change than the model's store holds, so read only its changes here.";
+            self.map(&name, &title, "share of the epochs", Scale::Sequential, caption)?;
         }
         self.map(
             "groundwater_rate",
@@ -262,6 +302,7 @@ impl Report<'_> {
         };
         let stored = format!("{draws} of each chain, one in {}", shown(&self.figures["thinning"]));
         self.page.facts(&[("Chains", chains.to_string()), iterations, ("Stored draws", stored)]);
+        self.page.note(CELLS_APART);
         Ok((chains, draws))
     }
 

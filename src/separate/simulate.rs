@@ -82,7 +82,7 @@ fn sites(settings: &Simulate, truth: &ReboundModel) -> Vec<Site> {
         let ((lat, lon), sigma) = (places[index], stream.random_range(0.4..1.2));
         // One monument in forty is sinking.
         let rate = rates.uplift + sigma * normal(&mut stream) - if index % 40 == 39 { 8.0 } else { 0.0 };
-        Site { name: format!("simulated {}", index + 1), lat, lon, rate, sigma, years: None }
+        Site { name: format!("simulated {}", index + 1), lat, lon, rate, sigma, years: None, span: None }
     };
     truth.at(&places).into_iter().enumerate().map(site).collect()
 }
@@ -148,12 +148,15 @@ pub fn dataset(settings: &Simulate) -> Dataset {
         sigmas: Some(values.iter().map(|value| RELATIVE_SPREAD * value).collect()),
         values,
         relative_sigma: None,
+        smoothed: None,
     };
     let (uplift, water) = rates.iter().map(|rates| (rates.uplift, rates.water)).unzip();
     Dataset {
         storage: Storage { centres, sigmas: None },
         stores: USUAL_STORES.into_iter().zip(modelled).map(store).collect(),
         prior: rebound_of(&PRIOR_DOMES),
+        resolution: None,
+        loads: None,
         gnss: (settings.sites > 0).then(|| GnssRates::Sites(sites(settings, &rebound))),
         wells: wells(settings, &domain, &spans, &groundwater),
         truth: Some(Truth { uplift, water, groundwater }),

@@ -37,12 +37,41 @@ pub struct Solution {
     pub q_mixing: Option<Convergence>,
     pub sites: Option<SiteScores>,
     pub wells: Option<WellScores>,
+    pub fit: StorageFit,
+    pub negative_stores: Vec<NegativeStore>,
+}
+
+/// The rms difference of the prior and of the result from GRACE, in mm. It serialises as the means over all cells.
+#[derive(Serialize)]
+pub struct StorageFit {
+    #[serde(skip)]
+    pub prior_by_own_cell: Vec<f64>,
+    #[serde(skip)]
+    pub by_own_cell: Vec<f64>,
+    pub prior_rmsd: f64,
+    pub rmsd: f64,
+}
+
+/// A store that the model keeps above zero, and the result does not.
+#[derive(Serialize)]
+pub struct NegativeStore {
+    #[serde(skip)]
+    pub name: String,
+    /// The share of the epochs in which it is negative.
+    #[serde(skip)]
+    pub by_own_cell: Vec<f64>,
+    /// The share of all its values that are negative.
+    pub share: f64,
+    pub cells: usize,
+    pub lowest_mm: f64,
 }
 
 /// The posterior of one cell through time, in mm.
 pub struct CellSeries {
     /// By factor and epoch: the stores, then the rebound.
     pub signals: Vec<Vec<Moments>>,
+    /// The stores and the rebound as GRACE would show them, on its datum.
+    pub fitted_storage: Vec<f64>,
     /// The sum of the stores.
     pub total: Vec<f64>,
     /// The sigma of that sum less its mean over time.

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use super::posterior::{Posterior, has_mixed, summarise};
 use super::problem::Problem;
-use super::sampler::Sampler;
+use super::sampler::{Constraint, Sampler};
 use super::solution::Solution;
 use crate::cluster::Cluster;
 use crate::error::{Error, Result};
-use crate::run::{Monitor, Outcome, State};
+use crate::run::{Monitor, Outcome, Saved, State};
 
 /// The name of the chains' records in a checkpoint.
 const RECORDS: &str = "records";
@@ -17,12 +17,30 @@ const RECORDS: &str = "records";
 /// few seconds.
 const MONTHS_PER_STRETCH: usize = 20_000_000;
 
+/// Checkpoints of version 0.1.0 lack this record.
+const MODEL_REVISION: &str = "model_revision";
+
+fn state(records: &[f64]) -> State<'_> {
+    State::new().split(RECORDS, records).record(MODEL_REVISION, &2)
+}
+
+/// Version 0.1.0 smoothed nothing and had another `greedy`, so such chains of it sampled another model.
+fn is_of_this_model(problem: &Problem, saved: &Saved) -> bool {
+    let has_changed =
+        problem.smoothing.is_some() || problem.sampler.settings.constraint == Constraint::Greedy;
+    let is_outdated = has_changed && saved.record::<u32>(MODEL_REVISION).is_err();
+    if is_outdated {
+        tracing::warn!("the chains start again, since the checkpoint's model has since been corrected");
+    }
+    !is_outdated
+}
+
 /// Collective.
 pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<Solution> {
     let (sampler, settings) = (&problem.sampler, &problem.sampler.settings);
     let units = cluster.share(sampler.units());
     monitor.phase("sample")?;
-    let (mut records, mut done) = match monitor.resumed() {
+    let (mut records, mut done) = match monitor.resumed().filter(|saved| is_of_this_model(problem, saved)) {
         Some(saved) => (saved.split(RECORDS, units, sampler.layout.length())?, saved.step()),
         None => (sampler.start(units), 0),
     };
@@ -49,7 +67,7 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
     };
     if settings.extendable || matches!(outcome, Outcome::Solved { converged: false, .. }) {
         monitor.phase("save")?;
-        monitor.final_checkpoint(done, || State::new().split(RECORDS, &records[..]))?;
+        monitor.final_checkpoint(done, || state(&records[..]))?;
     }
     monitor.phase("summarise")?;
     summarise(&after(done), records, outcome)
@@ -71,7 +89,7 @@ fn advance(
         let end = iterations.end.min(start + stretch);
         sampler.advance(cluster, records, start..end);
         progress.set(end, "");
-        monitor.checkpoint(end, || State::new().split(RECORDS, &records[..]))?;
+        monitor.checkpoint(end, || state(&records[..]))?;
     }
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::config::{Config, Simulate};
+use super::config::{Config, ReboundSigma, Simulate};
 use super::problem::{Problem, of_cell};
 use super::rebound::local_water_per_uplift;
 use super::sampler::{Constraint, CovarianceUpdate};
@@ -60,6 +60,23 @@ fn factors_that_do_not_drift_have_the_posterior_of_a_linear_regression() {
             assert_posterior(0, found.mean / modelled, found.sigma / modelled);
         }
         assert_posterior(1, solution.rebound_rate.means[cell], solution.rebound_rate.sigmas[cell]);
+    }
+}
+
+#[test]
+fn under_the_sigma_from_gnss_a_grace_that_says_nothing_leaves_the_collocation() {
+    let mut config = config(1000);
+    (config.sampler.covariance_update, config.model.innovation_scale) = (CovarianceUpdate::Fixed, 1e-6);
+    (config.sampler.constraint, config.rebound.sigma_from) = (Constraint::Joint, ReboundSigma::Gnss);
+    (config.errors.storage_mm, config.gnss.monthly_sigma_mm, config.gnss.length_km) =
+        (Some(1e5), 0.1, Some(200.0));
+    let settings = Simulate { rows: 1, columns: 2, months: 12, sites: 3, wells: 0, seed: 1 };
+    let problem = input::assemble(&config, simulate::dataset(&settings)).unwrap();
+    let found = solved(&problem, &Cluster::solo()).uplift_rate;
+    for (cell, gridded) in problem.survey.as_ref().unwrap().gridded.iter().enumerate() {
+        let gap = found.means[cell] - problem.prior[cell].uplift - gridded.uplift;
+        assert!(gap.abs() < 0.06 * gridded.uplift_sigma, "{gap} beside {gridded:?}");
+        assert!((found.sigmas[cell] / gridded.uplift_sigma - 1.0).abs() < 0.04);
     }
 }
 

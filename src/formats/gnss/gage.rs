@@ -52,7 +52,7 @@ pub(super) fn parse(path: &Path, text: &str) -> Result<Vec<Site>> {
         let (name, rate, sigma) = (fields[0].to_owned(), MM_PER_M * rate?, MM_PER_M * sigma?);
         let span =
             epochs.map(|(first, last)| Ok::<_, String>(Span::new(day(first)?, day(last)?))).transpose()?;
-        Ok((Site { name, lat: lat?, lon: lon?, rate, sigma, years: None }.checked()?, span))
+        Ok((Site { name, lat: lat?, lon: lon?, rate, sigma, years: None, span: None }.checked()?, span))
     };
     let (mut sites, mut records) = (Vec::new(), HashMap::<String, Vec<Span>>::new());
     for (line, number) in lines {
@@ -64,8 +64,8 @@ pub(super) fn parse(path: &Path, text: &str) -> Result<Vec<Site>> {
         }
     }
     for site in &mut sites {
-        site.years =
-            Span::covering(records[&site.name].iter().copied()).map(|span| span.length() / DAYS_PER_YEAR);
+        site.span = Span::covering(records[&site.name].iter().copied());
+        site.years = site.span.map(|span| span.length() / DAYS_PER_YEAR);
     }
     Ok(sites)
 }

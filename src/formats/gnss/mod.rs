@@ -3,23 +3,26 @@
 
 mod gage;
 mod holdings;
+mod midas;
 mod site;
 
 use std::path::Path;
 
 pub use self::holdings::Station;
-use self::site::UNNAMED;
 pub use self::site::{Site, checked_longitude};
+use self::site::{UNNAMED, record_span};
 use super::assumption::assumed;
 use super::cf_grid::units::{Speed, rate_to_mm_per_year};
 use super::table::Table;
-use super::text::{self, parse_number, quoted};
+use super::text::{self, quoted};
 use crate::error::{Error, Result};
 
 pub const LATITUDE: [&str; 3] = ["lat", "latitude", "lat_deg"];
 pub const LONGITUDE: [&str; 4] = ["lon", "longitude", "long", "lon_deg"];
 const NAME: [&str; 5] = ["station", "site", "name", "id", "sta"];
 const YEARS: [&str; 2] = ["years", "duration"];
+const FIRST: [&str; 3] = ["first", "start", "first_epoch"];
+const LAST: [&str; 3] = ["last", "end", "last_epoch"];
 const RATE: [&str; 8] = ["rate", "up", "uplift", "uplift_rate", "vertical_rate", "vu", "vlm", "velocity"];
 const SIGMA: [&str; 8] = ["sigma", "rate_sigma", "up_sigma", "sigma_up", "su", "uncertainty", "error", "std"];
 
@@ -32,8 +35,6 @@ const LEAST_SIGMA: f64 = 0.02;
 /// Faster than any land rises or sinks over a whole network, in mm/yr.
 const LARGEST_RATE: f64 = 200.0;
 
-const MIDAS_FIELDS: usize = 27;
-
 /// The layouts that are not tables with named columns.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
@@ -44,7 +45,7 @@ pub enum Format {
 
 impl Format {
     pub fn recognise(text: &str) -> Option<Self> {
-        if text.lines().take(20).any(is_midas_row) {
+        if text.lines().take(20).any(midas::is_row) {
             Some(Self::Midas)
         } else if gage::is_gage(text) {
             Some(Self::Gage)
@@ -55,9 +56,9 @@ impl Format {
 }
 
 /// `units` are those of a table whose header gives none. Rows without a rate or a sigma are left out, and a
-/// station that has several rows counts once.
-pub fn read(path: &Path, units: Option<Speed>) -> Result<Vec<Site>> {
-    parse(path, &text::read_to_string(path)?, units)
+/// station that has several rows counts once. `positions` serve the older MIDAS table, which has none.
+pub fn read(path: &Path, units: Option<Speed>, positions: &[Station]) -> Result<Vec<Site>> {
+    parse(path, &text::read_to_string(path)?, units, positions)
 }
 
 /// The places in a list of stations, or in a file of rates.
@@ -66,20 +67,15 @@ pub fn read_stations(path: &Path) -> Result<Vec<Station>> {
     if Format::recognise(&text) == Some(Format::Holdings) {
         return holdings::parse(path, &text);
     }
-    Ok(parse(path, &text, None)?
+    Ok(parse(path, &text, None, &[])?
         .into_iter()
         .map(|Site { name, lat, lon, .. }| Station { name, lat, lon })
         .collect())
 }
 
-fn is_midas_row(line: &str) -> bool {
-    let version = line.split_whitespace().nth(1).map(str::to_uppercase).unwrap_or_default();
-    version.strip_prefix("MIDAS").is_some_and(|number| number.parse::<u8>().is_ok())
-}
-
-fn parse(path: &Path, text: &str, units: Option<Speed>) -> Result<Vec<Site>> {
+fn parse(path: &Path, text: &str, units: Option<Speed>, positions: &[Station]) -> Result<Vec<Site>> {
     let rows = match Format::recognise(text) {
-        Some(Format::Midas) => parse_midas(path, text)?,
+        Some(Format::Midas) => midas::parse(path, text, positions)?,
         Some(Format::Gage) => gage::parse(path, text)?,
         Some(Format::Holdings) => {
             return Err(Error::in_file(
@@ -120,28 +116,6 @@ fn distinct(path: &Path, rows: Vec<Site>) -> Vec<Site> {
     sites
 }
 
-fn parse_midas(path: &Path, text: &str) -> Result<Vec<Site>> {
-    let site = |line: &str| {
-        let fields: Vec<&str> = line.split_whitespace().collect();
-        match fields.len() {
-            MIDAS_FIELDS => {}
-            24 => return Err("this older MIDAS table has no positions; use one with 27 fields".to_owned()),
-            count => return Err(format!("has {count} fields where a MIDAS table has {MIDAS_FIELDS}")),
-        }
-        let number = |field: usize| {
-            let text = fields[field - 1];
-            parse_number(text).ok_or_else(|| format!("field {field}: {} is not a number", quoted(text)))
-        };
-        let (lat, lon, years) = (number(25)?, number(26)?, Some(number(5)?));
-        let (rate, sigma) = (1e3 * number(11)?, 1e3 * number(14)?);
-        Site { name: fields[0].to_owned(), lat, lon, rate, sigma, years }.checked()
-    };
-    let rows = text.lines().zip(1..).skip_while(|(line, _)| !is_midas_row(line));
-    rows.filter(|(line, _)| !line.trim().is_empty() && !line.starts_with('#'))
-        .map(|(line, number)| site(line).map_err(|problem| Error::at_line(path, number, problem)))
-        .collect()
-}
-
 /// The column with one of `names`, and the factor to mm/yr if its header gives a unit.
 pub fn rate_column(table: &Table, names: &[&str]) -> Result<(usize, Option<f64>)> {
     for (suffix, factor) in SUFFIXES {
@@ -172,6 +146,7 @@ fn parse_table(path: &Path, text: &str, units: Option<Speed>) -> Result<Vec<Site
         1.0
     });
     let (name, years) = (table.find(&NAME), table.find(&YEARS));
+    let dates = table.find(&FIRST).zip(table.find(&LAST));
     let mut sites = Vec::new();
     // Spreadsheets end in such a row. "MEAN" and "SUM" could be the codes of sites.
     let is_total = |row: usize| name.is_some_and(|name| table.text(row, name).eq_ignore_ascii_case("total"));
@@ -188,6 +163,7 @@ fn parse_table(path: &Path, text: &str, units: Option<Speed>) -> Result<Vec<Site
             rate: rate * rate_unit,
             sigma: sigma * sigma_unit.unwrap_or(rate_unit),
             years: years.map(|years| table.optional_number(row, years)).transpose()?.flatten(),
+            span: dates.and_then(|(first, last)| record_span(table.text(row, first), table.text(row, last))),
         };
         sites.push(site.checked().map_err(|problem| table.error(row, problem))?);
     }
@@ -197,6 +173,7 @@ fn parse_table(path: &Path, text: &str, units: Option<Speed>) -> Result<Vec<Site
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::earth::time::{Span, days_from_decimal_year};
     use crate::formats::test_support::damaged;
 
     const TABLE: &str = "station,lat,lon,rate,sigma\n00NA,45.5,-80.25,1.5,0.5\nB,46,-81,-2,0.75\n";
@@ -210,7 +187,7 @@ mod tests {
         BBBB Two words 44.0 275.0 0.00100 0.00025 20040101120000 20060101120000\n";
 
     fn parsed(text: &str, units: Option<Speed>) -> Result<Vec<Site>> {
-        parse(Path::new("rates"), text, units)
+        parse(Path::new("rates"), text, units, &[])
     }
 
     #[test]
@@ -235,11 +212,34 @@ mod tests {
 
     #[test]
     fn midas_tables_are_in_metres_and_need_positions() {
-        let site =
-            Site { name: "00NA".into(), lat: 45.5, lon: 18.75, rate: 1.5, sigma: 0.5, years: Some(10.5) };
+        let span = Some(Span::new(days_from_decimal_year(2008.2), days_from_decimal_year(2018.7)));
+        let site = Site {
+            name: "00NA".into(),
+            lat: 45.5,
+            lon: 18.75,
+            rate: 1.5,
+            sigma: 0.5,
+            years: Some(10.5),
+            span,
+        };
         assert_eq!(parsed(MIDAS, None).unwrap(), [site]);
         let older = MIDAS.replace(" 45.5 -341.25 104.8", "");
         assert!(parsed(&older, None).unwrap_err().message.contains("no positions"));
+
+        let place = |name: &str, lat: f64| Station { name: name.into(), lat, lon: 18.75 };
+        let three = ["00NA", "LOST", "TWIN"].map(|name| older.replace("00NA", name)).concat();
+        let placed = |positions: &[Station]| parse(Path::new("rates"), &three, None, positions);
+        let found = placed(&[place("TWIN", 10.0), place("00na", 45.5), place("TWIN", 20.0)]).unwrap();
+        assert_eq!(found, parsed(MIDAS, None).unwrap());
+        assert!(placed(&[place("ELSE", 1.0)]).unwrap_err().message.contains("none of its 3 stations"));
+    }
+
+    #[test]
+    fn a_table_dates_its_records_by_years_or_by_days() {
+        let rows = "45,1,1,1,2003.0,2004.0\n46,1,1,1,2003-01-01,2004-01-01\n47,1,1,1,1,?\n";
+        let sites = parsed(&format!("lat,lon,rate,sigma,first,last\n{rows}"), None).unwrap();
+        let year = Some(Span::new(365.0, 730.0));
+        assert_eq!(Vec::from_iter(sites.iter().map(|site| site.span)), [year, year, None]);
     }
 
     #[test]

@@ -3,9 +3,11 @@
 use std::collections::HashMap;
 
 use crate::earth::grid::arc_km;
+use crate::earth::time::{Span, days_from_decimal_year};
+use crate::formats::text::{parse_date, parse_number};
 
 /// Rows of one name that lie closer than this are one station.
-const SAME_PLACE_KM: f64 = 1.0;
+pub(super) const SAME_PLACE_KM: f64 = 1.0;
 
 /// What stands before its row's number in the name of a site that has none.
 pub(super) const UNNAMED: &str = "site ";
@@ -21,6 +23,8 @@ pub struct Site {
     pub sigma: f64,
     /// The length of the record.
     pub years: Option<f64>,
+    /// When the record starts and ends.
+    pub span: Option<Span>,
 }
 
 impl Site {
@@ -31,6 +35,15 @@ impl Site {
         }
         Ok(self)
     }
+}
+
+/// A record's span from its first and last time, each a decimal year or a date; `None` if either is something else.
+pub(super) fn record_span(first: &str, last: &str) -> Option<Span> {
+    let time = |text: &str| match parse_number(text) {
+        Some(year) if (1900.0..2200.0).contains(&year) => Some(days_from_decimal_year(year)),
+        _ => parse_date(text).ok(),
+    };
+    Some(Span::new(time(first)?, time(last)?)).filter(|span| span.length() > 0.0)
 }
 
 /// The longitude of a place between −180 and 180, if the place is on the globe.

@@ -9,10 +9,10 @@ use super::wells;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::linalg::statistics::median;
-use crate::separate::config::{Config, StorageRebound};
+use crate::separate::config::{Config, ReboundSigma, StorageRebound};
 use crate::separate::posterior::mean;
 use crate::separate::problem::{Problem, Rates, Store, Survey, of_cell};
-use crate::separate::rebound::local_water_per_uplift;
+use crate::separate::rebound::{Sensitivity, local_water_per_uplift};
 use crate::separate::sampler::{Cell, Constraint, ErrorPatterns, Model, Sampler, years_from_middle};
 
 /// No water varies this many times as much as a model of it, unless a unit is wrong.
@@ -67,10 +67,22 @@ fn prior_rates(config: &Config, dataset: &Dataset) -> Result<Vec<Rates>> {
     Ok(prior)
 }
 
-fn survey_of(config: &Config, dataset: &mut Dataset, prior: &[Rates]) -> Result<Option<Survey>> {
+/// The prior's rate as the storage shows it. A map too small to be sampled for smoothing stays as it is.
+fn smoothed_rebound(dataset: &Dataset, prior: &[Rates]) -> Vec<f64> {
+    let smoothed = dataset.resolution.as_ref().map(|resolution| dataset.prior.smoothed_water(resolution));
+    let smoothed = smoothed.map(|map| dataset.domain.picked(&map)).filter(|rates| rates[0].is_finite());
+    smoothed.unwrap_or_else(|| prior.iter().map(|rates| rates.water).collect())
+}
+
+fn survey_of(
+    config: &Config,
+    dataset: &mut Dataset,
+    prior: &[Rates],
+    sensitivity: &Sensitivity,
+) -> Result<Option<Survey>> {
     let survey = dataset.gnss.take().map(|rates| match rates {
-        GnssRates::Sites(sites) => survey::of_sites(sites, &dataset.domain, &dataset.prior, &config.gnss),
-        GnssRates::Map(map) => survey::of_map(&map, &dataset.domain, prior),
+        GnssRates::Sites(sites) => survey::of_sites(sites, dataset, sensitivity, &config.gnss),
+        GnssRates::Map(map) => survey::of_map(&map, dataset, prior, sensitivity),
     });
     match (survey.transpose(), config.sampler.constraint) {
         (Err(error), Constraint::None) => {
@@ -85,8 +97,21 @@ fn survey_of(config: &Config, dataset: &mut Dataset, prior: &[Rates]) -> Result<
 }
 
 pub fn assemble(config: &Config, mut dataset: Dataset) -> Result<Problem> {
-    let (prior, errors) = (prior_rates(config, &dataset)?, &config.errors);
-    let survey = survey_of(config, &mut dataset, &prior)?;
+    let (mut prior, errors) = (prior_rates(config, &dataset)?, &config.errors);
+    let resolution = dataset.resolution.as_ref();
+    let smoothing = resolution.map(|resolution| resolution.smoothing.name());
+    let smoothed_rebound = smoothed_rebound(&dataset, &prior);
+    let sensitivity = Sensitivity {
+        storage_gains: resolution.map(|resolution| resolution.smoothing.gains_at(dataset.domain.middle().0)),
+        load_degree: dataset.loads.as_ref().map_or(0, |loads| loads.max_degree),
+    };
+    let survey = survey_of(config, &mut dataset, &prior, &sensitivity)?;
+    let learns_sigma =
+        config.rebound.sigma_from == ReboundSigma::Gnss && config.sampler.constraint != Constraint::None;
+    if let Some(sigma) = survey.as_ref().and_then(|survey| survey.prior_water_sigma).filter(|_| learns_sigma)
+    {
+        prior.iter_mut().for_each(|rates| rates.sigma = sigma / local_water_per_uplift());
+    }
     let (storage_sigmas, storage_sigma_source) = dataset.storage.errors(errors.storage_mm, &dataset.spans)?;
     let typical =
         median(storage_sigmas.iter().copied().filter(|sigma| sigma.is_finite())).unwrap_or(f64::NAN);
@@ -97,11 +122,12 @@ pub fn assemble(config: &Config, mut dataset: Dataset) -> Result<Problem> {
     let mut storage = dataset.storage.centres.swap_remove(0);
     if config.input.storage_rebound == StorageRebound::Restore {
         for (at, value) in storage.iter_mut().enumerate() {
-            *value += prior[at % cells].water * model.years[at / cells];
+            *value += smoothed_rebound[at % cells] * model.years[at / cells];
         }
     }
     if config.model.anomalies {
-        stores.iter_mut().for_each(|store| remove_means(&mut store.values, cells));
+        let series = stores.iter_mut().flat_map(|store| store.smoothed.iter_mut().chain([&mut store.values]));
+        series.for_each(|values| remove_means(values, cells));
     }
     let sigmas_of = |cell: usize| {
         stores.iter().map(|store| factor_sigma(store, cell, cells, errors.stores_relative)).collect()
@@ -124,6 +150,9 @@ pub fn assemble(config: &Config, mut dataset: Dataset) -> Result<Problem> {
         storage_sigma_source,
         stores,
         prior,
+        smoothed_rebound,
+        smoothing,
+        unresolved_share: sensitivity.unresolved_share(),
         survey,
     };
     problem.sampler.cells = (0..cells).map(|cell| cell_of(&problem, cell)).collect();
@@ -134,15 +163,18 @@ pub fn assemble(config: &Config, mut dataset: Dataset) -> Result<Problem> {
 
 fn cell_of(problem: &Problem, cell: usize) -> Cell {
     let (model, cells) = (&problem.sampler.model, problem.cells());
-    let loading = |at: usize| {
-        let (t, factor) = (at / model.factors, at % model.factors);
-        match problem.factor_sigmas[cell].get(factor) {
-            Some(sigma) => sigma * problem.prior_signal(cell, t, factor),
-            None => local_water_per_uplift() * problem.prior[cell].sigma * model.years[t],
-        }
+    let loadings = |values_of: fn(&Store) -> &[f64]| {
+        let loading = |at: usize| {
+            let (t, factor) = (at / model.factors, at % model.factors);
+            match problem.factor_sigmas[cell].get(factor) {
+                Some(sigma) => sigma * values_of(&problem.stores[factor])[t * cells + cell],
+                None => local_water_per_uplift() * problem.prior[cell].sigma * model.years[t],
+            }
+        };
+        (0..model.epochs() * model.factors).map(loading).collect()
     };
     let left = |(t, observed): (usize, f64)| {
-        observed - problem.prior_water(cell, t) - problem.prior_signal(cell, t, model.rebound())
+        observed - problem.smoothed_water(cell, t) - problem.smoothed_rebound[cell] * model.years[t]
     };
     let left: Vec<f64> = of_cell(&problem.storage, cell, cells).enumerate().map(left).collect();
     // GRACE counts from an arbitrary level, which is removed here.
@@ -151,7 +183,8 @@ fn cell_of(problem: &Problem, cell: usize) -> Cell {
     let (gnss_rate, gnss_sigma) =
         problem.survey.as_ref().map_or((0.0, 1.0), |survey| survey.gridded[cell].observation);
     Cell {
-        loadings: (0..model.epochs() * model.factors).map(loading).collect(),
+        loadings: loadings(Store::as_observed),
+        sharp_loadings: problem.smoothing.is_some().then(|| loadings(|store| &store.values)),
         residuals: left.iter().map(|left| if left.is_finite() { left - datum } else { 0.0 }).collect(),
         sigmas: sigmas.map(|(sigma, left)| if left.is_finite() { sigma } else { f64::INFINITY }).collect(),
         gnss_rate,
@@ -164,7 +197,7 @@ fn warn_of_wrong_units(problem: &Problem) {
         median(values.windows(2).map(|pair| (pair[1] - pair[0]).abs()).filter(|step| step.is_finite()))
     };
     let ratio = |cell: usize| {
-        let modelled = (0..problem.spans.len()).map(|t| problem.prior_water(cell, t)).collect();
+        let modelled = (0..problem.spans.len()).map(|t| problem.smoothed_water(cell, t)).collect();
         Some(
             typical_step(of_cell(&problem.storage, cell, problem.cells()).collect())?
                 / typical_step(modelled)?,

@@ -1,5 +1,6 @@
 //! The cells that are solved for, and the value of a map at a point.
 
+use crate::earth::constants::MEAN_RADIUS_KM;
 use crate::earth::grid::Bounds;
 use crate::formats::cf_grid::{Axis, GridAxes};
 
@@ -32,15 +33,32 @@ impl Domain {
         (lat.len() > 0 && lon.len() > 0).then(|| Self::whole(GridAxes { lat, lon }))
     }
 
-    pub fn centres(&self) -> Vec<(f64, f64)> {
-        self.cells.iter().map(|&cell| self.axes.centre(cell)).collect()
+    /// The rows and columns of any grid whose centres lie within about `margin_km` of this domain's grid.
+    pub fn surroundings(&self, axes: &GridAxes, margin_km: f64) -> Option<Self> {
+        let ([south, north], [west, east]) = (self.axes.lat.extent(), self.axes.lon.extent());
+        let margin = (margin_km / MEAN_RADIUS_KM).to_degrees();
+        let furthest_from_equator = (south.abs().max(north.abs()) + margin).min(90.0);
+        let sideways = (margin / furthest_from_equator.to_radians().cos()).min(180.0 - 0.5 * (east - west));
+        Self::cropped(axes, [south - margin, north + margin, west - sideways, east + sideways])
     }
 
-    pub fn bounds(&self, index: usize) -> Bounds {
-        let (cell, width) = (self.cells[index], self.axes.lon.len());
-        let ([south, north], [west, east]) =
-            (self.axes.lat.edges[cell / width], self.axes.lon.edges[cell % width]);
-        Bounds { south, north, west, east }
+    pub fn boxes(&self) -> Vec<Bounds> {
+        self.cells.iter().map(|&cell| self.axes.bounds(cell)).collect()
+    }
+
+    /// The values of `cells` in a map of the whole grid.
+    pub fn picked(&self, map: &[f64]) -> Vec<f64> {
+        self.cells.iter().map(|&cell| map[cell]).collect()
+    }
+
+    /// The latitude and longitude of the middle of the grid.
+    pub fn middle(&self) -> (f64, f64) {
+        let [lat, lon] = [&self.axes.lat, &self.axes.lon].map(|axis| 0.5 * axis.extent().iter().sum::<f64>());
+        (lat, lon)
+    }
+
+    pub fn centres(&self) -> Vec<(f64, f64)> {
+        self.cells.iter().map(|&cell| self.axes.centre(cell)).collect()
     }
 
     /// Which of `cells` holds a point.

@@ -5,8 +5,10 @@ use std::path::{Path, PathBuf};
 use tracing::{info, warn};
 
 use super::domain::Domain;
+use super::elastic::Loads;
 use super::epochs;
 use super::rebound_model::ReboundModel;
+use super::resolution::Resolution;
 use super::storage::{self, Storage};
 use super::stores::{self, StoreFile};
 use super::survey::GnssRates;
@@ -16,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::formats::cf_grid::{StorageGrid, is_netcdf};
 use crate::formats::rate_grid::{self, Quantity};
 use crate::formats::wells::{self, Well};
-use crate::formats::{gia, gnss};
+use crate::formats::{gia, gnss, station_list};
 use crate::run::Inputs;
 use crate::separate::config::{Config, Input, Rebound};
 use crate::separate::problem::{Store, Truth, of_cell};
@@ -34,9 +36,13 @@ pub struct Dataset {
     pub domain: Domain,
     pub spans: Vec<Span>,
     pub storage: Storage,
+    /// That of the storage, if it is coarser than the stores.
+    pub resolution: Option<Resolution>,
     pub stores: Vec<Store>,
     pub prior: ReboundModel,
     pub gnss: Option<GnssRates>,
+    /// What moves the GNSS sites beside the rebound.
+    pub loads: Option<Loads>,
     pub wells: Vec<Well>,
     pub truth: Option<Truth>,
 }
@@ -45,7 +51,12 @@ pub struct Dataset {
 pub fn load(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<Dataset> {
     let (mut dataset, files) = cluster.agree(open(config, inputs))?;
     for file in files {
-        dataset.stores.push(file.read(&dataset.domain, &dataset.spans, cluster)?);
+        dataset.stores.push(file.read(
+            &dataset.domain,
+            &dataset.spans,
+            dataset.resolution.as_ref(),
+            cluster,
+        )?);
     }
     dataset.keep_complete_cells()?;
     Ok(dataset)
@@ -54,11 +65,14 @@ pub fn load(config: &Config, inputs: &mut Inputs, cluster: &Cluster) -> Result<D
 /// Reads everything but the values of the stores.
 fn open(config: &Config, inputs: &mut Inputs) -> Result<(Dataset, Vec<StoreFile>)> {
     let input = &config.input;
-    let centres = storage::open_centres(&inputs.files("input.storage", &input.storage)?, input)?;
+    let centres = storage::open_centres(&inputs.files("input.storage", &input.storage)?, config)?;
     let (files, axes) = stores::open_all(config, inputs)?;
     let mut file = |key: &str, path: &Option<PathBuf>| inputs.optional_file(key, path.as_ref());
     let rebound = file("input.rebound", &input.rebound)?.expect("the config was checked");
-    let gnss = file("input.gnss", &input.gnss)?.map(|path| read_gnss(&path, config)).transpose()?;
+    let positions = file("input.gnss_positions", &input.gnss_positions)?;
+    let gnss =
+        file("input.gnss", &input.gnss)?.map(|path| read_gnss(&path, positions, config)).transpose()?;
+    let loads = file("input.gnss_loads", &input.gnss_loads)?.filter(|_| gnss.is_some());
     let wells = file("input.wells", &input.wells)?.map(|path| wells::read(&path)).transpose()?;
 
     let outside =
@@ -75,9 +89,28 @@ fn open(config: &Config, inputs: &mut Inputs) -> Result<(Dataset, Vec<StoreFile>
             format!("must crop the grid: {size} pass {MAX_VALUES} values"),
         ));
     }
-    let storage = Storage::read(&centres, &domain, &spans, &steps)?;
+    let (storage, resolution) =
+        Storage::read(&centres, &domain, (&spans, &steps), &config.resolution, inputs)?;
+    if let Some(resolution) = &resolution {
+        info!("storage, stores and rebound are compared at one resolution: {}", resolution.smoothing.name());
+    }
     let (prior, wells) = (read_prior(&rebound, &config.rebound)?, wells.unwrap_or_default());
-    Ok((Dataset { domain, spans, storage, stores: Vec::new(), prior, gnss, wells, truth: None }, files))
+    let loads = loads.map(|path| Loads::read(&path, &prior, &rebound)).transpose()?;
+    Ok((
+        Dataset {
+            domain,
+            spans,
+            storage,
+            resolution,
+            stores: Vec::new(),
+            prior,
+            gnss,
+            loads,
+            wells,
+            truth: None,
+        },
+        files,
+    ))
 }
 
 impl Dataset {
@@ -111,8 +144,10 @@ impl Dataset {
         if kept.len() < count {
             warn!("{} of {count} cells are left out: {causes}", count - kept.len());
         }
-        let of_stores =
-            self.stores.iter_mut().flat_map(|store| store.sigmas.iter_mut().chain([&mut store.values]));
+        let of_stores = self
+            .stores
+            .iter_mut()
+            .flat_map(|store| store.sigmas.iter_mut().chain(&mut store.smoothed).chain([&mut store.values]));
         for values in of_stores.chain(&mut self.storage.centres).chain(&mut self.storage.sigmas) {
             *values = values.chunks(count).flat_map(|map| kept.iter().map(|&cell| map[cell])).collect();
         }
@@ -173,9 +208,16 @@ fn read_prior(path: &Path, settings: &Rebound) -> Result<ReboundModel> {
     Ok(prior)
 }
 
-fn read_gnss(path: &Path, config: &Config) -> Result<GnssRates> {
+fn read_gnss(path: &Path, positions: Option<PathBuf>, config: &Config) -> Result<GnssRates> {
     if !is_netcdf(path) {
-        return gnss::read(path, config.gnss.units).map(GnssRates::Sites);
+        let positions = positions.map(|path| station_list::read(&path)).transpose()?.unwrap_or_default();
+        return gnss::read(path, config.gnss.units, &positions).map(GnssRates::Sites);
+    }
+    if config.input.gnss_loads.is_some() || config.gnss.frame_sigma > 0.0 {
+        warn!(
+            "{}: a grid of rates is used as it is, without input.gnss_loads and gnss.frame_sigma",
+            path.display()
+        );
     }
     match rate_grid::read(path, config.gnss.units)? {
         map if map.quantity == Some(Quantity::Water) => {

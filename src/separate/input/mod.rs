@@ -2,11 +2,16 @@
 
 mod assemble;
 mod domain;
+mod elastic;
 mod epochs;
+mod lakes;
 mod load;
+mod mascons;
 mod rebound_model;
 mod regrid;
+mod resolution;
 mod sites;
+mod smoothing;
 mod storage;
 mod storage_errors;
 mod stores;

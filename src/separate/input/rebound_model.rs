@@ -3,11 +3,13 @@
 use rayon::prelude::*;
 
 use super::domain::interpolate;
-use crate::earth::grid::Grid;
+use super::resolution::{Beyond, Resolution};
+use crate::earth::grid::{Bounds, Grid};
 use crate::earth::harmonics::CosSin::{Cos, Sin};
-use crate::earth::harmonics::{Legendre, index, legendre_index};
+use crate::earth::harmonics::{Legendre, count, index, legendre_index};
 use crate::earth::transform::CellTransform;
 use crate::formats::rate_grid::{Quantity, RateGrid};
+use crate::linalg::dense::add_scaled;
 use crate::separate::problem::Rates;
 use crate::separate::rebound::{
     local_water_per_uplift, uplift_per_stokes, water_per_stokes, water_per_uplift,
@@ -15,6 +17,8 @@ use crate::separate::rebound::{
 
 /// Above this degree the ratio of water to uplift is the local one to within 2 %.
 const CONVERTED_DEGREE: usize = 60;
+/// A map is smoothed from samples this far apart.
+const SAMPLING_DEG: f64 = 0.5;
 
 /// The sum of a map, converted by the local ratio, and a series of harmonics.
 pub struct ReboundModel {
@@ -64,6 +68,40 @@ impl ReboundModel {
     pub fn at(&self, places: &[(f64, f64)]) -> Vec<Rates> {
         let legendre = Legendre::new(self.weights.len() - 1);
         places.par_iter().map(|&(lat, lon)| self.at_one(&legendre, lat, lon)).collect()
+    }
+
+    /// The coefficients of the water height that the harmonics hold.
+    fn harmonic_water(&self) -> Vec<f64> {
+        self.coefficients.iter().enumerate().map(|(at, rate)| rate * self.weights[at.isqrt()][1]).collect()
+    }
+
+    /// The water height that the map holds in the middle of each cell; NaN off a regional map.
+    fn mapped_water(&self, grid: &Grid) -> Option<Vec<f64>> {
+        let (map, quantity) = self.map.as_ref()?;
+        let to_water = if *quantity == Quantity::Uplift { local_water_per_uplift() } else { 1.0 };
+        let water = |(lat, lon): (f64, f64)| to_water * interpolate(&map.axes, &map.rates, lat, lon);
+        Some(grid.cells().map(|cell| water(cell.centre())).collect())
+    }
+
+    /// The rate as the storage shows it, in mm of water a year.
+    pub fn smoothed_water(&self, resolution: &Resolution) -> Vec<f64> {
+        let (mut water, globe) =
+            (resolution.of_coefficients(&self.harmonic_water()), Grid::global(SAMPLING_DEG));
+        if let Some(mapped) = self.mapped_water(&globe) {
+            let boxes: Vec<Bounds> = globe.cells().collect();
+            add_scaled(&mut water, 1.0, &resolution.of_maps(&boxes, &mapped, Beyond::NearbyEverywhere));
+        }
+        water
+    }
+
+    /// The same on the cells of a global grid, with the harmonics cut at `max_degree`, and zero off a regional map.
+    pub fn water_on(&self, grid: &Grid, max_degree: usize) -> Vec<f64> {
+        let mut coefficients = self.harmonic_water();
+        coefficients.resize(count(max_degree), 0.0);
+        let mut water = CellTransform::new(grid, max_degree).cell_means(&coefficients);
+        let mapped = water.iter_mut().zip(self.mapped_water(grid).unwrap_or_default());
+        mapped.filter(|(_, mapped)| mapped.is_finite()).for_each(|(water, mapped)| *water += mapped);
+        water
     }
 
     fn at_one(&self, legendre: &Legendre, lat: f64, lon: f64) -> Rates {

@@ -67,7 +67,7 @@ mod tests {
     fn bad_sites_are_left_out_and_a_fifth_of_the_places_is_withheld_in_any_order() {
         let site = |i: i32| {
             let (lat, lon) = (40.0 + f64::from(i / 25) * 0.4, -90.0 + f64::from(i % 25) * 0.4);
-            Site { name: String::new(), lat, lon, rate: lat - 44.0, sigma: 0.5, years: Some(8.0) }
+            Site { name: String::new(), lat, lon, rate: lat - 44.0, sigma: 0.5, years: Some(8.0), span: None }
         };
         let mut sites: Vec<Site> = (0..500).map(site).collect();
         sites[7].sigma = 9.0;

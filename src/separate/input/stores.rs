@@ -5,18 +5,17 @@ use std::path::{Path, PathBuf};
 use tracing::{info, warn};
 
 use super::domain::Domain;
+use super::lakes::Lakes;
 use super::regrid::{Missing, Regridder};
+use super::resolution::{Beyond, Resolution};
 use crate::cluster::Cluster;
-use crate::earth::outline::NamedOutline;
-use crate::earth::surface::Surface;
-use crate::earth::time::{Date, Span};
+use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::{GridAxes, StorageGrid, is_netcdf, list_variables};
-use crate::formats::table::Table;
-use crate::formats::{outlines, wells};
+use crate::formats::{outlines, provenance};
 use crate::run::Inputs;
 use crate::separate::config::{Config, StoreSettings};
-use crate::separate::posterior::mean;
+
 use crate::separate::problem::Store;
 use crate::separate::result::is_reserved;
 use crate::separate::sampler::MAX_FACTORS;
@@ -28,15 +27,14 @@ pub const GROUNDWATER: &str = "groundwater";
 /// The share of a span that a store's record must cover.
 const COVERAGE: f64 = 0.9;
 
+/// A store is read this far around the domain for smoothing. The usual filters gather under 0.1 % from beyond.
+const MARGIN_KM: f64 = 1200.0;
+/// A lake beside the grid counts if the storage shows this many mm of it there.
+const LEAST_LEAKAGE_MM: f64 = 1.0;
+
 enum StoreSeries {
     Grid(Box<StorageGrid>),
-    /// A lake: its levels in mm, by step.
-    Levels {
-        path: PathBuf,
-        spans: Vec<Span>,
-        levels: Vec<f64>,
-        outlines: Vec<NamedOutline>,
-    },
+    Levels(Lakes),
 }
 
 pub struct StoreFile {
@@ -45,6 +43,8 @@ pub struct StoreFile {
     relative_sigma: Option<f64>,
     /// An extra store from a file of its own is zero where that file has nothing.
     missing: Missing,
+    /// Whether it is at the resolution of the storage already.
+    is_smoothed: bool,
 }
 
 /// The usual stores that the model has, then the extra ones; and the model's grid.
@@ -109,11 +109,9 @@ impl StoreFile {
             (None, true) => StoreSeries::Grid(Box::new(StorageGrid::open(&paths, Some(variable))?)),
             (Some(outline), false) if paths.len() == 1 => {
                 let outline = inputs.file(&format!("{key}.outline"), outline)?;
-                read_levels(
-                    &paths[0],
-                    variable,
-                    outlines::read_with(&outline, settings.feature.as_deref(), Default::default())?,
-                )?
+                let outlines =
+                    outlines::read_with(&outline, settings.feature.as_deref(), Default::default())?;
+                StoreSeries::Levels(Lakes::read(&paths[0], variable, outlines)?)
             }
             _ => {
                 return Err(Error::at_key(&key, "takes netCDF grids, or one table of levels and an outline"));
@@ -124,20 +122,30 @@ impl StoreFile {
         } else {
             Missing::Zero
         };
-        Ok(Self { name: name.into(), series, relative_sigma: settings.relative_sigma, missing })
+        let is_smoothed = match (settings.smoothed, &series) {
+            (Some(given), _) => given,
+            (None, StoreSeries::Grid(grid)) => {
+                let filter = provenance::of_grid(&paths[0], &grid.variable.name)?.processing.filter;
+                filter
+                    .inspect(|filter| info!("{name} is smoothed already ({filter}), and is left as it is"))
+                    .is_some()
+            }
+            (None, StoreSeries::Levels(_)) => false,
+        };
+        Ok(Self { name: name.into(), series, relative_sigma: settings.relative_sigma, missing, is_smoothed })
     }
 
     pub fn spans(&self) -> &[Span] {
         match &self.series {
             StoreSeries::Grid(grid) => &grid.spans,
-            StoreSeries::Levels { spans, .. } => spans,
+            StoreSeries::Levels(lakes) => &lakes.spans,
         }
     }
 
     pub fn path(&self) -> &Path {
         match &self.series {
             StoreSeries::Grid(grid) => grid.variable.path(0),
-            StoreSeries::Levels { path, .. } => path,
+            StoreSeries::Levels(lakes) => &lakes.path,
         }
     }
 
@@ -151,28 +159,54 @@ impl StoreFile {
     }
 
     /// Collective: each rank reads its share of the spans.
-    pub fn read(&self, domain: &Domain, spans: &[Span], cluster: &Cluster) -> Result<Store> {
+    pub fn read(
+        &self,
+        domain: &Domain,
+        spans: &[Span],
+        resolution: Option<&Resolution>,
+        cluster: &Cluster,
+    ) -> Result<Store> {
         if let Some(span) = spans.iter().find(|&&span| !self.covers(span)) {
             return Err(Error::in_file(
                 self.path(),
                 format!("{} has a gap in {span}; stores must have none", self.name),
             ));
         }
-        let (values, sigmas) = match &self.series {
+        let resolution = resolution.filter(|_| !self.is_smoothed);
+        let (values, sigmas, smoothed) = match &self.series {
             StoreSeries::Grid(grid) => {
-                let [values, sigmas] =
-                    cluster.agree(self.average(grid, domain, &spans[cluster.share(spans.len())]))?;
-                (
-                    cluster.all_gather(&values),
-                    Some(cluster.all_gather(&sigmas)).filter(|sigmas| !sigmas.is_empty()),
-                )
+                let averages = |domain: &Domain| -> Result<[Vec<f64>; 2]> {
+                    let own =
+                        cluster.agree(self.average(grid, domain, &spans[cluster.share(spans.len())]))?;
+                    Ok(own.map(|own| cluster.all_gather(&own)))
+                };
+                let [values, sigmas] = averages(domain)?;
+                let beyond = match self.missing {
+                    Missing::Zero => Beyond::Nothing,
+                    Missing::Unknown => Beyond::NearbyOnLand,
+                };
+                let smooth = |resolution: &Resolution| match domain.surroundings(grid.axes(), MARGIN_KM) {
+                    Some(around) if !around.axes.matches(&domain.axes) => averages(&around)
+                        .map(|[values, _]| resolution.of_maps(&around.boxes(), &values, beyond)),
+                    _ => Ok(resolution.of_maps(&domain.boxes(), &values, beyond)),
+                };
+                let smoothed = resolution.map(smooth).transpose()?;
+                (values, Some(sigmas).filter(|sigmas| !sigmas.is_empty()), smoothed)
             }
-            StoreSeries::Levels { levels, outlines, .. } => {
-                (self.spread_levels(levels, outlines, domain, spans), None)
+            StoreSeries::Levels(lakes) => {
+                let by_epoch = |levels: &[f64]| {
+                    spans
+                        .iter()
+                        .map(|&span| weighted_mean(&self.weights(span), |step| levels[step]))
+                        .collect()
+                };
+                let (values, smoothed) = lakes.water(domain, resolution, by_epoch);
+                (values, None, smoothed)
             }
         };
-        let is_lake = matches!(self.series, StoreSeries::Levels { .. });
-        if values.iter().all(|value| value.is_nan() || (is_lake && *value == 0.0)) {
+        let leaks_in = smoothed.iter().flatten().any(|value| value.abs() > LEAST_LEAKAGE_MM);
+        let must_show = matches!(self.series, StoreSeries::Levels(_)) && !leaks_in;
+        if values.iter().all(|value| value.is_nan() || (must_show && *value == 0.0)) {
             return Err(Error::in_file(
                 self.path(),
                 format!("{} has no values on the grid {}", self.name, domain.axes),
@@ -181,7 +215,7 @@ impl StoreFile {
         if values.iter().all(|value| *value == 0.0 || value.is_nan()) {
             info!("{} is zero throughout, and stays so", self.name);
         }
-        Ok(Store { name: self.name.clone(), values, sigmas, relative_sigma: self.relative_sigma })
+        Ok(Store { name: self.name.clone(), values, smoothed, sigmas, relative_sigma: self.relative_sigma })
     }
 
     /// A member's error lasts for weeks, so the mean of the spread stands for the spread of the mean.
@@ -209,66 +243,9 @@ impl StoreFile {
         }
         Ok(maps)
     }
-
-    /// Levels count from their mean, since a lake's datum holds no water.
-    fn spread_levels(
-        &self,
-        levels: &[f64],
-        outlines: &[NamedOutline],
-        domain: &Domain,
-        spans: &[Span],
-    ) -> Vec<f64> {
-        let means: Vec<f64> =
-            spans.iter().map(|&span| weighted_mean(&self.weights(span), |step| levels[step])).collect();
-        let datum = mean(&means);
-        let covered = |index: usize| {
-            let bounds = domain.bounds(index);
-            let share = |lake: &NamedOutline| {
-                lake.outline.band(bounds.south, bounds.north).fraction(bounds.west, bounds.east)
-            };
-            outlines.iter().map(share).sum::<f64>().min(1.0)
-        };
-        let shares: Vec<f64> = (0..domain.cells.len()).map(covered).collect();
-        means.iter().flat_map(|level| shares.iter().map(move |share| share * (level - datum))).collect()
-    }
 }
 
 fn weighted_mean(weights: &[(usize, f64)], value: impl Fn(usize) -> f64) -> f64 {
     weights.iter().map(|&(step, days)| days * value(step)).sum::<f64>()
         / weights.iter().map(|(_, days)| days).sum::<f64>()
-}
-
-/// A table with a `date`, or a `year` and a `month`, and a column of levels.
-fn read_levels(path: &Path, column: &str, outlines: Vec<NamedOutline>) -> Result<StoreSeries> {
-    let table = Table::read(path, &["date", "month", column])?;
-    let column = table.column(&[column, "level"])?;
-    let times = match (table.find(&["date"]), table.find(&["year"]).zip(table.find(&["month"]))) {
-        (None, Some((year, month))) => {
-            let first_day = |row: usize| {
-                let (year, month) = (table.text(row, year), table.text(row, month));
-                let text = if month.parse::<u8>().is_ok() {
-                    format!("{year}-{month}-1")
-                } else {
-                    format!("1 {month} {year}")
-                };
-                crate::formats::text::parse_date(&text).map_err(|problem| table.error(row, problem))
-            };
-            (0..table.len()).map(first_day).collect::<Result<_>>()?
-        }
-        _ => table.dates(table.column(&["date", "time"])?)?,
-    };
-    let to_mm = wells::level_to_mm(&table, column)?;
-    let mut readings: Vec<(f64, f64)> = times.into_iter().zip(table.optional_numbers(column)?).collect();
-    readings.retain(|(_, level)| level.is_finite());
-    readings.sort_by(|a, b| a.0.total_cmp(&b.0));
-    if readings.is_empty() {
-        return Err(Error::in_file(path, "holds no levels"));
-    }
-    // Daily readings stand for their day, and rarer ones for their calendar month.
-    let are_daily =
-        2 * readings.windows(2).filter(|pair| pair[1].0 - pair[0].0 < 1.5).count() >= readings.len();
-    let span = |day: Date| if are_daily { Span::from_dates(day, day.plus_days(1)) } else { day.month_span() };
-    let spans = readings.iter().map(|&(time, _)| span(Date::from_days(time))).collect();
-    let levels = readings.iter().map(|(_, level)| level * to_mm).collect();
-    Ok(StoreSeries::Levels { path: path.into(), spans, levels, outlines })
 }

@@ -3,8 +3,9 @@
 use nalgebra::Vector3;
 use tracing::info;
 
-use super::domain::{Domain, interpolate};
-use super::rebound_model::ReboundModel;
+use super::domain::interpolate;
+use super::load::Dataset;
+use super::resolution::Beyond;
 use super::sites::assign_roles;
 use crate::earth::grid::{arc_between_km, unit_vector};
 use crate::error::{Error, Result};
@@ -12,7 +13,7 @@ use crate::formats::gnss::Site;
 use crate::formats::rate_grid::RateGrid;
 use crate::separate::config::Gnss;
 use crate::separate::problem::{Rates, Role, Survey};
-use crate::separate::rebound::{Collocation, Gridded, Hyperparameters, SiteResidual};
+use crate::separate::rebound::{Collocation, Gridded, Hyperparameters, Sensitivity, SiteResidual};
 
 /// The covariance of this many sites takes 0.8 GB.
 const MAX_SITES: usize = 10_000;
@@ -23,7 +24,13 @@ pub enum GnssRates {
     Map(RateGrid),
 }
 
-pub fn of_map(map: &RateGrid, domain: &Domain, prior: &[Rates]) -> Result<Survey> {
+pub fn of_map(
+    map: &RateGrid,
+    dataset: &Dataset,
+    prior: &[Rates],
+    sensitivity: &Sensitivity,
+) -> Result<Survey> {
+    let domain = &dataset.domain;
     let fault = |problem: &str| Error::at_key("input.gnss", problem);
     let sigmas =
         map.sigmas.as_ref().ok_or_else(|| fault("a grid needs uplift_rate and uplift_rate_sigma"))?;
@@ -35,17 +42,29 @@ pub fn of_map(map: &RateGrid, domain: &Domain, prior: &[Rates]) -> Result<Survey
     if found.iter().all(Option::is_none) {
         return Err(fault(&format!("has no rate with a sigma on the grid of the stores ({})", domain.axes)));
     }
-    let gridded = found.into_iter().map(|found| found.unwrap_or_else(Gridded::unknown)).collect();
-    Ok(Survey { gridded, sites: Vec::new(), roles: Vec::new(), hyperparameters: None })
+    let mut gridded: Vec<Gridded> =
+        found.iter().map(|found| found.unwrap_or_else(Gridded::unknown)).collect();
+    if let Some(resolution) = &dataset.resolution {
+        let sharp: Vec<f64> = found.iter().map(|found| found.map_or(f64::NAN, |found| found.water)).collect();
+        let smoothed = domain.picked(&resolution.of_maps(&domain.boxes(), &sharp, Beyond::NearbyEverywhere));
+        let unresolved = sensitivity.unresolved_share();
+        for (cell, gridded) in gridded.iter_mut().enumerate() {
+            let water = if found[cell].is_some() { smoothed[cell] } else { 0.0 };
+            *gridded =
+                gridded.seen_as(water, unresolved * prior[cell].sigma.min(gridded.uplift_sigma).powi(2));
+        }
+    }
+    Ok(Survey { gridded, ..Survey::default() })
 }
 
 /// Screens the sites, and grids what the prior leaves of those that are used.
 pub fn of_sites(
     mut sites: Vec<Site>,
-    domain: &Domain,
-    prior: &ReboundModel,
+    dataset: &Dataset,
+    sensitivity: &Sensitivity,
     settings: &Gnss,
 ) -> Result<Survey> {
+    let Dataset { domain, prior, loads, .. } = dataset;
     let (centres, listed) = (domain.centres(), sites.len());
     let points: Vec<_> = centres.iter().map(|&(lat, lon)| unit_vector(lat, lon)).collect();
     let on_grid = |site: &Site| domain.index_at(site.lat, site.lon).is_some();
@@ -66,9 +85,12 @@ pub fn of_sites(
         );
         return Err(Error::at_key("input.gnss", problem));
     }
-    let roles = assign_roles(&sites, settings, on_grid);
+    let elastic = loads.as_ref().map(|loads| loads.rates(&sites));
+    let mut corrected = sites.clone();
+    corrected.iter_mut().zip(elastic.iter().flatten()).for_each(|(site, elastic)| site.rate -= elastic);
+    let roles = assign_roles(&corrected, settings, on_grid);
     let used: Vec<&Site> =
-        sites.iter().zip(&roles).filter(|(_, role)| **role == Role::Used).map(|(site, _)| site).collect();
+        corrected.iter().zip(&roles).filter(|(_, role)| **role == Role::Used).map(|(site, _)| site).collect();
     let modelled = prior.at(&used.iter().map(|site| (site.lat, site.lon)).collect::<Vec<_>>());
     let residual = |(site, prior): (&Site, Rates)| SiteResidual {
         lat: site.lat,
@@ -94,14 +116,21 @@ pub fn of_sites(
         signal: settings.signal,
         site_noise: settings.site_noise,
     };
-    let collocation = Collocation::fit(&residuals, given)?;
+    let collocation = Collocation::fit(residuals, given, settings.frame_sigma, sensitivity)?;
     let Hyperparameters { length_km, signal, site_noise } = collocation.hyperparameters;
     info!("{counts}");
     info!("collocation: length {length_km} km, signal {signal} mm/yr, site noise {site_noise} mm/yr");
+    let (frame, (lat, lon)) = (collocation.frame_drift(), domain.middle());
+    if let Some((offset, sigma)) = frame.map(|frame| frame.at(lat, lon)) {
+        info!("the frame adds {offset:.2} ± {sigma:.2} mm/yr to the rates in the middle of the grid");
+    }
     Ok(Survey {
         gridded: collocation.predict(&centres),
         sites,
         roles,
+        elastic,
+        frame,
         hyperparameters: Some(collocation.hyperparameters),
+        prior_water_sigma: Some(collocation.prior_water_sigma()),
     })
 }

@@ -7,8 +7,7 @@ use std::ops::Range;
 use super::statistics::{mean, variance};
 use crate::cluster::{Cluster, partition};
 use crate::separate::problem::Problem;
-use crate::separate::rebound::Gridded;
-use crate::separate::sampler::Constraint;
+
 use crate::separate::solution::Draws;
 
 /// While records are taken apart, their memory is given back after every this many.
@@ -92,16 +91,26 @@ impl Posterior<'_> {
     /// The collocation gives the regression of uplift on water, and the variance that this leaves. That
     /// variance stretches the draws about their mean: adding it as noise would make a stuck chain look mixed.
     pub fn uplift_rates(&self, mut added: Draws) -> Draws {
-        let Problem { survey, sampler, prior, .. } = self.problem;
-        let survey = survey.as_ref().filter(|_| sampler.settings.constraint != Constraint::None);
+        let prior = &self.problem.prior;
         for (cell, draws) in self.own_cells().zip(&mut added) {
-            let gridded = survey.map_or_else(Gridded::unknown, |survey| survey.gridded[cell]);
+            let gridded = self.problem.rebound_link(cell);
             let (level, slope) = (mean(&*draws), gridded.uplift_per_water);
             let centre = prior[cell].uplift + gridded.uplift + slope * (level - gridded.water);
             let stretch = (slope * slope + gridded.own_variance / variance(draws).max(1e-12)).sqrt();
             draws.iter_mut().for_each(|draw| *draw = centre + stretch * (*draw - level));
         }
         added
+    }
+
+    /// The same for the rebound as water height, with the detail that the storage cannot show.
+    pub fn rebound_rates(&self, added: Draws) -> Draws {
+        let mut rates = self.water_rates(self.problem.sampler.model.rebound(), added);
+        for (cell, draws) in self.own_cells().zip(&mut rates).filter(|_| self.problem.smoothing.is_some()) {
+            let (link, level) = (self.problem.rebound_link(cell), mean(&*draws));
+            let stretch = (1.0 + link.detail_variance / variance(draws).max(1e-12)).sqrt();
+            draws.iter_mut().for_each(|draw| *draw = level + link.detail + stretch * (*draw - level));
+        }
+        rates
     }
 
     /// Collective: counts the cells of all ranks that pass a test.

@@ -1,5 +1,6 @@
 //! From the records of the chains to the solution: draws, moments, diagnostics and scores.
 
+mod checks;
 mod convergence;
 mod diagnostics;
 mod gather;

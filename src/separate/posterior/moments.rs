@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::statistics::{anomalies, mean};
 use crate::linalg::dense::add_scaled;
-use crate::separate::problem::Problem;
+use crate::separate::problem::{Problem, of_cell};
 use crate::separate::sampler::sums_per_epoch;
 use crate::separate::solution::{CellSeries, Moments};
 
@@ -23,8 +23,18 @@ pub fn cell_series(problem: &Problem, cell: usize, sums: &[f64], kept: usize) ->
     let total = |t: usize| problem.prior_water(cell, t) + averages.added(t, 0..stores);
     let total_sigma =
         |(t, anomaly): (usize, f64)| (averages.at(t)[3 * model.factors] - anomaly * anomaly).max(0.0).sqrt();
+    let observed = &sampler.cells[cell];
+    let fitted = |t: usize| {
+        let added =
+            (0..model.factors).map(|k| observed.loadings[t * model.factors + k] * averages.at(t)[3 * k]);
+        problem.prior_storage(cell, t) + added.sum::<f64>()
+    };
+    let left =
+        of_cell(&problem.storage, cell, problem.cells()).enumerate().map(|(t, storage)| storage - fitted(t));
+    let datum = mean(left.filter(|left| left.is_finite()));
     CellSeries {
         signals,
+        fitted_storage: (0..model.epochs()).map(|t| fitted(t) + datum).collect(),
         total: (0..model.epochs()).map(total).collect(),
         total_sigmas: averages.added_anomalies(0..stores).into_iter().enumerate().map(total_sigma).collect(),
         rebound_nonlinear_rms: mean(nonlinear.iter().map(|left| left * left)).sqrt(),
@@ -45,7 +55,7 @@ impl Averages<'_> {
 
     fn loading(&self, t: usize, factor: usize) -> f64 {
         let sampler = &self.problem.sampler;
-        sampler.cells[self.cell].loadings[t * sampler.model.factors + factor]
+        sampler.cells[self.cell].signal_loadings()[t * sampler.model.factors + factor]
     }
 
     /// The posterior mean of what `factors` add to the prior.
@@ -59,11 +69,16 @@ impl Averages<'_> {
 
     fn signal(&self, factor: usize) -> Vec<Moments> {
         let Self { problem, cell, .. } = *self;
+        let (link, model) = (problem.rebound_link(cell), &problem.sampler.model);
         let moments = |(t, anomaly): (usize, f64)| {
             let (sums, loading) = (&self.at(t)[3 * factor..], self.loading(t, factor));
             let prior = problem.prior_signal(cell, t, factor);
-            let mean = prior + loading * sums[0];
-            let sigma = loading.abs() * (sums[1] - sums[0] * sums[0]).max(0.0).sqrt();
+            // The rebound also has the detail that the storage cannot show.
+            let years =
+                if factor == model.rebound() && problem.smoothing.is_some() { model.years[t] } else { 0.0 };
+            let (mean, detail_sigma) =
+                (prior + loading * sums[0] + link.detail * years, link.detail_variance.sqrt() * years);
+            let sigma = (loading.abs() * (sums[1] - sums[0] * sums[0]).max(0.0).sqrt()).hypot(detail_sigma);
             let (prior_sigma, scaling) = match problem.stores.get(factor) {
                 Some(store) => {
                     let given = store.sigmas.as_ref().filter(|_| store.relative_sigma.is_none());
@@ -75,7 +90,7 @@ impl Averages<'_> {
                 None if prior.abs() > loading.abs() => (loading, mean / prior),
                 None => (loading, 1.0 + sums[0] * if prior * loading < 0.0 { -1.0 } else { 1.0 }),
             };
-            let anomaly_sigma = (sums[2] - anomaly * anomaly).max(0.0).sqrt();
+            let anomaly_sigma = (sums[2] - anomaly * anomaly).max(0.0).sqrt().hypot(detail_sigma);
             Moments { mean, sigma, anomaly_sigma, propagated_sigma: sigma.hypot(prior_sigma * scaling) }
         };
         self.added_anomalies(factor..factor + 1).into_iter().enumerate().map(moments).collect()

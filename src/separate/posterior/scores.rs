@@ -14,13 +14,22 @@ pub fn at_sites(problem: &Problem, uplift: &[f64]) -> Option<SiteScores> {
     let places: Vec<_> = survey.sites.iter().map(|site| (site.lat, site.lon)).collect();
     let withheld: Vec<usize> =
         (0..places.len()).filter(|&site| survey.roles[site] == Role::Withheld).collect();
+    let at_sites = |uplift_of: &dyn Fn(usize) -> f64| {
+        problem.domain.at_points((0..problem.cells()).map(uplift_of), &places)
+    };
+    let collocated = |cell: usize| problem.prior[cell].uplift + survey.gridded[cell].uplift;
+    let (measured, of_collocation) = (survey.rebound_rates(), at_sites(&collocated));
     let score = |uplift_of: &dyn Fn(usize) -> f64| {
-        let values = problem.domain.at_points((0..problem.cells()).map(uplift_of), &places);
-        let squares = withheld.iter().map(|&site| (values[site] - survey.sites[site].rate).powi(2));
+        let values = at_sites(uplift_of);
+        // The frame was estimated with the collocation. Another map would have given another offset at the used sites.
+        let used =
+            (0..places.len()).filter(|&site| survey.frame.is_some() && survey.roles[site] == Role::Used);
+        let gap = mean(used.map(|site| of_collocation[site] - values[site]).filter(|gap| gap.is_finite()));
+        let offset = if gap.is_finite() { gap } else { 0.0 };
+        let squares = withheld.iter().map(|&site| (values[site] + offset - measured[site]).powi(2));
         Score { overall: mean(squares).sqrt(), values }
     };
-    let prior = score(&|cell| problem.prior[cell].uplift);
-    let collocation = score(&|cell| problem.prior[cell].uplift + survey.gridded[cell].uplift);
+    let (prior, collocation) = (score(&|cell| problem.prior[cell].uplift), score(&collocated));
     let (result, withheld) = (score(&|cell| uplift[cell]), withheld.len());
     if withheld > 0 {
         info!(

@@ -6,8 +6,8 @@ use std::slice::from_ref;
 use super::convergence::judge;
 use super::gather::{Posterior, RecordColumns};
 use super::moments::cell_series;
-use super::scores;
 use super::statistics::{mean, variance};
+use super::{checks, scores};
 use crate::error::{Error, Result};
 use crate::run::Outcome;
 use crate::separate::sampler::{Constraint, CovarianceUpdate, Sampler, draw};
@@ -42,7 +42,7 @@ pub fn summarise(posterior: &Posterior, records: Vec<f64>, outcome: Outcome) -> 
         thinning: layout.thinning(kept),
         stored_draws: posterior.stored(),
         own_cells: posterior.own_cells(),
-        rebound_rate: trend(posterior.water_rates(model.rebound(), rebound)),
+        rebound_rate: trend(posterior.rebound_rates(rebound)),
         misfit: draws(draw::MISFIT),
         gnss_acceptance: gnss_may_refuse.then(|| draws(draw::ACCEPTED)),
         trajectory_acceptance: settings.has_trajectories().then(|| draws(draw::TRAJECTORY_ACCEPTANCE)),
@@ -53,6 +53,8 @@ pub fn summarise(posterior: &Posterior, records: Vec<f64>, outcome: Outcome) -> 
         q_mixing: q_is_drawn.then(|| judge(posterior, "q", &q_diagonal)),
         sites: scores::at_sites(problem, &cluster.all_gather(&uplift_rate.means)),
         wells: scores::at_wells(posterior, &series),
+        fit: checks::storage_fit(posterior, &series),
+        negative_stores: checks::negative_stores(posterior, &series),
         series,
         uplift_rate,
         groundwater_rate,

@@ -1,6 +1,6 @@
 //! The ratios between rebound as Stokes coefficients, as uplift and as water height.
 
-use crate::earth::constants::REFERENCE_RADIUS_M;
+use crate::earth::constants::{EARTH_DENSITY, REFERENCE_RADIUS_M, WATER_DENSITY};
 use crate::earth::love;
 
 /// The uplift in mm that goes with a Stokes coefficient of rebound (Purcell et al. 2011).
@@ -15,6 +15,11 @@ pub fn water_per_stokes(degree: usize) -> f64 {
 
 pub fn water_per_uplift(degree: usize) -> f64 {
     water_per_stokes(degree) / uplift_per_stokes(degree)
+}
+
+/// The uplift of the elastic crust under a load of water, which is negative (Farrell 1972).
+pub fn elastic_per_water(degree: usize) -> f64 {
+    3.0 * WATER_DENSITY / EARTH_DENSITY * love::h(degree) / (2 * degree + 1) as f64
 }
 
 /// The ratio for what one cell adds to a field that was converted through harmonics. It is within 7 % of

@@ -10,10 +10,15 @@ use crate::separate::solution::{Convergence, Draws, Solution};
 
 const DRAWS: &[&str] = &["chain", "draw", "lat", "lon"];
 
+/// What a reader of the draws must know before averaging them.
+pub const CELLS_APART: &str = "Cells are sampled apart, while their errors are alike over hundreds of kilometres. The spread \
+    of a region's mean over the draws is therefore far too small. Take the mean of the cells' sigmas for its error.";
+
 /// Collective.
 pub fn write(writer: &mut MapWriter, solution: &Solution, figures: &mut Map<String, Value>) -> Result<()> {
     let problem = writer.problem;
     start_group(writer, "posterior", solution.stored_draws)?;
+    writer.file.attribute("posterior/comment", CELLS_APART)?;
     start_group(writer, "sample_stats", solution.stored_draws)?;
     let length = problem.sampler.settings.chains * solution.stored_draws;
     let put_draws = |writer: &mut MapWriter, variable: Variable, draws: &Draws| {

@@ -41,6 +41,12 @@ pub fn write_sites(
         survey.sites.iter().map(|site| (site.rate, site.sigma)).unzip();
     file.put(variable("site_rate", &["site"], RATE, "uplift that GNSS measured"), &rates)?;
     file.put(variable("site_rate_sigma", &["site"], RATE, "error of the measured uplift"), &sigmas)?;
+    for (name, long_name, rates) in [
+        ("site_elastic_rate", "part of site_rate that today's loads cause", &survey.elastic),
+        ("site_frame_rate", "part of site_rate that the reference frame causes", &survey.frame_rates()),
+    ] {
+        rates.iter().try_for_each(|rates| file.put(variable(name, &["site"], RATE, long_name), rates))?;
+    }
     let mut withheld = json!({"sites": scores.withheld});
     for (name, key, score) in [
         ("prior_uplift_rate", "prior_rms", &scores.prior),

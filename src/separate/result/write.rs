@@ -20,6 +20,7 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
     file.longitude_axis(&axes.lon.centres, &axes.lon.edges)?;
     file.attribute("factors", problem.factor_names().collect::<Vec<_>>().join(" "))?;
     file.attribute("storage_sigma_source", problem.storage_sigma_source)?;
+    file.attribute("storage_resolution", problem.smoothing.as_deref().unwrap_or("that of the stores"))?;
     let mut writer = MapWriter { problem, cluster: target.cluster, file };
     write_series(&mut writer, &solution.series)?;
     write_inputs(&mut writer, solution.own_cells.clone())?;
@@ -27,10 +28,15 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
     figures.insert("iterations".into(), json!(solution.iterations));
     figures.insert("thinning".into(), json!(solution.thinning));
     draws::write(&mut writer, solution, &mut figures)?;
+    write_checks(&mut writer, solution, &mut figures)?;
 
     let mut file = writer.file;
     if let Some((survey, scores)) = problem.survey.as_ref().zip(solution.sites.as_ref()) {
         scores::write_sites(&mut file, survey, scores, &mut figures)?;
+        let (lat, lon) = problem.domain.middle();
+        if let Some((offset, sigma)) = survey.frame.map(|frame| frame.at(lat, lon)) {
+            figures.insert("frame".into(), json!({"offset": offset, "offset_sigma": sigma}));
+        }
     }
     if let Some(scores) = &solution.wells {
         scores::write_wells(&mut file, &problem.wells, scores, &mut figures)?;
@@ -67,6 +73,36 @@ fn write_series(writer: &mut MapWriter, cells: &[CellSeries]) -> Result<()> {
     writer.series("tws", "sum of the stores", cells.iter().flat_map(|cell| &cell.total).copied())?;
     let long_name = "posterior standard deviation of the departure of tws from its mean over time";
     writer.series("tws_sigma", long_name, cells.iter().flat_map(|cell| &cell.total_sigmas).copied())
+}
+
+/// Writes how the result fits the storage, and where stores are negative.
+fn write_checks(writer: &mut MapWriter, solution: &Solution, figures: &mut Map<String, Value>) -> Result<()> {
+    let fitted = solution.series.iter().flat_map(|cell| &cell.fitted_storage).copied();
+    writer.series(
+        "grace_fit",
+        "the stores and the rebound at the resolution and on the datum of grace",
+        fitted,
+    )?;
+    let fit = &solution.fit;
+    for (name, of, rmsds) in
+        [("grace_rmsd", "result", &fit.by_own_cell), ("prior_grace_rmsd", "models", &fit.prior_by_own_cell)]
+    {
+        writer.map(name, "mm", &format!("rms difference of the {of} from grace"), rmsds.iter().copied())?;
+    }
+    figures.insert("fit".into(), json!(fit));
+    let mut negative = Map::new();
+    for store in &solution.negative_stores {
+        let long_name = format!("share of the epochs in which {} is below zero", store.name);
+        writer.map(
+            &format!("{}_negative_share", store.name),
+            "1",
+            &long_name,
+            store.by_own_cell.iter().copied(),
+        )?;
+        negative.insert(store.name.clone(), json!(store));
+    }
+    figures.insert("negative".into(), negative.into());
+    Ok(())
 }
 
 /// Writes what the result is to be compared with.

@@ -3,7 +3,7 @@
 use super::error_patterns::ErrorPatterns;
 use super::model::{Cell, Model};
 use super::record::Layout;
-use super::settings::Sampling;
+use super::settings::{Constraint, Sampling};
 
 /// A draw of the shared errors, and a Hamiltonian trajectory of the burn-in, come once in this many iterations.
 pub const CYCLE: usize = 4;
@@ -19,8 +19,9 @@ pub struct Sampler {
 
 impl Sampler {
     pub fn new(model: Model, cells: Vec<Cell>, settings: Sampling) -> Self {
+        let ranked_epochs = if settings.constraint == Constraint::Greedy { model.epochs() } else { 0 };
         Self {
-            layout: Layout::new(&model, settings.stored_draws),
+            layout: Layout::new(&model, settings.stored_draws).with_best_ranks(ranked_epochs),
             model,
             cells,
             settings,

@@ -1,4 +1,4 @@
-//! The two ways in which GNSS judges a path that was drawn from GRACE alone.
+//! How GNSS judges, under `metropolis`, a path that was drawn from GRACE alone.
 
 use super::model::{Cell, Model};
 use crate::linalg::lanes::Pack;
@@ -18,21 +18,4 @@ pub fn log_likelihood(model: &Model, cell: &Cell, path: &[Pack], lane: usize) ->
     let monthly_variance = model.gnss_monthly_sigma.powi(2);
     let trend_variance = cell.gnss_sigma.powi(2) + monthly_variance / model.years_squared();
     -0.5 * (trend * trend / trend_variance + left / monthly_variance)
-}
-
-/// The paper's step 3: in each month the rebound's factor stays the one that has come closest to GNSS so
-/// far. Returns the share of months in which the proposal was closer.
-pub fn keep_closest(model: &Model, cell: &Cell, best: &[Pack], proposal: &mut [Pack], lane: usize) -> f64 {
-    let mut improved = 0;
-    for t in 0..model.epochs() {
-        if misfit(model, cell, proposal, lane, t).abs() < misfit(model, cell, best, lane, t).abs() {
-            improved += 1;
-        } else {
-            let at = (t + 1) * model.factors + model.rebound();
-            proposal[at].0[lane] = best[at].0[lane];
-        }
-    }
-    // The start has no month of its own to be judged by.
-    proposal[model.rebound()].0[lane] = proposal[model.factors + model.rebound()].0[lane];
-    f64::from(improved) / model.epochs() as f64
 }

@@ -172,10 +172,12 @@ impl<const DRAW: bool> Kernel for Pass<'_, DRAW> {
         const PAPER: Shape = Shape { factors: 7, offset: false, gnss: false };
         const GRACE_ONLY: Shape = Shape { offset: true, ..PAPER };
         const JOINT: Shape = Shape { gnss: true, ..GRACE_ONLY };
+        const WITH_LAKES: Shape = Shape { factors: 8, ..JOINT };
         match self.series.shape {
             PAPER if L::USUAL => self.both_ways::<L>(PAPER),
             GRACE_ONLY if L::USUAL => self.both_ways::<L>(GRACE_ONLY),
             JOINT if L::USUAL => self.both_ways::<L>(JOINT),
+            WITH_LAKES if L::USUAL => self.both_ways::<L>(WITH_LAKES),
             shape => self.both_ways::<L>(Shape { factors: shape.factors.clamp(1, MAX_FACTORS), ..shape }),
         }
     }

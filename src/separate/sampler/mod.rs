@@ -4,6 +4,7 @@ mod advance;
 mod chains;
 mod constraint;
 mod error_patterns;
+mod greedy;
 mod hamiltonian;
 mod jump;
 mod kalman;

@@ -62,8 +62,10 @@ impl Model {
 /// One cell's data, all in mm of water.
 #[derive(Clone, Debug)]
 pub struct Cell {
-    /// z, by epoch and factor.
+    /// z, by epoch and factor, at the resolution of GRACE.
     pub loadings: Vec<f64>,
+    /// The same at the stores' own resolution, where that is finer. The result is made of these.
+    pub sharp_loadings: Option<Vec<f64>>,
     /// y: GRACE less the prior; zero in a missing month.
     pub residuals: Vec<f64>,
     /// The sigma of ε; infinite in a missing month.
@@ -75,6 +77,11 @@ pub struct Cell {
 }
 
 impl Cell {
+    /// What each φ adds to its signal in the result.
+    pub fn signal_loadings(&self) -> &[f64] {
+        self.sharp_loadings.as_ref().unwrap_or(&self.loadings)
+    }
+
     /// What a path leaves of GRACE at epoch `t`, in sigmas; `None` in a missing month.
     ///
     /// A path is the factors at the start and at each epoch, then the offset in mm.

@@ -90,7 +90,7 @@ impl Sums<'_> {
     #[inline(always)]
     fn sized<L: Lanes>(&mut self, factors: usize) {
         let (zero, one) = (L::splat(0.0), L::splat(1.0));
-        let loadings = self.series.epochs.chunks_exact(self.series.shape.series_packs());
+        let loadings = self.series.signal_loadings();
         let share = L::splat(1.0 / loadings.len() as f64);
         let epochs = loadings.zip(self.path[factors..].chunks_exact(factors));
         let mut means = [zero; MAX_FACTORS];

@@ -34,6 +34,8 @@ pub struct Layout {
     pub sums: Range<usize>,
     pub draws: Range<usize>,
     pub draw_length: usize,
+    /// For each epoch, the rank of the best draw so far. It is empty but for `greedy`.
+    pub best_ranks: Range<usize>,
 }
 
 impl Layout {
@@ -52,11 +54,16 @@ impl Layout {
             sums: next(model.epochs() * sums_per_epoch(model.factors)),
             draws: next(max_draws * draw_length),
             draw_length,
+            best_ranks: next(0),
         }
     }
 
+    pub fn with_best_ranks(self, count: usize) -> Self {
+        Self { best_ranks: self.draws.end..self.draws.end + count, ..self }
+    }
+
     pub fn length(&self) -> usize {
-        self.draws.end
+        self.best_ranks.end
     }
 
     fn max_draws(&self) -> usize {

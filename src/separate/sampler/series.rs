@@ -59,6 +59,8 @@ pub struct Series {
     pub shape: Shape,
     /// For each epoch: the loadings of the states that GRACE sees, y, and 1/sigma (zero if missing).
     pub epochs: Vec<Pack>,
+    /// For each epoch the sharp loadings of the factors; empty if the cells have none.
+    sharp_loadings: Vec<Pack>,
     pub years: Vec<f64>,
     pub gnss_rate: Pack,
     pub gnss_sigma: Pack,
@@ -72,6 +74,7 @@ impl Series {
         Self {
             shape,
             epochs: packs(model.epochs() * shape.series_packs()),
+            sharp_loadings: Vec::new(),
             years: model.years.clone(),
             gnss_rate: Pack::ZERO,
             gnss_sigma: Pack::ZERO,
@@ -95,6 +98,19 @@ impl Series {
         }
         self.gnss_rate.0[lane] = cell.gnss_rate;
         self.gnss_sigma.0[lane] = cell.gnss_sigma;
+        if let Some(sharp) = &cell.sharp_loadings {
+            self.sharp_loadings.resize(sharp.len(), Pack::ZERO);
+            set_lane(&mut self.sharp_loadings, lane, sharp);
+        }
+    }
+
+    /// For each epoch, packs that start with what each φ adds to its signal in the result.
+    #[inline(always)]
+    pub fn signal_loadings(&self) -> std::slice::ChunksExact<'_, Pack> {
+        match self.sharp_loadings.is_empty() {
+            true => self.epochs.chunks_exact(self.shape.series_packs()),
+            false => self.sharp_loadings.chunks_exact(self.shape.factors),
+        }
     }
 }
 

@@ -14,7 +14,7 @@ use super::series::{Series, path_packs};
 use super::settings::{Constraint, CovarianceUpdate};
 use super::square::Square;
 use super::wishart::InverseWishart;
-use super::{constraint, jump, paths};
+use super::{constraint, greedy, jump, paths};
 use crate::linalg::lanes::Pack;
 use crate::linalg::random::{Stream, stream};
 
@@ -37,6 +37,7 @@ pub fn start(sampler: &Sampler, unit: usize, record: &mut [f64]) {
     };
     write_root(&root, &mut record[layout.root.clone()]);
     Tuning::initial(model).write(&mut record[layout.tuning.clone()]);
+    record[layout.best_ranks.clone()].fill(f64::NEG_INFINITY);
 }
 
 fn write_root(root: &Square, values: &mut [f64]) {
@@ -55,12 +56,15 @@ pub struct Sweeper<'a> {
     proposal: Vec<Pack>,
     scatter: Vec<Pack>,
     sums: Vec<Pack>,
+    /// What `greedy` ranks the proposal by.
+    moments: Vec<[Pack; 2]>,
     // One of each of these for every lane in use.
     cells: Vec<&'a Cell>,
     roots: Vec<Square>,
     tunings: Vec<Tuning>,
     streams: Vec<Stream>,
     accepted: Vec<f64>,
+    best_ranks: Vec<Vec<f64>>,
 }
 
 impl<'a> Sweeper<'a> {
@@ -75,12 +79,14 @@ impl<'a> Sweeper<'a> {
             proposal: packs(path_packs(model)),
             scatter: packs(series.shape.triangle()),
             sums: packs(sampler.layout.sums.len()),
+            moments: vec![[Pack::ZERO; 2]; sampler.layout.best_ranks.len()],
             series,
             cells: Vec::new(),
             roots: Vec::new(),
             tunings: Vec::new(),
             streams: Vec::new(),
             accepted: Vec::new(),
+            best_ranks: Vec::new(),
         }
     }
 
@@ -117,6 +123,7 @@ impl<'a> Sweeper<'a> {
         let records = records.chunks_exact(layout.length());
         self.cells = (0..records.len()).map(|lane| &cells[(first_unit + lane) % cells.len()]).collect();
         self.accepted = vec![1.0; records.len()];
+        self.best_ranks = records.clone().map(|record| record[layout.best_ranks.clone()].to_vec()).collect();
         self.roots.clear();
         self.tunings.clear();
         for (lane, record) in records.enumerate() {
@@ -136,6 +143,7 @@ impl<'a> Sweeper<'a> {
             self.tunings[lane].write(&mut record[layout.tuning.clone()]);
             get_lane(&self.path, lane, &mut record[layout.path.clone()]);
             get_lane(&self.sums, lane, &mut record[layout.sums.clone()]);
+            record[layout.best_ranks.clone()].copy_from_slice(&self.best_ranks[lane]);
         }
     }
 
@@ -161,7 +169,17 @@ impl<'a> Sweeper<'a> {
         }
         fill_normals(&mut self.filter.noise, &mut self.streams);
         self.filter.draw_path(&self.series, &mut self.proposal);
-        if iteration > 0 {
+        let is_greedy = settings.constraint == Constraint::Greedy;
+        if is_greedy {
+            greedy::backward_moments(
+                &self.series,
+                &self.filter.covariance,
+                &self.proposal,
+                &mut self.moments,
+            );
+        }
+        // The first draw has no rival, but `greedy` must know its rank.
+        if iteration > 0 || is_greedy {
             for lane in 0..self.cells.len() {
                 self.accepted[lane] = self.constrain(lane);
             }
@@ -174,7 +192,10 @@ impl<'a> Sweeper<'a> {
         let (model, cell) = (&self.sampler.model, self.cells[lane]);
         match self.sampler.settings.constraint {
             Constraint::Joint | Constraint::None => 1.0,
-            Constraint::Greedy => constraint::keep_closest(model, cell, &self.path, &mut self.proposal, lane),
+            Constraint::Greedy => {
+                let Self { moments, path, best_ranks, proposal, .. } = self;
+                greedy::keep_best((model, cell, lane), moments, path, &mut best_ranks[lane], proposal)
+            }
             Constraint::Metropolis => {
                 let gain = constraint::log_likelihood(model, cell, &self.proposal, lane)
                     - constraint::log_likelihood(model, cell, &self.path, lane);
@@ -211,7 +232,7 @@ impl<'a> Sweeper<'a> {
         let state = |at: usize| self.path[at].0[lane];
         let signal = |t: usize, k: usize| {
             let at = t * model.factors + k;
-            cell.loadings[at] * state(at + model.factors)
+            cell.signal_loadings()[at] * state(at + model.factors)
         };
         slot[draw::REBOUND_RATE] = model.trend(|t| signal(t, model.rebound()));
         slot[draw::GROUNDWATER_RATE] =

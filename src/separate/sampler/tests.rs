@@ -3,8 +3,9 @@
 use faer::{Mat, Par};
 use rand::RngExt;
 
+use super::greedy;
 use super::kalman::Filter;
-use super::lane::packs;
+use super::lane::{packs, set_lane};
 use super::model::{OFFSET_SIGMA_MM, SMALL_EPOCHS as EPOCHS, small_model};
 use super::record::Layout;
 use super::series::{Series, path_packs};
@@ -13,6 +14,7 @@ use super::wishart::InverseWishart;
 use super::*;
 use crate::cluster::Cluster;
 use crate::linalg::dense;
+use crate::linalg::lanes::Pack;
 use crate::linalg::random::{Stream, normal, normals, stream};
 use crate::separate::posterior::{mean, variance};
 
@@ -24,6 +26,7 @@ fn some_cell(model: &Model, stream: &mut Stream) -> Cell {
     };
     Cell {
         loadings: (0..model.epochs() * model.factors).map(loading).collect(),
+        sharp_loadings: None,
         residuals: normals(stream, model.epochs()),
         sigmas: (0..model.epochs())
             .map(|t| if t == 3 { f64::INFINITY } else { 0.5 + 0.1 * (t % 9) as f64 })
@@ -288,19 +291,59 @@ fn every_chain_leaves_the_priors_mode_when_the_data_want_far_larger_steps() {
     }
 }
 
+/// The dense model gives each month's β given the data so far, the next month's factors and the offset.
 #[test]
-fn greedy_only_ever_moves_towards_gnss() {
+fn greedy_ranks_a_draw_by_the_two_densities_of_the_paper() {
+    let (model, mut stream) = (small_model(3), stream(3, "test", 0, 0));
+    let cell = some_cell(&model, &mut stream);
+    let q = Square::from_fn(3, |i, j| if i == j { 0.3 } else { 0.1 });
+    let (mut series, walk) = (Series::new(&model, Constraint::Greedy), 3 * (EPOCHS + 1));
+    series.set_cell(0, &cell, &[0.0; EPOCHS], 1.0);
+    let (values, mut path, mut covariance) = (normals(&mut stream, walk + 1), packs(walk + 1), packs(6));
+    set_lane(&mut path, 0, &values);
+    q.to_lane(&mut covariance, 0);
+    let (mut moments, mut ranks) = ([[Pack::ZERO; 2]; EPOCHS], [f64::NEG_INFINITY; EPOCHS]);
+    greedy::backward_moments(&series, &covariance, &path, &mut moments);
+    let lane = (&model, &cell, 0);
+    assert_eq!(greedy::keep_best(lane, &moments, &packs(walk + 1), &mut ranks, &mut path.clone()), 1.0);
+
+    for (t, year) in model.years.iter().enumerate() {
+        let mut so_far = cell.clone();
+        so_far.sigmas[t + 1..].fill(f64::INFINITY);
+        let (mean, posterior, _) = Regression::new(&model, &so_far, &q, Constraint::None).solve();
+        let (beta, given) = (3 * t + 5, Vec::from_iter((3 * t + 6..walk.min(3 * t + 9)).chain([walk])));
+        let value = |at: usize| if at == walk { values[at] / OFFSET_SIGMA_MM } else { values[at] };
+        let among = Mat::from_fn(given.len(), given.len(), |a, b| posterior[(given[a], given[b])]);
+        let cross = Mat::from_fn(1, given.len(), |_, a| posterior[(beta, given[a])]);
+        let gain = &cross * inverse_and_log_determinant(among).0;
+        let pull = |(a, &at): (usize, &usize)| gain[(0, a)] * (value(at) - mean[(at, 0)]);
+        let centre = mean[(beta, 0)] + given.iter().enumerate().map(pull).sum::<f64>();
+        let variance = posterior[(beta, beta)] - (gain * cross.transpose())[(0, 0)];
+        let density = |gap: f64, variance: f64| (-0.5 * gap * gap / variance).exp() / variance.sqrt();
+        let (x, u) = (cell.loadings[3 * t + 2], 0.8_f64.powi(2) + (0.9 * year).powi(2));
+        let both =
+            density(0.7 * year - x * centre, x * x * variance + u) * density(values[beta] - centre, variance);
+        assert!((ranks[t] - both.ln()).abs() < 1e-4, "month {t}: {} against {}", ranks[t], both.ln());
+    }
+}
+
+#[test]
+fn greedy_gives_up_a_draw_only_for_one_of_higher_rank() {
     let model = small_model(3);
     let cell = some_cell(&model, &mut stream(3, "test", 0, 0));
-    let sampler =
-        sampler(model.clone(), vec![cell.clone()], Constraint::Greedy, CovarianceUpdate::Hamiltonian);
-    let misfit = |iterations: usize| {
-        let path = run(&sampler, iterations)[sampler.layout.path.clone()].to_vec();
-        let gap = |t: usize| cell.loadings[3 * t + 2] * path[3 * t + 5] - cell.gnss_rate * model.years[t];
-        (0..EPOCHS).map(|t| gap(t).abs()).sum::<f64>()
+    let sampler = sampler(model, vec![cell], Constraint::Greedy, CovarianceUpdate::Hamiltonian);
+    let best = |iterations: usize| {
+        let record = run(&sampler, iterations);
+        let of = |t: usize| {
+            (record[sampler.layout.best_ranks.start + t], record[sampler.layout.path.start + 3 * t + 5])
+        };
+        (0..EPOCHS).map(of).collect::<Vec<_>>()
     };
-    let misfits = [1, 10, 100, 2000].map(misfit);
-    assert!(misfits.is_sorted_by(|a, b| a >= b) && misfits[3] < 0.05 * misfits[0], "{misfits:?}");
+    let stages = [1, 2, 10, 2000].map(best);
+    for (before, after) in stages.windows(2).flat_map(|pair| pair[0].iter().zip(&pair[1])) {
+        assert!(before.0.is_finite() && (after == before || (after.0 > before.0 && after.1 != before.1)));
+    }
+    assert!(stages[0].iter().zip(&stages[3]).all(|(first, last)| last.0 > first.0));
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! `geomass separate`, from files to a result.
 
 mod files;
+mod resolution;
 
 use files::*;
 
@@ -97,13 +98,15 @@ fn removed_rebound_is_refused_or_restored() {
 }
 
 #[test]
-fn smoothed_storage_draws_a_warning() {
+fn smoothed_storage_draws_a_warning_if_nothing_is_smoothed_alike() {
     let workspace = desert();
     grace(&workspace.path("smooth.nc"), &LATS, &LONS, 0..MONTHS, storage)
         .0
         .add_attribute("comment", "A Gaussian filter of 300 km has been applied")
         .unwrap();
-    let summary = run(&workspace, "a.nc").set("input.storage", "smooth.nc").arg("--dry-run").summary();
+    let dry_run = || run(&workspace, "a.nc").arg("--dry-run");
+    assert!(dry_run().summary()["assumptions"].to_string().contains("as sharp as the stores"));
+    let summary = dry_run().set("input.storage", "smooth.nc").set("resolution.filter", "none").summary();
     assert!(
         summary["warnings"].to_string().contains("smooth.nc: its storage is smoothed (Gaussian of 300 km)")
     );
