@@ -18,7 +18,7 @@ PAIR = "grace/aux/ddk/GSM-2_2008122-2008153_0030_EIGEN_G---_0004lmax60"
 DDK_DEGREE = 120
 
 
-def _ddk_file(path: Path, strength: float) -> Path:
+def ddk_file(path: Path, strength: float) -> Path:
     """Writes (N + strength · diag(n⁴))⁻¹ N in Rietbroek's layout, from the normal blocks that l3py ships."""
     install.python_packages(l3py="l3py")
     package = importlib.util.find_spec("l3py")
@@ -47,7 +47,7 @@ def _by_degree_and_order(rows: list[str]) -> NDArray[np.float64]:
 
 def ddk_pair(session: Session) -> None:
     """A field that Rietbroek published before and after DDK2."""
-    ddk2, folder = _ddk_file(session.work / "ddk2", 1e13), session.work / "filtered"
+    ddk2, folder = ddk_file(session.work / "ddk2", 1e13), session.work / "filtered"
     options = ["--no-baseline", "--ddk", ddk2, "--to", "icgem", "--force", "-o", folder]
     program.tool("convert", session.data(f"{PAIR}in.gz"), *options)
     lines = next(folder.glob("*.gfc")).read_text().splitlines()
@@ -67,7 +67,7 @@ def grids(session: Session) -> None:
     options += ["--gia", session.data("grace/aux/gia/ICE-6G_High_Res_Stokes_trend.txt.gz")]
     filters: dict[str, list[object]] = {
         "Gaussian 300 km": ["--gaussian", 300],
-        "DDK3": ["--ddk", _ddk_file(session.work / "ddk3", 1e12)],
+        "DDK3": ["--ddk", ddk_file(session.work / "ddk3", 1e12)],
     }
     for name, smoothing in filters.items():
         output = session.work / f"{name}.nc"

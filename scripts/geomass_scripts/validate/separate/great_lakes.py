@@ -5,24 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import program
-from ...session import CORES, Session
-from .cells import read, rms
+from ...session import Session
+from . import lakes, real
+from .cells import Array, read, rms
 
-ICE_5G = "land/gia/GIA_n100_uplift_0km.txt.gz"
-ICE_6G = "grace/aux/gia/ICE-6G_High_Res_Stokes_trend.txt.gz"
-WITHHELD = 1
-
-
-def make_storage(session: Session) -> Path:
-    """CSR's fields with the rebound left in. The paper likens its DDK2 filter to a Gaussian of 340 km."""
-    path, tables = session.work / "grace.nc", session.data("grace/aux/low_degree")
-    program.tool(
-        *["convert", session.data("grace/level2/CSR") / "GSM*", "--resolution-deg", 0.5, "-o", path, "--force"],
-        *["--degree1", tables / "TN-13_GEOC_CSR_RL06.3.txt", "--low-degrees", tables / "TN-14_C30_C20_SLR_GSFC.txt"],
-        *["--start", date(2014, 1, 1), "--end", date(2024, 1, 1), "--max-degree", 60, "--gaussian", 340],
-    )
-    return path
+# Gauges give a lake's mean level to a centimetre or so, which is this share of its changes.
+LEVEL_SIGMA = 0.03
 
 
 def make_stores(session: Session) -> Path:
@@ -36,41 +24,45 @@ def make_stores(session: Session) -> Path:
     return session.run("assimilate", settings, name="open_loop").output
 
 
-def make_settings(session: Session, iterations: int) -> dict[str, object]:
+def make_settings(session: Session) -> dict[str, object]:
     return {
-        "input.storage": [make_storage(session)],
+        # The paper likens its DDK2 filter to a Gaussian of 340 km.
+        "input.storage": [real.make_storage(session, "grace", range(2014, 2024), 340, 0.5)],
         "input.stores": make_stores(session),
         "input.gnss": session.data("land/gnss/midas_great_lakes.csv"),
-        "sampler.iterations": 600 if session.quick else iterations,
-        "sampler.extendable": False,
     }
 
 
-def judge_mixing(session: Session, name: str, result: Path, least_for_uplift: float = -np.inf) -> None:
-    cells = np.isfinite(read(result, "uplift_rate"))
-    for label, prefix in [("uplift rate", ""), ("groundwater trend", "groundwater_"), ("Q", "q_")]:
-        share = 100 * np.mean(read(result, f"{prefix}r_hat")[cells] < 1.05)
-        least = -np.inf if prefix else least_for_uplift
-        session.target(f"{name}: R-hat of the {label} is under 1.05 in", share, "% of cells", at_least=least)
+def without_lakes(session: Session) -> dict[str, object]:
+    """The recommended keys, over the years for which we have the lakes' levels."""
+    return make_settings(session) | real.recommended(session) | {"input.end": date(2020, 1, 1)}
+
+
+def lake_store(session: Session) -> dict[str, object]:
+    return {
+        "stores.lakes.file": session.data(lakes.LEVELS),
+        "stores.lakes.outline": lakes.write_outlines(session.work / "lakes.geojson"),
+        "stores.lakes.relative_sigma": LEVEL_SIGMA,
+    }
 
 
 def great_lakes(session: Session) -> None:
-    """700 cells with real GRACE, weather and GNSS, judged at the withheld sites after 2,000 iterations."""
-    settings = make_settings(session, 2000)
+    """700 cells with real GRACE, weather and GNSS and the default keys, judged at the withheld sites."""
+    settings = make_settings(session)
     results = {}
     for name, prior, constraint in [
-        ("ICE-5G", ICE_5G, "joint"),
-        ("ICE-6G_D", ICE_6G, "joint"),
-        ("none", ICE_5G, "none"),
+        ("ICE-5G", real.ICE_5G, "joint"),
+        ("ICE-6G_D", real.ICE_6G, "joint"),
+        ("none", real.ICE_5G, "none"),
     ]:
         own = {"input.rebound": session.data(prior), "sampler.constraint": constraint}
-        summary = session.run("separate", settings | own, name=name, ranks=min(CORES, 8), threads=1)
+        summary = real.run(session, name, settings | own, 1000, chains=2)
         session.note(
             f"{name}: {summary['sizes']['cells']} cells x {summary['sizes']['epochs']} months", summary.seconds(), "s"
         )
         results[name] = summary.output
 
-    withheld = read(results["ICE-5G"], "site_role") == WITHHELD
+    withheld = read(results["ICE-5G"], "site_role") == real.WITHHELD
     measured = read(results["ICE-5G"], "site_rate")[withheld]
     at_sites = {
         label: read(results[name], f"site_{variable}")[withheld]
@@ -94,12 +86,61 @@ def great_lakes(session: Session) -> None:
 
     for name, result in results.items():
         session.note(f"{name}: non-linear rebound", float(np.nanmean(read(result, "rebound_nonlinear_rms"))), "mm")
-        judge_mixing(session, name, result)
+
+
+def volume_km3(result: Path, heights_mm: Array) -> Array:
+    """The water of the whole grid in each epoch, less its mean."""
+    rows = np.diff(np.sin(np.radians(read(result, "lat_bounds"))))
+    areas_km2 = 6371.0**2 * rows * np.diff(np.radians(read(result, "lon_bounds"))).T
+    volume = 1e-6 * np.nansum(heights_mm * areas_km2, axis=(1, 2))
+    return np.asarray(volume - volume.mean())
+
+
+def share_of(measured: Array, found: Array) -> float:
+    """The slope of the one on the other, in per cent."""
+    return float(100 * (found @ measured) / (measured @ measured))
+
+
+def great_lakes_levels(session: Session) -> None:
+    """How much of the lakes' measured water comes back in the other stores when they are left out, and when not."""
+    settings = without_lakes(session)
+    for name, more in [("lakes left out", {}), ("lakes as a store", lake_store(session))]:
+        summary = real.run(session, name.replace(" ", "-"), settings | more, 1500, chains=1)
+        result = summary.output
+        measured = lakes.volume_km3(session, read(result, "time"))
+        # The prior's sum holds the measured lakes, if they are a store.
+        of_lakes = volume_km3(result, read(result, "lakes")) - measured if more else 0.0
+        found = {
+            "the land's stores": volume_km3(result, read(result, "tws") - read(result, "prior_tws")) - of_lakes,
+            "groundwater alone": volume_km3(result, read(result, "groundwater") - read(result, "prior_groundwater")),
+        }
+        for where, added in found.items():
+            share, correlation = share_of(measured, added), np.corrcoef(added, measured)[0, 1]
+            session.note(
+                f"{name}: found in {where}, at a correlation of {correlation:.2f}", share, "% of the lakes' water"
+            )
+        session.note(
+            f"{name}: mean trend of the groundwater", float(np.nanmean(read(result, "groundwater_rate"))), "mm/yr"
+        )
+        session.note(f"{name}: the models differ from GRACE by", summary["fit"]["prior_rmsd"], "mm")
+        session.note(
+            f"{name}: groundwater is negative in",
+            100 * summary["negative"].get("groundwater", {"share": 0})["share"],
+            "%",
+        )
+    as_store = volume_km3(result, read(result, "lakes"))
+    session.note("found in the store of the lakes", share_of(measured, as_store), "%")
+    session.note("the lakes' measured trend", float(real.trends(result, measured)), "km³/yr")
+
+
+def great_lakes_few_sites(session: Session) -> None:
+    """Nine sites in ten withheld: the joint result against collocation alone, with the lakes as a store."""
+    real.few_sites(session, without_lakes(session) | lake_store(session))
 
 
 def great_lakes_mixing(session: Session) -> None:
-    """The same on ICE-5G through the default 20,000 iterations, which the northern cells need."""
-    settings = make_settings(session, 20_000) | {"input.rebound": session.data(ICE_5G)}
-    summary = session.run("separate", settings, name="long", ranks=min(CORES, 8), threads=1)
+    """The lakes as a store, within the default 20,000 iterations: the fit to GRACE, and the mixing."""
+    summary = real.run_until_mixed(session, "long", without_lakes(session) | lake_store(session))
+    real.describe(session, summary)
     session.target("peak memory", summary.memory_gib, "GiB", at_most=2)
-    judge_mixing(session, "ICE-5G", summary.output, least_for_uplift=95)
+    real.judge_mixing(session, "Great Lakes", summary.output, least=99)
