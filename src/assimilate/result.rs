@@ -71,6 +71,11 @@ fn texts_of_extra(extra: usize) -> (String, &'static str, String) {
         extra::UNMODELLED => {
             ("unmodelled_storage".into(), "mm", "the part of tws that the model has no store for".into())
         }
+        extra::ANOMALY_SIGMA => (
+            "tws_anomaly_sigma".into(),
+            "mm",
+            "daily ensemble standard deviation of tws about each member's own mean".into(),
+        ),
         _ if extra > extra::UNMODELLED => (
             "unmodelled_storage_sigma".into(),
             "mm",

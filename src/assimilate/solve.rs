@@ -134,6 +134,11 @@ fn cycle<'a>(problem: &'a Problem, skill: &Skill, cluster: &'a Cluster) -> Cycle
     let fits_unmodelled = problem.fits_unmodelled_storage();
     let is_written = |&extra: &usize| match extra {
         extra::PRECIPITATION => true,
+        extra::ANOMALY_SIGMA => {
+            problem.model_errors.is_some()
+                && passes.contains(&Pass::Analysis)
+                && problem.storage.as_ref().is_none_or(|storage| storage.holds_anomalies())
+        }
         extra::UNMODELLED.. => fits_unmodelled,
         extra::TRUTHS.. => problem.truth.is_some() && extra - extra::TRUTHS < problem.simulated().len(),
         extra::INNOVATIONS.. => problem.assimilates(ObservationKind::ALL[extra - extra::INNOVATIONS]),

@@ -55,11 +55,13 @@ impl Updater<'_> {
         let inflation =
             self.may_update(ObservationKind::SoilMoisture, Store::TopSoil).then_some(self.settings);
         let (mut observations, mut wetness) = (Vec::new(), None);
+        let mut inflated = vec![[0.0; 2]; extras.len()];
         for sample in &seen.samples {
             let (day, sigma) = ((sample.day - days.start) as usize, scale * sample.sigma);
             let wetness =
                 wetness.get_or_insert_with(|| Wetness::new(self.members, cell.constants(column), inflation));
-            let predicted = wetness.inflated(cell.own_wetness(), sample.day, trajectory, day);
+            let predicted =
+                wetness.inflated(cell.own_wetness(), sample.day, trajectory, day, &mut inflated[day][0]);
             self.note_innovation(
                 cell,
                 ObservationKind::SoilMoisture,
@@ -86,6 +88,8 @@ impl Updater<'_> {
             }
             observations.push(Observation::new(&self.members, *value, predicted, errors, taper));
         }
+
+        note_water(Store::TopSoil, &inflated, cell, extras);
 
         let wet = seen.samples.len();
         let error_covariance = |i: usize, j: usize| match self.storage {
@@ -129,7 +133,6 @@ impl Updater<'_> {
         }
         if self.updates_parameters {
             self.update_parameters(&gain_of(wet..observations.len()), seen, &mut differences.models.shifts);
-            differences.models.rebuild(column);
         }
     }
 
@@ -191,6 +194,20 @@ impl Updater<'_> {
     }
 }
 
+/// `added` is each day's increment of a store, and its part that is due to the bounds. A day's `water_added` is the
+/// growth of the increment since the day before, so that the daily balance closes with it. Leaves lie outside it.
+fn note_water(store: Store, added: &[[f64; 2]], cell: &mut Cell, extras: &mut Extras) {
+    let mut before = [0.0; 2];
+    for (extras, &added) in extras.iter_mut().zip(added) {
+        if store != Store::Leaves {
+            extras[extra::WATER_ADDED] += added[0] - before[0];
+            extras[extra::WATER_CLIPPED] += added[1] - before[1];
+        }
+        before = added;
+    }
+    cell.tally.added[store as usize] += before[0];
+}
+
 /// The gain of the observations that some stores may see.
 struct Update {
     gain: Gain,
@@ -199,8 +216,6 @@ struct Update {
 }
 
 impl Update {
-    /// A day's `water_added` is the growth of the increment since the day before, so that the daily
-    /// balance closes with it. Leaves lie outside that balance.
     fn store(
         &self,
         store: Store,
@@ -214,15 +229,7 @@ impl Update {
         if store == Store::Groundwater {
             self.state(row::SATURATED, cell, column, trajectory, &mut added.clone());
         }
-        let mut before = [0.0; 2];
-        for (extras, added) in extras.iter_mut().zip(added) {
-            if store != Store::Leaves {
-                extras[extra::WATER_ADDED] += added[0] - before[0];
-                extras[extra::WATER_CLIPPED] += added[1] - before[1];
-            }
-            before = added;
-        }
-        cell.tally.added[store as usize] += before[0];
+        note_water(store, &added, cell, extras);
     }
 
     /// Members differ far more in their means than in what an anomaly can tell, so a chance correlation with the

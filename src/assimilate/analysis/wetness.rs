@@ -10,9 +10,10 @@ use crate::linalg::lanes::Pack;
 
 pub struct Wetness {
     members: Members,
-    /// These two are for trees and for grass.
+    /// These three are for trees and for grass.
     per_mm: [Vec<Pack>; 2],
     capacities: [Vec<Pack>; 2],
+    areas: [Vec<Pack>; 2],
     /// `None` if soil moisture may not change the top soil.
     inflation: Option<Analysis>,
 }
@@ -20,7 +21,7 @@ pub struct Wetness {
 impl Wetness {
     pub fn new(members: Members, constants: MemberConstants, inflation: Option<Analysis>) -> Self {
         let capacities = [0, 1].map(|unit| constants.bounds(row::TOP_SOIL + unit)).map(|[_, most]| most);
-        Self { members, per_mm: constants.wetness_per_mm(), capacities, inflation }
+        Self { members, per_mm: constants.wetness_per_mm(), capacities, areas: constants.areas(), inflation }
     }
 
     /// The members' wetness on one day (equation 5 of the paper), and that of their unsaturated soil.
@@ -37,13 +38,15 @@ impl Wetness {
 
     /// The paper's inflation: on an observed day, the top soil's spread is raised until the wetness has
     /// `minimum_spread`, or a member reaches a bound. Returns the members' wetness on `date`, which is
-    /// number `day` of the trajectory.
+    /// number `day` of the trajectory. Members that differ in their capacities thereby gain or lose a little water,
+    /// whose mean goes into `added`.
     pub fn inflated(
         &self,
         own: Option<&OwnWetness>,
         date: i64,
         trajectory: &mut Trajectory,
         day: usize,
+        added: &mut f64,
     ) -> Vec<Pack> {
         let ([seen, soil], members) = (self.on(own, date, trajectory, day), &self.members);
         let Some(settings) = self.inflation else { return seen };
@@ -71,6 +74,9 @@ impl Wetness {
                 (if water > centre { capacity - centre } else { centre }) / (water - centre).abs()
             });
             let factor = members.of(&to_bound).iter().copied().fold(factor, f64::min).max(1.0);
+            let gained =
+                combine([row, &centres, &self.areas[unit]], |[water, centre, area]| area * (water - centre));
+            *added += (factor - 1.0) * members.moments(&gained)[0];
             for (water, centre) in members.of_mut(row).iter_mut().zip(members.of(&centres)) {
                 *water = centre + factor * (*water - centre);
             }

@@ -11,7 +11,7 @@ use crate::assimilate::config::Step;
 use crate::assimilate::ensemble::cell::{Cell, extra, packs_from};
 use crate::assimilate::ensemble::decomposition::Decomposition;
 use crate::assimilate::ensemble::forecast::{Trajectory, UNMODELLED};
-use crate::assimilate::ensemble::members::add_rows;
+use crate::assimilate::ensemble::members::{add_rows, combine};
 use crate::assimilate::ensemble::models::MemberConstants;
 use crate::assimilate::ensemble::noise::Key;
 use crate::assimilate::ensemble::outputs::{FlowNoise, UnitWeights, derive};
@@ -192,6 +192,13 @@ impl Cycle<'_> {
                 differences
                     .unmodelled_state
                     .copy_from_slice(trajectory.row(trajectory.days() - 1, UNMODELLED));
+                // The window's days were recorded with the parameters that made them.
+                if self.updater.updates_parameters
+                    && segment.pass == Pass::Analysis
+                    && !window.epochs.ending.is_empty()
+                {
+                    differences.models.rebuild(&self.decomposition.columns[cell.index]);
+                }
             }
             window.sample_years(cell, trajectory);
         });
@@ -397,8 +404,15 @@ impl Window<'_> {
                 }
             }
             if self.cycle.fits_unmodelled {
-                extras[index][extra::UNMODELLED..]
+                extras[index][extra::UNMODELLED..extra::ANOMALY_SIGMA]
                     .copy_from_slice(&updater.members.moments(trajectory.row(index, UNMODELLED)));
+            }
+            if let Some(own) = cell.own_mean(row::STORAGE) {
+                let anomalies = combine(
+                    [&outputs[Output::Tws as usize * packs..][..packs], &own.departures],
+                    |[tws, own]| tws - own,
+                );
+                extras[index][extra::ANOMALY_SIGMA] = updater.members.moments(&anomalies)[1];
             }
             for (sum, &epoch) in carried.chunks_mut(packs).zip(&self.epochs.open_after) {
                 add_rows(

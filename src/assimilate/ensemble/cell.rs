@@ -22,7 +22,9 @@ pub mod extra {
     pub const TRUTHS: usize = 5;
     /// The mean and the spread of the storage that the model lacks.
     pub const UNMODELLED: usize = 10;
-    pub const COUNT: usize = 12;
+    /// The spread of the members' storage about their own means.
+    pub const ANOMALY_SIGMA: usize = 12;
+    pub const COUNT: usize = 13;
     /// Members that share one model have only this many.
     pub const OF_WEATHER_ERRORS: usize = 8;
 }

@@ -11,7 +11,7 @@ fn error(result: &ResultFile, name: &str) -> f64 {
 }
 
 /// The six stores change by the fluxes and the water added, and none is negative.
-fn assert_accounted(result: &ResultFile) {
+pub fn assert_accounted(result: &ResultFile) {
     let stores = STORES.map(|name| result.values(name));
     let [rain, evaporation, flow, added] =
         ["precipitation", "evaporation", "streamflow", "water_added"].map(|name| result.values(name));

@@ -3,6 +3,7 @@
 mod analysis;
 mod calibration;
 mod catchments;
+mod ensemble;
 mod forcing;
 mod observations;
 mod running;

@@ -1,5 +1,6 @@
 """Accuracy of `geomass assimilate`."""
 
+from .as_observed import as_observed, other_ensembles
 from .calibration import camels, climates, known_parameters
 from .experiments import experiments, footprints, like_grace, ranks, snowy
 from .files import grids, smos
@@ -10,6 +11,8 @@ from .reference import model
 PARTS = [
     model,
     kalman,
+    as_observed,
+    other_ensembles,
     experiments,
     snowy,
     footprints,
