@@ -1,18 +1,20 @@
 """Every job on up to 256 ranks, by replay of its traces on a simulated cluster."""
 
+import json
 import shutil
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from .. import ROOT, program
 from ..mascon import configs
-from ..program import Settings
+from ..program import Settings, Summary
 from ..replay import simgrid
 from ..replay.traces import Replay, trace_and_replay
 from ..session import Session
 
 # Making simulated input is no part of a user's run.
-_SIMULATE = ["simulate"]
+_SIMULATE = {"simulate"}
 _PAPER = ROOT / "configs/paper.toml"
 
 
@@ -45,88 +47,135 @@ def simulator(session: Session) -> None:
         session.check(f"{name}: replayed over expected", found / expected, at_least=0.99, at_most=1.01)
 
 
+@dataclass(frozen=True)
+class Problem:
+    job: str
+    config: Path | Settings
+    settings: Settings
+
+    def arguments(self, session: Session) -> list[object]:
+        """They name an empty folder for the result."""
+        folder = session.work / "scaling"
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir()
+        config = session.config_file(self.config, "scaling")
+        return program.job_arguments(self.job, config, folder / "result.nc", self.settings)
+
+    def replay(self, session: Session, ranks: int) -> Replay:
+        replay = trace_and_replay(self.arguments(session), ranks, session.work)
+        for line in replay.table():
+            session.say(line)
+        return replay
+
+    def efficiencies(self, session: Session, counts: Sequence[int] = (16, 64, 256)) -> dict[int, float]:
+        """Of all phases but the simulation. --quick stops at 16 ranks."""
+        one, efficiencies = self.replay(session, 1), {}
+        longest = max(one.seconds.keys() - _SIMULATE, key=one.seconds.__getitem__)
+        for ranks in (count for count in counts if count <= 16 or not session.quick):
+            many = self.replay(session, ranks)
+            efficiencies[ranks] = many.efficiency(one, _SIMULATE)
+            session.note(f"{ranks} ranks, {many.total(_SIMULATE):.3f} s: efficiency", efficiencies[ranks])
+            session.note("with any simulation", many.efficiency(one))
+            session.note(f"of the phase {longest} alone", many.efficiency(one, one.seconds.keys() - {longest}))
+        return efficiencies
+
+    def check_two_ranks(self, session: Session, name: str) -> None:
+        replayed = self.replay(session, 2).total(_SIMULATE)
+        summary = program.execute([program.binary(), *self.arguments(session), "--threads", 1], ranks=2)
+        real = Summary(json.loads(summary), Path()).seconds_but_simulate
+        label = f"{name}: the replay's {replayed:.2f} s over the {real:.2f} s of a run without a trace"
+        session.target(label, replayed / real, at_least=0.9, at_most=1.1)
+
+
+def _paper(session: Session) -> Problem:
+    small = {"input.max_degree": 24, "grid.resolution_deg": 5, "simulate.epochs": 40}
+    return Problem("mascon", _PAPER, small if session.quick else {})
+
+
+def _learnt(session: Session) -> Problem:
+    size = {} if session.quick else {"input.max_degree": 40, "grid.resolution_deg": 3}
+    return Problem("mascon", configs.learnt(session, "CSR"), {**size, "uncertainty.samples": 0})
+
+
+_TRACK = Problem("track", {"simulate.days": 256, "input.max_degree": 16}, {})
+_DAILY = Problem(
+    "daily", ROOT / "configs/daily.toml", {"simulate.days": 1024, "simulate.series_days": 1000, "input.max_degree": 14}
+)
+_ASSIMILATE = Problem(
+    "assimilate",
+    {"simulate.rows": 16, "simulate.columns": 32, "simulate.years": 2},
+    {"ensemble.members": 100, "model.spinup_years": 2},
+)
+_SEPARATE = Problem(
+    "separate", {"simulate.rows": 8, "simulate.columns": 16}, {"sampler.iterations": 500, "sampler.burn_in": 100}
+)
+
+
 def paper(session: Session) -> None:
     """The paper's problem, under its constraint, on 16 and 64 ranks."""
-    small = {"input.max_degree": 24, "grid.resolution_deg": 5, "simulate.epochs": 40} if session.quick else {}
-    efficiencies = _measure(session, "mascon", _PAPER, small, [16, 64])
-    for ranks, target in [(16, 0.85), (64, 0.65)]:
-        if ranks in efficiencies:
-            session.ratio(f"replay_{ranks}", f"efficiency of {ranks} ranks", efficiencies[ranks], at_least=target)
+    for ranks, efficiency in _paper(session).efficiencies(session, [16, 64]).items():
+        target = {16: 0.85, 64: 0.65}[ranks]
+        session.ratio(f"replay_{ranks}", f"efficiency of {ranks} ranks", efficiency, at_least=target)
 
 
 def paper_256(session: Session) -> None:
-    """The same on 256 ranks, at the largest size that fits in 23 GiB."""
-    size = {"input.max_degree": 20 if session.quick else 40, "grid.resolution_deg": 6 if session.quick else 3}
-    for efficiency in _measure(session, "mascon", _PAPER, size, [256], checks_two_ranks=False).values():
+    """The same at degree 40 and 3°, of which 256 ranks fit in 23 GiB."""
+    problem = Problem("mascon", _PAPER, {"input.max_degree": 40, "grid.resolution_deg": 3})
+    for efficiency in problem.efficiencies(session, [256]).values():
         session.ratio("replay_256", "efficiency of 256 ranks", efficiency)
 
 
+def paper_two_ranks(session: Session) -> None:
+    """The replay of the paper's problem on two ranks, against a real run."""
+    _paper(session).check_two_ranks(session, "the paper's problem")
+
+
 def learnt(session: Session) -> None:
-    """The learnt prior on all CSR months at degree 60 and 2°, without errors."""
-    settings = {"uncertainty.samples": 0} | ({} if session.quick else {"grid.resolution_deg": 2})
-    _measure(session, "mascon", configs.learnt(session, "CSR"), settings)
+    """The learnt prior on all CSR months at degree 40 and 3°, without errors."""
+    _learnt(session).efficiencies(session)
+
+
+def learnt_two_ranks(session: Session) -> None:
+    """The replay of that on two ranks, against a real run."""
+    _learnt(session).check_two_ranks(session, "the learnt prior")
 
 
 def track(session: Session) -> None:
-    """256 simulated days of gravity differences, at degree 30."""
-    _measure(session, "track", {"simulate.days": 16 if session.quick else 256, "input.max_degree": 30}, {})
+    """256 simulated days of gravity differences, at degree 16."""
+    _TRACK.efficiencies(session)
 
 
 def daily(session: Session) -> None:
-    """512 simulated days at degree 20, with sigmas."""
-    settings = {"simulate.days": 32 if session.quick else 512, "input.max_degree": 20}
-    _measure(session, "daily", ROOT / "configs/daily.toml", settings)
+    """1,024 simulated days at degree 14, with sigmas."""
+    _DAILY.efficiencies(session)
 
 
 def assimilate(session: Session) -> None:
     """512 simulated cells with 100 members, for two years after two of spin-up."""
-    config = {"simulate.rows": 2 if session.quick else 16, "simulate.columns": 32, "ensemble.members": 100}
-    _measure(session, "assimilate", config, {"simulate.years": 2, "model.spinup_years": 2})
+    _ASSIMILATE.efficiencies(session)
 
 
 def separate(session: Session) -> None:
-    """512 simulated cells with 4 chains of 120 iterations."""
-    config = {"simulate.rows": 2 if session.quick else 16, "simulate.columns": 32}
-    _measure(session, "separate", config, {"sampler.iterations": 120, "sampler.burn_in": 40})
+    """128 simulated cells with 4 chains of 500 iterations."""
+    _SEPARATE.efficiencies(session)
 
 
-def _measure(
-    session: Session,
-    job: str,
-    config: Path | Settings,
-    settings: Settings,
-    counts: Sequence[int] = (16, 64, 256),
-    checks_two_ranks: bool = True,
-) -> dict[int, float]:
-    """The efficiency of each count of ranks, from all phases but the simulation. --quick stops at 16 ranks."""
-    output = session.work / "scaling/result.nc"
-    arguments = program.job_arguments(job, session.config_file(config, "scaling"), output, settings)
-
-    def clear() -> None:
-        shutil.rmtree(output.parent, ignore_errors=True)
-        output.parent.mkdir()
-
-    def replay(ranks: int) -> Replay:
-        clear()
-        done = trace_and_replay(arguments, ranks, session.work)
-        for line in done.table():
-            session.say(line)
-        return done
-
-    if checks_two_ranks:
-        replayed = replay(2).total(_SIMULATE)
-        clear()
-        real = program.run_job(job, session.config_file(config, "scaling"), output, settings, ranks=2, threads=1)
-        session.note("a real run on two ranks, without the trace", real.seconds_but_simulate, "s")
-        session.target("the replay's time over that", replayed / real.seconds_but_simulate, at_least=0.9, at_most=1.1)
-    one_rank, efficiencies = replay(1), {}
-    for ranks in (count for count in counts if count <= 16 or not session.quick):
-        many = replay(ranks)
-        efficiencies[ranks] = many.efficiency(one_rank, _SIMULATE)
-        session.note(f"{ranks} ranks: {many.total(_SIMULATE):.3f} s; efficiency", efficiencies[ranks])
-        if set(_SIMULATE) <= set(many.seconds):
-            session.note("the same with the simulation", many.efficiency(one_rank))
-    return efficiencies
+def two_ranks(session: Session) -> None:
+    """The replays of these four jobs on two ranks, against real runs."""
+    for problem in [_TRACK, _DAILY, _ASSIMILATE, _SEPARATE]:
+        problem.check_two_ranks(session, problem.job)
 
 
-PARTS = [simulator, paper, paper_256, learnt, track, daily, assimilate, separate]
+PARTS = [
+    simulator,
+    paper,
+    paper_256,
+    paper_two_ranks,
+    learnt,
+    learnt_two_ranks,
+    track,
+    daily,
+    assimilate,
+    separate,
+    two_ranks,
+]
