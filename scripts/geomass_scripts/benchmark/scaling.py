@@ -1,4 +1,4 @@
-"""Every job on up to 256 ranks, by replay of its traces on a simulated cluster."""
+"""The jobs on up to 256 ranks, by replay of its traces on a simulated cluster."""
 
 import json
 import shutil
@@ -119,7 +119,7 @@ def paper(session: Session) -> None:
 
 
 def paper_256(session: Session) -> None:
-    """The same at degree 40 and 3°, of which 256 ranks fit in 23 GiB."""
+    """The same at degree 40 and 3° on 256 ranks, whose 16 nodes each need their own shared matrices."""
     problem = Problem("mascon", _PAPER, {"input.max_degree": 40, "grid.resolution_deg": 3})
     for efficiency in problem.efficiencies(session, [256]).values():
         session.ratio("replay_256", "efficiency of 256 ranks", efficiency)
