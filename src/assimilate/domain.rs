@@ -22,6 +22,13 @@ pub struct Catchment {
     pub cells: Vec<(usize, f64)>,
 }
 
+impl Catchment {
+    /// Of values by cell.
+    pub fn mean(&self, values: &[f64]) -> f64 {
+        self.cells.iter().map(|&(cell, weight)| weight * values[cell]).sum()
+    }
+}
+
 pub enum Shape {
     Site {
         has_longitude: bool,

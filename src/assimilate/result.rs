@@ -30,13 +30,13 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
     target.cluster.on_root(|| {
         let mut writer = Writer { file: &mut result, problem, solution, monitor: target.monitor };
         writer.axes()?;
-        writer.rows()?;
+        let precipitation = writer.rows()?;
         writer.updates()?;
         writer.unmodelled_storage()?;
         writer.updated_parameters()?;
         writer.truth_errors()?;
         writer.domain_means()?;
-        writer.catchments()?;
+        writer.catchments(&precipitation)?;
         writer.lasting_error()?;
         if let Some(calibrated) = &problem.calibration {
             parameter_file::write(calibrated, &mut result)?;
@@ -156,8 +156,8 @@ impl Writer<'_> {
         maps
     }
 
-    /// The variables over time and cells.
-    fn rows(&mut self) -> Result<()> {
+    /// The variables over time and cells. Returns the precipitation by period and catchment.
+    fn rows(&mut self) -> Result<Vec<f64>> {
         let rows = &self.solution.rows;
         let mut texts = Vec::new();
         for [name, units, description] in Output::ALL.map(Output::texts) {
@@ -178,7 +178,7 @@ impl Writer<'_> {
                 variable
             })?;
         }
-        let (mut values, width) = (Vec::new(), texts.len());
+        let (mut values, mut precipitation, width) = (Vec::new(), Vec::new(), texts.len());
         let (mut budget, areas, days) =
             (WaterBudget::default(), &self.problem.domain.areas, self.problem.run().clone().count());
         let whole = days as f64 * areas.iter().sum::<f64>();
@@ -193,6 +193,11 @@ impl Writer<'_> {
                 let maps =
                     self.maps(count, |period, cell| values[(period * width + column) * rows.cells + cell]);
                 self.file.write_rows(name, first, &maps)?;
+                for period in (0..count).filter(|_| name == "precipitation") {
+                    let map = &values[(period * width + column) * rows.cells..];
+                    precipitation
+                        .extend(self.problem.domain.catchments.iter().map(|catchment| catchment.mean(map)));
+                }
                 let of_period = |period: usize| {
                     let cells = values[(period * width + column) * rows.cells..].iter().zip(areas);
                     cells.map(|(value, area)| value * area).sum::<f64>()
@@ -203,7 +208,7 @@ impl Writer<'_> {
         }
         budget.log(days);
         self.monitor.record("yearly_mm", budget);
-        Ok(())
+        Ok(precipitation)
     }
 
     /// The innovations and the water added, cell by cell and over the domain.
@@ -340,7 +345,7 @@ impl Writer<'_> {
     }
 
     /// The means over each catchment, its flow as a volume, and the weights of its cells.
-    fn catchments(&mut self) -> Result<()> {
+    fn catchments(&mut self, precipitation: &[f64]) -> Result<()> {
         let all = &self.problem.domain.catchments;
         if all.is_empty() {
             return Ok(());
@@ -359,6 +364,13 @@ impl Writer<'_> {
             self.file.write_rows("catchment_weight", index, &self.maps(1, weight))?;
         }
 
+        let over_time = |name: &str, units: &str, description: &str| {
+            Variable::new(name, &["time", "catchment"], units, description).with_missing().compressed()
+        };
+        self.file.put(
+            over_time("catchment_precipitation", "mm d-1", "the catchment's precipitation"),
+            precipitation,
+        )?;
         let means = &self.solution.catchment_means;
         let to_volume = |(flow, area): (&f64, &f64)| flow * area * M3_PER_MM_KM2 / SECONDS_PER_DAY;
         let discharge =
@@ -366,9 +378,7 @@ impl Writer<'_> {
         let texts =
             CATCHMENT_MEANS.map(Output::texts).into_iter().chain([["discharge", "m3 s-1", "streamflow"]]);
         for ([name, units, description], [values, sigmas]) in texts.zip(means.iter().chain([&discharge])) {
-            let variable = |name: &str, description: String| {
-                Variable::new(name, &["time", "catchment"], units, &description).with_missing().compressed()
-            };
+            let variable = |name: &str, description: String| over_time(name, units, &description);
             let (name, sigma) = (format!("catchment_{name}"), format!("catchment_{name}_sigma"));
             let mean = variable(&name, format!("the catchment's {description}"));
             self.file.put(mean.attribute("ancillary_variables", sigma.clone()), values)?;

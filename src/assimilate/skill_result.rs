@@ -45,6 +45,14 @@ pub fn write(
     let lengths =
         Variable::new("series_length", &["series"], "1", "samples of each series, which lie end to end");
     file.put(lengths.integer(), &Vec::from_iter(all().map(|series| series.times.len() as i32)))?;
+    let catchments = &problem.domain.catchments;
+    if !catchments.is_empty() {
+        let index =
+            |series: &ScoredSeries| catchments.iter().position(|catchment| catchment.cells == series.cells);
+        let description = "index of the catchment of which the series is the mean, or -1";
+        let indices = Vec::from_iter(all().map(|series| index(series).map_or(-1, |index| index as i32)));
+        file.put(Variable::new("series_catchment", &["series"], "1", description).integer(), &indices)?;
+    }
     for (part, [name, units, description]) in Scores::TEXTS.into_iter().enumerate() {
         let of_pass = |pass: usize| Vec::from_iter(all().map(|series| series.scores[pass].values()[part]));
         let (name, scores) = (format!("skill_{name}"), Vec::from_iter((0..passes.len()).map(of_pass)));

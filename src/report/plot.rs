@@ -19,6 +19,8 @@ pub(super) const COLOURS: [Colour; 8] = [
 ];
 const LEGEND_ROW: f64 = 17.0;
 const SWATCH: f64 = 18.0;
+/// The height of the strip of hanging bars.
+const STRIP: f64 = 64.0;
 
 /// A NaN leaves a gap, and a curve with an empty label stays out of the legend.
 pub struct Plot {
@@ -30,6 +32,11 @@ pub struct Plot {
     is_logarithmic: bool,
     /// The curves then hold the logarithms of x.
     has_log_x: bool,
+    floor: f64,
+    /// A label, and bars that hang from the top of a strip above the frame.
+    hanging: Option<(String, Vec<Point>)>,
+    /// A range of x, with its label.
+    shaded: Option<([f64; 2], String)>,
     width: f64,
 }
 
@@ -38,6 +45,7 @@ struct Curve {
     /// x, y and the half-width of the band.
     samples: Vec<[f64; 3]>,
     style: Style,
+    colour: Colour,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -60,6 +68,9 @@ impl Plot {
             curves: Vec::new(),
             is_logarithmic: false,
             has_log_x: false,
+            floor: f64::NEG_INFINITY,
+            hanging: None,
+            shaded: None,
             width: FULL_WIDTH,
         }
     }
@@ -81,6 +92,26 @@ impl Plot {
         Self { is_logarithmic: true, ..self }
     }
 
+    /// Smaller values and edges of bands are drawn at `floor`, so that a logarithmic axis can show a flow of 0.
+    pub fn never_below(self, floor: f64) -> Self {
+        Self { floor, ..self }
+    }
+
+    /// Draws the last curve in black, as suits observations.
+    pub fn in_ink(mut self) -> Self {
+        self.curves.last_mut().into_iter().for_each(|curve| curve.colour = INK);
+        self
+    }
+
+    /// Bars that hang above the frame on an axis of their own, as rain does over a hydrograph.
+    pub fn hanging_bars(self, label: &str, x: &[f64], y: &[f64]) -> Self {
+        Self { hanging: Some((label.into(), x.iter().zip(y).map(|(&x, &y)| [x, y]).collect())), ..self }
+    }
+
+    pub fn shaded(self, label: &str, range: [f64; 2]) -> Self {
+        Self { shaded: Some((range, label.into())), ..self }
+    }
+
     /// Call it after the last curve is added.
     pub fn log_x(mut self) -> Self {
         let samples = self.curves.iter_mut().flat_map(|curve| &mut curve.samples);
@@ -97,12 +128,14 @@ impl Plot {
         let sample =
             |(at, (&x, &y)): (usize, (&f64, &f64))| [x, y, sigma.get(at).copied().unwrap_or(f64::NAN)];
         let samples = x.iter().zip(y).enumerate().map(sample).collect();
-        self.curves.push(Curve { label: label.into(), samples, style });
+        let colour = COLOURS[self.curves.len() % COLOURS.len()];
+        self.curves.push(Curve { label: label.into(), samples, style, colour });
         self
     }
 
     /// A value's place along the vertical axis.
     fn level(&self, y: f64) -> f64 {
+        let y = if y < self.floor { self.floor } else { y };
         if self.is_logarithmic { y.log10() } else { y }
     }
 
@@ -113,7 +146,7 @@ impl Plot {
     /// Draws the legend under the title and returns where it ends.
     fn legend(&self, drawing: &mut Drawing, left: f64) -> f64 {
         let (mut x, mut y) = (f64::MAX, 22.0);
-        for (curve, &colour) in self.curves.iter().zip(COLOURS.iter().cycle()) {
+        for curve @ &Curve { colour, .. } in &self.curves {
             if curve.label.is_empty() {
                 continue;
             }
@@ -158,8 +191,43 @@ impl Plot {
         }
     }
 
+    fn strip(&self, drawing: &mut Drawing, frame: Rect, across: impl Fn(f64) -> f64) {
+        let Some((label, bars)) = &self.hanging else { return };
+        let strip = Rect { top: frame.top - STRIP, bottom: frame.top, ..frame };
+        let shown =
+            || bars.iter().map(|&[x, y]| [across(x), y]).filter(|&[x, _]| strip.contains([x, strip.top]));
+        let largest = shown().map(|[_, y]| y).fold(1e-3, f64::max);
+        let down = |y: f64| strip.top + (STRIP - 8.0) * y / largest;
+        let width = (0.7 * strip.width() / shown().count() as f64).clamp(0.7, 12.0);
+        let lines = shown().filter(|&[_, y]| y > 0.0).map(|[x, y]| vec![[x, strip.top], [x, down(y)]]);
+        drawing.stroke(lines.collect(), COLOURS[5], width);
+        drawing.stroke(vec![strip.outline()], MUTED, 0.8);
+        for (y, text) in ticks::linear(0.0, largest, 3.0, 0.0) {
+            drawing.label([strip.left - 6.0, down(y) + 4.0], &text, Anchor::End, MUTED);
+        }
+        drawing.label([14.0, strip.top + 0.5 * STRIP], label, Anchor::Upwards, INK);
+    }
+
+    fn shade(&self, drawing: &mut Drawing, frame: Rect, across: impl Fn(f64) -> f64) {
+        let Some((range, label)) = &self.shaded else { return };
+        let [left, right] = range.map(|x| across(x).clamp(frame.left, frame.right));
+        if right > left {
+            drawing.shapes.push(Shape::Fill {
+                polygon: Rect { left, right, ..frame }.outline(),
+                colour: RULE,
+                opacity: 0.5,
+            });
+            drawing.label(
+                [left + 5.0, frame.top + 14.0],
+                &shortened(label, LABEL_SIZE, right - left),
+                Anchor::Start,
+                MUTED,
+            );
+        }
+    }
+
     fn curves(&self, drawing: &mut Drawing, place: impl Fn(f64, f64) -> Point) {
-        let coloured = || self.curves.iter().zip(COLOURS.into_iter().cycle());
+        let coloured = || self.curves.iter().map(|curve| (curve, curve.colour));
         for (curve, colour) in coloured() {
             for run in curve.samples.split(|sample| !self.is_shown(sample) || !sample[2].is_finite()) {
                 let upper = run.iter().map(|[x, y, sigma]| place(*x, y + sigma));
@@ -201,7 +269,7 @@ impl Figure for Plot {
         let left = 30.0 + y_ticks.iter().map(|tick| text_width(&tick.1, LABEL_SIZE)).fold(22.0, f64::max);
 
         let mut drawing = Drawing::new(&self.title, self.width, 0.0);
-        let top = self.legend(&mut drawing, left);
+        let top = self.legend(&mut drawing, left) + if self.hanging.is_some() { STRIP } else { 0.0 };
         let frame = Rect { left, top, right: self.width - 10.0, bottom: top + 150.0 + 0.12 * self.width };
         drawing.height = frame.bottom + if self.x_label.is_some() { 42.0 } else { 24.0 };
         let across = |x: f64| frame.left + frame.width() * (x - first) / (last - first);
@@ -219,6 +287,8 @@ impl Figure for Plot {
         };
         let x_ticks: Vec<Tick> = x_ticks.into_iter().map(|(x, label)| (across(x), label)).collect();
         let y_ticks: Vec<Tick> = y_ticks.into_iter().map(|(level, label)| (down(level), label)).collect();
+        self.shade(&mut drawing, frame, across);
+        self.strip(&mut drawing, frame, across);
         self.axes(&mut drawing, frame, &x_ticks, &y_ticks);
         self.curves(&mut drawing, |x, y| [across(x), down(self.level(y))]);
         if samples().next().is_none() {

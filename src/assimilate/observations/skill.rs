@@ -38,6 +38,7 @@ pub struct WithheldSeries {
 pub struct ScoredSeries {
     pub name: String,
     pub output: Output,
+    pub cells: Vec<(usize, f64)>,
     /// Whether the analysis has seen it.
     pub assimilated: bool,
     pub times: Vec<f64>,
@@ -275,6 +276,17 @@ fn score(
         modelled.push(means);
         sigmas.push(each(&spread));
     }
-    let (name, output) = (name.into(), probe.output);
-    ScoredSeries { name, output, assimilated: false, times, observed, is_scored, modelled, sigmas, scores }
+    let (name, output, cells) = (name.into(), probe.output, probe.cells.clone());
+    ScoredSeries {
+        name,
+        output,
+        cells,
+        assimilated: false,
+        times,
+        observed,
+        is_scored,
+        modelled,
+        sigmas,
+        scores,
+    }
 }

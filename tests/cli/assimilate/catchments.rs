@@ -57,6 +57,11 @@ fn flow_is_summed_over_each_outline_with_the_spread_of_the_members_sums() {
     assert_close(&[scored["skill_kge"][0][0].as_f64().unwrap()], &[1.0], 1e-9);
     assert_eq!(workspace.result("scored.nc").values("catchment_streamflow_sigma"), flow_sigmas);
     workspace.geomass("report scored.nc").succeeds();
+    let page = workspace.read("scored.html");
+    assert!(
+        ["Hydrograph: gauge, main", "Flow duration: upper", "KGE"].iter().all(|words| page.contains(words))
+    );
+    assert!(!page.contains("Hydrograph: main"));
 
     refused(
         &workspace,

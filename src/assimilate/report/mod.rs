@@ -1,14 +1,19 @@
 //! The page of an `assimilate` result.
 
+mod calibration;
+mod catchments;
+mod hydrograph;
+mod skill;
+mod variables;
+
+use self::variables::{capitalised, labels, mean_over_cells};
 use super::config::ObservationKind;
-use super::observations::scores::Scores;
 use super::observations::skill::DOMAIN_MEANS;
 use super::w3::Output;
 use crate::earth::seasonal::Terms;
 use crate::earth::time::{Date, Span};
 use crate::error::Result;
 use crate::formats::cf_grid::GridVariable;
-use crate::formats::cf_grid::units::rate_to_mm_per_day;
 use crate::formats::result_reader::ResultReader;
 use crate::report::{Bars, Map, Options, Page, Plot, Scale, SeasonalMaps, number};
 use crate::series::{self, Series};
@@ -21,8 +26,6 @@ const STORES: [Output; 6] = [
     Output::DeepSoil,
     Output::Groundwater,
 ];
-/// The table lists every scored series, but only this many are plotted.
-const MAX_PLOTS: usize = 20;
 
 struct Report<'a> {
     file: &'a ResultReader,
@@ -49,8 +52,12 @@ pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
     report.overview()?;
     report.truth_errors();
     if file.has("series_name") {
-        report.skill()?;
+        skill::add(&mut report.page, file, &report.runs)?;
     }
+    if file.has("parameter_value") {
+        calibration::add(&mut report.page, file)?;
+    }
+    catchments::add(&mut report.page, file)?;
     report.stores()?;
     report.maps()?;
     if !options.places.is_empty() {
@@ -67,35 +74,9 @@ pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
     Ok(report.page)
 }
 
-fn capitalised(name: &str) -> String {
-    let mut letters = name.chars().map(|letter| if letter == '_' { ' ' } else { letter });
-    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
-}
-
-/// The title and the unit of a plot.
-fn labels(output: Output) -> (String, &'static str) {
-    let [_, units, description] = output.texts();
-    (
-        capitalised(description),
-        if units == "1" {
-            "0 to 1"
-        } else if units == "mm" {
-            units
-        } else {
-            "mm/d"
-        },
-    )
-}
-
 impl Report<'_> {
-    /// The mean of a variable over all cells.
     fn mean(&self, variable: &str) -> Result<Series> {
-        let first = series::read(self.file.path(), Some(variable), &[])?.into_iter().next();
-        let mean = first.ok_or_else(|| self.file.error("has no cells"))?;
-        Ok(match rate_to_mm_per_day(&mean.unit) {
-            Some(factor) => mean.scaled(factor, "mm d-1"),
-            None => mean,
-        })
+        mean_over_cells(self.file, variable)
     }
 
     fn overview(&mut self) -> Result<()> {
@@ -126,11 +107,10 @@ impl Report<'_> {
         self.page.section("Means over all cells");
         for output in DOMAIN_MEANS {
             let ((title, unit), mean) = (labels(output), self.mean(output.name())?);
-            let mut plot =
-                Plot::over_time(&title, unit).series(self.runs.last().map_or("", String::as_str), &mean);
-            if self.runs.len() > 1 {
-                let both = file.shaped(&format!("mean_{}", output.name()), &[self.runs.len(), steps])?;
-                plot = plot.line(&self.runs[0], &mean.times(), &both[..steps]);
+            let by_run = file.shaped(&format!("mean_{}", output.name()), &[self.runs.len(), steps])?;
+            let mut plot = Plot::over_time(&title, unit);
+            for (place, (run, values)) in self.runs.iter().zip(by_run.chunks(steps)).rev().enumerate() {
+                plot = plot.band(run, &mean.times(), values, if place == 0 { &mean.sigmas } else { &[] });
             }
             let truth = format!("truth_{}", output.name());
             if file.has(&truth) {
@@ -165,63 +145,19 @@ impl Report<'_> {
         self.page.note("Of daily values in single cells. Anomalies have lost their cell's mean, which GRACE does not see.");
     }
 
-    fn skill(&mut self) -> Result<()> {
-        let (file, runs) = (self.file, self.runs.len());
-        let (names, variables) = (file.labels("series_name")?, file.labels("series_variable")?);
-        let count = names.len();
-        let (lengths, assimilated) =
-            (file.shaped("series_length", &[count])?, file.shaped("series_assimilated", &[count])?);
-        let scores =
-            Scores::TEXTS[..4].iter().map(|[name, ..]| file.shaped(&format!("skill_{name}"), &[runs, count]));
-        let scores = scores.collect::<Result<Vec<_>>>()?;
-        let mut rows = Vec::new();
-        for (series, (name, variable)) in names.iter().zip(&variables).enumerate() {
-            let role = if assimilated[series] > 0.0 { "assimilated" } else { "withheld" };
-            let before_and_after = |scores: &Vec<f64>| {
-                Vec::from_iter(scores[series..].iter().step_by(count).map(|&score| number(score))).join(" → ")
-            };
-            let texts = [name.clone(), variable.clone(), role.into(), lengths[series].to_string()];
-            rows.push(texts.into_iter().chain(scores.iter().map(before_and_after)).collect());
-        }
-        self.page.section("Skill");
-        let header = ["Series", "Against", "Role", "Samples", "Correlation", "Of anomalies", "RMSE", "Bias"];
-        self.page.table(&header, rows);
-        self.page.note(&format!("Each score is of the {}. RMSE and bias mean something only where the series has the model's units.", self.runs.join(" → the ")));
-
-        let samples = lengths.iter().fold(0usize, |sum, &length| sum.saturating_add(length as usize));
-        let (times, observed) =
-            (file.shaped("sample_time", &[samples])?, file.shaped("sample_observed", &[samples])?);
-        let (modelled, mut first) = (file.shaped("sample_modelled", &[runs, samples])?, 0);
-        for ((name, variable), &length) in names.iter().zip(&variables).zip(&lengths).take(MAX_PLOTS) {
-            let own = first..first + length as usize;
-            let unit = Output::ALL
-                .into_iter()
-                .find(|output| output.name() == variable)
-                .map_or("", |output| labels(output).1);
-            let mut plot = Plot::over_time(&format!("Scored series: {name}"), unit);
-            for (run, label) in self.runs.iter().enumerate().rev() {
-                plot = plot.line(label, &times[own.clone()], &modelled[run * samples..][own.clone()]);
-            }
-            let (dots, caption) = match variable == Output::Wetness.name() {
-                true => (
-                    matched(&observed[own.clone()], &modelled[own.clone()]),
-                    "The dots are given the open loop's mean and variance.",
-                ),
-                false => (observed[own.clone()].to_vec(), ""),
-            };
-            self.page.figure(plot.dots("observed", &times[own.clone()], &dots), caption);
-            first = own.end;
-        }
-        Ok(())
-    }
-
     fn stores(&mut self) -> Result<()> {
         self.page.section("Stores and fluxes");
+        let rain = self.mean("precipitation")?;
+        self.page.figure(Plot::over_time("Precipitation", "mm/d").series("", &rain).small(), "");
         for output in STORES.into_iter().chain([Output::Streamflow, Output::Evaporation]) {
             let ((title, unit), mean) = (labels(output), self.mean(output.name())?);
             if mean.values.iter().any(|&value| value > 0.05) {
                 self.page.figure(Plot::over_time(&title, unit).series("", &mean).small(), "");
             }
+        }
+        if self.file.has("unmodelled_storage") {
+            let plot = Plot::over_time("Storage that the model has no store for", "mm");
+            self.page.figure(plot.series("", &self.mean("unmodelled_storage")?).small(), "");
         }
         Ok(())
     }
@@ -327,13 +263,4 @@ impl Report<'_> {
         self.page.figure(Bars::new("Water added to each store", "mm over the run", bars), "");
         Ok(())
     }
-}
-
-/// `values` with the mean and variance of `model`.
-fn matched(values: &[f64], model: &[f64]) -> Vec<f64> {
-    let [(own_mean, own_sigma), (mean, sigma)] = [values, model].map(|values| {
-        let mean = values.iter().sum::<f64>() / values.len() as f64;
-        (mean, values.iter().map(|value| (value - mean).powi(2)).sum::<f64>().sqrt())
-    });
-    values.iter().map(|value| mean + (value - own_mean) * sigma / own_sigma).collect()
 }
