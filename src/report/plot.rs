@@ -198,9 +198,16 @@ impl Plot {
             || bars.iter().map(|&[x, y]| [across(x), y]).filter(|&[x, _]| strip.contains([x, strip.top]));
         let largest = shown().map(|[_, y]| y).fold(1e-3, f64::max);
         let down = |y: f64| strip.top + (STRIP - 8.0) * y / largest;
-        let width = (0.7 * strip.width() / shown().count() as f64).clamp(0.7, 12.0);
-        let lines = shown().filter(|&[_, y]| y > 0.0).map(|[x, y]| vec![[x, strip.top], [x, down(y)]]);
-        drawing.stroke(lines.collect(), COLOURS[5], width);
+        let half_width = (0.4 * strip.width() / shown().count() as f64).clamp(0.5, 6.0);
+        let bar = |[x, y]: Point| {
+            let (left, right) = ((x - half_width).max(strip.left), (x + half_width).min(strip.right));
+            [[left, strip.top], [left, down(y)], [right, down(y)], [right, strip.top]]
+        };
+        // One polygon runs along the top edge from bar to bar, which keeps the page small.
+        let polygon = Vec::from_iter(shown().filter(|&[_, y]| y > 0.0).flat_map(bar));
+        if !polygon.is_empty() {
+            drawing.fill(polygon, COLOURS[5]);
+        }
         drawing.stroke(vec![strip.outline()], MUTED, 0.8);
         for (y, text) in ticks::linear(0.0, largest, 3.0, 0.0) {
             drawing.label([strip.left - 6.0, down(y) + 4.0], &text, Anchor::End, MUTED);

@@ -7,9 +7,10 @@ use crate::assimilate::config::Footprint;
 use crate::assimilate::domain::Domain;
 use crate::assimilate::observations::lasting_error::{RESOLVED_KM2, RESOLVED_RADIUS_KM, lasting_share};
 use crate::assimilate::observations::storage::{Epoch, centre_of, groups};
-use crate::earth::coastline::{Side, land_fraction};
+use crate::earth::coastline::Side;
 use crate::earth::constants::MEAN_RADIUS_KM;
-use crate::earth::grid::arc_km;
+use crate::earth::cover::Cover;
+use crate::earth::grid::{Grid, arc_km};
 use crate::earth::time::Span;
 use crate::error::Result;
 use crate::formats::mascon_result::{MasconResult, Weights};
@@ -20,6 +21,8 @@ const MM_PER_CM: f64 = 10.0;
 const RESOLVED_DEG: f64 = 3.0;
 /// With fewer epochs, taking the mean out of the error draws would take much of the error too.
 const EPOCHS_FOR_A_MEAN: usize = 12;
+/// A mascon with a larger share of a large lake or of ice says little about the land around it.
+const MOST_LAKE_OR_ICE: f64 = 0.1;
 
 /// Sums over mascons, of which each cell of the model observes one.
 pub struct Mascons {
@@ -48,7 +51,7 @@ impl Mascons {
     pub fn resolved(path: &Path, domain: &Domain, footprint: Footprint) -> Result<Self> {
         let mut mascons = Self::open(path, domain)?;
         let (result, areas) = (&mascons.result, domain.areas_km2());
-        let (land, centre) = (land_fraction(&result.grid), centre_of(&domain.whole(), &domain.places));
+        let (land, centre) = (plain_land(&result.grid), centre_of(&domain.whole(), &domain.places));
         let is_small = domain.places.iter().all(|&place| arc_km(place, centre) < RESOLVED_RADIUS_KM);
         let footprint = match footprint {
             Footprint::Source if !is_small => Footprint::Degrees(RESOLVED_DEG),
@@ -61,7 +64,7 @@ impl Mascons {
                 true => Vec::new(),
                 false => land_around(result, &land, centre_of(&weights, &domain.places)),
             };
-            // A small island may have no land in the built-in coastline.
+            // A small island, or a valley among glaciers, may have no such land around it.
             if parts.is_empty() {
                 for &(cell, weight) in &weights {
                     let (lat, lon) = domain.places[cell];
@@ -169,6 +172,16 @@ fn rms(values: &[f64]) -> f64 {
     (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
 }
 
+/// Each mascon's share of land, or 0 if it has a lake or ice, which the model lacks.
+fn plain_land(grid: &Grid) -> Vec<f64> {
+    let Cover { land, ice: mut foreign, lakes, .. } = Cover::new(grid);
+    lakes.iter().flatten().for_each(|&(mascon, share)| foreign[mascon] += share);
+    land.into_iter()
+        .zip(foreign)
+        .map(|(land, foreign)| if foreign > MOST_LAKE_OR_ICE { 0.0 } else { land })
+        .collect()
+}
+
 /// The weights of the mean height on the land within [`RESOLVED_RADIUS_KM`]. `land` is each mascon's share of it.
 fn land_around(result: &MasconResult, land: &[f64], centre: (f64, f64)) -> Vec<(usize, f64)> {
     let (grid, reach) = (&result.grid, (RESOLVED_RADIUS_KM / MEAN_RADIUS_KM).to_degrees());
@@ -196,7 +209,7 @@ mod tests {
     #[test]
     fn a_coastal_cell_observes_the_land_in_the_epochs_that_have_data() {
         let folder = tempfile::tempdir().unwrap();
-        let grid = crate::earth::grid::Grid::equal_area(10.0);
+        let grid = Grid::equal_area(10.0);
         let (lat, lon) = grid.centre(grid.locate(-24.0, 15.0));
         let (path, domain) = (two_heights(folder.path()), Domain::site(lat, Some(lon)));
         let around = Mascons::resolved(&path, &domain, Footprint::Source).unwrap();

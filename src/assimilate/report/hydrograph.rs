@@ -4,7 +4,7 @@ use crate::assimilate::observations::scores::mean;
 use crate::error::Result;
 use crate::formats::result_reader::ResultReader;
 use crate::linalg::statistics::median;
-use crate::report::{Page, Plot, number};
+use crate::report::{Page, Plot};
 
 /// The close-up of a flood reaches this many samples to either side of the peak.
 const AROUND_FLOOD: usize = 30;
@@ -32,7 +32,9 @@ impl Hydrograph<'_> {
         let (name, steps) = (self.name, Vec::from_iter(file.spans()?.iter().map(|span| span.mid())));
         let leading = if self.observed.is_empty() { self.runs[0].1 } else { self.observed };
         // Three decades below the mean show the recessions, and leave out the trickles of a dry model.
-        let floor = 10f64.powf((1e-3 * mean(leading).max(1e-6)).log10().floor());
+        let all = self.runs.iter().flat_map(|run| run.1).chain(self.observed);
+        let least = all.fold(f64::MAX, |least, &flow| least.min(flow));
+        let floor = 10f64.powf(least.max(1e-3 * mean(leading)).max(1e-9).log10().floor());
         let mut whole = self.over_time(&format!("Hydrograph: {name}"), 0..self.times.len());
         if file.has("calibration_period") {
             let period = file.shaped("calibration_period", &[2])?;
@@ -40,7 +42,7 @@ impl Hydrograph<'_> {
         }
         let band = if self.sigmas.is_empty() { "" } else { " The band is two sigmas to either side." };
         let caption =
-            format!("Precipitation hangs from the top.{band} Flows below {} are drawn there.", number(floor));
+            format!("Precipitation hangs from the top.{band} What is below {} is drawn there.", floor as f32);
         page.figure(
             whole.hanging_bars("mm/d", &steps, self.precipitation).log_y().never_below(floor),
             &caption,

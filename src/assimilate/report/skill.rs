@@ -14,7 +14,7 @@ const OF_ALL: [Column; 4] = [
     ("Correlation", "correlation", number),
     ("Of anomalies", "anomaly_correlation", number),
     ("RMSE", "rmse", number),
-    ("Bias", "bias", number),
+    ("Bias", "bias", |bias| number(if bias.abs() < 1e-10 { 0.0 } else { bias })),
 ];
 const OF_FLUXES: [Column; 4] = [
     ("KGE", "kge", number),
