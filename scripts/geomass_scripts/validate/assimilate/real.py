@@ -73,7 +73,9 @@ def catchment(session: Session) -> None:
         ],
     }
     flow = {"file": folder / "q_obs.csv", "column": "105001"}
-    site = Catchment("105001", config, {**flow, "start": date(2005, 1, 1), "end": date(2008, 1, 1)})
+    # Unlike Muttama's, this calibration lies within GRACE's years, so it fits storage too, as the manual advises.
+    fit = {**flow, "start": date(2005, 1, 1), "end": date(2008, 1, 1), "storage_weight": 0.3}
+    site = Catchment("105001", config, fit)
     amsr_e = {"files": listed(folder / "sm_amsre_obs.csv"), "variable": "105001", "sigma": 5}
     storage = _storage(session)
     _assimilate(session, site, {"storage": storage, "joint": {**storage, "observations.soil_moisture": amsr_e}})
