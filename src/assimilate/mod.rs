@@ -17,7 +17,6 @@ mod problem;
 pub mod report;
 mod result;
 mod simulate;
-mod skill_result;
 mod solution;
 mod solve;
 #[cfg(test)]

@@ -2,10 +2,10 @@
 
 use serde_json::json;
 
-use super::observations::scores::Scores;
-use super::observations::skill::ScoredSeries;
-use super::problem::Problem;
-use super::w3::Output;
+use crate::assimilate::observations::scores::Scores;
+use crate::assimilate::observations::skill::ScoredSeries;
+use crate::assimilate::problem::Problem;
+use crate::assimilate::w3::Output;
 use crate::earth::time::TIME_UNITS;
 use crate::error::Result;
 use crate::formats::netcdf_writer::{NetcdfWriter, Variable};

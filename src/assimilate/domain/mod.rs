@@ -1,5 +1,9 @@
 //! The cells of a run, and the catchments that they make up.
 
+mod catchment;
+
+pub use catchment::Catchment;
+
 use crate::earth::constants::MEAN_RADIUS_KM;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::{Axis, GridAxes};
@@ -13,20 +17,6 @@ pub struct Domain {
     pub shape: Shape,
     /// They may share cells, and lie within each other.
     pub catchments: Vec<Catchment>,
-}
-
-pub struct Catchment {
-    pub name: String,
-    pub area_km2: f64,
-    /// Rising, each with its share of the catchment.
-    pub cells: Vec<(usize, f64)>,
-}
-
-impl Catchment {
-    /// Of values by cell.
-    pub fn mean(&self, values: &[f64]) -> f64 {
-        self.cells.iter().map(|&(cell, weight)| weight * values[cell]).sum()
-    }
 }
 
 pub enum Shape {

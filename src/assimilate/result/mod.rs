@@ -1,5 +1,7 @@
 //! The result file and the summary.
 
+mod skill;
+
 use serde_json::{Map, Value, json};
 
 use super::config::{ObservationKind, Precision};
@@ -10,7 +12,6 @@ use super::ensemble::schedule;
 use super::observations::skill::{CATCHMENT_MEANS, DOMAIN_MEANS};
 use super::parameter_file;
 use super::problem::Problem;
-use super::skill_result;
 use super::solution::{Innovations, Solution};
 use super::w3::{ADJUSTABLE, OUTPUTS, Output, Store};
 use crate::earth::constants::SECONDS_PER_DAY;
@@ -42,7 +43,7 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
             parameter_file::write(calibrated, &mut result)?;
             target.monitor.record("calibration", parameter_file::summary(calibrated));
         }
-        skill_result::write(problem, &solution.scored, &mut result, target.monitor)
+        skill::write(problem, &solution.scored, &mut result, target.monitor)
     })?;
     result.finish(Outcome::Done)
 }
