@@ -7,6 +7,7 @@ from .files import grids, smos
 from .linear import kalman
 from .real import catchment, muttama
 from .reference import model
+from .surroundings import surroundings
 
 PARTS = [
     model,
@@ -21,6 +22,7 @@ PARTS = [
     camels,
     climates,
     known_parameters,
+    surroundings,
     muttama,
     catchment,
     grids,

@@ -102,6 +102,7 @@ def _assimilate(session: Session, site: Catchment, experiments: dict[str, Settin
         }
         _show(session, rows)
         _check(session, label, summary, rows)
+        _explain_flow(session, label, summary)
 
 
 def _scores(summary: Summary) -> dict[str, dict[str, Any]]:
@@ -161,3 +162,20 @@ def _misfit_of_stores(summary: Summary) -> float:
             extra[np.abs(days - middle) < 15.3].mean() for middle in result["sample_time"].values[:count]
         ]
     return float(np.sqrt(np.mean(misfit**2)))
+
+
+def _explain_flow(session: Session, label: str, summary: Summary) -> None:
+    """A few floods rule the correlation and the RMSE of daily flow, so these figures tell what the other days do."""
+    result = xr.load_dataset(summary.output, decode_times=False)
+    lengths, series = result["series_length"].values, [entry["name"] for entry in summary["skill"]].index("streamflow")
+    own = slice(lengths[:series].sum(), lengths[: series + 1].sum())
+    observed, modelled = result["sample_observed"].values[own], result["sample_modelled"].values[:, own]
+    squares = (modelled - observed) ** 2
+    worst = np.argsort(squares.sum(axis=0))[-10:]
+    session.note(f"{label}: share of the flow's squared error on ten days", squares[0, worst].sum() / squares[0].sum())
+    before, after = np.sqrt(np.delete(squares, worst, axis=1).mean(axis=1))
+    session.note(f"{label}: change of the flow's RMSE on the other days", 100 * (after / before - 1), "%")
+    for run, flow in zip(["open loop", "analysis"], modelled, strict=True):
+        session.note(
+            f"{label}: correlation of the root of the flow, {run}", np.corrcoef(flow**0.5, observed**0.5)[0, 1]
+        )
