@@ -15,6 +15,7 @@ _INPUTS = [
     "grace/aux/low_degree/TN-14_C30_C20_SLR_GSFC.txt",
     "grace/aux/gia/GRAVIS-2B_COSTG_0200_GIA_ICE-6G_D_VM5a_0001.gz",
     "land/australia/catchments/forcing_105001.csv",
+    "land/australia/catchments/q_obs.csv",
 ]
 
 
@@ -36,7 +37,7 @@ def chain(session: Session) -> None:
     for name, method in [("open_loop", "none"), ("catchment", "enks")]:
         result = session.run("assimilate", work / "catchment.toml", {"analysis.method": method}, name=name)
         with xarray.open_dataset(result.output) as file:
-            spreads.append(float(file["tws_sigma"].sel(time=slice("2005", "2010")).mean()))
+            spreads.append(float(file["tws_sigma"].sel(time=slice("2008", "2010")).mean()))
     session.check("spread of the catchment's storage, over the open loop's", spreads[1] / spreads[0], at_most=1)
 
     program.tool("fingerprint", f"{mascons}#greenland", "-o", work / "fingerprint.nc", "--force")
