@@ -39,6 +39,10 @@ def chain(session: Session) -> None:
         with xarray.open_dataset(result.output) as file:
             spreads.append(float(file["tws_sigma"].sel(time=slice("2008", "2010")).mean()))
     session.check("spread of the catchment's storage, over the open loop's", spreads[1] / spreads[0], at_most=1)
+    storage, flow = result["skill"]
+    misfit = storage["analysis"]["rmse"] / storage["open_loop"]["rmse"]
+    session.check("its misfit to the mascons, over the open loop's", misfit, at_most=1)
+    session.note("KGE of its flow after the calibrated years", flow["analysis"]["kge"])
 
     program.tool("fingerprint", f"{mascons}#greenland", "-o", work / "fingerprint.nc", "--force")
     program.tool("report", work / "fingerprint.nc", "-o", work / "fingerprint.html", "--force")
