@@ -38,7 +38,9 @@ impl Hydrograph<'_> {
         let mut whole = self.over_time(&format!("Hydrograph: {name}"), 0..self.times.len());
         if file.has("calibration_period") {
             let period = file.shaped("calibration_period", &[2])?;
-            whole = whole.shaded("calibration", [period[0], period[1]]);
+            if self.times.iter().any(|time| (period[0]..period[1]).contains(time)) {
+                whole = whole.shaded("calibration", [period[0], period[1]]);
+            }
         }
         let band = if self.sigmas.is_empty() { "" } else { " The band is two sigmas to either side." };
         let caption =
