@@ -37,6 +37,7 @@ pub mod record;
 pub mod reserved_rows;
 mod result_layout;
 pub mod result_reader;
+pub mod sea_level_series;
 pub mod smos;
 pub mod station_list;
 pub mod table;

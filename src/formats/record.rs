@@ -35,14 +35,7 @@ pub fn read(path: &Path, column: Option<&str>) -> Result<Record> {
         None => value_column(&table, &time_columns)?,
     };
     let values = table.optional_numbers(column)?;
-    let mut rows: Vec<usize> = (0..table.len()).filter(|&row| !values[row].is_nan()).collect();
-    rows.sort_by(|&a, &b| spans[a].mid().total_cmp(&spans[b].mid()));
-    if let Some(pair) = rows.windows(2).find(|pair| spans[pair[0]] == spans[pair[1]]) {
-        let date = Date::from_days(spans[pair[0]].start);
-        return Err(
-            table.error(pair[1], format!("repeats the time ({date}) of line {}", table.line(pair[0])))
-        );
-    }
+    let rows = rows_in_time(&table, &spans, &values)?;
     if rows.is_empty() {
         return Err(Error::in_file(path, "has no values"));
     }
@@ -54,8 +47,21 @@ pub fn read(path: &Path, column: Option<&str>) -> Result<Record> {
     })
 }
 
+/// The rows that have a value, in time order.
+pub(super) fn rows_in_time(table: &Table, spans: &[Span], values: &[f64]) -> Result<Vec<usize>> {
+    let mut rows: Vec<usize> = (0..table.len()).filter(|&row| !values[row].is_nan()).collect();
+    rows.sort_by(|&a, &b| spans[a].mid().total_cmp(&spans[b].mid()));
+    if let Some(pair) = rows.windows(2).find(|pair| spans[pair[0]] == spans[pair[1]]) {
+        let date = Date::from_days(spans[pair[0]].start);
+        return Err(
+            table.error(pair[1], format!("repeats the time ({date}) of line {}", table.line(pair[0])))
+        );
+    }
+    Ok(rows)
+}
+
 /// Each row's span, and the columns that gave them.
-fn read_spans(table: &Table) -> Result<(Vec<Span>, Vec<usize>)> {
+pub(super) fn read_spans(table: &Table) -> Result<(Vec<Span>, Vec<usize>)> {
     if let (Some(start), Some(end)) = (table.find(&["start"]), table.find(&["end"])) {
         let spans = table.spans(start, end)?;
         return match spans.iter().position(|span| span.length() < 0.0) {

@@ -13,6 +13,8 @@ use crate::run::{Inputs, Job, Monitor, Outcome, Plan, ResultTarget, Share};
 const BASE_BYTES: u64 = 300 << 20;
 /// The values that the probes and their products take for each observation, at the peak.
 const PROBE_VALUES: usize = 700;
+/// The smoother holds so many matrices of the size of its unknowns' covariance.
+const POSTERIOR_MATRICES: usize = 7;
 
 /// The inputs are small, and checking them means reading them, so `prepare` builds the whole problem.
 pub struct SeaLevel(Problem);
@@ -41,9 +43,12 @@ impl Job for SeaLevel {
         let filter_bytes = variants.iter().map(of_variant).fold(filter_bytes, usize::max);
         let series = 1 + network.gia_count + network.ocean_count;
         let pairs = network.gia_count * network.ocean_count;
+        let rates = network.steps * (network.source_count + 1 + network.known.histories.len());
+        let unknowns = rates + network.gauges.len();
         let values = observations * (PROBE_VALUES + 2 * series)
-            + pairs * (series + network.steps * (network.source_count + 4))
-            + 4 * state * network.steps * network.source_count;
+            + pairs * (series + 3 * unknowns + 4 * network.steps)
+            + 4 * state * rates
+            + POSTERIOR_MATRICES * unknowns.pow(2);
         let share = |rank: usize| {
             let items = (rank..variants.len()).step_by(ranks).count() + usize::from(rank == 0);
             let memory_bytes = BASE_BYTES + if items > 0 { (filter_bytes + 8 * values) as u64 } else { 0 };

@@ -1,6 +1,7 @@
 //! Everything that a run starts from, as values.
 
 use super::calibration::search::Search;
+use super::config::Errors;
 use super::fingerprint::patterns::Fingerprints;
 use super::model::network::Network;
 use super::model::noise::{FixedLevels, Structure};
@@ -35,6 +36,7 @@ pub struct Description {
     pub fingerprints: Fingerprints,
     pub gia_names: Vec<String>,
     pub ocean_names: Vec<String>,
+    pub errors: Errors,
     pub dropped: Vec<Dropped>,
     /// The constant rate of each source in mm/yr, if the gauges are simulated.
     pub true_rates: Option<Vec<f64>>,

@@ -8,6 +8,7 @@ use super::model::variability::Variability;
 use super::model::years::Spans;
 use super::smoothing::estimate::{Estimate, Summary};
 use super::smoothing::smoother;
+use crate::error::Result;
 
 /// A source counts as not told apart if the gauges never halve its rate's prior variance: the prior then
 /// weighs more than they do.
@@ -35,16 +36,16 @@ pub struct MainRun {
 }
 
 impl MainRun {
-    pub fn new(pass: FilterPass, spans: &Spans) -> Self {
-        let estimate = Estimate::new(&pass, spans);
-        Self {
+    pub fn new(pass: FilterPass, spans: &Spans) -> Result<Self> {
+        let estimate = Estimate::new(&pass, spans)?;
+        Ok(Self {
             gmsl_covariance: estimate.global_mean.covariance(),
             gmsl_model_spread: estimate.global_mean.model_spread(),
             slow_heights: smoother::slow_heights(&pass.terms(), &pass.mixture, estimate.smoothed.weights()),
             truncated_years: pass.filter.truncated_years(),
             records: pass.shapes.records,
             estimate,
-        }
+        })
     }
 
     /// Says what a user must know before trusting the rates.

@@ -36,7 +36,7 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
     let calibration = calibrated.progress.calibration.clone();
     let smooth = || {
         let pass = last_pass.map_or_else(|| calibration.pass(&problem.network, &problem.search), Ok)?;
-        Ok(MainRun::new(pass, &problem.spans))
+        MainRun::new(pass, &problem.spans)
     };
     let main_run = cluster.agree(cluster.is_root().then(smooth).transpose())?;
 
@@ -54,8 +54,8 @@ fn calibrate(
     monitor: &Monitor,
 ) -> Result<(Calibrated, Option<FilterPass>)> {
     let Problem { network, search, .. } = problem;
-    let mut progress = match monitor.resumed() {
-        Some(saved) => Progress::restore(saved)?,
+    let mut progress = match monitor.resumed().map(Progress::restore).transpose()?.flatten() {
+        Some(progress) => progress,
         None => {
             let calibration = floats::on_root(cluster, || Calibration::start(network, search))?;
             Progress { calibration, summaries: Vec::new() }
@@ -97,7 +97,7 @@ fn further_runs(
         let variant = &variants[index];
         let network = screened.subset(|gauge, _| variant.kept[gauge]);
         let pass = FilterPass::new(network, variant.structure, variant.levels.or(levels))?;
-        Ok(Estimate::new(&pass, &problem.spans).summary)
+        Ok(Estimate::new(&pass, &problem.spans)?.summary)
     };
     // The largest networks go first, so that the runs of a round take about equally long.
     let mut order: Vec<usize> = (0..variants.len()).collect();

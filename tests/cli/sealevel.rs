@@ -231,6 +231,68 @@ fn unusable_gauges_are_listed_and_a_jump_flagged_as_good_is_found() {
 }
 
 #[test]
+fn gauges_that_a_model_lacks_or_that_end_early_are_kept_on_request() {
+    let workspace = workspace();
+    workspace.write("gia.csv", workspace.read("gia.csv").replace("\n3,", "\n333,"));
+    workspace.write("zos.txt", workspace.read("zos.txt").replacen(" 7 ", " 777 ", 1));
+    write_grid(&workspace, "dsea", "mm/yr", false, |lat, _| rebound(lat));
+    let early = |year| if year < 1990 { height(5, year) } else { -99999.0 };
+    workspace.write("rlr/data/5.rlrdata", annual_record(early));
+    let command = solve(&workspace, "a.nc")
+        .set("input.gia", "['gia.csv', 'dsea.nc']")
+        .set("selection.window_years", 25);
+    command.clone().succeeds();
+    assert_eq!(workspace.result("a.nc").values("dropped_id"), [5.0, 3.0, 7.0]);
+    command.set("selection.missing_in_model", "fill").set("selection.long_record_years", 29).succeeds();
+    let filled = workspace.result("a.nc").values("gauge_filled_models");
+    assert_eq!((filled.len(), filled[2], filled[6], filled.iter().sum::<f64>()), (24, 1.0, 1.0, 2.0));
+}
+
+#[test]
+fn what_is_known_draws_the_estimate_and_narrows_its_errors() {
+    let workspace = workspace();
+    let rows = |row: &dyn Fn(f64) -> String| (1991..=2010).map(|year| row(year.into())).collect::<String>();
+    // The ice loses 0.5 mm a year of sea level: once as its mass, and once as its yearly change.
+    let masses = rows(&|year| format!("{year},{},20\n", -180.9 * (year - 2000.0)));
+    workspace.write("mass.csv", format!("year,mass (Gt),sigma (Gt)\n{masses}"));
+    workspace
+        .write("change.csv", "year,value,sigma\n".to_owned() + &rows(&|year| format!("{year},0.5,0.02\n")));
+    let heights = rows(&|year| format!("{},{}\n", year + 0.5, (TRUE_RATE - 0.3) * (year - 2000.0)));
+    workspace.write(
+        "sea.csv",
+        format!("# no glacial isostatic adjustment correction\nyear,TOPEX/Poseidon\n{heights}"),
+    );
+    let rate = |id| format!("{},{},{},0.3\n", site(id).0, site(id).1, -(rebound(site(id).0) + 0.3) / 0.93);
+    workspace.write("gnss.csv", "lat,lon,rate,sigma\n".to_owned() + &(1..=10).map(rate).collect::<String>());
+    assert_eq!(workspace.geomass("inspect sea.csv").summary()["corrected_for_rebound"], false);
+
+    let command = solve(&workspace, "a.nc").set("model.sources", "['uniform', 'ice = 3*greenland + alaska']");
+    let command = command.set("trends.spans", "['1991-2010']");
+    let ice = |command: Invocation| {
+        let trend = command.summary()["trends"][0]["sources"][1].clone();
+        ["trend_mm_per_year", "trend_sigma_mm_per_year"].map(|key| trend[key].as_f64().unwrap())
+    };
+    assert!(ice(command.clone())[1] > 0.3);
+    let alone = workspace.result("a.nc").values("land_motion_sigma");
+    let [rate, sigma] =
+        ice(command.clone().set("known", "[{ source = 'ice', file = 'change.csv', rates = true }]"));
+    assert!((rate - 0.5).abs() < 0.01 && (0.01..0.02).contains(&sigma), "{rate} ± {sigma}");
+
+    let command = command.set("known", "[{ source = 'ice', file = 'mass.csv' }]");
+    let command = command.set("altimetry.drift_mm_per_year", 0.01).set("altimetry.sigma_mm", 0.1);
+    let [rate, sigma] = ice(command.set("input.altimetry", "sea.csv").set("input.gnss", "gnss.csv"));
+    assert!((rate - 0.5).abs() < 0.01 && sigma < 0.01, "{rate} ± {sigma}");
+    let result = workspace.result("a.nc");
+    assert!((result.values("trend")[0] - TRUE_RATE).abs() < 0.02 && result.values("trend_sigma")[0] < 0.02);
+    assert_eq!(result.values("gnss_used").iter().sum::<f64>(), 10.0);
+    assert!(result.values("land_motion_sigma")[0] < alone[0]);
+    let span = workspace.geomass("series a.nc --start 1991-01-01").summary();
+    assert_close(&[span["sources"][1]["trend_sigma_mm_per_year"].as_f64().unwrap()], &[sigma], 1e-6);
+    workspace.geomass("report a.nc -o a.html").succeeds();
+    assert!(workspace.read("a.html").contains("Known: global mean"));
+}
+
+#[test]
 fn two_gauges_give_a_warning_and_wide_errors() {
     let workspace = workspace();
     let others = format!("{:?}", (1..=GAUGES).filter(|id| ![6, 7].contains(id)).collect::<Vec<_>>());
@@ -245,6 +307,8 @@ fn two_gauges_give_a_warning_and_wide_errors() {
 #[test]
 fn bad_input_is_named_and_leaves_no_result() {
     let workspace = workspace();
+    workspace.write("old.csv", "year,value,sigma\n1950,1,1\n1951,2,1\n");
+    workspace.write("far.csv", "lat,lon,rate,sigma\n89,0,1,1\n");
     for (key, value, words) in [
         ("model.sources", "['greenlnd']", &["model.sources", "greenlnd", "greenland"][..]),
         ("model.sources", "['uniform', 'Uniform']", &["given twice"]),
@@ -254,6 +318,20 @@ fn bad_input_is_named_and_leaves_no_result() {
         ("selection.regions", "[1]", &["no gauge is left", "outside the chosen regions"]),
         ("trends.spans", "['1901-1990']", &["trends.spans", "not within 1961-2010"]),
         ("noise.white", "-1", &["noise.white"]),
+        ("model.sources", "['2*alaska + atlantis']", &["model.sources", "atlantis"]),
+        (
+            "known",
+            "[{ source = 'greenland', file = 'gia.csv' }]",
+            &["known.source", "not among model.sources"],
+        ),
+        ("known", "[{ source = 'uniform', file = 'absent.csv' }]", &["known.file", "absent.csv"]),
+        (
+            "known",
+            "[{ source = 'uniform', file = 'old.csv' }]",
+            &["old.csv", "fewer than two years within 1961-2010"],
+        ),
+        ("input.altimetry", "old.csv", &["old.csv", "gives no unit"]),
+        ("input.gnss", "far.csv", &["far.csv", "no site within gnss.radius_km"]),
         ("runs.noise", "[{ wite = 1 }]", &["runs.noise", "wite"]),
     ] {
         solve(&workspace, "a.nc").set(key, value).fails(2, words);

@@ -30,7 +30,7 @@ Example:
 #[derive(clap::Args)]
 #[command(after_help = help())]
 pub struct Arguments {
-    /// A built-in name, an outline as FILE or FILE#FEATURE, or a mascon result or grid as FILE, FILE#REGION or FILE#VARIABLE
+    /// A built-in name, an outline as FILE or FILE#FEATURE, or a mascon result or grid as FILE, FILE#REGION or FILE#VARIABLE; or a sum such as 'NAME = 2*alaska + iceland'
     #[arg(required = true, value_name = "SOURCE")]
     pub(super) sources: Vec<String>,
     /// Write the maps to this netCDF file, or GeoTIFF if it ends in .tif [default without --gauges: fingerprint.nc]

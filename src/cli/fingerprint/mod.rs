@@ -22,7 +22,7 @@ pub fn run(arguments: Arguments, log: &Log) -> Result<()> {
     let sites = arguments.gauges.as_deref().map(gauge_sites::read).transpose()?.unwrap_or_default();
     let output = arguments.output.clone().or_else(|| sites.is_empty().then(|| DEFAULT_OUTPUT.into()));
     if let Some(output) = &output {
-        let files = sources.iter().filter_map(MeltSource::path).flat_map(outlines::files);
+        let files = sources.iter().flat_map(MeltSource::paths).flat_map(outlines::files);
         let mut inputs = files.chain(arguments.gauges.clone());
         inputs.try_for_each(|input| super::common::check_output(output, &input, arguments.force.into()))?;
         atomic::check_writable(output, arguments.force.into())?;

@@ -1,10 +1,10 @@
-//! Tide-gauge records, and rebound and ocean models at the gauges.
+//! Tide-gauge records, rebound and ocean models at the gauges, and altimetry's global mean.
 
 use super::facts::Facts;
 use super::probe::Probe;
 use crate::error::Result;
-use crate::formats::gauge_tables;
 use crate::formats::psmsl::{self, Value};
+use crate::formats::{gauge_tables, sea_level_series};
 
 fn with_values<'a>(facts: Facts, values: impl Iterator<Item = &'a Value> + Clone) -> Facts {
     let years = || values.clone().map(|value| value.year);
@@ -35,6 +35,15 @@ pub fn psmsl(probe: &Probe) -> Result<Option<Facts>> {
     let records = stations.iter().filter_map(|station| station.values.as_ref());
     let facts = with_stations("PSMSL records").with("records", records.clone().count());
     Ok(Some(with_values(facts, records.flatten())))
+}
+
+pub fn altimetry(probe: &Probe) -> Result<Option<Facts>> {
+    if !sea_level_series::is_altimetry(&probe.head) {
+        return Ok(None);
+    }
+    let series = sea_level_series::read_altimetry(probe.path, None)?;
+    let facts = Facts::new("global mean sea level from altimetry").with("epochs", series.values.len());
+    Ok(Some(facts.covering(series.spans).with("corrected_for_rebound", series.has_rebound_correction)))
 }
 
 pub fn model(probe: &Probe) -> Result<Option<Facts>> {

@@ -55,6 +55,7 @@ const RECOGNISERS: &[Recogniser] = &[
     soil_moisture::smos,
     soil_moisture::points,
     rates::gnss,
+    gauges::altimetry,
     rates::map,
     gauges::psmsl,
     gauges::model,

@@ -2,7 +2,7 @@
 //!
 //! With w = Σ⁻¹ z, the log-likelihood's derivative by a term's variance is (wᵀ Σ_term w − tr Σ⁻¹ Σ_term) / 2.
 //! Random signs sent through the smoother's backward pass have covariance Σ⁻¹, so they give the traces,
-//! and the information matrix too. A step for all eight levels then costs less than two filter passes.
+//! and the information matrix too. A step for all levels then costs less than two filter passes.
 
 use faer::prelude::*;
 use rand::RngExt;

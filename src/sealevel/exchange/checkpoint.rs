@@ -8,8 +8,10 @@ use crate::run::{Monitor, Saved, State};
 use crate::sealevel::calibration::search::Calibration;
 use crate::sealevel::smoothing::estimate::Summary;
 
-const RECORD: &str = "progress";
-/// The record's floating-point numbers to the last bit. Older checkpoints have the record alone.
+const RECORD: &str = "search";
+/// The record of a checkpoint of release 0.1.0, whose model had no errors of its own.
+const RELEASED_RECORD: &str = "progress";
+/// The record's floating-point numbers to the last bit.
 const FLOATS: &str = "progress_floats";
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -26,12 +28,17 @@ impl Floats for Progress {
 }
 
 impl Progress {
-    pub fn restore(saved: &Saved) -> Result<Self> {
-        let mut progress: Self = saved.record(RECORD)?;
-        if let Ok(values) = saved.replicated(FLOATS) {
-            progress.put_floats(&values);
+    /// `None` if the noise levels and runs that were saved belong to another model.
+    pub fn restore(saved: &Saved) -> Result<Option<Self>> {
+        if saved.record::<serde::de::IgnoredAny>(RELEASED_RECORD).is_ok() {
+            tracing::info!(
+                "the checkpoint's model had errors that were too small, so the search starts again"
+            );
+            return Ok(None);
         }
-        Ok(progress)
+        let mut progress: Self = saved.record(RECORD)?;
+        progress.put_floats(&saved.replicated(FLOATS)?);
+        Ok(Some(progress))
     }
 
     /// Collective: saves a checkpoint if one is due.

@@ -34,21 +34,27 @@ pub enum PolarMotion {
     Ignored,
 }
 
-/// Relative sea level for each unit of water height in the load, at one harmonic.
-fn response(harmonic: Harmonic, polar_motion: PolarMotion) -> f64 {
+/// Relative sea level, and the land's rise from the centre of mass, for each unit of water height in the load at
+/// one harmonic.
+fn response(harmonic: Harmonic, polar_motion: PolarMotion) -> [f64; 2] {
     let Harmonic { degree, order, .. } = harmonic;
     if degree == 0 {
-        return 0.0;
+        return [0.0; 2];
     }
     let attraction = 3.0 * WATER_DENSITY / EARTH_DENSITY / (2 * degree + 1) as f64;
-    let direct = attraction * (1.0 + love::k(degree) - love::h(degree));
+    let sea = attraction * (1.0 + love::k(degree) - love::h(degree));
+    // Degree 1 has no geoid about the centre of mass, so there the land moves as far as the sea does against it.
+    let land = if degree == 1 { -sea } else { attraction * love::h(degree) };
     if polar_motion == PolarMotion::Ignored || (degree, order) != (2, 1) {
-        return direct;
+        return [sea, land];
     }
     // The load moves the pole, and the centrifugal potential moves with it.
     let pole = (1.0 + love::k(2)) / (INERTIA_DIFFERENCE * (1.0 - TIDAL_K / FLUID_K));
     let potential = 4.0 * PI / 15.0 * WATER_DENSITY * MEAN_RADIUS_M.powi(6) * SPIN_RAD_PER_S.powi(2);
-    direct + (1.0 + TIDAL_K - TIDAL_H) * pole * potential / GRAVITY
+    [
+        sea + (1.0 + TIDAL_K - TIDAL_H) * pole * potential / GRAVITY,
+        land + TIDAL_H * pole * potential / GRAVITY,
+    ]
 }
 
 /// A half cosine over the upper half of the degrees. A sharp cut would ring around small sources.
@@ -68,6 +74,7 @@ pub struct Fingerprint {
 pub struct Equation {
     pub grid: Grid,
     pub max_degree: usize,
+    pub polar_motion: PolarMotion,
     /// The share of each cell that is sea.
     pub ocean: Vec<f64>,
     areas_m2: Vec<f64>,
@@ -82,12 +89,13 @@ impl Equation {
         let responses = (0..harmonics::count(max_degree)).map(Harmonic::at);
         Self {
             responses: responses
-                .map(|at| response(at, polar_motion) * taper(at.degree, max_degree))
+                .map(|at| response(at, polar_motion)[0] * taper(at.degree, max_degree))
                 .collect(),
             transform: CellTransform::new(&grid, max_degree),
             areas_m2: grid.cells().map(|cell| cell.area_m2()).collect(),
             grid,
             max_degree,
+            polar_motion,
             ocean,
         }
     }
@@ -156,6 +164,16 @@ impl Equation {
             }
         }
         seas
+    }
+
+    /// The elastic rise of the land that goes with a fingerprint. It has no map, and serves `at_sites` alone.
+    pub fn uplift(&self, fingerprint: &Fingerprint) -> Fingerprint {
+        let of_land = |(index, coefficient): (usize, &f64)| {
+            let [sea, land] = response(Harmonic::at(index), self.polar_motion);
+            if index == 0 { 0.0 } else { coefficient * land / sea }
+        };
+        let coefficients = fingerprint.coefficients.iter().enumerate().map(of_land).collect();
+        Fingerprint { coefficients, map: Vec::new() }
     }
 
     /// The fingerprints at each (latitude, longitude), by site and then fingerprint.

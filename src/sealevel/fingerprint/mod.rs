@@ -2,4 +2,6 @@
 
 pub mod equation;
 pub mod glaciers;
+pub mod ice_regions;
+pub mod other_melt;
 pub mod patterns;

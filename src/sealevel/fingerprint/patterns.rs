@@ -63,4 +63,11 @@ impl Fingerprints {
             self.patterns.iter().map(|pattern| &pattern.fingerprint).collect();
         self.equation.at_sites(&fingerprints, sites)
     }
+
+    /// Likewise the land's elastic rise, for a unit of global mean sea level.
+    pub fn uplift_at_sites(&self, sites: &[(f64, f64)]) -> Vec<Vec<f64>> {
+        let uplifts: Vec<Fingerprint> =
+            self.patterns.iter().map(|pattern| self.equation.uplift(&pattern.fingerprint)).collect();
+        self.equation.at_sites(&uplifts.iter().collect::<Vec<_>>(), sites)
+    }
 }

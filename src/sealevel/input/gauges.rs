@@ -4,14 +4,15 @@ use std::path::Path;
 
 use super::melt::{FingerprintSettings, MeltSource};
 use super::models::{self, ModelFiles};
-use super::selection;
 use super::variants::variants;
+use super::{gnss, known, selection};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::psmsl;
 use crate::run::Inputs;
-use crate::sealevel::config::{Config, Model, Simulate};
+use crate::sealevel::config::{Config, Errors, Model, Simulate};
 use crate::sealevel::fingerprint::equation::PolarMotion;
+use crate::sealevel::fingerprint::other_melt;
 use crate::sealevel::fingerprint::patterns::Fingerprints;
 use crate::sealevel::model::network::{Gauge, Network};
 use crate::sealevel::model::years::Spans;
@@ -23,11 +24,19 @@ const LEAST_GAUGES_TO_ESTIMATE_NOISE: usize = 20;
 
 pub fn read_problem(config: &Config, inputs: &mut Inputs) -> Result<Problem> {
     let sources = sources(config, &inputs.resolve(""))?;
-    sources.iter().filter_map(MeltSource::path).try_for_each(|path| inputs.add(path))?;
-    let (network, description) = match &config.simulate {
+    sources.iter().flat_map(MeltSource::paths).try_for_each(|path| inputs.add(path))?;
+    let known = known::read(config, &sources, inputs)?;
+    let (mut network, description) = match &config.simulate {
         Some(settings) => simulated(config, &sources, settings)?,
         None => observed(config, &sources, inputs)?,
     };
+    network.known = known;
+    network.uniform_source = sources.iter().position(|source| *source == MeltSource::Uniform);
+    gnss::attach(config, &mut network.gauges, &description.fingerprints, inputs)?;
+    let filled = network.gauges.iter().filter(|gauge| gauge.filled_models > 0).count();
+    if filled > 0 {
+        tracing::info!("{filled} gauges are absent from some models, which are filled in there");
+    }
     let dropped = &description.dropped;
     if !dropped.is_empty() {
         let tally = selection::tally(dropped);
@@ -47,7 +56,8 @@ fn sources(config: &Config, folder: &Path) -> Result<Vec<MeltSource>> {
     let mut sources: Vec<MeltSource> = Vec::new();
     for text in &config.model.sources {
         let source = MeltSource::parse(text, folder).map_err(|error| error.context("model.sources"))?;
-        if sources.contains(&source) {
+        let is_sum = matches!(source, MeltSource::Parts { .. });
+        if sources.iter().any(|other| *other == source || (is_sum && other.name() == source.name())) {
             return Err(Error::at_key("model.sources", format!("{} is given twice", source.name())));
         }
         sources.push(source);
@@ -63,7 +73,12 @@ fn fingerprints(config: &Config, sources: &[MeltSource]) -> Result<Fingerprints>
 
 /// Gives each gauge its fingerprints.
 fn network(config: &Config, mut gauges: Vec<Gauge>, description: &Description) -> Network {
-    let values = description.fingerprints.at_sites(&models::sites(&gauges));
+    let sites = models::sites(&gauges);
+    let values = description.fingerprints.at_sites(&sites);
+    if config.model.errors == Errors::Full {
+        let patterns = other_melt::patterns(&description.fingerprints, &sites, &values);
+        gauges.iter_mut().zip(patterns).for_each(|(gauge, patterns)| gauge.other_melt = patterns);
+    }
     gauges.iter_mut().zip(values).for_each(|(gauge, values)| gauge.fingerprints = values);
     Network {
         first_year: config.input.first_year,
@@ -72,6 +87,7 @@ fn network(config: &Config, mut gauges: Vec<Gauge>, description: &Description) -
         gia_count: description.gia_names.len(),
         ocean_count: description.ocean_names.len(),
         gauges,
+        ..Network::default()
     }
 }
 
@@ -94,9 +110,11 @@ fn observed(config: &Config, sources: &[MeltSource], inputs: &mut Inputs) -> Res
     {
         return Err(Error::at_key("selection.exclude", format!("there is no station {id}")));
     }
-    let (mut gauges, mut dropped) = selection::select(&stations, config.years(), &config.selection);
+    let (mut gauges, mut dropped) =
+        selection::select(&stations, config.years(), &config.selection, config.model.errors);
     if !gauges.is_empty() {
-        let files = ModelFiles { gia: &gia, ocean: &ocean, ocean_use: config.model.ocean };
+        let (ocean_use, missing) = (config.model.ocean, config.selection.missing_in_model);
+        let files = ModelFiles { gia: &gia, ocean: &ocean, ocean_use, missing };
         gauges = files.attach(gauges, config.years(), &mut dropped)?;
     }
     if gauges.is_empty() {
@@ -107,6 +125,7 @@ fn observed(config: &Config, sources: &[MeltSource], inputs: &mut Inputs) -> Res
         fingerprints: fingerprints(config, sources)?,
         gia_names: models::names(&gia),
         ocean_names: models::names(&ocean),
+        errors: config.model.errors,
         dropped,
         true_rates: None,
     };
@@ -122,6 +141,7 @@ fn simulated(config: &Config, sources: &[MeltSource], settings: &Simulate) -> Re
         fingerprints,
         gia_names: names("rebound", settings.gia_models),
         ocean_names: names("ocean", settings.ocean_models),
+        errors: config.model.errors,
         dropped: Vec::new(),
         true_rates: Some(settings.rates.clone()),
     };

@@ -16,13 +16,14 @@ use crate::formats::cf_grid::is_netcdf;
 use crate::formats::cf_grid::units::rate_to_mm_per_year;
 use crate::formats::mascon_result::{MasconResult, Weights, is_mascon_result};
 use crate::formats::outlines;
-use crate::formats::text::quoted;
-use crate::linalg::dense::add_scaled;
+use crate::formats::text::{parse_number, quoted};
+use crate::linalg::dense::{add_scaled, dot};
 use crate::sealevel::fingerprint::equation::PolarMotion;
-use crate::sealevel::fingerprint::glaciers;
 use crate::sealevel::fingerprint::patterns::{Fingerprints, Melt};
+use crate::sealevel::fingerprint::{glaciers, ice_regions};
 
 const UNIFORM: &str = "uniform";
+const GLACIERS: &str = "glaciers";
 pub(super) const MM_PER_CM: f64 = 10.0;
 /// A fingerprint is divided by the net loss. Below the first share of the gross change that magnifies the
 /// pattern's errors tenfold, and below the second it is meaningless.
@@ -33,10 +34,12 @@ const LEAST_NET_SHARE: f64 = 1e-4;
 pub enum MeltSource {
     /// The same rise everywhere, which stands for thermal expansion and whatever is not modelled.
     Uniform,
-    /// Even thinning over a built-in region.
+    /// Even thinning over a built-in region. `glaciers` is its regions, each by its measured loss.
     Builtin(String),
     /// An outline file, a mascon result or a grid, or one feature, region or variable of it.
     File { path: PathBuf, part: Option<String> },
+    /// Other sources that melt together, each with its share of the loss.
+    Parts { name: String, parts: Vec<(f64, MeltSource)> },
 }
 
 #[derive(Clone, Copy)]
@@ -235,9 +238,44 @@ fn shares_of(mascons: &MasconResult, name: &str) -> Result<Weights> {
     Ok(Weights::nonzero(members.into_iter().map(f64::from)))
 }
 
+/// The melt in which each part loses a volume of water in proportion to its weight.
+fn weighted_melt(parts: &[(f64, MeltSource)], grid: &Grid, land: &[f64], period: Span) -> Result<Vec<f64>> {
+    let (areas, mut sum) = (Vec::from_iter(grid.cells().map(|cell| cell.area_m2())), vec![0.0; land.len()]);
+    let total: f64 = parts.iter().map(|(weight, _)| weight).sum();
+    for (weight, part) in parts {
+        if let Melt::Shape(heights) | Melt::Trend(heights) = part.melt(grid, land, period)? {
+            add_scaled(&mut sum, weight / total / dot(&heights, &areas), &heights);
+        }
+    }
+    Ok(sum)
+}
+
 impl MeltSource {
-    /// A built-in name, `FILE` or `FILE#PART`, with files relative to `folder`.
+    /// One source, or a sum of them as in `NAME = 2*alaska + FILE`, with files relative to `folder`.
     pub fn parse(text: &str, folder: &Path) -> Result<Self> {
+        let single = Self::parse_single(text, folder);
+        if single.is_ok() || !text.contains(['+', '*', '=']) {
+            return single;
+        }
+        let (name, sum) = text.split_once('=').unwrap_or((text, text));
+        let part = |part: &str| {
+            let (weight, source) = part.split_once('*').unwrap_or(("1", part));
+            let Some(weight) = parse_number(weight.trim()).filter(|weight| *weight > 0.0) else {
+                let expected = "a positive weight and a source, such as 0.7*alaska";
+                return Err(Error::input(format!("expected {expected}, found {}", quoted(part.trim()))));
+            };
+            match Self::parse_single(source.trim(), folder)? {
+                Self::Uniform => Err(Error::input("uniform has no melt, so it cannot be part of a source")),
+                source => Ok((weight, source)),
+            }
+        };
+        let parts = sum.split('+').map(part).collect::<Result<_>>()?;
+        let name = Some(name.trim()).filter(|name| !name.is_empty()).unwrap_or(sum.trim());
+        Ok(Self::Parts { name: name.into(), parts })
+    }
+
+    /// A built-in name, `FILE` or `FILE#PART`.
+    fn parse_single(text: &str, folder: &Path) -> Result<Self> {
         let name = text.trim().to_lowercase().replace([' ', '-'], "_");
         let names = builtin_names();
         if names.contains(&name.as_str()) {
@@ -253,14 +291,18 @@ impl MeltSource {
         }
     }
 
-    pub fn path(&self) -> Option<&Path> {
-        if let Self::File { path, .. } = self { Some(path) } else { None }
+    pub fn paths(&self) -> Vec<&Path> {
+        match self {
+            Self::File { path, .. } => vec![path],
+            Self::Parts { parts, .. } => parts.iter().flat_map(|(_, part)| part.paths()).collect(),
+            Self::Uniform | Self::Builtin(_) => Vec::new(),
+        }
     }
 
     pub fn name(&self) -> String {
         match self {
             Self::Uniform => UNIFORM.into(),
-            Self::Builtin(name) => name.clone(),
+            Self::Builtin(name) | Self::Parts { name, .. } => name.clone(),
             Self::File { path, part } => {
                 let file = path.file_name().unwrap_or_default().to_string_lossy();
                 part.as_ref().map_or_else(|| file.to_string(), |part| format!("{file}#{part}"))
@@ -271,10 +313,12 @@ impl MeltSource {
     fn melt(&self, grid: &Grid, land: &[f64], period: Span) -> Result<Melt> {
         let melt = match self {
             Self::Uniform => Melt::Uniform,
-            Self::Builtin(name) => {
-                let region = BuiltinRegion::named(name).map(|region| region.fractions(grid));
-                Melt::Shape(region.or_else(|| glaciers::cover(name, grid, land)).unwrap_or_default())
+            Self::Builtin(name) if name == GLACIERS => {
+                let parts = ice_regions::GLACIERS.map(|(name, loss)| (loss, Self::Builtin(name.into())));
+                Melt::Shape(weighted_melt(&parts, grid, land, period)?)
             }
+            Self::Builtin(name) => Melt::Shape(ice_regions::cover(name, grid, land)),
+            Self::Parts { parts, .. } => Melt::Shape(weighted_melt(parts, grid, land, period)?),
             Self::File { path, part } if is_mascon_result(path) => {
                 Melt::Trend(mascon_melt(path, part.as_deref(), grid, land, period)?)
             }
@@ -320,6 +364,38 @@ mod tests {
             };
             assert!(heights.iter().zip(&land).all(|(share, land)| *share <= land + 1e-9), "{name}");
         }
+    }
+
+    #[test]
+    fn parts_lose_by_their_weights_and_glaciers_by_their_measured_loss() {
+        let grid = Grid::global(2.0);
+        let land = land_fraction(&grid);
+        let share = |text: &str, [south, north, west, east]: [f64; 4]| {
+            let source = MeltSource::parse(text, Path::new("")).unwrap();
+            let Ok(Melt::Shape(heights)) = source.melt(&grid, &land, Span::new(0.0, 1.0)) else {
+                panic!("{text}")
+            };
+            let (mut inside, mut all) = (0.0, 0.0);
+            for (height, cell) in heights.iter().zip(grid.cells()) {
+                let (lat, lon) = cell.centre();
+                inside += height
+                    * cell.area_m2()
+                    * f64::from(south < lat && lat < north && west < lon && lon < east);
+                all += height * cell.area_m2();
+            }
+            inside / all
+        };
+        let (alaska, asia) = ([54.0, 66.0, 200.0, 232.0], [24.0, 46.0, 66.0, 100.0]);
+        assert!((share("north = 3*alaska + Iceland", alaska) - 0.75).abs() < 1e-9);
+        assert!(
+            (share("glaciers", alaska) - 0.285).abs() < 0.01
+                && (share("glaciers", asia) - 0.108).abs() < 0.001
+        );
+        let refusal = |text: &str| MeltSource::parse(text, Path::new("")).unwrap_err().message;
+        assert!(
+            refusal("alaska*2").contains("a positive weight")
+                && refusal("uniform + alaska").contains("no melt")
+        );
     }
 
     #[test]

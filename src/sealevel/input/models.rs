@@ -1,4 +1,4 @@
-//! Gives each gauge its value in every rebound and ocean model, and drops those that a model lacks.
+//! Gives each gauge its value in every rebound and ocean model, and drops or fills in those that a model lacks.
 
 use std::path::{Path, PathBuf};
 
@@ -7,7 +7,8 @@ use rayon::prelude::*;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::is_netcdf;
 use crate::formats::{gauge_grids, gauge_tables};
-use crate::sealevel::config::OceanUse;
+use crate::linalg::dense::add_scaled;
+use crate::sealevel::config::{MissingInModel, OceanUse};
 use crate::sealevel::model::network::Gauge;
 use crate::sealevel::model::variability::polynomial_residuals;
 use crate::sealevel::model::years::Years;
@@ -15,6 +16,10 @@ use crate::sealevel::problem::Dropped;
 
 /// What a run without models of one kind calls the model that is zero.
 const NO_MODEL: &str = "none";
+/// A model's gap is filled from its gauges within this distance. The ocean's is the paper's, and rebound changes
+/// over shorter distances.
+const OCEAN_FILL_KM: f64 = 1000.0;
+const REBOUND_FILL_KM: f64 = 100.0;
 
 /// Each file's name without its endings, or its whole path if that name is not unique.
 pub fn names(paths: &[PathBuf]) -> Vec<String> {
@@ -72,44 +77,91 @@ fn read_each<T: Send>(paths: &[PathBuf], read: impl Fn(&Path) -> Result<T> + Syn
     tables.into_iter().zip(paths).map(|(table, path)| table.unwrap_or_else(|| read(path))).collect()
 }
 
+fn is_complete(values: &[f64]) -> bool {
+    values.iter().all(|value| value.is_finite())
+}
+
+/// `None` if there are no series. Each comes with its weight.
+fn weighted_mean<'a>(series: impl Iterator<Item = (f64, &'a Vec<f64>)>) -> Option<Vec<f64>> {
+    let (mut sum, mut total) = (Vec::new(), 0.0);
+    for (weight, values) in series.filter(|(_, values)| is_complete(values)) {
+        sum.resize(values.len(), 0.0);
+        add_scaled(&mut sum, weight, values);
+        total += weight;
+    }
+    (total > 0.0).then(|| sum.iter().map(|value| value / total).collect())
+}
+
+/// What stands in for a model's values at a gauge: its own nearby by inverse squared distance, or else the other
+/// models' mean there. `models` are by model and gauge.
+fn stand_in(
+    models: &[Vec<Vec<f64>>],
+    model: usize,
+    gauges: &[Gauge],
+    at: usize,
+    km: f64,
+) -> Option<Vec<f64>> {
+    let distances = gauges.iter().map(|other| other.distance_km(&gauges[at]));
+    let near = distances.zip(&models[model]).filter(|(distance, _)| *distance <= km);
+    weighted_mean(near.map(|(distance, values)| (distance.max(1.0).powi(-2), values)))
+        .or_else(|| weighted_mean(models.iter().map(|other| (1.0, &other[at]))))
+}
+
 pub struct ModelFiles<'a> {
     pub gia: &'a [PathBuf],
     pub ocean: &'a [PathBuf],
     pub ocean_use: OceanUse,
+    pub missing: MissingInModel,
 }
 
 impl ModelFiles<'_> {
-    /// Returns the gauges that every model has, and adds the others to `dropped`.
+    /// Returns the gauges that every model has or is filled in at, and adds the others to `dropped`.
     pub fn attach(&self, gauges: Vec<Gauge>, years: Years, dropped: &mut Vec<Dropped>) -> Result<Vec<Gauge>> {
-        let gia = read_each(self.gia, |path| gia_rates(path, &gauges))?;
+        let as_series = |rates: Vec<f64>| rates.into_iter().map(|rate| vec![rate]).collect::<Vec<_>>();
+        let gia = read_each(self.gia, |path| gia_rates(path, &gauges).map(as_series))?;
         let ocean = read_each(self.ocean, |path| ocean_heights(path, &gauges, years))?;
-        let in_gia = gia.iter().map(|rates| rates.iter().map(|rate| rate.is_finite()).collect());
-        let in_ocean =
-            ocean.iter().map(|model| model.iter().map(|own| own.iter().all(|h| h.is_finite())).collect());
-        let present: Vec<Vec<bool>> = in_gia.chain(in_ocean).collect();
         let paths = [self.gia, self.ocean].concat();
-        if let Some(model) = present.iter().position(|has| !has.contains(&true)) {
+        let is_empty = |model: &Vec<Vec<f64>>| !model.iter().any(|values| is_complete(values));
+        if let Some(model) = gia.iter().chain(&ocean).position(is_empty) {
             return Err(Error::in_file(&paths[model], "has values at none of the selected gauges"));
         }
 
-        let model_names = names(&paths);
-        let mut kept = Vec::new();
-        for (index, mut gauge) in gauges.into_iter().enumerate() {
-            if let Some(model) = present.iter().position(|has| !has[index]) {
-                let reason = format!("absent from {}", model_names[model]);
-                dropped.push(Dropped { id: gauge.id, name: gauge.name, reason });
-                continue;
+        let (fills, still) = (self.missing == MissingInModel::Fill, vec![0.0; years.count()]);
+        // The error is the place in `paths` of the first model that lacks the gauge.
+        let attached = |at: usize| -> Result<Gauge, usize> {
+            let mut gauge = gauges[at].clone();
+            let mut values = |models: &[Vec<Vec<f64>>], model: usize, km: f64| {
+                if is_complete(&models[model][at]) {
+                    return Some(models[model][at].clone());
+                }
+                gauge.filled_models += 1;
+                fills.then(|| stand_in(models, model, &gauges, at, km))?
+            };
+            let rates = (0..gia.len()).map(|model| Ok(values(&gia, model, REBOUND_FILL_KM).ok_or(model)?[0]));
+            let rates = rates.collect::<Result<_, usize>>()?;
+            for model in 0..ocean.len() {
+                // The ocean's models have no global mean, so where none knows the sea, zero is the best guess.
+                let heights = values(&ocean, model, OCEAN_FILL_KM).or_else(|| fills.then(|| still.clone()));
+                let heights = heights.ok_or(gia.len() + model)?;
+                gauge.ocean_heights.push(match self.ocean_use {
+                    OceanUse::Trend => long_term(&heights),
+                    OceanUse::Annual => heights,
+                });
             }
-            gauge.gia_rates = gia.iter().map(|rates| rates[index]).collect();
-            gauge.ocean_heights = (ocean.iter())
-                .map(|model| match self.ocean_use {
-                    OceanUse::Trend => long_term(&model[index]),
-                    OceanUse::Annual => model[index].clone(),
-                })
-                .collect();
+            gauge.gia_rates = rates;
             gauge.gia_rates.resize(gia.len().max(1), 0.0);
-            gauge.ocean_heights.resize(ocean.len().max(1), vec![0.0; years.count()]);
-            kept.push(gauge);
+            gauge.ocean_heights.resize(ocean.len().max(1), still.clone());
+            Ok(gauge)
+        };
+        let (model_names, mut kept) = (names(&paths), Vec::new());
+        for (at, gauge) in gauges.iter().enumerate() {
+            match attached(at) {
+                Ok(gauge) => kept.push(gauge),
+                Err(model) => {
+                    let reason = format!("absent from {}", model_names[model]);
+                    dropped.push(Dropped { id: gauge.id, name: gauge.name.clone(), reason });
+                }
+            }
         }
         Ok(kept)
     }
@@ -128,6 +180,20 @@ mod tests {
         assert!(
             long_term(&heights).iter().enumerate().all(|(k, height)| (height - parabola(k)).abs() < 1e-9)
         );
+    }
+
+    #[test]
+    fn a_gap_is_filled_from_nearby_or_else_from_the_other_models() {
+        let gauges = [0.0, 1.0, -2.0, 40.0].map(|lon| Gauge { lon, ..Gauge::default() });
+        let model = |values: [f64; 4]| values.map(|value| vec![value]).to_vec();
+        let models = [
+            model([f64::NAN, 5.0, 10.0, f64::NAN]),
+            model([0.0, 0.0, 0.0, 1.0]),
+            model([0.0, 0.0, 0.0, 2.0]),
+        ];
+        assert!((stand_in(&models, 0, &gauges, 0, 1000.0).unwrap()[0] - 6.0).abs() < 1e-9);
+        assert_eq!(stand_in(&models, 0, &gauges, 3, 1000.0), Some(vec![1.5]));
+        assert_eq!(stand_in(&models[..1], 0, &gauges, 3, 1000.0), None);
     }
 
     #[test]

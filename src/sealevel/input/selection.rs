@@ -3,10 +3,13 @@
 use std::collections::BTreeMap;
 
 use crate::formats::psmsl::{Station, Value};
-use crate::sealevel::config::Selection;
+use crate::sealevel::config::{Errors, Selection};
 use crate::sealevel::model::network::Gauge;
 use crate::sealevel::model::years::Years;
 use crate::sealevel::problem::Dropped;
+
+/// A record that passes the rule only with its years after the run needs so many within it.
+const LEAST_YEARS_IN_RUN: usize = 5;
 
 /// Heights by year. A year with months missing is corrected by the record's mean seasonal cycle, which
 /// would otherwise tilt its mean.
@@ -28,7 +31,7 @@ fn annual_means(values: &[Value], min_months: usize) -> BTreeMap<i32, f64> {
         .collect()
 }
 
-fn select_one(station: &Station, years: Years, rules: &Selection) -> Result<Gauge, String> {
+fn select_one(station: &Station, years: Years, rules: &Selection, errors: Errors) -> Result<Gauge, String> {
     let values = station.values.as_ref().ok_or("no data file")?;
     let trusted: Vec<Value> =
         values.iter().filter(|value| rules.suspect_values || !value.suspect).copied().collect();
@@ -45,6 +48,10 @@ fn select_one(station: &Station, years: Years, rules: &Selection) -> Result<Gaug
     };
     let window = rules.window_years.min(years.count());
     let recent = gauge.observed_steps().filter(|step| step + window >= years.count()).count();
+    // Without its later years, a run's end would decide whether the young gauges of the tropics and the south are in.
+    let counts_later = errors == Errors::Full && recent >= LEAST_YEARS_IN_RUN;
+    let later = if counts_later { means.range(years.last + 1..).count() } else { 0 };
+    let is_long = rules.long_record_years.is_some_and(|least| gauge.observed_steps().count() >= least);
     if means.is_empty() {
         Err("no valid year".into())
     } else if rules.exclude.contains(&station.id) {
@@ -53,17 +60,22 @@ fn select_one(station: &Station, years: Years, rules: &Selection) -> Result<Gaug
         Err("flagged by PSMSL".into())
     } else if !rules.regions.contains(&gauge.region()) {
         Err("outside the chosen regions".into())
-    } else if recent < rules.min_years {
+    } else if recent + later < rules.min_years && !is_long {
         Err(format!("fewer than {} years in the last {window}", rules.min_years))
     } else {
         Ok(gauge)
     }
 }
 
-pub fn select(stations: &[Station], years: Years, rules: &Selection) -> (Vec<Gauge>, Vec<Dropped>) {
+pub fn select(
+    stations: &[Station],
+    years: Years,
+    rules: &Selection,
+    errors: Errors,
+) -> (Vec<Gauge>, Vec<Dropped>) {
     let (mut gauges, mut dropped) = (Vec::new(), Vec::new());
     for station in stations {
-        match select_one(station, years, rules) {
+        match select_one(station, years, rules, errors) {
             Ok(gauge) => gauges.push(gauge),
             Err(reason) => dropped.push(Dropped { id: station.id, name: station.name.clone(), reason }),
         }
@@ -109,8 +121,16 @@ mod tests {
             }
         };
         let stations = [station(1900..1979), station(1900..1978), station(0..0)];
-        let (gauges, dropped) = select(&stations, Years { first: 1861, last: 2008 }, &Selection::default());
+        let (years, rules) = (Years { first: 1861, last: 2008 }, Selection::default());
+        let (gauges, dropped) = select(&stations, years, &rules, Errors::Full);
         assert_eq!((gauges.len(), gauges[0].region()), (1, 1));
         assert_eq!(tally(&dropped), "1 fewer than 20 years in the last 50; 1 no valid year");
+
+        let passes =
+            |span, rules: &Selection, errors| select(&[station(span)], years, rules, errors).0.len() == 1;
+        assert!(passes(1995..2015, &rules, Errors::Full) && !passes(1995..2015, &rules, Errors::Plain));
+        assert!(!passes(1995..2014, &rules, Errors::Full) && !passes(2005..2030, &rules, Errors::Full));
+        let long = Selection { long_record_years: Some(60), ..rules };
+        assert!(passes(1880..1940, &long, Errors::Full) && !passes(1880..1939, &long, Errors::Full));
     }
 }

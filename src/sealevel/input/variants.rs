@@ -60,8 +60,8 @@ pub fn variants(config: &Config, network: &Network) -> Result<Vec<Variant>> {
     let variant = |name, kept, noise: &Noise| Variant {
         name,
         kept,
-        structure: noise.structure(&config.solver),
-        levels: noise.levels(),
+        structure: noise.structure(config),
+        levels: noise.levels(config.model.errors),
     };
     let mut variants: Vec<Variant> =
         subsets.into_iter().map(|(name, kept)| variant(name, kept, &config.noise)).collect();

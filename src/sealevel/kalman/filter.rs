@@ -17,6 +17,8 @@ use crate::sealevel::model::noise::{Levels, NoiseShapes, Structure, Term};
 
 /// The stationary covariance of the autoregressions sums their responses over so many years.
 const MEMORY_YEARS: usize = 400;
+/// The yearly step in the rate of a pattern of other melt, as a share of its size.
+const OTHER_MELT_STEP: f64 = 0.1;
 
 /// One year's analysis.
 struct Gain {
@@ -33,8 +35,8 @@ pub struct Filter {
     pub observations: Observations,
     pub space: StateSpace,
     gains: Vec<Gain>,
-    /// The diagonal of the last year's covariance.
-    pub final_variances: Vec<f64>,
+    /// The covariance of the gauges' lasting rates given all the data. Only its lower triangle is valid.
+    pub lasting_covariance: Mat<f64>,
 }
 
 /// Transposes in tiles that are small enough to stay in the cache.
@@ -52,8 +54,9 @@ fn copy_transposed(mut target: MatMut<f64>, source: MatRef<f64>) {
 /// The covariance recursion. Between its steps only the lower triangle of `covariance` is valid.
 struct Recursion<'a> {
     space: &'a StateSpace,
-    levels: &'a Levels,
     covariance: Mat<f64>,
+    /// The variances of the yearly steps of the contributions, and then of the rates.
+    source_noise: Vec<f64>,
     walk_noise: Mat<f64>,
     autoregressive_noise: Mat<f64>,
     white_noise: Mat<f64>,
@@ -61,13 +64,21 @@ struct Recursion<'a> {
 }
 
 impl<'a> Recursion<'a> {
-    fn new(space: &'a StateSpace, shapes: &NoiseShapes, levels: &'a Levels) -> Self {
+    fn new(space: &'a StateSpace, shapes: &NoiseShapes, levels: &Levels) -> Self {
         let count = shapes.records.len();
         let autoregressive_noise =
             shapes.covariance(levels, [Term::Autoregressive, Term::LocalAutoregressive]);
         let mut covariance = Mat::zeros(space.size(), space.size());
-        for rate in space.rates() {
-            covariance[(rate, rate)] = shapes.structure.initial_rate_mm_per_year.powi(2);
+        let (structure, mut source_noise) = (&shapes.structure, shapes.source_scatter.clone());
+        source_noise.resize(space.rates().start, 0.0);
+        for (pattern, rate) in space.rates().enumerate() {
+            let other_melt = structure.model_errors.other_melt;
+            let (initial, step) = match pattern < shapes.source_scatter.len() {
+                true => (structure.initial_rate_mm_per_year, levels[Term::Rate]),
+                false => (other_melt, other_melt * OTHER_MELT_STEP),
+            };
+            covariance[(rate, rate)] = initial.powi(2);
+            source_noise.push(step.powi(2));
         }
         let responses = space.impulse_responses(MEMORY_YEARS);
         let lagged = Mat::from_fn(count * space.lags(), MEMORY_YEARS, |entry, age| {
@@ -82,15 +93,14 @@ impl<'a> Recursion<'a> {
                     memory[(i, j)] * autoregressive_noise[(i % count, j % count)];
             }
         }
-        for gauge in 0..count {
-            if let Some(entry) = space.land_motion(gauge) {
-                covariance[(entry, entry)] = shapes.land_motion_variance(levels, gauge);
-            }
+        let lasting = space.lasting_rates();
+        if !lasting.is_empty() {
+            covariance.get_mut(lasting.clone(), lasting).copy_from(shapes.lasting_covariance(levels));
         }
         Self {
             space,
-            levels,
             covariance,
+            source_noise,
             walk_noise: shapes.covariance(levels, [Term::Height, Term::LocalHeight]),
             autoregressive_noise,
             white_noise: shapes.covariance(levels, [Term::White, Term::LocalWhite]),
@@ -111,8 +121,8 @@ impl<'a> Recursion<'a> {
             let mut newest = corner.submatrix_mut(first, first, count, count);
             newest += &self.autoregressive_noise;
         }
-        for rate in space.rates() {
-            corner[(rate, rate)] += self.levels.variance(Term::Rate);
+        for (entry, variance) in self.source_noise.iter().enumerate() {
+            corner[(entry, entry)] += variance;
         }
         self.covariance.submatrix_mut(0, 0, moving, moving).copy_from(&corner);
 
@@ -199,8 +209,9 @@ impl Filter {
             let first = gains.last().map_or(0, |gain| gain.innovations.end);
             gains.push(recursion.analyse(step, observations.in_year(step), year.continuing, first)?);
         }
-        let final_variances = recursion.covariance.diagonal().column_vector().iter().copied().collect();
-        Ok(Self { levels, observations, space, gains, final_variances })
+        let lasting_covariance =
+            recursion.covariance.get(space.lasting_rates(), space.lasting_rates()).to_owned();
+        Ok(Self { levels, observations, space, gains, lasting_covariance })
     }
 
     pub fn innovation_count(&self) -> usize {

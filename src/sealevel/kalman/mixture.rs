@@ -36,6 +36,17 @@ impl Pairs {
         combinations
     }
 
+    /// Each pair's sum of squares, from the sums of the products of every two series.
+    pub fn squares(self, products: &Mat<f64>) -> impl Iterator<Item = f64> {
+        (0..self.count()).map(move |pair| {
+            let (gia, ocean) = self.rows(pair);
+            products[(0, 0)]
+                + products[(gia, gia)]
+                + products[(ocean, ocean)]
+                + 2.0 * (products[(gia, ocean)] - products[(0, gia)] - products[(0, ocean)])
+        })
+    }
+
     fn rows(self, pair: usize) -> (usize, usize) {
         (1 + pair / self.ocean_count, 1 + self.gia_count + pair % self.ocean_count)
     }
@@ -81,12 +92,7 @@ impl Mixture {
         for step in 0..network.steps {
             let year = innovations.get(.., filter.innovations_in(step));
             let products = year * year.transpose();
-            for (pair, total) in so_far.iter_mut().enumerate() {
-                let (gia, ocean) = pairs.rows(pair);
-                let squares = products[(0, 0)]
-                    + products[(gia, gia)]
-                    + products[(ocean, ocean)]
-                    + 2.0 * (products[(gia, ocean)] - products[(0, gia)] - products[(0, ocean)]);
+            for (total, squares) in so_far.iter_mut().zip(pairs.squares(&products)) {
                 *total += filter.log_normaliser(step) - 0.5 * squares;
             }
             log_likelihoods.push(so_far.clone());

@@ -2,8 +2,9 @@
 //!
 //! The paper's height is split as h = Y B + u + (k − k₀) l: the sources' summed contributions B through
 //! their fingerprints Y, a random walk u that starts from the gauge's datum in its first year k₀, and
-//! its land's rate l. The model is the same, but u and l stand still in the forecast, and a gauge needs
-//! no entries for them before its first year. The state is (B, b, v, then u and l gauge by gauge).
+//! its lasting rate l. The model is the same, but u and l stand still in the forecast, and a gauge needs
+//! no u before its first year. The state is (B, b, v, l, u). The patterns of other melt follow the sources
+//! in B and b.
 //!
 //! States are the rows of a matrix, so that one state entry of all right-hand sides is contiguous.
 
@@ -17,9 +18,10 @@ use crate::sealevel::model::noise::{Levels, Structure, Term};
 use crate::sealevel::model::variability::Variability;
 
 pub struct StateSpace {
+    /// With the patterns of other melt.
     sources: usize,
     lags: usize,
-    has_land_motion: bool,
+    has_lasting_rates: bool,
     fingerprints: Mat<f64>,
     /// By gauge, padded with zeros to `lags`.
     coefficients: Vec<Vec<f64>>,
@@ -59,11 +61,14 @@ impl StateSpace {
         let mut places = vec![0; count];
         by_first_year.iter().enumerate().for_each(|(place, &gauge)| places[gauge] = place);
         let padded = |own: &[f64]| (0..lags).map(|lag| own.get(lag).copied().unwrap_or(0.0)).collect();
+        let fingerprints = network.patterns(structure.model_errors.other_melt > 0.0);
         Self {
-            sources: network.source_count,
+            sources: fingerprints.ncols(),
             lags,
-            has_land_motion: levels[Term::LandMotion] > 0.0,
-            fingerprints: network.fingerprints(),
+            has_lasting_rates: levels[Term::LandMotion] > 0.0
+                || levels[Term::RegionalRate] > 0.0
+                || structure.model_errors.has_steady_part(),
+            fingerprints,
             coefficients: records.iter().map(|record| padded(&record.coefficients)).collect(),
             first_steps,
             places,
@@ -89,16 +94,13 @@ impl StateSpace {
         self.noise(0, self.lags)
     }
 
-    fn entries_per_gauge(&self) -> usize {
-        1 + usize::from(self.has_land_motion)
+    /// One for each gauge, or none.
+    pub fn lasting_rates(&self) -> Range<usize> {
+        self.moving()..self.moving() + usize::from(self.has_lasting_rates) * self.places.len()
     }
 
     pub fn walk(&self, gauge: usize) -> usize {
-        self.moving() + self.entries_per_gauge() * self.places[gauge]
-    }
-
-    pub fn land_motion(&self, gauge: usize) -> Option<usize> {
-        self.has_land_motion.then(|| self.walk(gauge) + 1)
+        self.lasting_rates().end + self.places[gauge]
     }
 
     /// The gauges that have reported by `step`, in the order of their entries.
@@ -108,7 +110,7 @@ impl StateSpace {
 
     /// How many entries are in use at `step`.
     pub fn size_at(&self, step: usize) -> usize {
-        self.moving() + self.entries_per_gauge() * self.started(step).len()
+        self.lasting_rates().end + self.started(step).len()
     }
 
     pub fn size(&self) -> usize {
@@ -175,7 +177,8 @@ impl StateSpace {
     /// The entries of a row of H, other than the fingerprints.
     fn seen_by(&self, &Observation { gauge, step }: &Observation) -> impl Iterator<Item = (usize, f64)> {
         let noise = (self.lags > 0).then(|| (self.noise(gauge, 0), 1.0));
-        let land = self.land_motion(gauge).map(|entry| (entry, (step - self.first_steps[gauge]) as f64));
+        let land =
+            self.lasting_rates().nth(gauge).map(|entry| (entry, (step - self.first_steps[gauge]) as f64));
         [Some((self.walk(gauge), 1.0)), noise, land].into_iter().flatten()
     }
 

@@ -42,7 +42,7 @@ impl CovarianceTerms<'_> {
     pub fn apply(&self, term: Term, series: &Mat<f64>) -> Mat<f64> {
         match term {
             Term::Rate => self.apply_rates(series),
-            Term::LandMotion => self.apply_land_motion(series),
+            Term::LandMotion | Term::RegionalRate => self.apply_lasting(term, series),
             Term::Height | Term::LocalHeight => self.apply_recursive(term, series, 0, |_| &[1.0]),
             Term::White | Term::LocalWhite => self.apply_recursive(term, series, 0, |_| &[]),
             Term::Autoregressive | Term::LocalAutoregressive => {
@@ -93,11 +93,14 @@ impl CovarianceTerms<'_> {
         sums
     }
 
-    fn apply_land_motion(&self, series: &Mat<f64>) -> Mat<f64> {
-        let rates = self.rate_evidence(series);
+    fn apply_lasting(&self, term: Term, series: &Mat<f64>) -> Mat<f64> {
+        let mut rates = self.rate_evidence(series);
+        if let Some(correlation) = self.shapes.correlation(term) {
+            rates = rates * correlation;
+        }
         let mut product = Mat::zeros(series.nrows(), series.ncols());
         for (column, at) in self.filter.observations.list.iter().enumerate() {
-            let factor = at.step as f64 * self.shapes.scale(Term::LandMotion, at.gauge);
+            let factor = at.step as f64 * self.shapes.scale(term, at.gauge);
             add_column(&mut product, column, factor, &rates, at.gauge);
         }
         product

@@ -4,11 +4,24 @@ use std::ops::Range;
 
 use faer::Mat;
 
+use super::known::Known;
 use crate::earth::grid::arc_km;
 
 /// The paper's latitude regions, north to south, by their southern edges in degrees.
 const REGION_EDGES_DEG: [f64; 4] = [60.0, 40.0, 20.0, 0.0];
 pub const REGION_COUNT: usize = REGION_EDGES_DEG.len() + 1;
+
+/// The rise of the land that GNSS measures at a gauge.
+#[derive(Clone, Debug)]
+pub struct Uplift {
+    /// Upward, in mm/yr.
+    pub rate: f64,
+    pub sigma: f64,
+    /// The years that the rate stands for.
+    pub steps: Range<usize>,
+    /// The elastic rise of the land here per unit of global mean, by source.
+    pub elastic: Vec<f64>,
+}
 
 #[derive(Clone, Debug, Default)]
 pub struct Gauge {
@@ -24,10 +37,15 @@ pub struct Gauge {
     pub unstable: bool,
     /// Sea level here per unit of global mean, by source.
     pub fingerprints: Vec<f64>,
+    /// mm/yr, by pattern of the melt that the sources leave out or misplace.
+    pub other_melt: Vec<f64>,
     /// mm/yr, by rebound model.
     pub gia_rates: Vec<f64>,
     /// mm, by ocean model and then by step.
     pub ocean_heights: Vec<Vec<f64>>,
+    /// The number of models that lack this gauge, and are filled in here.
+    pub filled_models: usize,
+    pub uplift: Option<Uplift>,
 }
 
 impl Gauge {
@@ -52,16 +70,19 @@ impl Gauge {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Network {
     pub first_year: i32,
     /// One step is one year.
     pub steps: usize,
     pub source_count: usize,
+    /// The source that raises the sea alike everywhere, if there is one.
+    pub uniform_source: Option<usize>,
     /// At least 1: a run without rebound or ocean models has one that is zero.
     pub gia_count: usize,
     pub ocean_count: usize,
     pub gauges: Vec<Gauge>,
+    pub known: Known,
 }
 
 impl Network {
@@ -76,12 +97,19 @@ impl Network {
     /// The network of the gauges for which `keep(index, gauge)` holds.
     pub fn subset(&self, keep: impl Fn(usize, &Gauge) -> bool) -> Self {
         let kept = self.gauges.iter().enumerate().filter(|(index, gauge)| keep(*index, gauge));
-        Self { gauges: kept.map(|(_, gauge)| gauge.clone()).collect(), ..*self }
+        Self { gauges: kept.map(|(_, gauge)| gauge.clone()).collect(), known: self.known.clone(), ..*self }
     }
 
-    /// Gauges by sources.
-    pub fn fingerprints(&self) -> Mat<f64> {
-        Mat::from_fn(self.gauges.len(), self.source_count, |i, source| self.gauges[i].fingerprints[source])
+    /// Gauges by sources, and then by the patterns of other melt if those count.
+    pub fn patterns(&self, with_other_melt: bool) -> Mat<f64> {
+        let others =
+            self.gauges.first().filter(|_| with_other_melt).map_or(0, |gauge| gauge.other_melt.len());
+        Mat::from_fn(self.gauges.len(), self.source_count + others, |i, pattern| {
+            match pattern.checked_sub(self.source_count) {
+                None => self.gauges[i].fingerprints[pattern],
+                Some(other) => self.gauges[i].other_melt[other],
+            }
+        })
     }
 
     /// exp(−d / length) between every two gauges.

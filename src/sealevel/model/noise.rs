@@ -1,10 +1,11 @@
-//! The stochastic model: eight noise levels, and the fixed shapes in space and time that they scale.
+//! The stochastic model: the noise levels, and the fixed shapes in space and time that they scale.
 
 use std::ops::{Index, IndexMut};
 
 use faer::Mat;
 use serde::{Deserialize, Serialize};
 
+use super::model_errors::ModelErrors;
 use super::network::Network;
 use super::variability::{self, Variability};
 
@@ -22,15 +23,18 @@ pub enum Term {
     LocalHeight,
     /// The constant rate at one gauge alone, in mm/yr.
     LandMotion,
-    /// This and the following are multiples of each detrended record's standard deviation.
+    /// This and the next three are multiples of each detrended record's standard deviation.
     Autoregressive,
     LocalAutoregressive,
     White,
     LocalWhite,
+    /// The constant rate that neighbours share, in mm/yr: the ocean's slowest changes, and the land's over whole
+    /// regions. The paper's model lacks it.
+    RegionalRate,
 }
 
 impl Term {
-    pub const ALL: [Term; 8] = [
+    pub const ALL: [Term; 9] = [
         Term::Rate,
         Term::Height,
         Term::LocalHeight,
@@ -39,6 +43,7 @@ impl Term {
         Term::LocalAutoregressive,
         Term::White,
         Term::LocalWhite,
+        Term::RegionalRate,
     ];
 
     /// Its key in the config's `[noise]` table.
@@ -52,6 +57,7 @@ impl Term {
             Term::LocalAutoregressive => "local_autoregressive",
             Term::White => "white",
             Term::LocalWhite => "local_white",
+            Term::RegionalRate => "regional_rate_mm_per_year",
         }
     }
 
@@ -62,6 +68,7 @@ impl Term {
             Term::Rate => 0.1,
             Term::Height | Term::LocalHeight => 4.0,
             Term::LandMotion => 1.5,
+            Term::RegionalRate => 0.5,
             Term::Autoregressive | Term::White => 0.6,
             Term::LocalAutoregressive | Term::LocalWhite => 0.3,
         }
@@ -129,6 +136,18 @@ pub struct Structure {
     pub initial_rate_mm_per_year: f64,
     /// An innovation covariance with a larger condition number is truncated.
     pub max_condition: f64,
+    pub model_errors: ModelErrors,
+    /// Whether the estimate is an average over the levels of `Term::Rate` around the filter's.
+    pub averages_rate_levels: bool,
+    /// Whether the mean of `Term::Height` over the ocean counts towards the uniform source.
+    pub counts_ocean_mean: bool,
+}
+
+impl Structure {
+    /// The prior covariance of a source's slow rate between two steps, for a level of `Term::Rate`.
+    pub fn rate_covariance(&self, level: f64, j: usize, k: usize) -> f64 {
+        self.initial_rate_mm_per_year.powi(2) + level.powi(2) * j.min(k) as f64
+    }
 }
 
 /// What the levels scale on one network: the variability of each record, and the correlations between gauges.
@@ -137,6 +156,10 @@ pub struct NoiseShapes {
     pub records: Vec<Variability>,
     pub height_correlation: Mat<f64>,
     pub noise_correlation: Mat<f64>,
+    /// By source, the variance of the part of its rate that is new each year.
+    pub source_scatter: Vec<f64>,
+    /// The covariance of the rates by which the rebound models and the fingerprints err.
+    steady_errors: Mat<f64>,
     unstable: Vec<bool>,
 }
 
@@ -153,6 +176,8 @@ impl NoiseShapes {
             records,
             height_correlation: network.exponential_correlation(structure.height_km),
             noise_correlation,
+            source_scatter: (0..network.source_count).map(|source| network.known.scatter(source)).collect(),
+            steady_errors: structure.model_errors.steady_covariance(network),
             unstable: network.gauges.iter().map(|gauge| gauge.unstable).collect(),
         }
     }
@@ -160,7 +185,7 @@ impl NoiseShapes {
     /// What multiplies the term's unit noise at a gauge.
     pub fn scale(&self, term: Term, gauge: usize) -> f64 {
         match term {
-            Term::Rate | Term::Height | Term::LocalHeight => 1.0,
+            Term::Rate | Term::Height | Term::LocalHeight | Term::RegionalRate => 1.0,
             Term::LandMotion => f64::from(!self.unstable[gauge]),
             Term::Autoregressive | Term::LocalAutoregressive => self.records[gauge].innovation_mm,
             Term::White | Term::LocalWhite => self.records[gauge].sigma_mm,
@@ -170,7 +195,7 @@ impl NoiseShapes {
     /// The correlation of the term's noise between gauges, or `None` if it has none.
     pub fn correlation(&self, term: Term) -> Option<&Mat<f64>> {
         match term {
-            Term::Height => Some(&self.height_correlation),
+            Term::Height | Term::RegionalRate => Some(&self.height_correlation),
             Term::Autoregressive | Term::White => Some(&self.noise_correlation),
             _ => None,
         }
@@ -189,6 +214,16 @@ impl NoiseShapes {
                     None => covariance[(j, j)] += sigmas[j].powi(2),
                 }
             }
+        }
+        covariance
+    }
+
+    /// The prior covariance of the gauges' lasting rates, which no source or model explains.
+    pub fn lasting_covariance(&self, levels: &Levels) -> Mat<f64> {
+        let mut covariance =
+            &self.steady_errors + &self.height_correlation * levels.variance(Term::RegionalRate);
+        for gauge in 0..self.records.len() {
+            covariance[(gauge, gauge)] += self.land_motion_variance(levels, gauge);
         }
         covariance
     }

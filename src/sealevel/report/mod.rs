@@ -1,6 +1,7 @@
 //! What `geomass report` and `geomass series` make of a result.
 
 mod fingerprints;
+mod known;
 mod page;
 pub mod series;
 

@@ -1,6 +1,9 @@
 //! The page of a `sealevel` result.
 
 use super::fingerprints::{add_maps, refuse_places};
+use super::known::add_known;
+use super::series::column;
+use crate::earth::grid::arc_km;
 use crate::error::Result;
 use crate::formats::result_reader::ResultReader;
 use crate::report::{Map, Options, Page, Plot, Scale, number, with_error};
@@ -8,15 +11,11 @@ use crate::report::{Map, Options, Page, Plot, Scale, number, with_error};
 /// So many of the most probable pairs are listed, and so many plotted.
 const PAIRS_LISTED: usize = 10;
 const PAIRS_PLOTTED: usize = 5;
-const LONGEST_RECORDS: usize = 4;
+const EXAMPLE_GAUGES: usize = 6;
 
 /// A variable and its `_sigma`.
 fn uncertain(file: &ResultReader, name: &str, shape: &[usize]) -> Result<(Vec<f64>, Vec<f64>)> {
     Ok((file.shaped(name, shape)?, file.shaped(&format!("{name}_sigma"), shape)?))
-}
-
-fn column(values: &[f64], index: usize, width: usize) -> Vec<f64> {
-    values.iter().skip(index).step_by(width).copied().collect()
 }
 
 /// The gauges of a result.
@@ -32,6 +31,22 @@ impl Sites {
         let names = file.labels("gauge_name")?;
         let read = |name: &str| file.shaped(name, &[names.len()]);
         Ok(Self { ids: read("gauge_id")?, lats: read("gauge_lat")?, lons: read("gauge_lon")?, names })
+    }
+
+    /// Long records that lie far apart: the longest, and then again and again the one with the largest product of
+    /// its length and its distance from those before.
+    fn examples(&self, lengths: &[f64]) -> Vec<usize> {
+        let place = |gauge: usize| (self.lats[gauge], self.lons[gauge]);
+        let mut chosen: Vec<usize> = Vec::new();
+        for _ in 0..EXAMPLE_GAUGES {
+            let apart =
+                |gauge: usize| chosen.iter().map(|&at| arc_km(place(gauge), place(at))).reduce(f64::min);
+            let merit = |gauge: usize| lengths[gauge] * apart(gauge).unwrap_or(1.0);
+            let left = (0..lengths.len()).rev().filter(|gauge| !chosen.contains(gauge));
+            let next = left.max_by(|&a, &b| merit(a).total_cmp(&merit(b)));
+            chosen.extend(next);
+        }
+        chosen
     }
 
     fn points(&self, values: &[f64]) -> Vec<(f64, f64, f64)> {
@@ -64,6 +79,7 @@ pub fn page(file: &ResultReader, options: &Options) -> Result<Page> {
     }
     report.global_mean()?;
     report.rates()?;
+    add_known(&mut report.page, file, &report.years)?;
     report.models()?;
     report.runs()?;
     report.gauges()?;
@@ -120,6 +136,17 @@ impl Report<'_> {
             let last = with_error(rate[years.len() - 1], sigma[years.len() - 1]);
             self.page.figure(plot.small(), &format!("In the last year, {last} mm/yr of global mean."));
         }
+        if file.has("source_trend") {
+            let (trends, sigmas) = uncertain(file, "source_trend", &[self.spans.len(), count])?;
+            let row = |(span, years): (usize, &String)| {
+                let cells = (span * count..(span + 1) * count).map(|at| with_error(trends[at], sigmas[at]));
+                [years.clone()].into_iter().chain(cells).collect()
+            };
+            self.page.note("Each source's trend in mm/yr. Gauges fix the sum far better than its split, so these errors are wide and offset one another. The uniform rise also holds the ice that is no source here.");
+            let header: Vec<&str> =
+                ["Years"].into_iter().chain(self.sources.iter().map(String::as_str)).collect();
+            self.page.table(&header, self.spans.iter().enumerate().map(row).collect());
+        }
         Ok(())
     }
 
@@ -158,7 +185,7 @@ impl Report<'_> {
         let header = ["Pair", "Rebound", "Ocean", "Probability", &trend];
         self.page.table(&header, (1..=PAIRS_LISTED).zip(&ranked).map(row).collect());
         if probabilities[ranked[0]] > 0.95 {
-            self.page.note("One pair has nearly all the weight, so the errors hold no doubt about the models. The range of the trends over all pairs shows how much they matter.");
+            self.page.note("One pair has nearly all the weight, so the errors hold no doubt about which pair is best. The range of the trends over all pairs shows how much they matter.");
         }
         Ok(())
     }
@@ -198,7 +225,7 @@ impl Report<'_> {
         self.page.figure(map.scale(Scale::Sequential), &format!("The {count} gauges in use."));
         let land = file.shaped("land_motion", &[count])?;
         if land.iter().any(|&rate| rate != 0.0) {
-            let map = Map::new("Local land motion", "mm/yr").points(&sites.points(&land));
+            let map = Map::new("Lasting rates", "mm/yr").points(&sites.points(&land));
             self.page
                 .figure(map, "The rise that no source or model explains; positive where the land sinks.");
         }
@@ -206,9 +233,7 @@ impl Report<'_> {
         let plot = Plot::new("Gauges reporting", "year", "gauges").line("gauges", years, &reporting);
         self.page.figure(plot, "The gauges that have an annual mean, year by year.");
 
-        let mut longest: Vec<usize> = (0..count).collect();
-        longest.sort_by(|&a, &b| lengths[b].total_cmp(&lengths[a]));
-        for gauge in longest.into_iter().take(LONGEST_RECORDS) {
+        for gauge in sites.examples(&lengths) {
             let plot = Plot::new(&sites.names[gauge], "year", "mm on the gauge's datum")
                 .dots("annual mean", years, &column(&heights, gauge, count))
                 .line("smoothed", years, &column(&smoothed, gauge, count));
@@ -221,7 +246,7 @@ impl Report<'_> {
         let names = self.file.labels("noise_name")?;
         let levels = self.file.shaped("noise_level", &[names.len()])?;
         let estimated = self.file.shaped("noise_estimated", &[names.len()])?;
-        let origin = |term: usize| if estimated[term] > 0.0 { "maximum likelihood" } else { "fixed" };
+        let origin = |term: usize| if estimated[term] > 0.0 { "the data" } else { "fixed" };
         let row = |term: usize| vec![names[term].clone(), number(levels[term]), origin(term).into()];
         self.page.section("Noise levels");
         self.page.table(&["Key", "Level", "From"], (0..names.len()).map(row).collect());

@@ -10,9 +10,13 @@ use crate::error::{Error, Result};
 use crate::formats::result_reader::ResultReader;
 use crate::formats::table::{Cell, CsvWriter};
 use crate::sealevel::model::years::Years;
-use crate::sealevel::result::summary::trends_json;
+use crate::sealevel::result::summary::{sources_json, trends_json};
 use crate::sealevel::smoothing::global_mean::derivative_weights;
 use crate::series::{Series, WATER_UNIT};
+
+pub(super) fn column(values: &[f64], index: usize, width: usize) -> Vec<f64> {
+    values.iter().skip(index).step_by(width).copied().collect()
+}
 
 /// The years whose middles are in the period.
 fn steps_in(file: &ResultReader, period: Span, least: usize) -> Result<Range<usize>> {
@@ -28,20 +32,32 @@ fn steps_in(file: &ResultReader, period: Span, least: usize) -> Result<Range<usi
     Ok(steps)
 }
 
-/// The trend and the acceleration over the period.
+/// The trend and the acceleration over the period, and each source's trend.
 pub fn trends(file: &ResultReader, period: Span) -> Result<serde_json::Value> {
     let (steps, years) = (steps_in(file, period, 3)?, file.values("year")?);
     let count = years.len();
     let (curve, covariance) =
         (file.shaped("gmsl", &[count])?, file.shaped("gmsl_covariance", &[count, count])?);
-    let derivative = |degree: i32| {
+    let derivative = |curve: &[f64], covariance: &[f64], degree: i32| {
         let weights = derivative_weights(count, std::slice::from_ref(&steps), degree);
         let variance =
-            weights.transpose() * MatRef::from_row_major_slice(&covariance, count, count) * &weights;
-        (weights.col(0).transpose() * ColRef::from_slice(&curve), variance[(0, 0)].sqrt())
+            weights.transpose() * MatRef::from_row_major_slice(covariance, count, count) * &weights;
+        (weights.col(0).transpose() * ColRef::from_slice(curve), variance[(0, 0)].sqrt())
     };
     let span = Years { first: years[steps.start] as i32, last: years[steps.end - 1] as i32 };
-    Ok(trends_json(span, derivative(1), derivative(2)))
+    let mut object =
+        trends_json(span, derivative(&curve, &covariance, 1), derivative(&curve, &covariance, 2));
+    if file.has("contribution_covariance") {
+        let names = file.labels("source_name")?;
+        let curves = file.shaped("contribution", &[count, names.len()])?;
+        let covariances = file.shaped("contribution_covariance", &[names.len(), count, count])?;
+        let trends = covariances
+            .chunks(count * count)
+            .enumerate()
+            .map(|(source, covariance)| derivative(&column(&curves, source, names.len()), covariance, 1));
+        object["sources"] = sources_json(names.iter().map(String::as_str).zip(trends));
+    }
+    Ok(object)
 }
 
 /// The global mean over the period, to be scored against a record.

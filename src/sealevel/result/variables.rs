@@ -3,11 +3,13 @@
 use faer::Mat;
 
 use super::fingerprints::{AT_GAUGES, write_maps, write_sites};
+use super::known::{write_gnss, write_histories};
 use crate::earth::time::{Span, TIME_UNITS, days_from_decimal_year};
 use crate::error::Result;
 use crate::formats::gauge_sites::Site;
 use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
 use crate::run::{Outcome, ResultTarget};
+use crate::sealevel::config::Errors;
 use crate::sealevel::model::network::Gauge;
 use crate::sealevel::model::noise::Term;
 use crate::sealevel::problem::Problem;
@@ -72,8 +74,12 @@ impl Contents<'_> {
         write_maps(file, &self.problem.description.fingerprints)?;
         self.write_years(file)?;
         self.write_global_mean(file)?;
+        self.write_sources(file)?;
         self.write_models(file)?;
         self.write_gauges(file)?;
+        let (network, estimate) = (&self.problem.network, &self.main_run.estimate);
+        write_histories(file, network, estimate, &self.problem.description.fingerprints.names())?;
+        estimate.smoothed.gnss.iter().try_for_each(|fit| write_gnss(file, network, fit))?;
         self.write_noise(file)?;
         self.write_screening(file)?;
         self.write_dropped(file)?;
@@ -132,6 +138,26 @@ impl Contents<'_> {
         WithSigma::new("acceleration", &["span"], "mm yr-2", about).put(file, &summary.accelerations)
     }
 
+    fn write_sources(&self, file: &mut NetcdfWriter) -> Result<()> {
+        let estimate = &self.main_run.estimate;
+        let about = "trend of the source's part in global mean sea level";
+        WithSigma::new("source_trend", &["span", "source"], RATE, about)
+            .put(file, &estimate.source_trends)?;
+        let about = format!(
+            "the source's part in global mean sea level above its mean of {}",
+            self.problem.spans.baseline
+        );
+        let curves = Uncertain::interleaved(estimate.contributions.iter().map(|part| part.curve()).collect());
+        WithSigma::new("contribution", &["year", "source"], "mm", &about).put(file, &curves)?;
+        let covariances: Vec<f64> =
+            estimate.contributions.iter().flat_map(|part| row_major(&part.covariance())).collect();
+        let about = "covariance of the source's part between years";
+        file.put(
+            variable("contribution_covariance", &["source", "year", "other_year"], "mm2", about),
+            &covariances,
+        )
+    }
+
     fn write_models(&self, file: &mut NetcdfWriter) -> Result<()> {
         let (description, smoothed) = (&self.problem.description, &self.main_run.estimate.smoothed);
         file.dimension("gia", description.gia_names.len())?;
@@ -161,6 +187,11 @@ impl Contents<'_> {
         write_sites(file, &gauges.iter().map(site).collect::<Vec<_>>(), &values)?;
         let regions: Vec<i32> = gauges.iter().map(|gauge| gauge.region() as i32).collect();
         file.put(integers("gauge_region", "gauge", "latitude region, from 1 in the north"), &regions)?;
+        let filled: Vec<i32> = gauges.iter().map(|gauge| gauge.filled_models as i32).collect();
+        file.put(
+            integers("gauge_filled_models", "gauge", "number of models that are filled in here"),
+            &filled,
+        )?;
 
         let heights: Vec<f64> =
             (0..steps).flat_map(|step| gauges.iter().map(move |g| g.heights[step])).collect();
@@ -174,27 +205,40 @@ impl Contents<'_> {
         ] {
             file.put(variable(name, &["year", "gauge"], "mm", about).with_missing().compressed(), values)?;
         }
-        let about =
-            "rise of relative sea level by the gauge's own land motion, positive where the land sinks";
+        let about = "lasting rise of relative sea level that no source or model explains, positive where the land sinks";
         WithSigma::new("land_motion", &["gauge"], RATE, about)
             .put(file, &self.main_run.estimate.smoothed.land_motion)
     }
 
     fn write_noise(&self, file: &mut NetcdfWriter) -> Result<()> {
-        file.dimension("noise", Term::ALL.len())?;
-        file.labels(
-            "noise_name",
-            "noise",
-            "key of the level in the table [noise]",
-            &Term::ALL.map(Term::key),
-        )?;
+        let (search, rate_levels) = (&self.problem.search, &self.main_run.estimate.smoothed.rate_levels);
+        let is_plain = self.problem.description.errors == Errors::Plain;
+        let terms = || Term::ALL.into_iter().filter(|&term| !is_plain || term != Term::RegionalRate);
+        let keys: Vec<&str> = terms().map(Term::key).collect();
+        file.dimension("noise", keys.len())?;
+        file.labels("noise_name", "noise", "key of the level in the table [noise]", &keys)?;
+        let mut levels = self.solution.calibration.levels;
+        levels[Term::Rate] = rate_levels.iter().map(|(level, probability)| level * probability).sum();
         let about = "noise level, in the unit that its key names";
-        file.put(variable("noise_level", &["noise"], "1", about), &self.solution.calibration.levels.0)?;
-        let estimated = Term::ALL.map(|term| i32::from(self.problem.search.free.contains(&term)));
         file.put(
-            integers("noise_estimated", "noise", "1 if the level is of maximum likelihood"),
-            &estimated,
+            variable("noise_level", &["noise"], "1", about),
+            &Vec::from_iter(terms().map(|term| levels[term])),
         )?;
+        let is_averaged = search.structure.averages_rate_levels;
+        let estimated =
+            terms().map(|term| i32::from(search.free.contains(&term) || (term == Term::Rate && is_averaged)));
+        let about = "1 if the level comes from the data";
+        file.put(integers("noise_estimated", "noise", about), &Vec::from_iter(estimated))?;
+        if is_averaged {
+            let (levels, probabilities): (Vec<f64>, Vec<f64>) = rate_levels.iter().copied().unzip();
+            file.dimension("rate_level", levels.len())?;
+            file.put(
+                variable("rate_level", &["rate_level"], RATE, "yearly step in the sources' rates"),
+                &levels,
+            )?;
+            let about = "its probability given all the data";
+            file.put(variable("rate_level_probability", &["rate_level"], "1", about), &probabilities)?;
+        }
 
         let records = &self.main_run.records;
         let sigmas: Vec<f64> = records.iter().map(|record| record.sigma_mm).collect();

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::global_mean::{GlobalMean, derivative_weights};
 use super::smoother::{Smoothed, Uncertain};
+use crate::error::Result;
 use crate::sealevel::exchange::floats::Floats;
 use crate::sealevel::kalman::pass::FilterPass;
 use crate::sealevel::model::years::Spans;
@@ -33,16 +34,22 @@ impl Floats for Summary {
 pub struct Estimate {
     pub smoothed: Smoothed,
     pub global_mean: GlobalMean,
+    /// Each source's part in it, and the trends of those parts by span and source.
+    pub contributions: Vec<GlobalMean>,
+    pub source_trends: Uncertain,
     /// The trend of the global mean under each pair of models (rows) in each span (columns).
     pub model_trends: Mat<f64>,
     pub summary: Summary,
 }
 
 impl Estimate {
-    pub fn new(pass: &FilterPass, spans: &Spans) -> Self {
+    pub fn new(pass: &FilterPass, spans: &Spans) -> Result<Self> {
         let network = &pass.network;
-        let smoothed = Smoothed::new(network, &pass.shapes, &pass.filter, &pass.mixture);
-        let global_mean = GlobalMean::new(&smoothed, spans.baseline.steps(network.first_year));
+        let smoothed = Smoothed::new(pass)?;
+        let summed =
+            |rates| GlobalMean::new(rates, smoothed.weights(), spans.baseline.steps(network.first_year));
+        let global_mean = summed(&smoothed.total);
+        let contributions: Vec<GlobalMean> = smoothed.by_source.iter().map(summed).collect();
         let steps: Vec<_> = spans.trends.iter().map(|span| span.steps(network.first_year)).collect();
         let [slopes, curvatures] = [1, 2].map(|degree| derivative_weights(network.steps, &steps, degree));
         let summary = Summary {
@@ -53,6 +60,9 @@ impl Estimate {
             model_probabilities: smoothed.weights().to_vec(),
             log_likelihood: smoothed.log_likelihood,
         };
-        Self { smoothed, model_trends: &global_mean.curves * slopes, global_mean, summary }
+        let source_trends =
+            Uncertain::interleaved(contributions.iter().map(|part| part.sums(&slopes)).collect());
+        let model_trends = &global_mean.curves * slopes;
+        Ok(Self { smoothed, global_mean, contributions, source_trends, model_trends, summary })
     }
 }

@@ -1,10 +1,10 @@
-//! Global mean sea level, the summed contributions of all sources, and its trends.
+//! Global mean sea level, or one source's contribution to it, and its trends.
 
 use std::ops::Range;
 
 use faer::prelude::*;
 
-use super::smoother::{Smoothed, Uncertain, mix};
+use super::smoother::{RateSeries, Uncertain, mix};
 
 /// Years by spans: the weights that give a curve's least-squares slope (`degree` 1), or the second
 /// derivative of its least-squares parabola (`degree` 2). A span has at least three years.
@@ -32,17 +32,18 @@ pub struct GlobalMean {
 }
 
 impl GlobalMean {
-    pub fn new(smoothed: &Smoothed, baseline: Range<usize>) -> Self {
-        let steps = smoothed.total_rates.ncols();
+    /// `weights` are those of the pairs.
+    pub fn new(rates: &RateSeries, weights: &[f64], baseline: Range<usize>) -> Self {
+        let steps = rates.means.ncols();
         // Rates by heights: the rate of year j counts towards every later year.
         let sum = Mat::from_fn(steps, steps, |j, k| {
             f64::from(j < k)
                 - baseline.clone().filter(|&year| j < year).count() as f64 / baseline.len() as f64
         });
         Self {
-            curves: &smoothed.total_rates * &sum,
-            covariance: sum.transpose() * &smoothed.total_rate_covariance * &sum,
-            weights: smoothed.weights().to_vec(),
+            curves: &rates.means * &sum,
+            covariance: sum.transpose() * &rates.covariance * &sum,
+            weights: weights.to_vec(),
         }
     }
 

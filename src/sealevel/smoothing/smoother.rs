@@ -1,17 +1,16 @@
 //! The smoothed estimate: every year's rates given all the data, over the mixture of models.
-//!
-//! Conditioning the rates on the whitened innovations gives the means and variances of the paper's
-//! Rauch-Tung-Striebel pass without a product of two state covariances, and it also gives the covariance
-//! between years, which the errors of trends need.
 
 use faer::prelude::*;
 
-use crate::linalg::dense::{add_product, all_threads};
-use crate::sealevel::kalman::filter::Filter;
+use super::gnss::{self, GnssFit};
+use super::histories;
+use super::rate_levels::{self, ByPair};
+use super::unknowns::Unknowns;
+use crate::error::Result;
 use crate::sealevel::kalman::mixture::{self, Mixture};
+use crate::sealevel::kalman::pass::FilterPass;
 use crate::sealevel::kalman::terms::CovarianceTerms;
-use crate::sealevel::model::network::Network;
-use crate::sealevel::model::noise::{NoiseShapes, Term};
+use crate::sealevel::model::noise::Term;
 
 /// A mean and its standard deviation, value by value.
 #[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
@@ -20,24 +19,61 @@ pub struct Uncertain {
     pub sigma: Vec<f64>,
 }
 
+impl Uncertain {
+    /// The first value of each of `parts`, then the second of each, and so on.
+    pub fn interleaved(parts: Vec<Self>) -> Self {
+        let count = parts.first().map_or(0, |part| part.mean.len());
+        let values = (0..count).flat_map(|at| parts.iter().map(move |part| (part.mean[at], part.sigma[at])));
+        let (mean, sigma) = values.unzip();
+        Self { mean, sigma }
+    }
+}
+
 pub struct Smoothed {
     /// mm/yr of global mean, by year and source. A year's rate carries sea level on to the next.
     pub rates: Uncertain,
-    /// Pairs by years: the sum of the rates.
-    pub total_rates: Mat<f64>,
-    /// The covariance of that sum between years, given the pair.
-    pub total_rate_covariance: Mat<f64>,
+    pub by_source: Vec<RateSeries>,
+    /// The sum of the sources.
+    pub total: RateSeries,
     /// The correlation between the sources' last rates, given the pair.
     pub source_correlation: Mat<f64>,
     /// By source: the share of its rate's prior variance that is left in the year that the data know best.
     pub unresolved: Vec<f64>,
-    /// mm/yr of relative sea level, by gauge.
+    /// Each gauge's lasting rate, in mm/yr of relative sea level.
     pub land_motion: Uncertain,
     /// The probability of each pair, by year and pair. Those of the last year are the weights of the mixture.
     pub probabilities: Vec<Vec<f64>>,
     /// By pair, and of the whole mixture.
     pub log_likelihoods: Vec<f64>,
     pub log_likelihood: f64,
+    /// The levels of `Term::Rate` that are averaged over, each with its probability.
+    pub rate_levels: Vec<(f64, f64)>,
+    pub gnss: Option<GnssFit>,
+}
+
+/// A rate through the years.
+pub struct RateSeries {
+    /// Pairs by years.
+    pub means: Mat<f64>,
+    /// Between years, given the pair.
+    pub covariance: Mat<f64>,
+}
+
+impl RateSeries {
+    /// `entries` are the unknowns that add up to each value.
+    fn of(posterior: &ByPair, entries: Vec<Vec<usize>>) -> Self {
+        let ByPair { means, covariance, .. } = posterior;
+        let summed = |matrix: MatRef<f64>| {
+            Mat::from_fn(matrix.nrows(), entries.len(), |row, value| {
+                entries[value].iter().map(|&entry| matrix[(row, entry)]).sum::<f64>()
+            })
+        };
+        Self { means: summed(means.as_ref()), covariance: summed(summed(covariance.as_ref()).transpose()) }
+    }
+
+    fn mixed(&self, weights: &[f64]) -> Uncertain {
+        mix(self.means.as_ref(), weights, |at| self.covariance[(at, at)])
+    }
 }
 
 /// The mean and error of a mixture whose members, the rows of `means`, share their variances.
@@ -54,87 +90,51 @@ pub fn mix(means: MatRef<f64>, weights: &[f64], variance: impl Fn(usize) -> f64)
 }
 
 impl Smoothed {
-    pub fn new(network: &Network, shapes: &NoiseShapes, filter: &Filter, mixture: &Mixture) -> Self {
-        let (steps, sources) = (network.steps, network.source_count);
-        let initial = shapes.structure.initial_rate_mm_per_year.powi(2);
-        let prior = |j: usize, k: usize| initial + filter.levels.variance(Term::Rate) * j.min(k) as f64;
-        // The prior covariance of a source's rate in year j with its contribution up to year k.
-        let with_contribution = Mat::from_fn(steps, steps, |j, k| (0..k).map(|t| prior(j, t)).sum::<f64>());
-
-        let mut means = Mat::zeros(mixture.innovations.nrows(), steps * sources);
-        let mut variances: Vec<f64> =
-            (0..steps * sources).map(|row| prior(row / sources, row / sources)).collect();
-        let mut total_rate_covariance = Mat::from_fn(steps, steps, |j, k| sources as f64 * prior(j, k));
-        let mut last = Mat::<f64>::identity(sources, sources) * prior(steps - 1, steps - 1);
-        let with_data = |step: usize| {
-            let observed = filter.observations.in_year(step);
-            let mut values = Mat::zeros(steps * sources, observed.len());
-            for (column, at) in observed.iter().enumerate() {
-                let fingerprints = &network.gauges[at.gauge].fingerprints;
-                let by_year = values.col_as_slice_mut(column).chunks_mut(sources);
-                for (year, covariance) in by_year.zip(with_contribution.col_as_slice(step)) {
-                    year.iter_mut().zip(fingerprints).for_each(|(value, y)| *value = y * covariance);
-                }
-            }
-            values
+    pub fn new(pass: &FilterPass) -> Result<Self> {
+        let (unknowns, pairs, structure) = (Unknowns::of(pass), pass.mixture.pairs, &pass.shapes.structure);
+        let (steps, sources, level) = (unknowns.steps, unknowns.sources, pass.filter.levels[Term::Rate]);
+        let mut posterior = unknowns.given_gauges(pass);
+        histories::condition(&mut posterior, &pass.network.known, &unknowns, pairs)?;
+        let gnss = gnss::condition(&mut posterior, pass, &unknowns)?;
+        let unresolved = |source: usize| {
+            let share = |step: usize| {
+                let entry = unknowns.slow_rate(step, source);
+                posterior.covariance[(entry, entry)].max(0.0) / structure.rate_covariance(level, step, step)
+            };
+            (0..steps).map(share).fold(1.0, f64::min)
         };
-        filter.forward(steps * sources, with_data, |step, cross| {
-            let innovations = mixture.innovations.get(.., filter.innovations_in(step));
-            add_product(means.as_mut(), 1.0, innovations, cross.transpose(), all_threads());
-            let mut totals = Mat::zeros(steps, cross.ncols());
-            for column in 0..cross.ncols() {
-                let values = cross.col_as_slice(column);
-                variances.iter_mut().zip(values).for_each(|(variance, value)| *variance -= value * value);
-                let by_year = totals.col_as_slice_mut(column).iter_mut().zip(values.chunks(sources));
-                by_year.for_each(|(total, year)| *total = year.iter().sum::<f64>());
-            }
-            add_product(
-                total_rate_covariance.as_mut(),
-                -1.0,
-                totals.as_ref(),
-                totals.transpose(),
-                all_threads(),
-            );
-            let newest = cross.subrows((steps - 1) * sources, sources);
-            add_product(last.as_mut(), -1.0, newest, newest.transpose(), all_threads());
-        });
+        let unresolved = (0..sources).map(unresolved).collect();
+        let (posterior, rate_levels) = match structure.averages_rate_levels {
+            true => rate_levels::average(&posterior, level, &unknowns, pairs)?,
+            false => (ByPair::new(posterior, pairs), vec![(level, 1.0)]),
+        };
 
-        let combinations = mixture.pairs.combinations();
-        let (weights, log_likelihood) = mixture::probabilities(mixture.final_log_likelihoods());
-        let rates = &combinations * means;
-        let entries: Vec<usize> =
-            (0..network.gauges.len()).filter_map(|i| filter.space.land_motion(i)).collect();
-        let land = Mat::from_fn(combinations.ncols(), entries.len(), |row, i| {
-            mixture.final_states[(row, entries[i])]
-        });
-        let mut land_motion =
-            mix((&combinations * land).as_ref(), &weights, |i| filter.final_variances[entries[i]]);
-        land_motion.mean.resize(network.gauges.len(), 0.0);
-        land_motion.sigma.resize(network.gauges.len(), 0.0);
-        Self {
-            rates: mix(rates.as_ref(), &weights, |row| variances[row]),
-            total_rates: Mat::from_fn(rates.nrows(), steps, |pair, step| {
-                (0..sources).map(|source| rates[(pair, step * sources + source)]).sum()
-            }),
-            total_rate_covariance,
+        let (weights, log_likelihood) = mixture::probabilities(&posterior.log_likelihoods);
+        let sum_of = |sources: std::ops::Range<usize>| {
+            let entries = |step| sources.clone().flat_map(|source| unknowns.rate(step, source)).collect();
+            RateSeries::of(&posterior, (0..steps).map(entries).collect())
+        };
+        let by_source: Vec<RateSeries> = (0..sources).map(|source| sum_of(source..source + 1)).collect();
+        let last = (0..sources).map(|source| unknowns.rate(steps - 1, source).collect());
+        let last = RateSeries::of(&posterior, last.collect()).covariance;
+        let lasting =
+            (0..pass.network.gauges.len()).map(|gauge| Vec::from_iter(unknowns.lasting_rate(gauge)));
+        let earlier = pass.mixture.log_likelihoods[..steps - 1].iter();
+        Ok(Self {
+            rates: Uncertain::interleaved(by_source.iter().map(|series| series.mixed(&weights)).collect()),
+            by_source,
+            total: sum_of(0..sources),
             source_correlation: Mat::from_fn(sources, sources, |a, b| {
                 last[(a, b)] / (last[(a, a)] * last[(b, b)]).sqrt()
             }),
-            unresolved: (0..sources)
-                .map(|source| {
-                    let share = |step: usize| variances[step * sources + source].max(0.0) / prior(step, step);
-                    (0..steps).map(share).fold(1.0, f64::min)
-                })
-                .collect(),
-            land_motion,
-            probabilities: mixture
-                .log_likelihoods
-                .iter()
-                .map(|year| mixture::probabilities(year).0)
-                .collect(),
-            log_likelihoods: mixture.final_log_likelihoods().to_vec(),
+            unresolved,
+            land_motion: RateSeries::of(&posterior, lasting.collect()).mixed(&weights),
+            probabilities: earlier.map(|year| mixture::probabilities(year).0).chain([weights]).collect(),
+            log_likelihoods: posterior.log_likelihoods,
             log_likelihood,
-        }
+            rate_levels,
+            gnss,
+        })
     }
 
     pub fn weights(&self) -> &[f64] {

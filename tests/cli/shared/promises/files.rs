@@ -12,6 +12,8 @@ use crate::support::{Invocation, Workspace};
 
 /// Every job has this key, and the recorded configs leave it at its default.
 const NEWER_KEY: &str = "simulate.seed";
+/// The recorded configs of these jobs gave wrong numbers, so their checkpoints must end in those of an unbroken run.
+const CORRECTED: [&str; 1] = ["sealevel"];
 const SEAL_BYTES: usize = 512;
 
 fn resume(files: &Workspace, job: &str, output: &str) -> Invocation {
@@ -40,6 +42,9 @@ fn assert_ends_as_released(files: &Workspace, StoppedRun { job, folder, step }: 
     let output = format!("{folder}/job.nc");
     files.geomass(&format!("inspect {output}.checkpoint.h5")).succeeds();
     assert_eq!(resume(files, job, &output).summary()["resumed_from_step"], *step, "{folder}");
+    if CORRECTED.contains(&job.as_str()) {
+        files.geomass(&format!("{job} {job}.toml --threads 1 --force")).succeeds();
+    }
     let faults = shortfalls(&files.result(&output), &files.result(&format!("{job}.nc")));
     assert!(faults.is_empty(), "{folder}: {faults:#?}");
 }

@@ -67,13 +67,18 @@ fn every_command_prints_and_writes_all_that_it_did() {
     assert!(faults.is_empty(), "{faults:#?}");
 }
 
+/// The start of each recorded line whose numbers were wrong, with the setting that still gives them.
+const AS_RELEASED: &[(&str, &str)] = &[("sealevel sealevel.toml", " --set model.errors=plain")];
+
 fn replay(Command { line, names }: &Command, today: &Workspace, released: &Workspace) -> Vec<String> {
     let output = line.split(' ').skip_while(|&word| word != "-o").nth(1);
     let output = output.filter(|name| released.path(name).exists());
     if let Some(path) = output.map(|name| today.path(name)) {
         fs::remove_file(&path).or_else(|_| fs::remove_dir_all(&path)).unwrap();
     }
-    let stdout = today.geomass(line).succeeds().stdout;
+    let setting =
+        AS_RELEASED.iter().find(|(start, _)| line.starts_with(start)).map_or("", |(_, setting)| setting);
+    let stdout = today.geomass(&format!("{line}{setting}")).succeeds().stdout;
     let printed: BTreeSet<String> = if line.contains("--json") {
         stdout.lines().flat_map(|text| key_paths(&serde_json::from_str(text).unwrap(), "")).collect()
     } else {

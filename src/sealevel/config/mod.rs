@@ -1,12 +1,17 @@
 //! The settings of `geomass sealevel`.
 
+mod known;
+
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::known::KnownSource;
+use self::known::{Altimetry, Gnss};
 use super::calibration::screening::Thresholds;
 use super::calibration::search::Search;
 use super::fingerprint::patterns::{DEFAULT_RESOLUTION_DEG, RESOLUTIONS_DEG};
+use super::model::model_errors::ModelErrors;
 use super::model::network::REGION_COUNT;
 use super::model::noise::{Correlation, FixedLevels, Levels, Structure, Term};
 use super::model::years::Years;
@@ -24,6 +29,9 @@ const MOST_SOURCES: usize = 64;
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
     pub input: Input,
+    pub known: Vec<KnownSource>,
+    pub altimetry: Altimetry,
+    pub gnss: Gnss,
     pub selection: Selection,
     pub model: Model,
     pub noise: Noise,
@@ -40,6 +48,8 @@ pub struct Input {
     pub gauges: Option<PathBuf>,
     pub gia: Patterns,
     pub ocean: Patterns,
+    pub altimetry: Option<PathBuf>,
+    pub gnss: Option<PathBuf>,
     pub first_year: i32,
     pub last_year: i32,
 }
@@ -50,10 +60,20 @@ impl Default for Input {
             gauges: None,
             gia: Patterns::default(),
             ocean: Patterns::default(),
+            altimetry: None,
+            gnss: None,
             first_year: 1900,
             last_year: 2010,
         }
     }
+}
+
+/// What becomes of a gauge that a rebound or an ocean model lacks.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum MissingInModel {
+    Drop,
+    Fill,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -61,6 +81,8 @@ impl Default for Input {
 pub struct Selection {
     pub min_years: usize,
     pub window_years: usize,
+    pub long_record_years: Option<usize>,
+    pub missing_in_model: MissingInModel,
     pub min_months: usize,
     pub flagged_stations: bool,
     pub suspect_values: bool,
@@ -73,6 +95,8 @@ impl Default for Selection {
         Self {
             min_years: 20,
             window_years: 50,
+            long_record_years: None,
+            missing_in_model: MissingInModel::Drop,
             min_months: 11,
             flagged_stations: false,
             suspect_values: false,
@@ -90,10 +114,19 @@ pub enum OceanUse {
     Annual,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Errors {
+    Full,
+    /// As in the paper, the sources, their fingerprints and one pair of models are taken to be right.
+    Plain,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Model {
     pub sources: Vec<String>,
+    pub errors: Errors,
     pub ocean: OceanUse,
     pub rotation: bool,
     pub resolution_deg: f64,
@@ -103,6 +136,7 @@ impl Default for Model {
     fn default() -> Self {
         Self {
             sources: ["uniform", "greenland", "west_antarctica"].map(String::from).to_vec(),
+            errors: Errors::Full,
             ocean: OceanUse::Trend,
             rotation: true,
             resolution_deg: DEFAULT_RESOLUTION_DEG,
@@ -145,6 +179,10 @@ pub struct Noise {
     pub local_autoregressive: Level,
     pub white: Level,
     pub local_white: Level,
+    pub regional_rate_mm_per_year: Level,
+    pub rebound_error: f64,
+    pub fingerprint_error: f64,
+    pub other_melt: f64,
     pub autoregressive_order: usize,
     pub correlation: Correlation,
     pub correlation_km: f64,
@@ -164,6 +202,11 @@ impl Default for Noise {
             local_autoregressive: auto,
             white: auto,
             local_white: auto,
+            regional_rate_mm_per_year: auto,
+            // These two are a little over the spreads between published rebound models and fingerprints.
+            rebound_error: 0.25,
+            fingerprint_error: 0.15,
+            other_melt: 1.0,
             autoregressive_order: 1,
             correlation: Correlation::Exponential,
             correlation_km: 1500.0,
@@ -175,7 +218,7 @@ impl Default for Noise {
 
 impl Noise {
     /// The level that the user set, if any.
-    fn fixed(&self, term: Term) -> Option<f64> {
+    fn fixed(&self, term: Term, errors: Errors) -> Option<f64> {
         let level = match term {
             Term::Autoregressive | Term::LocalAutoregressive if self.autoregressive_order == 0 => {
                 Level(Some(0.0))
@@ -188,29 +231,37 @@ impl Noise {
             Term::LocalAutoregressive => self.local_autoregressive,
             Term::White => self.white,
             Term::LocalWhite => self.local_white,
+            Term::RegionalRate if errors == Errors::Plain => Level(Some(0.0)),
+            Term::RegionalRate => self.regional_rate_mm_per_year,
         };
         level.0
     }
 
-    pub fn levels(&self) -> FixedLevels {
-        FixedLevels(Term::ALL.map(|term| self.fixed(term)))
+    pub fn levels(&self, errors: Errors) -> FixedLevels {
+        FixedLevels(Term::ALL.map(|term| self.fixed(term, errors)))
     }
 
-    pub fn structure(&self, solver: &Solver) -> Structure {
+    pub fn structure(&self, config: &Config) -> Structure {
+        let is_full = config.model.errors == Errors::Full;
+        let (rebound, fingerprint) = (self.rebound_error, self.fingerprint_error);
+        let model_errors = ModelErrors { rebound, fingerprint, other_melt: self.other_melt };
         Structure {
             autoregressive_order: self.autoregressive_order,
             correlation: self.correlation,
             correlation_km: self.correlation_km,
             height_km: self.height_km,
             initial_rate_mm_per_year: self.initial_rate_mm_per_year,
-            max_condition: solver.max_condition,
+            max_condition: config.solver.max_condition,
+            model_errors: if is_full { model_errors } else { ModelErrors::default() },
+            averages_rate_levels: is_full && self.rate_mm_per_year.0.is_none(),
+            counts_ocean_mean: is_full,
         }
     }
 
     /// `table` is the place of these keys in the config.
     fn check(&self, table: &str) -> Result<()> {
         let key = |name: &str| format!("{table}.{name}");
-        let levels = self.levels().or(Levels::typical());
+        let levels = self.levels(Errors::Full).or(Levels::typical());
         for term in Term::ALL {
             within(&key(term.key()), levels[term], 0.0..=1000.0)?;
         }
@@ -223,6 +274,9 @@ impl Noise {
                 "the white and autoregressive levels cannot all be zero",
             ));
         }
+        within(&key("rebound_error"), self.rebound_error, 0.0..=10.0)?;
+        within(&key("fingerprint_error"), self.fingerprint_error, 0.0..=10.0)?;
+        within(&key("other_melt"), self.other_melt, 0.0..=100.0)?;
         within(&key("autoregressive_order"), self.autoregressive_order, 0..=5)?;
         positive(&key("correlation_km"), self.correlation_km)?;
         positive(&key("height_km"), self.height_km)?;
@@ -308,10 +362,15 @@ impl Config {
     }
 
     pub fn search(&self) -> Search {
+        let (structure, errors) = (self.noise.structure(self), self.model.errors);
+        let is_free = |&term: &Term| {
+            self.noise.fixed(term, errors).is_none()
+                && !(term == Term::Rate && structure.averages_rate_levels)
+        };
         Search {
-            structure: self.noise.structure(&self.solver),
-            start: self.noise.levels().or(Levels::typical()),
-            free: Term::ALL.into_iter().filter(|&term| self.noise.fixed(term).is_none()).collect(),
+            structure,
+            start: self.noise.levels(errors).or(Levels::typical()),
+            free: Term::ALL.into_iter().filter(is_free).collect(),
             thresholds: Thresholds {
                 sigmas: self.screening.sigmas,
                 land_motion_sigmas: self.screening.land_motion_sigmas,
@@ -340,6 +399,9 @@ impl Config {
         within("input.last_year", last_year, first_year + 2..=first_year + MOST_YEARS)?;
         within("selection.window_years", self.selection.window_years, 2..=MOST_YEARS as usize)?;
         within("selection.min_years", self.selection.min_years, 2..=self.selection.window_years)?;
+        if let Some(years) = self.selection.long_record_years {
+            within("selection.long_record_years", years, 2..=MOST_YEARS as usize)?;
+        }
         within("selection.min_months", self.selection.min_months, 1..=12)?;
         for &region in &self.selection.regions {
             within("selection.regions", region, 1..=REGION_COUNT)?;
@@ -369,7 +431,27 @@ impl Config {
         if self.runs.leave_out_sectors == 1 {
             return Err(Error::at_key("runs.leave_out_sectors", "one sector would leave out every gauge"));
         }
+        self.check_known()?;
         self.check_simulation()
+    }
+
+    fn check_known(&self) -> Result<()> {
+        for years in self.known.iter().filter_map(|known| known.correlation_years) {
+            within("known.correlation_years", years, 0.0..=1000.0)?;
+        }
+        if let Some(rate) = self.altimetry.rebound_mm_per_year {
+            within("altimetry.rebound_mm_per_year", rate, -1.0..=1.0)?;
+        }
+        within("altimetry.drift_mm_per_year", self.altimetry.drift_mm_per_year, 0.0..=10.0)?;
+        within("altimetry.sigma_mm", self.altimetry.sigma_mm, 0.01..=1000.0)?;
+        within("gnss.radius_km", self.gnss.radius_km, 0.01..=500.0)?;
+        if self.input.gnss.is_some() && self.noise.land_motion_mm_per_year.0 == Some(0.0) {
+            return Err(Error::at_key(
+                "input.gnss",
+                "observes the land motion, so its noise level cannot be 0",
+            ));
+        }
+        Ok(())
     }
 
     fn check_simulation(&self) -> Result<()> {

@@ -1,13 +1,15 @@
 //! The filter, the smoother and the search against one dense covariance of all the data, built from the
 //! model's definition, and against simulated truths.
 
+mod full_model;
+
 use faer::Side;
 use faer::prelude::*;
 
 use super::calibration::scoring;
 use super::calibration::screening::{self, Fault};
 use super::calibration::search::{Calibration, Search};
-use super::config::Config;
+use super::config::{Config, Errors};
 use super::exchange::floats::Floats;
 use super::fingerprint::equation::PolarMotion;
 use super::fingerprint::patterns::Fingerprints;
@@ -43,6 +45,7 @@ fn network(count: usize, steps: usize, seed: u64) -> Network {
         gia_count: 3,
         ocean_count: 2,
         gauges: gauges.collect(),
+        ..Network::default()
     };
     simulate::fill(&mut network, &RATES, seed).unwrap();
     network
@@ -62,6 +65,13 @@ fn search() -> Search {
     Config::default().search()
 }
 
+/// That of the paper's model.
+fn plain_structure() -> Structure {
+    let mut config = Config::default();
+    config.model.errors = Errors::Plain;
+    config.search().structure
+}
+
 /// The default noise structure at the given levels, without screening.
 fn fixed(levels: Levels) -> Search {
     Search { start: levels, free: Vec::new(), screening_rounds: 0, ..search() }
@@ -77,6 +87,7 @@ fn problem(network: Network, search: Search) -> Problem {
         fingerprints: Fingerprints::new(Grid::global(10.0), Vec::new(), Vec::new(), PolarMotion::Ignored),
         gia_names: Vec::new(),
         ocean_names: Vec::new(),
+        errors: Errors::Full,
         dropped: Vec::new(),
         true_rates: None,
     };
@@ -123,9 +134,8 @@ fn slow_covariance(pass: &FilterPass, a: Observation, b: Observation) -> f64 {
     overlap * contributions + walk * a.step.min(b.step) as f64 + land * (a.step * b.step) as f64
 }
 
-/// Conditions on the differences of each value from the first on its datum, which are free of datums.
-fn check_against_dense(structure: Structure, levels: Levels) {
-    let pass = FilterPass::new(awkward_network(), structure, levels).unwrap();
+/// The place of each value with that of the first on its datum. Their differences are free of datums.
+fn contrasts(pass: &FilterPass) -> Vec<(usize, usize)> {
     let (network, list) = (&pass.network, &pass.filter.observations.list);
     let column = |gauge, step| list.iter().position(|at| (at.gauge, at.step) == (gauge, step)).unwrap();
     let mut contrasts = Vec::new();
@@ -134,6 +144,24 @@ fn check_against_dense(structure: Structure, levels: Levels) {
             contrasts.extend(steps[1..].iter().map(|&step| (column(index, step), column(index, steps[0]))));
         }
     }
+    contrasts
+}
+
+fn assert_close(what: &str, found: &[f64], expected: &[f64]) {
+    assert_eq!(found.len(), expected.len());
+    for (found, expected) in found.iter().zip(expected) {
+        assert!(
+            (found - expected).abs() < 1e-6 * (1.0 + expected.abs()),
+            "{what}: {found} against {expected}"
+        );
+    }
+}
+
+/// For the paper's model.
+fn check_against_dense(structure: Structure, mut levels: Levels) {
+    levels[Term::RegionalRate] = 0.0;
+    let pass = FilterPass::new(awkward_network(), structure, levels).unwrap();
+    let (network, list, contrasts) = (&pass.network, &pass.filter.observations.list, contrasts(&pass));
     let differences = Mat::from_fn(contrasts.len(), list.len(), |row, at| {
         f64::from(at == contrasts[row].0) - f64::from(at == contrasts[row].1)
     });
@@ -159,15 +187,6 @@ fn check_against_dense(structure: Structure, levels: Levels) {
 
     let MainRun { estimate: Estimate { smoothed, summary, .. }, slow_heights, .. } =
         solved(network, Search { structure, ..fixed(levels) }).1;
-    let assert_close = |what: &str, found: &[f64], expected: &[f64]| {
-        assert_eq!(found.len(), expected.len());
-        for (found, expected) in found.iter().zip(expected) {
-            assert!(
-                (found - expected).abs() < 1e-6 * (1.0 + expected.abs()),
-                "{what}: {found} against {expected}"
-            );
-        }
-    };
     assert_close("likelihood", &smoothed.log_likelihoods, &likelihoods);
 
     let unknowns = 2 * network.steps;
@@ -212,13 +231,13 @@ fn check_against_dense(structure: Structure, levels: Levels) {
 
 #[test]
 fn the_smoother_equals_a_dense_solve() {
-    check_against_dense(search().structure, Levels::typical());
+    check_against_dense(plain_structure(), Levels::typical());
 }
 
 #[test]
 fn so_it_does_with_longer_memory_and_empirical_correlations() {
     let structure =
-        Structure { autoregressive_order: 3, correlation: Correlation::Empirical, ..search().structure };
+        Structure { autoregressive_order: 3, correlation: Correlation::Empirical, ..plain_structure() };
     check_against_dense(structure, Levels::typical());
 }
 
@@ -228,7 +247,7 @@ fn so_it_does_with_neither_memory_nor_land_motion() {
     [Term::Autoregressive, Term::LocalAutoregressive, Term::LandMotion]
         .iter()
         .for_each(|&term| levels[term] = 0.0);
-    check_against_dense(search().structure, levels);
+    check_against_dense(plain_structure(), levels);
 }
 
 #[test]
@@ -270,7 +289,7 @@ fn the_search_ends_at_the_maximum_and_finds_the_truth() {
         FilterPass::new(screened.clone(), search().structure, levels).unwrap().mixture.most_probable().0
     };
     let best = likelihood(calibration.levels);
-    for (term, factor) in Term::ALL.into_iter().flat_map(|term| [(term, 0.8), (term, 1.25)]) {
+    for (term, factor) in search().free.into_iter().flat_map(|term| [(term, 0.8), (term, 1.25)]) {
         let mut levels = calibration.levels;
         levels[term] *= factor;
         let other = likelihood(levels);
@@ -313,8 +332,9 @@ fn a_gauge_given_twice_is_truncated_away_under_the_papers_noise() {
     let single = network(8, 40, 6);
     let mut twice = single.clone();
     twice.gauges.push(single.gauges[0].clone());
-    let levels = Levels([0.05, 2.0, 0.0, 0.0, 1.0, 0.0, 1.0, 0.0]);
-    let [single, twice] = [single, twice].map(|network| solved(&network, fixed(levels)).1);
+    let levels = Levels([0.05, 2.0, 0.0, 0.0, 1.0, 0.0, 1.0, 0.0, 0.0]);
+    let plain = Search { structure: plain_structure(), ..fixed(levels) };
+    let [single, twice] = [single, twice].map(|network| solved(&network, plain.clone()).1);
     assert!(single.truncated_years == 0 && twice.truncated_years > 30);
     let [once, twice] = [single, twice].map(|run| run.estimate.summary.trends);
     assert!((once.mean[0] - twice.mean[0]).abs() < 0.2 * once.sigma[0]);
@@ -326,9 +346,8 @@ fn covariances_stay_sound_over_thousands_of_years_with_gaps() {
     let mut network = network(5, 3000, 7);
     network.gauges.iter_mut().for_each(|gauge| gauge.heights[2000..2300].fill(f64::NAN));
     let pass = FilterPass::new(network, search().structure, Levels::typical()).unwrap();
-    assert!(
-        pass.filter.truncated_years() == 0 && pass.filter.final_variances.iter().all(|&value| value > 0.0)
-    );
+    let variances = pass.filter.lasting_covariance.diagonal().column_vector();
+    assert!(pass.filter.truncated_years() == 0 && variances.iter().all(|&value| value > 0.0));
     assert!(pass.mixture.most_probable().0.is_finite());
 }
 
@@ -336,7 +355,7 @@ fn covariances_stay_sound_over_thousands_of_years_with_gaps() {
 fn problem_with_further_runs() -> Problem {
     let mut problem = problem(network(24, 40, 8), search());
     problem.network.gauges[0].heights[20..].iter_mut().for_each(|height| *height += 20_000.0);
-    let (structure, levels) = (problem.search.structure, FixedLevels([None; 8]));
+    let (structure, levels) = (problem.search.structure, FixedLevels([None; Term::ALL.len()]));
     let variant = |count| Variant {
         name: String::new(),
         kept: (0..24).map(|i| i < count).collect(),
