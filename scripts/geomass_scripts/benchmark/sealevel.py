@@ -42,6 +42,7 @@ def all_models(session: Session) -> None:
     """One model against statsmodels' one, and 216 against one. All have the paper's state and the same noise."""
     levels = LEVELS | {"land_motion_mm_per_year": 0.0}
     noise: dict[str, object] = {"screening.rounds": 0, **{f"noise.{key}": level for key, level in levels.items()}}
+    noise |= {"model.errors": "plain"}
     rounds = [
         (run(session, "one", 1, 1, noise), run(session, "all", GIA_MODELS, OCEAN_MODELS, noise)) for _ in range(2)
     ]
@@ -61,7 +62,7 @@ def all_models(session: Session) -> None:
 
 
 def defaults(session: Session) -> None:
-    """216 models with land motion, screening, and all noise levels by maximum likelihood."""
+    """216 models with the full errors, screening, and all noise levels from the data."""
     summary = run(session, "defaults", GIA_MODELS, OCEAN_MODELS, {})
     session.note(f"whole run, {summary['iterations']} passes of the filter", summary.seconds(), "s")
     session.target("peak memory", summary.memory_gib, "GiB", at_most=4)

@@ -15,6 +15,8 @@ from ..session import CORES, Session
 
 _JOBS = ["mascon", "daily", "assimilate", "separate", "sealevel"]
 _TOLERANCE = 1e-10
+# Where wrong results were corrected, the settings that give the released model.
+_AS_RELEASED: dict[str, Settings] = {"sealevel": {"model.errors": "plain"}}
 
 
 def init_configs(session: Session) -> None:
@@ -22,7 +24,7 @@ def init_configs(session: Session) -> None:
     for job in _JOBS:
         config = session.work / f"init-{job}.toml"
         config.write_text(program.execute([_other(session), "init", job]))
-        _compare(session, job, job, config)
+        _compare(session, job, job, config, _AS_RELEASED.get(job))
 
 
 def csr(session: Session) -> None:
@@ -38,9 +40,11 @@ def _other(session: Session) -> Path:
     return session.other_program.resolve()
 
 
-def _compare(session: Session, name: str, job: str, config: Path | Settings) -> None:
+def _compare(session: Session, name: str, job: str, config: Path | Settings, own: Settings | None = None) -> None:
     theirs, ours = (
-        session.run(job, config, name=f"{name}-{label}", ranks=min(CORES, 2), threads=1, other=other)
+        session.run(
+            job, config, None if other else own, name=f"{name}-{label}", ranks=min(CORES, 2), threads=1, other=other
+        )
         for label, other in [("other", _other(session)), ("this", None)]
     )
     for label, run in [("the other build", theirs), ("this build", ours)]:

@@ -29,15 +29,20 @@ _PUBLISHED = [
 ]
 
 
+def with_budget(session: Session) -> Path:
+    """All CSR months, with every other rebound model and table in the budget."""
+    return solve(session, "csr-budget", {**learnt(session, "CSR"), **_alternatives(session)})
+
+
 def budget(session: Session) -> None:
     """All CSR months: total trend errors with one rebound model and one table of each kind, and with all there are."""
     _note_budget(session, "one of each", solve(session, "csr", learnt(session, "CSR")))
-    _note_budget(session, "all", solve(session, "csr-budget", {**learnt(session, "CSR"), **_alternatives(session)}))
+    _note_budget(session, "all", with_budget(session))
 
 
 def alaska(session: Session) -> None:
     """The manual's worked example, beside GlaMBIE's rate. Its figures go to the folder of --keep."""
-    result = solve(session, "csr-budget", {**learnt(session, "CSR"), **_alternatives(session)})
+    result = with_budget(session)
     found = json.loads(program.tool("series", result, "--region=alaska", "--json"))
     session.note("trend", found["trend_gt_per_year"], "Gt/yr")
     for name, sigma in {"total": found["trend_total_sigma_gt_per_year"], **found["trend_budget_gt_per_year"]}.items():

@@ -10,7 +10,7 @@ from ...program import Settings
 from ...session import CORES, Session
 
 
-def solve(session: Session, name: str, config: Settings, checksum: str = "") -> Path:
+def solve(session: Session, name: str, config: Settings, checksum: str = "", job: str = "mascon") -> Path:
     """The result `name`.nc. One in the folder of --keep is used again if the same build made it from this config.
 
     The checksum stands for input files that may change under the same names.
@@ -22,7 +22,7 @@ def solve(session: Session, name: str, config: Settings, checksum: str = "") -> 
         session.say(f"{name}: using {result}")
         return result
     stamp.unlink(missing_ok=True)
-    summary = session.run("mascon", config, name=name, ranks=min(CORES, 2))
+    summary = session.run(job, config, name=name, ranks=min(CORES, 2) if job == "mascon" else 1)
     session.say(f"{name}: {summary['iterations']} iterations, {summary.seconds():.0f} s, {summary.memory_gib:.1f} GiB")
     stamp.write_text(recipe)
     return result

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.polynomial import Polynomial
 
+from ...program import Settings
 from ...session import Session
 from .files import Array, Gauges, fingerprints_at, read_psmsl, read_zos, write_models
 
@@ -56,12 +57,16 @@ def smooth_field(random: np.random.Generator, gauges: Gauges) -> Array:
     return np.cos(phases).sum(axis=1) / np.sqrt(50)
 
 
+def published_rebound(folder: Path, gauges: Gauges) -> Array:
+    """ICE-5G and ICE-6G, by model and gauge."""
+    at_gauges = {"Lat": xr.DataArray(gauges.lat), "Lon": xr.DataArray(gauges.lon % 360)}
+    grids = (xr.load_dataset(folder / name)["Dsea_250"] for name in REBOUND_GRIDS)
+    return np.array([grid.sel(at_gauges, method="nearest").values for grid in grids])
+
+
 def rebound_family(folder: Path, gauges: Gauges) -> Array:
     """72 simulated fields: 6 blends of ICE-5G and ICE-6G, 4 scales, and 3 smooth perturbations of each."""
-    at_gauges = {"Lat": xr.DataArray(gauges.lat), "Lon": xr.DataArray(gauges.lon % 360)}
-    older, newer = (
-        xr.load_dataset(folder / name)["Dsea_250"].sel(at_gauges, method="nearest").values for name in REBOUND_GRIDS
-    )
+    older, newer = published_rebound(folder, gauges)
     random, fields = np.random.default_rng(72), []
     for blend, scale, _ in itertools.product(np.linspace(0, 1, 6), [0.85, 0.95, 1.05, 1.15], range(3)):
         field = scale * ((1 - blend) * older + blend * newer)
@@ -89,10 +94,11 @@ def world_of(session: Session) -> World:
     return world.take(np.arange(0, len(world.noise.ids), 8 if session.quick else 1))
 
 
-def solve(session: Session, name: str, world: World, records: Gauges, more: dict[str, object]) -> xr.Dataset:
-    settings = write_models(session.work / name, records, world.gia, world.ocean)
+def solve(session: Session, name: str, world: World, records: Gauges, more: Settings) -> xr.Dataset:
+    """With the paper's plain model, which is right for its experiments, unless `more` says otherwise."""
+    settings = write_models(session.work / name, records, world.gia, world.ocean) | {"model.errors": "plain"}
     settings |= {"input.gauges": records.write(session.work / f"{name}.zip"), "model.sources": SOURCES}
-    return xr.load_dataset(session.run("sealevel", settings | more, name=name).output)
+    return xr.load_dataset(session.run("sealevel", {**settings, **more}, name=name).output)
 
 
 def constant(session: Session) -> None:

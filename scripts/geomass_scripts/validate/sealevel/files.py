@@ -52,8 +52,14 @@ class Gauges:
         return path
 
 
-def read_psmsl(path: Path, years: Array) -> Gauges:
-    """The unflagged stations with 20 trusted years among the last 50."""
+def slope(years: Array, values: Array, span: tuple[float, float]) -> Any:
+    """The least-squares trend of each column of `values` over a span, both ends included."""
+    inside = (years >= span[0]) & (years <= span[1])
+    return np.polyfit(years[inside], values[inside], 1)[0]
+
+
+def read_psmsl(path: Path, years: Array, least: int = 20, window: int = 50, flags: str = "N") -> Gauges:
+    """The stations with one of the `flags`, and at `least` so many trusted years among the last `window`."""
     sites, records = [], []
     with zipfile.ZipFile(path) as archive:
         listing = next(name for name in archive.namelist() if name.endswith("filelist.txt"))
@@ -63,7 +69,7 @@ def read_psmsl(path: Path, years: Array) -> Gauges:
             rows = [row.split(";") for row in text.splitlines()]
             trusted = {int(row[0]): float(row[1]) for row in rows if int(row[1]) != -99999 and int(row[3]) % 10 == 0}
             record = np.array([trusted.get(year, np.nan) for year in years])
-            if flag == "N" and np.isfinite(record[-50:]).sum() >= 20:
+            if flag in flags and np.isfinite(record[-window:]).sum() >= least:
                 sites.append((int(station), float(lat), float(lon)))
                 records.append(record)
     ids, lats, lons = map(np.array, zip(*sites, strict=True))

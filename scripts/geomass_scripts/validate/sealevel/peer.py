@@ -95,6 +95,7 @@ def statsmodels(session: Session) -> None:
     """Means, variances and likelihoods against statsmodels' smoother, run for each of six models."""
     gauges, gia, ocean, settings = small_case(session)
     settings |= {f"noise.{key}": level for key, level in LEVELS.items()} | {"screening.rounds": 0}
+    settings |= {"model.errors": "plain"}
     result = xr.load_dataset(session.run("sealevel", settings, name="small").output)
     count, sources = len(gauges.ids), result.sizes["source"]
     steps = np.diff(ocean, axis=1, append=ocean[:, -1:])
