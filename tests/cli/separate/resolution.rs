@@ -4,7 +4,7 @@ use super::files::*;
 use super::{first_cell, run};
 use crate::support::{Invocation, Workspace, assert_close};
 
-/// C(10,0) of the rebound, a year. It is about 10 mm of water a year at the desert's latitude.
+/// C(8,0) of the rebound, a year. The desert lies on a crest of that harmonic.
 const STOKES_RATE: f64 = 1e-10;
 
 /// The desert with steady groundwater, and monthly fields that hold the rebound of `rebound.txt` alone.
@@ -12,7 +12,7 @@ fn rising_desert() -> Workspace {
     let workspace = desert();
     let rows = |key: &str, years: f64| -> String {
         let row = move |(n, m): (usize, usize)| {
-            format!("{key}{n} {m} {:e} 0.0\n", if (n, m) == (10, 0) { STOKES_RATE * years } else { 0.0 })
+            format!("{key}{n} {m} {:e} 0.0\n", if (n, m) == (8, 0) { STOKES_RATE * years } else { 0.0 })
         };
         (2..=12).flat_map(|n| (0..=n).map(move |m| (n, m))).map(row).collect()
     };
@@ -46,9 +46,9 @@ fn the_filter_of_the_storage_invents_no_trend() {
     let command = || without_gnss(&workspace, "smooth.nc");
     assert!(false_share(&workspace, command()).abs() < 0.01);
     assert_eq!(workspace.result("a.nc").text("storage_resolution"), "degree 12, then Gaussian of 1000 km");
-    // A Gaussian of 1,000 km leaves 0.38 of degree 10.
+    // A Gaussian of 1,000 km leaves 0.53 of degree 8.
     for wrong in [command().set("resolution.filter", "none"), command().set("resolution.gaussian_km", 0)] {
-        assert!((false_share(&workspace, wrong) + 0.62).abs() < 0.03);
+        assert!((false_share(&workspace, wrong) + 0.47).abs() < 0.03);
     }
     workspace.geomass("convert field_* --gaussian 1000 --gia rebound.txt -o without.nc").succeeds();
     let restored = without_gnss(&workspace, "without.nc").set("input.storage_rebound", "restore");
@@ -70,13 +70,13 @@ fn our_mascons_serve_as_storage_and_as_the_loads_on_gnss() {
     assert!(workspace.result("a.nc").text("warnings").contains("its estimator misses"));
     let water = workspace.result("a.nc").values("prior_rebound_rate")[0];
 
-    // Under a prior of no rebound all of the mascons is water. Its load Love number h is −1.42 at degree 10.
+    // Under a prior of no rebound all of the mascons is water. Its load Love number h is −1.28 at degree 8.
     let elastic = |rebound: &str| {
         run(&workspace, "a.nc")
             .set("input.gnss_loads", "mascons.nc")
             .set("input.rebound", rebound)
             .succeeds();
-        workspace.result("a.nc").values("site_elastic_rate")[6] / (water * 3.0 / 5.517 * -1.42 / 21.0)
+        workspace.result("a.nc").values("site_elastic_rate")[6] / (water * 3.0 / 5.517 * -1.28 / 17.0)
     };
     assert!((elastic("prior.csv") - 1.0).abs() < 0.15);
     assert!(elastic("rebound.txt").abs() < 0.15);

@@ -118,9 +118,10 @@ def few_sites(session: Session, settings: Settings) -> None:
     """Withholds nine sites in ten, several times over. Nothing is demanded: GRACE may help or harm."""
     scores = []
     for seed in SEEDS[:1] if session.quick else SEEDS:
-        few = {**settings, "gnss.withheld": 0.9, "gnss.seed": seed, "sampler.burn_in": 200}
-        wide = run(session, "few-sites", few | {"rebound.sigma_from": "settings"}, 600, chains=1)["withheld"]
-        summary = run(session, "few-sites", few, 600, chains=1)
+        # Sites beside the grid are never withheld, so none is let in.
+        few = {**settings, "gnss.reach_km": 0, "gnss.withheld": 0.9, "gnss.seed": seed, "sampler.burn_in": 200}
+        wide = run(session, session.part, few | {"rebound.sigma_from": "settings"}, 600, chains=1)["withheld"]
+        summary = run(session, session.part, few, 600, chains=1)
         found, used = summary["withheld"], np.sum(read(summary.output, "site_role") == 0)
         scores.append([found["prior_rms"], found["collocation_rms"], found["rms"], wide["rms"]])
         session.say(f"seed {seed}: {used} sites used, {found['sites']} withheld: {np.round(scores[-1], 3)}")
