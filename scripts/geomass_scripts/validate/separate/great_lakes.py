@@ -122,12 +122,7 @@ def great_lakes_levels(session: Session) -> None:
         session.note(
             f"{name}: mean trend of the groundwater", float(np.nanmean(read(result, "groundwater_rate"))), "mm/yr"
         )
-        session.note(f"{name}: the models differ from GRACE by", summary["fit"]["prior_rmsd"], "mm")
-        session.note(
-            f"{name}: groundwater is negative in",
-            100 * summary["negative"].get("groundwater", {"share": 0})["share"],
-            "%",
-        )
+        real.describe(session, summary)
     as_store = volume_km3(result, read(result, "lakes"))
     session.note("found in the store of the lakes", share_of(measured, as_store), "%")
     session.note("the lakes' measured trend", float(real.trends(result, measured)), "km³/yr")
