@@ -118,6 +118,7 @@ def _scores(summary: Summary) -> dict[str, dict[str, Any]]:
             )
             matched = modelled[0].mean() + (observed - observed.mean()) * modelled[0].std() / observed.std()
             for run, values in zip(runs.values(), modelled, strict=True):
+                run["unscaled_rmse"] = run["rmse"]
                 run["rmse"] = float(np.sqrt(np.mean((values - matched) ** 2)))
         if series["variable"] in ("wetness", "tws"):
             for run in runs.values():
@@ -129,8 +130,16 @@ def _scores(summary: Summary) -> dict[str, dict[str, Any]]:
 def _show(session: Session, rows: dict[str, list[dict[str, Any]]]) -> None:
     session.say(f"{'':40}{'uncalibrated':>14}{'calibrated':>14}{'analysis':>14}")
     for name, runs in rows.items():
-        for score in ("correlation", "anomaly_correlation", "rmse", "kge", "percent_bias", "within_two_sigmas"):
-            if all(run[score] is not None for run in runs):
+        for score in (
+            "correlation",
+            "anomaly_correlation",
+            "rmse",
+            "unscaled_rmse",
+            "kge",
+            "percent_bias",
+            "within_two_sigmas",
+        ):
+            if all(run.get(score) is not None for run in runs):
                 session.say(f"{name:20}{score:20}" + "".join(f"{run[score]:14.4f}" for run in runs))
 
 
