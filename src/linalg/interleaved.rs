@@ -89,7 +89,8 @@ impl InterleavedVectors {
         source: &Self,
         ahead: &[f64],
     ) {
-        let mut ahead = ahead.chunks(ahead.len().div_ceil(2 * self.lines.len() / self.length).max(1));
+        let products = self.lines.len() / self.length * if rows == columns { 1 } else { 2 };
+        let mut ahead = ahead.chunks(ahead.len().div_ceil(products.max(1)).max(1));
         let mut add = |rows: &Range<usize>, block: StridedMatrix<f64>, columns: &Range<usize>| {
             for (target, source) in
                 self.lines.chunks_exact_mut(self.length).zip(source.lines.chunks_exact(source.length))

@@ -174,12 +174,13 @@ pub struct SolverSettings {
     pub max_iterations: usize,
     pub coarse_correction: bool,
     /// Whether like epochs of normal equations share a factor, and their matrices are rounded in early iterations.
-    pub shared_factors: bool,
+    /// By default they do if the matrices are large enough to gain by it.
+    pub shared_factors: Option<bool>,
 }
 
 impl Default for SolverSettings {
     fn default() -> Self {
-        Self { tolerance: 1e-3, max_iterations: 1000, coarse_correction: true, shared_factors: true }
+        Self { tolerance: 1e-3, max_iterations: 1000, coarse_correction: true, shared_factors: None }
     }
 }
 

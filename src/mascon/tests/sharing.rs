@@ -8,7 +8,8 @@ use crate::mascon::Mascon;
 use crate::run::{Log, Request, execute};
 
 /// Eight epochs of two days under a weak constraint. One is cut to a day, which has too few revolutions for degree 10.
-const MISSION: [&str; 5] = [
+const MISSION: [&str; 6] = [
+    "solver.shared_factors=true",
     "simulate.mission=realistic",
     "simulate.epochs=8",
     "simulate.epoch_days=2",

@@ -17,6 +17,8 @@ use crate::mascon::prior::{Estimate, Matrices, Prior, PriorMemory, Question, Siz
 use crate::mascon::solver::{FIELDS_PER_BATCH, Solver};
 use crate::run::Monitor;
 
+/// With fewer coefficients, a factor for each epoch costs less than the iterations that sharing adds.
+const LEAST_SIZE_TO_SHARE: usize = 1000;
 /// One epoch in this many is expected to need its own factor.
 const EPOCHS_PER_UNLIKE: usize = 3;
 
@@ -39,6 +41,10 @@ impl SabakaPrior {
         };
         Self { variants: config.variants().map(with_pattern), solver: config.solver }
     }
+
+    fn shares_factors(&self, coefficients: usize) -> bool {
+        self.solver.shared_factors.unwrap_or(coefficients >= LEAST_SIZE_TO_SHARE)
+    }
 }
 
 impl Prior for SabakaPrior {
@@ -54,7 +60,7 @@ impl Prior for SabakaPrior {
         let fields = 4 * systems + patterns().count() * (samples + sizes.perturbations + 1);
         let temporaries = 8 * FIELDS_PER_BATCH * threads * 8 * (cells + size);
         let is_dense = sizes.full_matrices.min(1);
-        let has_mean = self.solver.shared_factors && is_dense == 1 && sizes.epochs >= FEWEST_TO_SHARE;
+        let has_mean = self.shares_factors(size) && is_dense == 1 && sizes.epochs >= FEWEST_TO_SHARE;
         let ranks = sizes.epochs.div_ceil(sizes.own_epochs.max(1));
         let factoring = threads.min(factors.count)
             * (Workspace::bytes(size) + factors.bytes_each + is_dense * 2 * matrix);
@@ -80,10 +86,10 @@ impl Prior for SabakaPrior {
         let mut state = data.share.cluster.agree(RunState::open(
             tables,
             question,
-            self.solver.shared_factors,
+            self.shares_factors(data.loads.size()),
             monitor.resumed(),
         ))?;
-        let settings = SolverSettings { shared_factors: state.shared_factors, ..self.solver };
+        let settings = SolverSettings { shared_factors: Some(state.shared_factors), ..self.solver };
         let mut solver = data.share.cluster.agree(Solver::open(data.share, cells, monitor))?;
         let model_of = |variant: &Variant| question.forward_model.filter(|_| variant.forward_model);
         for (variant, pattern) in self.variants.iter() {

@@ -217,7 +217,7 @@ impl<'a> Constrained<'a> {
                 let budget = question.factor_budget;
                 none.insert(parts.invert_blocks(
                     self.factor_lambda,
-                    settings.shared_factors,
+                    settings.shared_factors == Some(true),
                     budget,
                     monitor,
                 )?)

@@ -66,7 +66,8 @@ impl Factors {
             cluster.all_gather_records(&rayon::current_num_threads()).into_iter().min().unwrap_or(1);
         let mut workers = Vec::from_iter((0..threads.min(count)).map(|_| (Workspace::new(size), Vec::new())));
         let progress = monitor.progress("factoring", Some(count));
-        for first in (0..most.unwrap_or(0)).step_by(threads) {
+        // There is always a round, so that the summary lists its kernels even if no epoch needs a factor.
+        for first in (0..most.unwrap_or(0).max(1)).step_by(threads) {
             cluster.agree(share.check_stop())?;
             let round = first.min(count)..count.min(first + threads);
             // The memory is claimed apart, so that its time is not taken for arithmetic.

@@ -72,12 +72,14 @@ impl SharedInverse {
             let factor = cross.factor(&floors);
             // Processors of different kinds might not agree on a pivot that is close to its floor.
             let (false, Some(factor)) = (cluster.any(factor.is_none()), factor) else { return Ok(None) };
-            meter.measure("shared_inverses", 2.0 * (own.values.len() * pivots.len()) as f64, 0.0, || {
+            meter.measure("gram_factor", 0.0, 0.0, || {
                 cluster.fill_shared(&mut root, size, |rows, root| {
                     let target = columns_mut(root, size).get_mut(rows.clone(), ..pivots.len());
                     cross.write_root(factor.as_ref(), rows, target)
-                });
-                own.subtract_square(columns(&root, size).get(.., ..pivots.len()));
+                })
+            });
+            meter.measure("gram_inverse", 2.0 * (own.values.len() * pivots.len()) as f64, 0.0, || {
+                own.subtract_square(columns(&root, size).get(.., ..pivots.len()))
             });
         }
         Ok(Some(Self { size, values: cluster.all_gather_shared(own.into_negated_rows()) }))

@@ -104,7 +104,8 @@ fn multiply(tiles: &Tiles, chosen: &[Tile], mut blocks: &[f64], fields: &mut [f6
         for Tile { places, .. } in chosen {
             let block = StridedMatrix::column_major(blocks, places.len()).transpose();
             blocks = &blocks[places.len().pow(2)..];
-            products.add_product(places.clone(), block, places.clone(), source);
+            let next = &blocks[..blocks.len().min(places.len().pow(2))];
+            products.add_mirrored_product(places.clone(), block, places.clone(), source, next);
         }
     });
 }
