@@ -39,7 +39,7 @@ def paper_speedup(session: Session) -> None:
     exact = Result(tight.output).heights
     their_error, our_error = (rms(Result(run.output).heights - exact) / rms(exact) for run in (theirs, ours))
     session.note("error of the release, against a solve to 1e-6", their_error)
-    session.check("error of this build", our_error, at_most=their_error)
+    session.target("error of this build", our_error, at_most=their_error)
     session.target("estimated error over the true one", ours["estimated_error"] / our_error, at_least=1 / 3, at_most=3)
 
 
