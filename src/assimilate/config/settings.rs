@@ -188,6 +188,8 @@ pub struct Ensemble {
     pub members: usize,
     pub seed: u64,
     pub split: Split,
+    /// Of the members' daily step.
+    pub precision: Precision,
     pub errors: Option<Errors>,
     pub perturbations: Perturbations,
 }
@@ -198,6 +200,7 @@ impl Default for Ensemble {
             members: 100,
             seed: 1,
             split: Split::Auto,
+            precision: Precision::Double,
             errors: None,
             perturbations: Perturbations::default(),
         }
