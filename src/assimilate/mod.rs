@@ -12,7 +12,6 @@ mod ensemble;
 mod input;
 mod job;
 mod observations;
-mod parameter_file;
 mod problem;
 pub mod report;
 mod result;

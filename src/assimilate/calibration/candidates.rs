@@ -20,7 +20,7 @@ pub fn run(gauge: &Gauge, packs: usize, parameters: impl Fn(usize, &Parameters) 
     for cell in &gauge.cells {
         let constants = Constants::of_members(packs, |candidate| parameters(candidate, &cell.parameters));
         let mut rows = spun_up(&constants, cell, &gauge.spin_up);
-        let (weather, sums) = (&cell.weather[gauge.spin_up.lead..], Some((cell.weight, &mut daily)));
+        let (weather, sums) = (&cell.weather[gauge.spin_up.lead..][..days], Some((cell.weight, &mut daily)));
         dispatch(Advance { constants: &constants, weather, rows: &mut rows, sums });
     }
     std::array::from_fn(|quantity| {

@@ -20,7 +20,7 @@ pub const QUANTITIES: usize = 3;
 pub struct Gauge {
     pub name: String,
     pub cells: Vec<GaugedCell>,
-    /// The days that are fitted. The cells' weather ends with them.
+    /// The days that are fitted.
     pub period: Days,
     pub spin_up: SpinUp,
     /// For each quantity, in time order and within the period. Only flow is never empty.
@@ -47,14 +47,15 @@ pub struct SpinUp {
 }
 
 impl SpinUp {
-    /// `first` is the first day of the weather, at most `years` before the period.
-    pub fn new(first: i64, period: &Days, years: u32) -> Self {
+    /// The days of the `weather` start at most `years` before the period, and hold it.
+    pub fn new(weather: &Days, period: &Days, years: u32) -> Self {
+        let first = weather.start;
         let place = |day: i64| (day - first) as usize;
-        let ends = (0..).map(|year| years_on(first, year)).take_while(|&day| day <= period.end);
+        let ends = (0..).map(|year| years_on(first, year)).take_while(|&day| day <= weather.end);
         let ends = Vec::from_iter(ends.map(place));
         let mut recorded = Vec::from_iter(ends.windows(2).map(|pair| pair[0]..pair[1]));
         if recorded.is_empty() {
-            recorded.push(0..place(period.end));
+            recorded.push(0..place(weather.end));
         }
         let lacking = (1..=years as i32).filter(|&back| years_on(period.start, -back) < first).count();
         let mut repeated = Vec::from_iter(recorded.iter().rev().cycle().take(lacking).cloned());

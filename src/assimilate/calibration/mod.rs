@@ -1,8 +1,10 @@
 //! Fits W3's parameters to streamflow, with the candidates of a population along the vector lanes.
 //!
-//! Differential evolution finds the best set. The same population then becomes Markov chains, whose last
-//! states are the other sets. Each random number is a function of the generation and the candidate, and
-//! each misfit is computed whole by one thread, so no answer depends on ranks or threads.
+//! Each candidate first finds a basin of the misfit on its own, and then samples it as a Markov chain. The
+//! chains' last states are the sets, and differential evolution goes on from them to the best one.
+//!
+//! Each random number is a function of the generation and the candidate, and each misfit is computed whole
+//! by one thread, so no answer depends on ranks or threads.
 
 mod candidates;
 mod flow_error;

@@ -81,7 +81,8 @@ impl GaugeFit {
             nse: scores::nse(flow, &observed),
             percent_bias: scores::percent_bias(flow, &observed),
         });
-        let positions = std::iter::once(&best[..]).chain((1..sets).map(|chain| population.position(chain)));
+        let positions =
+            std::iter::once(&best[..]).chain(population.sampled.chunks(axes.len()).take(sets - 1));
         let fit = Fit {
             adjusted: axes.iter().map(|axis| axis.adjustable).collect(),
             sets: positions.map(|position| space::values(axes, position)).collect(),

@@ -1,12 +1,16 @@
-//! A population of points in the unit cube, which first looks for the least cost and then samples around it.
+//! A population of points in the unit cube, which finds the basins of a misfit, samples them, and homes in on the best.
 
-use crate::assimilate::ensemble::noise::Key;
+use std::slice::from_mut;
 
+use crate::assimilate::ensemble::noise::{Key, QUANTILES};
+
+/// The standard deviation of an exploring step, as a share of a parameter's range.
+const REACH: f64 = 0.2;
 /// The share of the population among which each candidate picks one to move towards.
 const ELITE: f64 = 0.15;
 /// The chance that a coordinate of an evolving candidate changes.
 const CROSSOVER: f64 = 0.9;
-/// What a chain's step adds at random, so that a population that has collapsed can spread again.
+/// What a chain's step adds at random, so that it can move where all chains agree.
 const JITTER: f64 = 1e-3;
 /// The prior's standard deviation about the starting values, as a share of each parameter's range.
 const PRIOR_WIDTH: f64 = 0.35;
@@ -17,6 +21,9 @@ const SEARCH_TEMPERATURE: f64 = 1e-3;
 pub enum Stage {
     /// The starting values, and a Latin hypercube.
     Scatter,
+    /// A dynamically dimensioned search (Tolson and Shoemaker 2007) by each candidate alone, so that they end in
+    /// different basins. It holds the chance that a coordinate changes.
+    Explore(f64),
     /// Differential evolution (Storn and Price 1997), as current-to-pbest/1/bin (Zhang and Sanderson 2009).
     Evolve,
     /// A step of differential evolution Markov chains (ter Braak 2006), along some of the axes.
@@ -30,35 +37,51 @@ pub struct Population {
     /// By candidate and axis.
     positions: Vec<f64>,
     misfits: Vec<f64>,
+    /// Of all trials so far.
     pub best: Vec<f64>,
+    least_cost: f64,
+    /// Of the sampling.
     pub temperature: f64,
+    /// The chains' last states, by rising cost.
+    pub sampled: Vec<f64>,
 }
 
 impl Population {
     pub fn new(start: Vec<f64>, size: usize) -> Self {
         let (positions, misfits) = (start.repeat(size), vec![f64::INFINITY; size]);
-        Self { positions, misfits, best: start.clone(), temperature: SEARCH_TEMPERATURE, start }
+        let (best, sampled) = (start.clone(), positions.clone());
+        Self {
+            start,
+            positions,
+            misfits,
+            best,
+            least_cost: f64::INFINITY,
+            temperature: SEARCH_TEMPERATURE,
+            sampled,
+        }
     }
 
-    pub fn position(&self, candidate: usize) -> &[f64] {
+    fn position(&self, candidate: usize) -> &[f64] {
         &self.positions[candidate * self.start.len()..][..self.start.len()]
     }
 
     /// What a checkpoint holds.
-    pub fn lasting(&mut self) -> [&mut [f64]; 4] {
-        [&mut self.positions, &mut self.misfits, &mut self.best, std::slice::from_mut(&mut self.temperature)]
+    pub fn lasting(&mut self) -> [&mut [f64]; 6] {
+        let Self { positions, misfits, best, least_cost, temperature, sampled, .. } = self;
+        [positions, misfits, best, from_mut(least_cost), from_mut(temperature), sampled]
     }
 
     /// Minus the logarithm of the density.
-    fn cost(&self, position: &[f64], misfit: f64) -> f64 {
+    fn cost(&self, stage: Stage, position: &[f64], misfit: f64) -> f64 {
         let squares: f64 =
             position.iter().zip(&self.start).map(|(along, start)| (along - start).powi(2)).sum();
-        misfit / self.temperature + 0.5 * squares / PRIOR_WIDTH.powi(2)
+        let temperature = if stage == Stage::Sample { self.temperature } else { SEARCH_TEMPERATURE };
+        misfit / temperature + 0.5 * squares / PRIOR_WIDTH.powi(2)
     }
 
     /// The candidates, by rising cost.
-    fn ranked(&self) -> Vec<usize> {
-        let cost = |candidate: usize| self.cost(self.position(candidate), self.misfits[candidate]);
+    fn ranked(&self, stage: Stage) -> Vec<usize> {
+        let cost = |candidate: usize| self.cost(stage, self.position(candidate), self.misfits[candidate]);
         let costs = Vec::from_iter((0..self.misfits.len()).map(cost));
         let mut order = Vec::from_iter(0..costs.len());
         order.sort_by(|&a, &b| costs[a].total_cmp(&costs[b]));
@@ -70,7 +93,7 @@ impl Population {
         if stage == Stage::Scatter {
             return self.scattered(key);
         }
-        let (size, axes, ranked) = (self.misfits.len(), self.start.len(), self.ranked());
+        let (size, axes, ranked) = (self.misfits.len(), self.start.len(), self.ranked(stage));
         let mut trials = Vec::with_capacity(self.positions.len());
         for candidate in 0..size {
             let (own, key) = (self.position(candidate), key.at(candidate as i64));
@@ -81,13 +104,21 @@ impl Population {
             let second = (first + 1 + (second * (size - 2) as f64) as usize) % (size - 1);
             let [a, b] = [first, second].map(|other| self.position((candidate + 1 + other) % size));
             let leader = self.position(ranked[(leader * ELITE * size as f64) as usize]);
-            let share = if stage == Stage::Evolve { CROSSOVER } else { share * share };
+            let share = match stage {
+                Stage::Explore(share) => share,
+                Stage::Evolve => CROSSOVER,
+                _ => share.powi(3),
+            };
             let moves = |axis: usize| {
                 axis == (surely * axes as f64) as usize || key.at(axis as i64).uniform() < share
             };
             let moving = (0..axes).filter(|&axis| moves(axis)).count();
             trials.extend((0..axes).map(|axis| match stage {
                 _ if !moves(axis) => own[axis],
+                Stage::Explore(_) => {
+                    let moved = (own[axis] + REACH * key.at(axis as i64).at(0).normals(&QUANTILES)[0]).abs();
+                    moved.min(2.0 - moved)
+                }
                 Stage::Evolve => {
                     let moved =
                         own[axis] + (0.4 + 0.5 * scale) * (leader[axis] - own[axis] + a[axis] - b[axis]);
@@ -98,8 +129,8 @@ impl Population {
                     }
                 }
                 _ => {
-                    // 2.38 / √(2d) suits a normal density, and a curved ridge needs shorter steps as well.
-                    let factor = (0.1 + 0.9 * scale) * 2.38 / (2.0 * moving as f64).sqrt();
+                    // 2.38 / √(2d) suits a normal density, and one basin among several needs shorter steps.
+                    let factor = 20f64.powf(-scale) * 2.38 / (2.0 * moving as f64).sqrt();
                     let jitter = JITTER * (2.0 * key.at(axis as i64).at(0).uniform() - 1.0);
                     // Wrapping around keeps a step as likely as the step back, which mirroring would not.
                     (own[axis] + factor * (a[axis] - b[axis]) + jitter).rem_euclid(1.0)
@@ -128,15 +159,19 @@ impl Population {
         for (candidate, (trial, &misfit)) in trials.chunks(axes).zip(misfits).enumerate() {
             let allowed =
                 if stage == Stage::Sample { -key.at(candidate as i64).at(-7).uniform().ln() } else { 0.0 };
-            if self.cost(trial, misfit)
-                <= self.cost(self.position(candidate), self.misfits[candidate]) + allowed
-            {
+            let own = self.cost(stage, self.position(candidate), self.misfits[candidate]);
+            if self.cost(stage, trial, misfit) <= own + allowed {
                 self.positions[candidate * axes..][..axes].copy_from_slice(trial);
                 self.misfits[candidate] = misfit;
             }
+            let cost = self.cost(Stage::Evolve, trial, misfit);
+            if cost < self.least_cost {
+                (self.best, self.least_cost) = (trial.to_vec(), cost);
+            }
         }
-        if stage != Stage::Sample {
-            self.best = self.position(self.ranked()[0]).to_vec();
+        if stage == Stage::Sample {
+            self.sampled =
+                self.ranked(stage).into_iter().flat_map(|chain| self.position(chain)).copied().collect();
         }
     }
 }
@@ -165,6 +200,16 @@ mod tests {
         let mut population = Population::new(vec![0.2; 5], 48);
         run(&mut population, &[(Stage::Scatter, 1), (Stage::Evolve, 300)], valley);
         assert!(population.best.iter().all(|along| (along - 0.75).abs() < 0.01), "{:?}", population.best);
+    }
+
+    #[test]
+    fn exploring_candidates_end_in_both_of_two_equal_basins() {
+        let wells = |x: &[f64]| ((x[0] - 0.5).abs() - 0.3).powi(2) * 100.0;
+        let mut population = Population::new(vec![0.5], 100);
+        run(&mut population, &[(Stage::Scatter, 1), (Stage::Explore(1.0), 100)], wells);
+        for bottom in [0.2, 0.8] {
+            assert!(population.positions.iter().filter(|&x| (x - bottom).abs() < 0.02).count() > 30);
+        }
     }
 
     #[test]

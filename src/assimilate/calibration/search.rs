@@ -48,8 +48,13 @@ impl Search {
 
     fn stages(&self) -> Vec<Stage> {
         let Calibration { generations, sets, .. } = self.settings;
-        let sampled = if sets > 1 { generations } else { 0 };
-        [vec![Stage::Scatter], vec![Stage::Evolve; generations - 1], vec![Stage::Sample; sampled]].concat()
+        let explore = |done: usize| Stage::Explore(1.0 - (done as f64).ln() / (generations as f64).ln());
+        let further = generations.div_ceil(3);
+        let mut stages = vec![Stage::Scatter];
+        stages.extend((1..generations).map(explore));
+        stages.extend(vec![Stage::Sample; if sets > 1 { further } else { 0 }]);
+        stages.extend(vec![Stage::Evolve; further]);
+        stages
     }
 
     /// Of one candidate in one catchment.
@@ -59,7 +64,7 @@ impl Search {
 
     pub fn memory_bytes(&self) -> usize {
         let cells = self.gauges.iter().flat_map(|gauge| &gauge.cells);
-        let populations = 3 * self.groups().len() * self.settings.candidates() * self.axes.len();
+        let populations = 4 * self.groups().len() * self.settings.candidates() * self.axes.len();
         cells.map(|cell| cell.weather.len() * size_of::<Day>()).sum::<usize>()
             + populations * size_of::<f64>()
     }

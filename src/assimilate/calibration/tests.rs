@@ -56,7 +56,7 @@ fn gauge(truth: [f64; 3]) -> Gauge {
         name: "simulated".into(),
         cells: [0.3, 0.7].into_iter().enumerate().map(cell).collect(),
         period: 0..DAYS,
-        spin_up: SpinUp::new(0, &(0..DAYS), 0),
+        spin_up: SpinUp::new(&(0..DAYS), &(0..DAYS), 0),
         observed: [spans(1), spans(10), Vec::new()],
     };
     let modelled = candidates::run(&gauge, 1, |_, own| with(truth, own));
@@ -78,13 +78,20 @@ fn calibrate(settings: &Calibration, truths: &[[f64; 3]], ranks: usize) -> Calib
 
 fn settings(generations: usize, sets: usize) -> Calibration {
     let parameters = Some(FITTED.map(String::from).to_vec());
-    Calibration { parameters, population: 20, generations, sets, ..Calibration::default() }
+    Calibration {
+        objective: Objective::Balanced,
+        parameters,
+        population: 20,
+        generations,
+        sets,
+        ..Calibration::default()
+    }
 }
 
 #[test]
 fn each_catchment_gets_its_own_true_parameters_back() {
     let truths = [[400.0, 0.02, 0.3], [60.0, 0.15, 1.5]];
-    for (found, truth) in calibrate(&settings(40, 1), &truths, 1).gauges.iter().zip(truths) {
+    for (found, truth) in calibrate(&settings(90, 1), &truths, 1).gauges.iter().zip(truths) {
         assert!(found.calibrated.kge > 0.99 && found.uncalibrated.kge < 0.8 && found.on_bounds.is_empty());
         for (value, truth) in found.fit.sets[0].iter().zip(truth) {
             assert!((value / truth - 1.0).abs() < 0.05, "{value} for {truth}");
@@ -133,6 +140,9 @@ fn the_spin_up_repeats_only_the_years_that_the_record_lacks() {
     // The weather starts on 2002-01-01, and 2003 and 2004 are fitted.
     let years = [0..365, 365..730, 730..1096];
     let repeated = [2, 0, 1, 2].map(|year| years[year].clone()).to_vec();
-    assert_eq!(SpinUp::new(0, &(365..1096), 5), SpinUp { repeated, typical_of: 2, lead: 365 });
-    assert_eq!(SpinUp::new(0, &(365..1096), 1), SpinUp { repeated: Vec::new(), typical_of: 0, lead: 365 });
+    assert_eq!(SpinUp::new(&(0..1096), &(365..1096), 5), SpinUp { repeated, typical_of: 2, lead: 365 });
+    assert_eq!(
+        SpinUp::new(&(0..1096), &(365..1096), 1),
+        SpinUp { repeated: Vec::new(), typical_of: 0, lead: 365 }
+    );
 }

@@ -40,8 +40,8 @@ pub struct ForcingDays {
     pub record: Days,
     /// The years from whose ends the members take their states when the record begins; 0 if they just run on.
     pub sampled_years: usize,
-    /// The days that may be fitted, and the first day of the weather for their spin-up.
-    pub calibration: Option<(Days, i64)>,
+    /// The days that may be fitted, and those of the weather that they and their spin-up need.
+    pub calibration: Option<(Days, Days)>,
 }
 
 const MOST_SAMPLED_YEARS: i32 = 10;
@@ -85,7 +85,7 @@ impl ForcingDays {
     /// The days that are read for the run or for the calibration, with any between them.
     pub fn needed(&self) -> Days {
         let with =
-            |(period, first): &(Days, i64)| self.record.start.min(*first)..self.record.end.max(period.end);
+            |(_, days): &(Days, Days)| self.record.start.min(days.start)..self.record.end.max(days.end);
         self.calibration.as_ref().map_or(self.record.clone(), with)
     }
 

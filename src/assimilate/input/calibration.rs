@@ -3,6 +3,7 @@
 use super::forcing;
 use super::gauges::{self, Land};
 use super::maps::Maps;
+use super::parameter_file::{self, SavedFits};
 use crate::assimilate::calibration::gauge::Gauge;
 use crate::assimilate::calibration::outcome::Record;
 use crate::assimilate::calibration::search::Search;
@@ -10,7 +11,6 @@ use crate::assimilate::calibration::space::Axis;
 use crate::assimilate::config::{self, Calibration, Config, Model};
 use crate::assimilate::ensemble::schedule;
 use crate::assimilate::observations::skill::WithheldSeries;
-use crate::assimilate::parameter_file::{self, SavedFits};
 use crate::assimilate::w3::Parameter;
 use crate::cluster::Cluster;
 use crate::error::Result;

@@ -95,8 +95,7 @@ pub fn read(
     cluster: &Cluster,
 ) -> Result<(Vec<Gauge>, Vec<WithheldSeries>)> {
     let Land { config, domain, forcing, .. } = *land;
-    let (asked, first_recorded) =
-        forcing.days.calibration.clone().expect("a config that calibrates has its days");
+    let (asked, held) = forcing.days.calibration.clone().expect("a config that calibrates has its days");
     let (mut flows, mut records) = (Vec::new(), Vec::new());
     for source in flow_sources(settings, domain)? {
         let series =
@@ -111,11 +110,10 @@ pub fn read(
     let period = spans().fold(asked.end..asked.start, |days, span| {
         days.start.min(span.start.floor() as i64)..days.end.max(span.end.ceil() as i64)
     });
-    let first = years_on(period.start, -(config.model.spinup_years as i32)).max(first_recorded);
-    let (weather, spin_up) = (
-        weather(forcing, &(first..period.end), cluster)?,
-        SpinUp::new(first, &period, config.model.spinup_years),
-    );
+    let first = years_on(period.start, -(config.model.spinup_years as i32)).max(held.start);
+    let days = first..period.end.max(years_on(first, 1).min(held.end));
+    let (weather, spin_up) =
+        (weather(forcing, &days, cluster)?, SpinUp::new(&days, &period, config.model.spinup_years));
 
     let cell = |&(cell, weight): &(usize, f64)| GaugedCell {
         weight,
@@ -217,9 +215,11 @@ impl Flow {
 
     fn compare_with_precipitation(&self, gauge: &Gauge) -> Result<()> {
         // A short period may drain what fell before it, so the precipitation is that of a year if there is one.
-        let days = gauge.period.clone().count().max(DAYS_PER_YEAR as usize).min(gauge.cells[0].weather.len());
+        let length = gauge.period.clone().count();
+        let end = gauge.spin_up.lead + length;
+        let days = length.max(DAYS_PER_YEAR as usize).min(end);
         let fallen = |cell: &GaugedCell| {
-            cell.weight * cell.weather.iter().rev().take(days).map(|day| day.precipitation).sum::<f64>()
+            cell.weight * cell.weather[end - days..end].iter().map(|day| day.precipitation).sum::<f64>()
         };
         let (fallen, flowed): (f64, f64) = (
             gauge.cells.iter().map(fallen).sum(),

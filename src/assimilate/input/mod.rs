@@ -6,6 +6,7 @@ mod forcing;
 mod gauges;
 mod maps;
 mod mascons;
+mod parameter_file;
 mod read;
 mod soil_moisture;
 mod storage;

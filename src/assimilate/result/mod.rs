@@ -1,5 +1,6 @@
 //! The result file and the summary.
 
+mod parameters;
 mod skill;
 
 use serde_json::{Map, Value, json};
@@ -10,7 +11,6 @@ use super::domain::{Catchment, Domain, Shape};
 use super::ensemble::cell::extra;
 use super::ensemble::schedule;
 use super::observations::skill::{CATCHMENT_MEANS, DOMAIN_MEANS};
-use super::parameter_file;
 use super::problem::Problem;
 use super::solution::{Innovations, Solution};
 use super::w3::{ADJUSTABLE, OUTPUTS, Output, Store};
@@ -40,8 +40,8 @@ pub fn write(problem: &Problem, solution: &Solution, target: &ResultTarget) -> R
         writer.catchments(&precipitation)?;
         writer.lasting_error()?;
         if let Some(calibrated) = &problem.calibration {
-            parameter_file::write(calibrated, &mut result)?;
-            target.monitor.record("calibration", parameter_file::summary(calibrated));
+            parameters::write(calibrated, &mut result)?;
+            target.monitor.record("calibration", parameters::summary(calibrated));
         }
         skill::write(problem, &solution.scored, &mut result, target.monitor)
     })?;

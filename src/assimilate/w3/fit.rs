@@ -45,6 +45,17 @@ pub struct FlowError {
 }
 
 impl FlowError {
+    /// The name, the units and the description of each field in a file.
+    pub const TEXTS: [[&str; 3]; 3] = [
+        [
+            "flow_error_floor",
+            "mm d-1",
+            "standard deviation of observed less modelled flow, where the model has none",
+        ],
+        ["flow_error_share", "1", "what each mm/d of modelled flow adds to that standard deviation"],
+        ["flow_error_persistence", "1", "correlation between the errors of flow on consecutive days"],
+    ];
+
     pub fn sigma(&self, flow: f64) -> f64 {
         self.floor + self.share * flow
     }

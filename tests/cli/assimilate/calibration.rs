@@ -3,7 +3,7 @@ use crate::support::{ResultFile, assert_close};
 
 const TRUTH: &str = "model.values={K_rout=0.3,PrefR=40}";
 const SEARCH: &str = "[calibration]\nfile = 'flow.csv'\nparameters = ['K_rout', 'PrefR']\n\
-                      population = 16\ngenerations = 14\nsets = 4\nend = 2010-10-01\n";
+                      objective = 'balanced'\npopulation = 16\ngenerations = 45\nsets = 4\nend = 2010-10-01\n";
 
 fn table(header: &str, row: impl Fn(usize) -> String) -> String {
     format!(
@@ -61,14 +61,15 @@ fn a_volume_with_an_area_and_a_period_before_the_run_fit_alike() {
 }
 
 #[test]
-fn storage_and_soil_moisture_fix_what_flow_leaves_open() {
+fn storage_and_soil_moisture_count_by_their_weights() {
     let workspace = site();
-    // Without drainage, and with runoff that ignores the soil, flow knows next to nothing of the top soil.
+    // The flow is that of the published parameters, and the other series is that of a thinner soil.
     let common = "analysis.method=none model.values.FdrainFC=0 ensemble.members=1";
-    let truth = run(&workspace, "truth.nc", &format!("{common} model.values.S0FC=100"));
-    let [flow, wetness, storage] = ["streamflow", "wetness", "tws"].map(|name| truth.values(name));
+    let flow = run(&workspace, "published.nc", common).values("streamflow");
     workspace.write("flow.csv", table("streamflow", |day| flow[day].to_string()));
-    workspace.write("wetness.csv", table("value", |day| wetness[day].to_string()));
+    let wetness = run(&workspace, "top.nc", &format!("{common} model.values.S0FC=8")).values("wetness");
+    workspace.write("soil_moisture.csv", table("value", |day| wetness[day].to_string()));
+    let storage = run(&workspace, "deep.nc", &format!("{common} model.values.SdFC=250")).values("tws");
     let span =
         |day: usize| format!("{},{},{}\n", date(day), date(day + 10), mean(&storage[day..day + 10]) - 500.0);
     workspace.write(
@@ -76,13 +77,14 @@ fn storage_and_soil_moisture_fix_what_flow_leaves_open() {
         format!("start,end,value\n{}", String::from_iter((0..350).step_by(10).map(span))),
     );
     workspace.write("job.toml", format!("{SITE}{SEARCH}"));
-    for (kind, file) in [("soil_moisture", "wetness.csv"), ("storage", "storage.csv")] {
-        let settings = format!("{common} calibration.parameters=['S0FC'] observations.{kind}.files={file}");
-        let miss = |weight: f64| {
+    for (kind, name, truth) in [("soil_moisture", "S0FC", 8.0), ("storage", "SdFC", 250.0)] {
+        let settings =
+            format!("{common} calibration.parameters=['{name}'] observations.{kind}.files={kind}.csv");
+        let misses = [0, 1000].map(|weight| {
             let fit = run(&workspace, "fit.nc", &format!("{settings} calibration.{kind}_weight={weight}"));
-            (best(&fit, 0)[0] / 100.0).ln().abs()
-        };
-        assert!(miss(0.0) > 0.5 && miss(10.0) < 0.25, "{kind}: {} and {}", miss(0.0), miss(10.0));
+            f64::ln(best(&fit, 0)[0] / truth).abs()
+        });
+        assert!(misses[0] > 1.0 && misses[1] < 0.25, "{kind}: {misses:?}");
     }
 }
 
@@ -126,7 +128,7 @@ fn outlines_get_a_set_each_or_share_one_as_other_sites_do() {
 #[test]
 fn a_search_resumes_on_other_ranks_and_is_not_done_twice() {
     let (workspace, _) = gauged_site();
-    let settings = "calibration.generations=30";
+    let settings = "calibration.generations=18";
     let whole = run(&workspace, "whole.nc", settings);
     let stopped = |log: &str, resume: &[&str]| {
         let invocation = with(&workspace, "parts.nc", settings).set("checkpoint.interval_seconds", 0);

@@ -16,6 +16,7 @@ TRUTH = {"SsFC": 120.0, "FdrainFC": 0.1, "PrefR": 600.0, "Sgref": 400.0, "K_gw":
 LINEAR = {"InitLoss", "FsoilEmax", "ER_frac_ref_1", "TT", "Fhru"}
 # The default, and a population so large that NumPy's cost for each call no longer counts.
 POPULATIONS = 64, 2048
+GENERATIONS = 360
 
 
 def kge(modelled: Array, observed: Array) -> Array:
@@ -52,7 +53,7 @@ class Catchment:
             for (name, (least, most)), along in zip(bounds.items(), positions.T, strict=True)
         }
         flow, observed = self.flow(Model(len(positions), values)), self.table["streamflow"].to_numpy()
-        return 1 - 0.5 * (kge(flow, observed) + kge(np.sqrt(flow), np.sqrt(observed)))
+        return np.asarray(np.square(flow - observed[:, None]).mean(axis=0) / observed.var())
 
 
 def simulated_catchment(spinup_years: int) -> Catchment:
@@ -66,15 +67,16 @@ def simulated_catchment(spinup_years: int) -> Catchment:
 
 
 def numpy_rate(catchment: Catchment, bounds: dict[str, Array], size: int, generations: int) -> float:
-    """Runs a second of the first generations of differential evolution, current-to-pbest/1/bin."""
+    """Runs a second of the first generations of the search, in which each candidate does a DDS of its own.
+
+    The later stages differ only in how they draw their trials, which takes none of the time.
+    """
     random, began = np.random.default_rng(2), time.perf_counter()
     positions = random.random((size, len(bounds)))
     misfits = catchment.misfits(bounds, positions)
-    for _ in range(generations - 1):
-        leaders = positions[np.argsort(misfits)[random.integers(0.15 * size, size=size)]]
-        steps = leaders - positions + random.permutation(positions) - random.permutation(positions)
-        moved = positions + random.uniform(0.4, 0.9, (size, 1)) * steps * (random.random(positions.shape) < 0.9)
-        trials = np.where(moved == moved.clip(0, 1), moved, 0.5 * (positions + moved.clip(0, 1)))
+    for done in range(1, generations):
+        moves = random.random(positions.shape) < 1 - np.log(done) / np.log(GENERATIONS)
+        trials = 1 - np.abs(1 - np.abs(positions + moves * random.normal(0, 0.2, positions.shape)))
         found = catchment.misfits(bounds, trials)
         positions, misfits = np.where((found <= misfits)[:, None], trials, positions), np.fmin(found, misfits)
     return size * generations / (time.perf_counter() - began)

@@ -203,9 +203,9 @@ fn chosen_days(settings: &config::Forcing, held: &Days) -> Result<Days> {
     Ok(run)
 }
 
-/// The days that may be fitted, and the first day of their spin-up that is `held`. Unless the settings
-/// have dates, they are those of the run.
-fn calibration_days(config: &Config, run: &Days, held: &Days) -> Result<Option<(Days, i64)>> {
+/// The days that may be fitted, and the `held` weather that they need. Unless the settings have dates, they are
+/// those of the run.
+fn calibration_days(config: &Config, run: &Days, held: &Days) -> Result<Option<(Days, Days)>> {
     let Some(settings) = &config.calibration else { return Ok(None) };
     let [start, end] = [settings.start, settings.end].map(|date| date.map(|date| date.days() as i64));
     let start = start.unwrap_or(if end.is_some_and(|end| end <= run.start) { held.start } else { run.start });
@@ -219,7 +219,9 @@ fn calibration_days(config: &Config, run: &Days, held: &Days) -> Result<Option<(
         tracing::warn!("the forcing is of {given}, so the calibration has only {}", schedule::span(&period));
     }
     let first = years_on(period.start, -(config.model.spinup_years as i32)).max(held.start);
-    Ok(Some((period, first)))
+    // The spin-up repeats a whole year, even if that reaches past a short period.
+    let last = period.end.max(years_on(period.start, 1).min(held.end));
+    Ok(Some((period, first..last)))
 }
 
 /// The domain, and its cells on the files' grid.

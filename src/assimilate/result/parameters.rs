@@ -1,37 +1,13 @@
-//! Calibrated parameters in netCDF: a part of the result, a file of their own, and the input of later runs.
-
-use std::path::Path;
-use std::sync::Arc;
+//! Calibrated parameters in the result, in a file of their own and in the summary.
 
 use serde_json::{Map, Value, json};
 
-use super::calibration::outcome::{Calibrated, FlowScores, GaugeFit};
-use super::ensemble::schedule;
-use super::w3::{Adjustable, Fit, FlowError};
-use crate::earth::time::{Span, TIME_UNITS};
+use crate::assimilate::calibration::outcome::{Calibrated, FlowScores, GaugeFit};
+use crate::assimilate::ensemble::schedule;
+use crate::assimilate::w3::FlowError;
+use crate::earth::time::TIME_UNITS;
 use crate::error::Result;
 use crate::formats::netcdf_writer::{NetcdfWriter, Variable};
-use crate::formats::result_reader::ResultReader;
-
-/// The name, the units and the description of each number of a [`FlowError`].
-const FLOW_ERROR: [[&str; 3]; 3] = [
-    [
-        "flow_error_floor",
-        "mm d-1",
-        "standard deviation of observed less modelled flow, where the model has none",
-    ],
-    ["flow_error_share", "1", "what each mm/d of modelled flow adds to that standard deviation"],
-    ["flow_error_persistence", "1", "correlation between the errors of flow on consecutive days"],
-];
-
-/// What a later run reads.
-pub struct SavedFits {
-    /// With the name of each one's gauge.
-    pub fits: Vec<(String, Arc<Fit>)>,
-    pub shared: bool,
-    pub period: Span,
-    pub basis: String,
-}
 
 /// Adds the parameters to a result, and writes their own file if one was asked for.
 pub fn write(calibrated: &Calibrated, result: &mut NetcdfWriter) -> Result<()> {
@@ -85,7 +61,7 @@ fn put(
     by_gauge(["parameter_start", "", "value before calibration"], &["parameter"], &|gauge| {
         gauge.start.clone()
     })?;
-    for (part, texts) in FLOW_ERROR.into_iter().enumerate() {
+    for (part, texts) in FlowError::TEXTS.into_iter().enumerate() {
         let number = |error: FlowError| [error.floor, error.share, error.persistence][part];
         by_gauge(texts, &[], &|gauge| vec![gauge.fit.flow_error.map_or(f64::NAN, number)])?;
     }
@@ -125,59 +101,4 @@ pub fn summary(calibrated: &Calibrated) -> Value {
     let [start, end] =
         [calibrated.period.start, calibrated.period.end].map(|day| schedule::date(day).to_string());
     json!({"start": start, "end": end, "runs": calibrated.runs, "gauges": Vec::from_iter(calibrated.gauges.iter().map(gauge))})
-}
-
-pub fn read(path: &Path) -> Result<SavedFits> {
-    let file = ResultReader::open(path)?;
-    if !file.has("parameter_value") {
-        return Err(file.error("holds no calibrated parameters; give the result of a run with [calibration], or its calibration.output"));
-    }
-    let known = |name: &String| {
-        Adjustable::named(name)
-            .ok_or_else(|| file.altered(format!("{name} is not a parameter that can be fitted")))
-    };
-    let adjusted = file.labels("parameter_name")?.iter().map(known).collect::<Result<Vec<_>>>()?;
-    let (names, sets) =
-        (file.labels("gauge_name")?, file.shape("parameter_value")?.get(1).copied().unwrap_or(1));
-    let values = file.shaped("parameter_value", &[names.len(), sets, adjusted.len()])?;
-    if values.is_empty() {
-        return Err(file.altered("parameter_value is empty"));
-    }
-    for (adjustable, value) in adjusted.iter().cycle().zip(&values) {
-        let [least, most] = adjustable.parameter.range();
-        if !(least..=most).contains(value) {
-            return Err(
-                file.error(format!("{} must be from {least} to {most}, but is {value}", adjustable.name))
-            );
-        }
-    }
-    let [floor, share, persistence] = FLOW_ERROR.map(|[name, ..]| file.shaped(name, &[names.len()]));
-    let (floor, share, persistence) = (floor?, share?, persistence?);
-    if floor.iter().chain(&share).any(|size| !(0.0..1e6).contains(size))
-        || persistence.iter().any(|r| !(0.0..=1.0).contains(r))
-    {
-        return Err(file.altered("the error of the flow is negative, missing or implausible"));
-    }
-    let fit = |(gauge, values): (usize, &[f64])| Fit {
-        adjusted: adjusted.clone(),
-        sets: values.chunks(adjusted.len()).map(<[f64]>::to_vec).collect(),
-        flow_error: Some(FlowError {
-            floor: floor[gauge],
-            share: share[gauge],
-            persistence: persistence[gauge],
-        }),
-    };
-    let period = file.shaped("calibration_period", &[2])?;
-    if !(-1e6 < period[0] && period[0] < period[1] && period[1] < 1e6) {
-        return Err(file.altered("calibration_period is no span of days"));
-    }
-    Ok(SavedFits {
-        period: Span::new(period[0], period[1]),
-        fits: names
-            .into_iter()
-            .zip(values.chunks(sets * adjusted.len()).enumerate().map(fit).map(Arc::new))
-            .collect(),
-        shared: file.number("calibration_shared") != Some(0.0),
-        basis: file.text("calibration_basis").unwrap_or_default(),
-    })
 }
