@@ -39,13 +39,7 @@ fn january(method: Method, observed: f64, cluster: &Cluster) -> Problem {
     let epoch = Epoch { span: Span::new(0.0, 31.0), values: vec![observed], sigmas: vec![SIGMA] };
     let constants = Constants::new(Parameters::of(ParameterSet::V05));
     Problem {
-        columns: vec![Column {
-            constants,
-            place: domain.places[0],
-            rain: None,
-            fit: None,
-            precision: Default::default(),
-        }],
+        columns: vec![Column { constants, place: domain.places[0], rain: None, fit: None }],
         storage: Some(Storage::new(&[epoch], &config, &domain.places, &domain.areas, forcing.own.clone())),
         soil_moisture: None,
         withheld: Vec::new(),

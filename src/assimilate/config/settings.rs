@@ -188,8 +188,6 @@ pub struct Ensemble {
     pub members: usize,
     pub seed: u64,
     pub split: Split,
-    /// Of the members' daily step.
-    pub precision: Precision,
     pub errors: Option<Errors>,
     pub perturbations: Perturbations,
 }
@@ -200,7 +198,6 @@ impl Default for Ensemble {
             members: 100,
             seed: 1,
             split: Split::Auto,
-            precision: Precision::Double,
             errors: None,
             perturbations: Perturbations::default(),
         }

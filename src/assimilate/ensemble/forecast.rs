@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::noise::{FieldPoint, Key, LARGEST_NORMAL, QUANTILES};
 use super::slow_noise::SlowNoise;
-use crate::assimilate::config::{Perturbations, Precision};
-use crate::assimilate::w3::{self, Constants, Day, Fit, Forcing, Parameters, SingleStep, Work, row};
+use crate::assimilate::config::Perturbations;
+use crate::assimilate::w3::{self, Constants, Day, Fit, Forcing, Parameters, Work, row};
 use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
 
 /// The row of the storage that the model lacks, which follows the model's own rows.
@@ -22,8 +22,6 @@ pub struct Column {
     pub rain: Option<FieldPoint>,
     /// Present if the model is calibrated. `constants` are then those of the best set.
     pub fit: Option<Arc<Fit>>,
-    /// Of the model's step.
-    pub precision: Precision,
 }
 
 impl Column {
@@ -173,10 +171,7 @@ impl Kernel for Days<'_> {
         let mut work = vec![Work::default(); packs];
         let mut field = vec![Pack::ZERO; if forecast.column.rain.is_some() { packs } else { 0 }];
         let reach = forecast.errors.map_or(0.0, |errors| LARGEST_NORMAL * errors.sizes.temperature);
-        let (mut before, mut single) = (forecast.states, None);
-        if forecast.column.precision == Precision::Single {
-            single = Some(SingleStep::new(before, models.map_or(&[], |models| models.constants)));
-        }
+        let mut before = forecast.states;
         for (day, after) in trajectory.values.chunks_exact_mut(ROWS * packs).enumerate() {
             let weather = &forecast.weather[day];
             match &forecast.errors {
@@ -188,12 +183,10 @@ impl Kernel for Days<'_> {
                     work.iter_mut().for_each(|work| work.forcing = forcing);
                 }
             }
-            if let Some(models) = models.filter(|_| weather.precipitation > 0.0) {
-                models.scale_precipitation::<L>(forecast.first_day + day as i64, &mut work);
-            }
-            if let Some(single) = &mut single {
-                single.step::<L>(&forecast.column.constants, weather, reach, &work, after);
-            } else if let Some(models) = &models {
+            if let Some(models) = &models {
+                if weather.precipitation > 0.0 {
+                    models.scale_precipitation::<L>(forecast.first_day + day as i64, &mut work);
+                }
                 w3::step::<L, Pack>(models.constants, weather, reach, &mut work, before, after);
             } else {
                 let constants = std::slice::from_ref(&forecast.column.constants);

@@ -221,7 +221,6 @@ impl Maps {
             place: domain.places[cell],
             rain: None,
             fit: None,
-            precision: Default::default(),
         };
         let columns: Vec<Column> = forcing.own.clone().map(column).collect();
         let mut states: Vec<_> = columns.iter().map(|column| column.cold_start(1)).collect();

@@ -54,7 +54,6 @@ pub fn read_problem(
         place,
         rain: (length_km > 0.0).then(|| FieldPoint::new(place, length_km)),
         fit: None,
-        precision: config.ensemble.precision,
     };
     let mut columns = Vec::from_iter(parameters.into_iter().zip(&domain.places).map(column));
     let mut fitted = search.as_ref().map(|search| schedule::span(&search.gauges[0].period));

@@ -2,11 +2,10 @@
 
 use std::array::from_fn;
 use std::f64::consts::{LN_2, LOG2_E};
-use std::slice::from_mut;
 
 use super::parameters::{Parameter, Parameters};
 use super::row;
-use crate::linalg::lanes::{Lanes, Pack, WIDTH, narrow};
+use crate::linalg::lanes::{Lanes, Pack, WIDTH};
 
 /// Leaves are 80 % water: mm for each kg/m² of dry mass.
 pub const LEAF_WATER: f64 = 4.0;
@@ -137,40 +136,6 @@ impl Constants<Pack> {
     pub fn of_members(packs: usize, parameters: impl Fn(usize) -> Parameters) -> Vec<Self> {
         let members = |pack: usize| from_fn(|lane| Constants::new(parameters(pack * WIDTH + lane)));
         (0..packs).map(|pack| Self::side_by_side(&members(pack))).collect()
-    }
-
-    /// The constants of these members and of `others`, for lanes of single precision.
-    #[inline(always)]
-    pub(super) fn narrowed_with(&self, others: &Self) -> Self {
-        let (mut both, mut others) = (self.clone(), others.clone());
-        for (own, other) in both.parts().into_iter().zip(others.parts()) {
-            for (own, other) in own.iter_mut().zip(other) {
-                *own = narrow(own, other);
-            }
-        }
-        both
-    }
-
-    fn parts(&mut self) -> [&mut [Pack]; 17] {
-        [
-            self.given.0.as_flattened_mut(),
-            &mut self.area,
-            &mut self.extinction,
-            &mut self.mass_per_extinction,
-            &mut self.largest_cover,
-            &mut self.ground_heat_decay,
-            &mut self.roughness,
-            &mut self.canopy_resistance,
-            self.supply.as_flattened_mut(),
-            self.drainage_slope.as_flattened_mut(),
-            &mut self.canopy_loss,
-            &mut self.capillary_level,
-            &mut self.growth_rate,
-            &mut self.shedding_rate,
-            from_mut(&mut self.saturation_per_mm),
-            from_mut(&mut self.groundwater_outflow),
-            from_mut(&mut self.stream_outflow),
-        ]
     }
 
     fn side_by_side(members: &[Constants; WIDTH]) -> Self {

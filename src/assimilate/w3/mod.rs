@@ -9,7 +9,6 @@ mod fit;
 mod parameters;
 mod quantities;
 pub mod row;
-mod single;
 mod step;
 #[cfg(test)]
 mod tests;
@@ -20,6 +19,5 @@ pub use constants::{Constants, LEAF_WATER, LaneValue};
 pub use fit::{Fit, FlowError};
 pub use parameters::{Climate, Parameter, ParameterSet, Parameters};
 pub use quantities::{OUTPUTS, Output, Store};
-pub use single::SingleStep;
 pub use step::{Forcing, Work, step};
 pub use weather::{Day, Sun};

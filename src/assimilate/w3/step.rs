@@ -17,8 +17,6 @@ const REFREEZING: f64 = 0.05;
 const LIQUID_HELD: f64 = 0.1;
 /// Stands in for zero in a denominator whose numerator vanishes with it.
 const TINY: f64 = 1e-100;
-/// The same in single precision, where its square must still be a normal number.
-const SINGLE_TINY: f64 = 1e-15;
 
 /// The weather in which members differ.
 #[derive(Clone, Copy, Default)]
@@ -74,20 +72,7 @@ pub fn step<L: Lanes, T: LaneValue>(
     before: &[Pack],
     after: &mut [Pack],
 ) {
-    step_in::<L, T>(constants, day, &AirOfDay::new::<L>(day, reach), work, before, after);
-}
-
-/// The step in lanes of either precision. The day's `air` is always worked out in double.
-#[inline(always)]
-pub(super) fn step_in<L: Lanes, T: LaneValue>(
-    constants: &[Constants<T>],
-    day: &Day,
-    air: &AirOfDay,
-    work: &mut [Work],
-    before: &[Pack],
-    after: &mut [Pack],
-) {
-    let packs = work.len();
+    let (packs, air) = (work.len(), AirOfDay::new::<L>(day, reach));
     for work in work.iter_mut() {
         work.air = air.at(L::load(&work.forcing.warming));
     }
@@ -210,7 +195,6 @@ fn potential_evaporation<L: Lanes>(
 
 #[inline(always)]
 fn transpire<L: Lanes>(c: &Constants<impl LaneValue>, _: &Day, work: &mut Work, members: &mut Members) {
-    let tiny = if L::IS_SINGLE { SINGLE_TINY } else { TINY };
     for unit in 0..2 {
         let (shallow, deep) =
             (members.old::<L>(row::SHALLOW_SOIL + unit), members.old::<L>(row::DEEP_SOIL + unit));
@@ -218,11 +202,11 @@ fn transpire<L: Lanes>(c: &Constants<impl LaneValue>, _: &Day, work: &mut Work, 
         let shallow_supply =
             (shallow * c.supply[1][unit].lanes::<L>()).min(c.given[ShallowUptake][unit].lanes::<L>());
         let deep_supply = (deep * c.supply[2][unit].lanes::<L>()).min(c.given[DeepUptake][unit].lanes::<L>());
-        let supply = shallow_supply.max(deep_supply) + tiny;
+        let supply = shallow_supply.max(deep_supply) + TINY;
         let resistance = L::load(&work.air[air::COUPLING]) * c.canopy_resistance[unit].lanes::<L>();
-        let divisor = cover + resistance + tiny;
+        let divisor = cover + resistance + TINY;
         let taken =
-            (supply * divisor).min(potential * cover) / ((shallow_supply + deep_supply + tiny) * divisor);
+            (supply * divisor).min(potential * cover) / ((shallow_supply + deep_supply + TINY) * divisor);
         let sustained = resistance * supply / (potential - supply).max(supply * 1e-3);
         work.sustained[unit] = (L::splat(1.0) - sustained.min(c.largest_cover[unit].lanes::<L>())).pack();
         let (from_shallow, from_deep) =
@@ -320,10 +304,7 @@ fn drain<L: Lanes, const LAYER: usize>(
 #[inline(always)]
 fn grow_leaves<L: Lanes>(c: &Constants<impl LaneValue>, _: &Day, work: &mut Work, members: &mut Members) {
     let leaves = members.old_pair::<L>(row::LEAVES);
-    // In single precision a nearly closed canopy can round to no bare share, which has no logarithm.
-    let bare = load::<L>(&work.sustained);
-    let bare = if L::IS_SINGLE { bare.at_least(f32::EPSILON.into()) } else { bare };
-    let growth = bare.log2() * load::<L>(&c.mass_per_extinction) - leaves;
+    let growth = load::<L>(&work.sustained).log2() * load::<L>(&c.mass_per_extinction) - leaves;
     let rate = Pair::splat(0.0).if_less(growth, load::<L>(&c.growth_rate), load::<L>(&c.shedding_rate));
     members.set_pair(row::LEAVES, growth.mul_add(rate, leaves).at_least(0.0));
 }

@@ -1,5 +1,5 @@
 use super::*;
-use crate::assimilate::config::{Perturbations, Precision};
+use crate::assimilate::config::Perturbations;
 use crate::assimilate::ensemble::forecast::{Column, Forecast, Trajectory, WeatherErrors};
 use crate::assimilate::ensemble::noise::Key;
 use crate::earth::time::Date;
@@ -8,13 +8,7 @@ use crate::formats::test_support::real_data;
 use crate::linalg::lanes::{Kernel, Lanes, Pack, dispatch};
 
 fn run(parameters: Parameters, weather: &[Day], errors: Option<WeatherErrors>) -> (Constants, Trajectory) {
-    let column = Column {
-        constants: Constants::new(parameters),
-        place: (0.0, 0.0),
-        rain: None,
-        fit: None,
-        precision: Default::default(),
-    };
+    let column = Column { constants: Constants::new(parameters), place: (0.0, 0.0), rain: None, fit: None };
     let (states, mut trajectory) = (column.cold_start(1), Trajectory::default());
     Forecast { column: &column, errors, first_day: 0, weather, first_pack: 0, states: &states }
         .run_into(&mut trajectory);
@@ -83,8 +77,9 @@ fn every_state_and_flux_matches_the_reference_runs() {
     }
 }
 
-/// Storms, years of drought, and temperatures from −55 to 60 °C.
-fn wild_weather(key: Key) -> Vec<Day> {
+#[test]
+fn the_balance_closes_and_no_store_goes_negative_in_wild_weather() {
+    let key = Key::new(5, "test");
     let day = |day: i64| {
         let [rain, cold, wind] =
             [0, 1, 2].map(|which| key.at(which).at(day / [1, 40, 3][which as usize]).uniform());
@@ -101,39 +96,7 @@ fn wild_weather(key: Key) -> Vec<Day> {
             daylight: 0.02 + 0.98 * cold,
         }
     };
-    (0..3000).map(day).collect()
-}
-
-#[test]
-fn single_precision_stays_near_double_in_wild_weather() {
-    let weather = wild_weather(Key::new(5, "test"));
-    for set in [ParameterSet::V05, ParameterSet::Global] {
-        let (constants, double) = run(Parameters::of(set), &weather, None);
-        let column =
-            Column { constants, place: (0.0, 0.0), rain: None, fit: None, precision: Precision::Single };
-        let (states, mut single) = (column.cold_start(1), Trajectory::default());
-        Forecast {
-            column: &column,
-            errors: None,
-            first_day: 0,
-            weather: &weather,
-            first_pack: 0,
-            states: &states,
-        }
-        .run_into(&mut single);
-        for (found, expected) in single.values.iter().zip(&double.values).map(|(a, b)| (a.0[7], b.0[7])) {
-            assert!(
-                found >= 0.0 && (found - expected).abs() < 0.01 + 1e-4 * expected,
-                "{found} for {expected}"
-            );
-        }
-    }
-}
-
-#[test]
-fn the_balance_closes_and_no_store_goes_negative_in_wild_weather() {
-    let key = Key::new(5, "test");
-    let weather = wild_weather(key);
+    let weather = Vec::from_iter((0..3000).map(day));
     for set in [ParameterSet::V05, ParameterSet::Global] {
         let (constants, trajectory) =
             run(Parameters::of(set), &weather, Some(WeatherErrors { key, sizes: Perturbations::default() }));

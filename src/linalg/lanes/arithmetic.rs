@@ -10,9 +10,6 @@ const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
 /// From here up the last bit of an `f64` is worth 1, so sums round to integers.
 const INTEGERS: f64 = (1u64 << 52) as f64;
 const EXPONENT_BIAS: f64 = 1023.0;
-/// The same for an `f32`, and its sum with the bias of that exponent.
-const SINGLE_INTEGERS: f32 = (1u32 << 23) as f32;
-const SINGLE_BIASED: f64 = SINGLE_INTEGERS as f64 + 127.0;
 
 /// Lanes in registers. The right operand of an operator may be lanes or a plain `f64`.
 pub trait Lanes:
@@ -27,9 +24,6 @@ pub trait Lanes:
     + Mul<f64, Output = Self>
     + Div<f64, Output = Self>
 {
-    /// Twice as many lanes, of `f32`. They have no `exp` and no `normal_quantile`.
-    type Single: Lanes;
-    const IS_SINGLE: bool = false;
     /// False for the fallback on old processors. A kernel need not compile its special cases for that.
     const USUAL: bool = true;
 
@@ -79,7 +73,6 @@ pub trait Lanes:
             [1.0 / 3628800.0, 1.0 / 39916800.0],
             [1.0 / 479001600.0, 1.0 / 6227020800.0],
         ];
-        debug_assert!(!Self::IS_SINGLE);
         // With `self` as the right operand, a NaN passes through.
         let x = Self::splat(709.0).min(Self::splat(-708.0).max(self));
         let biased = x.mul_add(Self::splat(LOG2_E), Self::splat(INTEGERS + EXPONENT_BIAS));
@@ -100,18 +93,6 @@ pub trait Lanes:
             [1.540_343_375_125_101e-4, 1.525_267_292_485_073_7e-5],
             [1.325_964_524_488_711e-6, 1.020_590_541_376_559_5e-7],
         ];
-        if Self::IS_SINGLE {
-            // This is (2^r − 1) / r at six nodes. The floor keeps products with the result clear of subnormals.
-            const SERIES: [[f64; 2]; 3] = [
-                [6.931471880e-1, 2.402265076e-1],
-                [5.550357114e-2, 9.618082557e-3],
-                [1.339086336e-3, 1.545316294e-4],
-            ];
-            let x = self.at_least(-60.0);
-            let (biased, one) = (x + SINGLE_BIASED, Self::splat(1.0));
-            let r = x - (biased - SINGLE_BIASED);
-            return polynomial(r, SERIES).mul_add(r, one) * biased.bits_into_exponent();
-        }
         let biased = self + (INTEGERS + EXPONENT_BIAS);
         polynomial(self - (biased - (INTEGERS + EXPONENT_BIAS)), SERIES) * biased.bits_into_exponent()
     }
@@ -126,15 +107,6 @@ pub trait Lanes:
             [0.577_077_942_632_254_8, 0.412_209_227_113_652_9],
             [0.319_906_670_368_924_5, 0.282_887_039_415_608_3],
         ];
-        if Self::IS_SINGLE {
-            const SERIES: [[f64; 2]; 2] = [[2.885390080, 9.617988388e-1], [5.767151860e-1, 4.317176974e-1]];
-            let root = u64::from((FRAC_1_SQRT_2 as f32).to_bits());
-            let shifted = self.bits_add(u64::from(1f32.to_bits()) - root);
-            let n = shifted.bits_from_exponent().bits_add(SINGLE_INTEGERS.to_bits().into()) - SINGLE_BIASED;
-            let m = shifted.bits_and((1 << 23) - 1).bits_add(root);
-            let s = (m - 1.0) / (m + 1.0);
-            return polynomial(s * s, SERIES).mul_add(s, n);
-        }
         let shifted = self.bits_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
         let n = shifted.bits_from_exponent().bits_add(INTEGERS.to_bits()) - (INTEGERS + EXPONENT_BIAS);
         let m = shifted.bits_and((1 << 52) - 1).bits_add(FRAC_1_SQRT_2.to_bits());

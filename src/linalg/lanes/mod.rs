@@ -13,14 +13,12 @@ mod arithmetic;
 mod pack;
 mod pair;
 mod portable;
-mod single;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 pub use arithmetic::Lanes;
 pub use pack::{Pack, WIDTH};
 pub use pair::Pair;
-pub use single::{narrow, widen};
 
 use super::simd::instruction_set;
 
@@ -103,45 +101,6 @@ mod tests {
         let reverse = |pack: &Pack| Pack(std::array::from_fn(|lane| pack.0[WIDTH - 1 - lane]));
         let reversed = dispatch(Functions(&arguments.iter().map(reverse).collect::<Vec<_>>()));
         assert!(reversed.iter().zip(&portable).all(|(a, b)| a.each_ref().map(reverse) == *b));
-    }
-
-    /// 2^x and log₂(x²) in single precision.
-    struct SingleFunctions<'a>(&'a [Pack]);
-
-    impl Kernel for SingleFunctions<'_> {
-        type Output = Vec<[Pack; 2]>;
-
-        #[inline(always)]
-        fn run<L: Lanes>(self) -> Self::Output {
-            let mut results = Vec::new();
-            for pair in self.0.chunks(2) {
-                let x = L::Single::load(&narrow(&pair[0], &pair[1])) / 16.0;
-                let (power, logarithm) = (x.exp2().pack(), (x * x).log2().pack());
-                results.extend([0, 1].map(|half| [widen(&power, half), widen(&logarithm, half)]));
-            }
-            results
-        }
-    }
-
-    #[test]
-    fn single_precision_is_good_to_its_last_bits_and_the_same_everywhere() {
-        let arguments = arguments();
-        let portable = SingleFunctions(&arguments).run::<portable::Portable>();
-        assert!(
-            on_each_instruction_set(|| dispatch(SingleFunctions(&arguments)))
-                .iter()
-                .all(|found| *found == portable)
-        );
-        for (pack, [power, logarithm]) in arguments.iter().zip(portable) {
-            for (lane, x) in pack.0.into_iter().map(|x| f64::from(x as f32) / 16.0).enumerate() {
-                let expected = (x * x).log2();
-                assert!((power.0[lane] / x.exp2() - 1.0).abs() < 3e-7, "2^{x}");
-                assert!(
-                    (logarithm.0[lane] - expected).abs() < 3e-7 * expected.abs().max(1.0),
-                    "log₂ of {x}²"
-                );
-            }
-        }
     }
 
     #[test]

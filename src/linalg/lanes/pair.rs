@@ -70,9 +70,6 @@ macro_rules! on_each_half {
 }
 
 impl<L: Lanes> Lanes for Pair<L> {
-    type Single = Pair<L::Single>;
-    const IS_SINGLE: bool = L::IS_SINGLE;
-
     #[inline(always)]
     fn splat(value: f64) -> Self {
         Self::both(L::splat(value))

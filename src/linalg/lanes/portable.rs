@@ -5,7 +5,6 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::arithmetic::{Lanes, derived_operators};
 use super::pack::{Pack, WIDTH};
-use super::single::PortableSingle;
 
 #[derive(Clone, Copy)]
 pub struct Portable([f64; WIDTH]);
@@ -32,7 +31,6 @@ impl Portable {
 }
 
 impl Lanes for Portable {
-    type Single = PortableSingle;
     const USUAL: bool = !cfg!(target_arch = "x86_64");
 
     #[inline]

@@ -18,19 +18,13 @@ pub(super) struct Avx512(__m512d);
 #[derive(Clone, Copy)]
 pub(super) struct Avx2([__m256d; 2]);
 
-#[derive(Clone, Copy)]
-pub(super) struct Avx512Single(__m512);
-
-#[derive(Clone, Copy)]
-pub(super) struct Avx2Single([__m256; 2]);
-
 /// Methods of `Lanes` whose bodies are intrinsics.
 macro_rules! methods {
     ($(fn $name:ident($($arguments:tt)*) -> $result:ty $body:block)*) => {$(
         #[inline(always)]
         fn $name($($arguments)*) -> $result {
             // SAFETY: this type is instantiated only after its instructions were detected. The intrinsics
-            // touch no memory, and a `Pack` and the registers are both 64 bytes of plain numbers.
+            // touch no memory, and a `Pack` and the registers are both 64 bytes of plain `f64`.
             unsafe { $body }
         }
     )*};
@@ -39,7 +33,7 @@ macro_rules! methods {
 /// Evaluates `$body` for each of the two AVX2 registers.
 macro_rules! halves {
     ($half:ident => $body:expr) => {
-        Self([
+        Avx2([
             {
                 let $half = 0;
                 $body
@@ -53,20 +47,19 @@ macro_rules! halves {
 }
 
 macro_rules! operators {
-    ($avx512:ty, $avx2:ty: $($operator:ident $method:ident $wide:ident $narrow:ident),*) => {$(
-        impl $operator for $avx512 {
+    ($($operator:ident $method:ident $wide:ident $narrow:ident),*) => {$(
+        impl $operator for Avx512 {
             type Output = Self;
             methods! { fn $method(self, other: Self) -> Self { Self($wide(self.0, other.0)) } }
         }
 
-        impl $operator for $avx2 {
+        impl $operator for Avx2 {
             type Output = Self;
             methods! { fn $method(self, other: Self) -> Self { halves!(h => $narrow(self.0[h], other.0[h])) } }
         }
     )*};
 }
 operators!(
-    Avx512, Avx2:
     Add add _mm512_add_pd _mm256_add_pd,
     Sub sub _mm512_sub_pd _mm256_sub_pd,
     Mul mul _mm512_mul_pd _mm256_mul_pd,
@@ -76,8 +69,6 @@ derived_operators!(Avx512);
 derived_operators!(Avx2);
 
 impl Lanes for Avx512 {
-    type Single = Avx512Single;
-
     methods! {
         fn splat(value: f64) -> Self { Self(_mm512_set1_pd(value)) }
         fn load(pack: &Pack) -> Self { Self(std::mem::transmute::<Pack, __m512d>(*pack)) }
@@ -103,8 +94,6 @@ impl Lanes for Avx512 {
 }
 
 impl Lanes for Avx2 {
-    type Single = Avx2Single;
-
     methods! {
         fn splat(value: f64) -> Self { Self([_mm256_set1_pd(value); 2]) }
         fn load(pack: &Pack) -> Self { Self(std::mem::transmute::<Pack, [__m256d; 2]>(*pack)) }
@@ -132,79 +121,6 @@ impl Lanes for Avx2 {
         }
         fn bits_from_exponent(self) -> Self {
             halves!(h => _mm256_castsi256_pd(_mm256_srli_epi64::<52>(_mm256_castpd_si256(self.0[h]))))
-        }
-    }
-}
-
-operators!(
-    Avx512Single, Avx2Single:
-    Add add _mm512_add_ps _mm256_add_ps,
-    Sub sub _mm512_sub_ps _mm256_sub_ps,
-    Mul mul _mm512_mul_ps _mm256_mul_ps,
-    Div div _mm512_div_ps _mm256_div_ps
-);
-derived_operators!(Avx512Single);
-derived_operators!(Avx2Single);
-
-impl Lanes for Avx512Single {
-    type Single = Self;
-    const IS_SINGLE: bool = true;
-
-    methods! {
-        fn splat(value: f64) -> Self { Self(_mm512_set1_ps(value as f32)) }
-        fn load(pack: &Pack) -> Self { Self(std::mem::transmute::<Pack, __m512>(*pack)) }
-        fn pack(self) -> Pack { std::mem::transmute::<__m512, Pack>(self.0) }
-        fn mul_add(self, factor: Self, term: Self) -> Self { Self(_mm512_fmadd_ps(self.0, factor.0, term.0)) }
-        fn sqrt(self) -> Self { Self(_mm512_sqrt_ps(self.0)) }
-        fn min(self, other: Self) -> Self { Self(_mm512_min_ps(self.0, other.0)) }
-        fn max(self, other: Self) -> Self { Self(_mm512_max_ps(self.0, other.0)) }
-        fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self {
-            Self(_mm512_mask_blend_ps(_mm512_cmp_ps_mask::<_CMP_LT_OQ>(self.0, other.0), otherwise.0, then.0))
-        }
-        fn bits_and(self, bits: u64) -> Self { Self(_mm512_and_ps(self.0, _mm512_set1_ps(f32::from_bits(bits as u32)))) }
-        fn bits_add(self, bits: u64) -> Self {
-            Self(_mm512_castsi512_ps(_mm512_add_epi32(_mm512_castps_si512(self.0), _mm512_set1_epi32(bits as i32))))
-        }
-        fn bits_into_exponent(self) -> Self {
-            Self(_mm512_castsi512_ps(_mm512_slli_epi32::<23>(_mm512_castps_si512(self.0))))
-        }
-        fn bits_from_exponent(self) -> Self {
-            Self(_mm512_castsi512_ps(_mm512_srli_epi32::<23>(_mm512_castps_si512(self.0))))
-        }
-    }
-}
-
-impl Lanes for Avx2Single {
-    type Single = Self;
-    const IS_SINGLE: bool = true;
-
-    methods! {
-        fn splat(value: f64) -> Self { Self([_mm256_set1_ps(value as f32); 2]) }
-        fn load(pack: &Pack) -> Self { Self(std::mem::transmute::<Pack, [__m256; 2]>(*pack)) }
-        fn pack(self) -> Pack { std::mem::transmute::<[__m256; 2], Pack>(self.0) }
-        fn mul_add(self, factor: Self, term: Self) -> Self {
-            halves!(h => _mm256_fmadd_ps(self.0[h], factor.0[h], term.0[h]))
-        }
-        fn sqrt(self) -> Self { halves!(h => _mm256_sqrt_ps(self.0[h])) }
-        fn min(self, other: Self) -> Self { halves!(h => _mm256_min_ps(self.0[h], other.0[h])) }
-        fn max(self, other: Self) -> Self { halves!(h => _mm256_max_ps(self.0[h], other.0[h])) }
-        fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self {
-            halves!(h => {
-                _mm256_blendv_ps(otherwise.0[h], then.0[h], _mm256_cmp_ps::<_CMP_LT_OQ>(self.0[h], other.0[h]))
-            })
-        }
-        fn bits_and(self, bits: u64) -> Self {
-            halves!(h => _mm256_and_ps(self.0[h], _mm256_set1_ps(f32::from_bits(bits as u32))))
-        }
-        fn bits_add(self, bits: u64) -> Self {
-            let term = _mm256_set1_epi32(bits as i32);
-            halves!(h => _mm256_castsi256_ps(_mm256_add_epi32(_mm256_castps_si256(self.0[h]), term)))
-        }
-        fn bits_into_exponent(self) -> Self {
-            halves!(h => _mm256_castsi256_ps(_mm256_slli_epi32::<23>(_mm256_castps_si256(self.0[h]))))
-        }
-        fn bits_from_exponent(self) -> Self {
-            halves!(h => _mm256_castsi256_ps(_mm256_srli_epi32::<23>(_mm256_castps_si256(self.0[h]))))
         }
     }
 }

@@ -51,26 +51,6 @@ fn a_run_stopped_in_its_analysis_resumes_with_its_finished_months() {
 }
 
 #[test]
-fn single_precision_follows_double_on_any_ranks() {
-    let workspace = twin();
-    // 20 members leave one pack without a partner.
-    for errors in ["weather", "all"] {
-        let settings =
-            format!("simulate.rows=1 simulate.columns=2 ensemble.members=20 ensemble.errors={errors}");
-        let double = run(&workspace, "double.nc", &settings);
-        let settings = format!("{settings} ensemble.precision=single");
-        let single = run(&workspace, "single.nc", &settings);
-        assert!(bits(&single) != bits(&double));
-        for (name, tolerance) in [("tws", 1e-4), ("tws_sigma", 1e-3), ("streamflow", 1e-3), ("wetness", 1e-4)]
-        {
-            crate::support::assert_close(&single.values(name), &double.values(name), tolerance);
-        }
-        with(&workspace, "ranks.nc", &settings).set("ensemble.split", "members").ranks(2).succeeds();
-        assert!(bits(&workspace.result("ranks.nc")) == bits(&single));
-    }
-}
-
-#[test]
 fn a_result_gives_its_series_and_its_report() {
     let workspace = twin();
     run(&workspace, "twin.nc", "output={step='monthly',precision='single'}");

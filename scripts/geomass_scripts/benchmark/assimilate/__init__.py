@@ -61,21 +61,17 @@ def model_step(session: Session) -> None:
     """Cell-days a second on one core, against the same model in NumPy. Both draw their perturbations."""
     check_the_baseline(session)
     settings = {"simulate.years": 1, "simulate.sources": [], "model.spinup_years": 1 if session.quick else 5}
-    ours = {"double": 0.0, "single": 0.0}
-    rates = dict.fromkeys([1000, 2000, 4000, 8000, 16_000, PAPER_CELLS * MEMBERS], 0.0)
+    ours, rates = 0.0, dict.fromkeys([1000, 2000, 4000, 8000, 16_000, PAPER_CELLS * MEMBERS], 0.0)
     for _ in range(2):
-        for precision, rate in ours.items():
-            summary = run(session, 280, {**settings, "ensemble.precision": precision})
-            ours[precision] = max(rate, 280 * MEMBERS * summary["sizes"]["spinup_days"] / summary.seconds("spinup"))
+        summary = run(session, 280, settings)
+        ours = max(ours, 280 * MEMBERS * summary["sizes"]["spinup_days"] / summary.seconds("spinup"))
         rates = {count: max(rate, numpy_rate(count)) for count, rate in rates.items()}
     best, whole = max(rates, key=rates.__getitem__), rates[PAPER_CELLS * MEMBERS]
-    for precision, rate in ours.items():
-        session.note(f"geomass in {precision} precision, with its forcing", rate / 1e6, "million cell-days/s")
+    session.note("geomass, with its forcing", ours / 1e6, "million cell-days/s")
     session.note(f"NumPy, in pieces of {best}, its best", rates[best] / 1e6, "million cell-days/s")
     session.note("NumPy, the paper's ensemble in one array", whole / 1e6, "million cell-days/s")
-    session.ratio("model_step_double", "ours in double precision over NumPy at its best", ours["double"] / rates[best])
-    session.ratio("model_step", "ours in single over NumPy's double", ours["single"] / rates[best], at_least=15)
-    session.note("ours in double precision over NumPy in one array", ours["double"] / whole)
+    session.ratio("model_step", "ours over NumPy at its best", ours / rates[best], at_least=15)
+    session.note("ours over NumPy in one array", ours / whole)
 
 
 def two_ranks(session: Session) -> None:
