@@ -63,13 +63,13 @@ fn a_volume_with_an_area_and_a_period_before_the_run_fit_alike() {
 #[test]
 fn storage_and_soil_moisture_count_by_their_weights() {
     let workspace = site();
-    // The flow is that of the published parameters, and the other series is that of a thinner soil.
+    // The flow is that of the published parameters, and each other series has one of them changed.
     let common = "analysis.method=none model.values.FdrainFC=0 ensemble.members=1";
     let flow = run(&workspace, "published.nc", common).values("streamflow");
     workspace.write("flow.csv", table("streamflow", |day| flow[day].to_string()));
     let wetness = run(&workspace, "top.nc", &format!("{common} model.values.S0FC=8")).values("wetness");
     workspace.write("soil_moisture.csv", table("value", |day| wetness[day].to_string()));
-    let storage = run(&workspace, "deep.nc", &format!("{common} model.values.SdFC=250")).values("tws");
+    let storage = run(&workspace, "canopy.nc", &format!("{common} model.values.Vc=0.05")).values("tws");
     let span =
         |day: usize| format!("{},{},{}\n", date(day), date(day + 10), mean(&storage[day..day + 10]) - 500.0);
     workspace.write(
@@ -77,7 +77,7 @@ fn storage_and_soil_moisture_count_by_their_weights() {
         format!("start,end,value\n{}", String::from_iter((0..350).step_by(10).map(span))),
     );
     workspace.write("job.toml", format!("{SITE}{SEARCH}"));
-    for (kind, name, truth) in [("soil_moisture", "S0FC", 8.0), ("storage", "SdFC", 250.0)] {
+    for (kind, name, truth) in [("soil_moisture", "S0FC", 8.0), ("storage", "Vc", 0.05)] {
         let settings =
             format!("{common} calibration.parameters=['{name}'] observations.{kind}.files={kind}.csv");
         let misses = [0, 1000].map(|weight| {
