@@ -5,6 +5,7 @@ use super::calibration::search::Search;
 use super::config::{Config, ObservationKind, SpinUp};
 use super::ensemble::cell::{self, CellSizes};
 use super::ensemble::forecast::{Column, ROWS};
+use super::ensemble::members::Members;
 use super::ensemble::{decomposition, schedule};
 use super::problem::Problem;
 use super::solution::Solution;
@@ -47,7 +48,7 @@ impl Job for Assimilate {
     fn plan(&self, ranks: usize, threads: usize) -> Plan {
         let Self { config, problem, search } = self;
         let (cells, days) = (problem.domain.len(), problem.run().clone().count());
-        let (members, packs) = (config.ensemble.members, config.ensemble.members.div_ceil(WIDTH));
+        let members = config.ensemble.members;
         let epochs = match &problem.storage {
             Some(storage) => storage.spans.len(),
             None if config.observes(ObservationKind::Storage) => schedule::months(problem.run()).len(),
@@ -55,36 +56,44 @@ impl Job for Assimilate {
         };
         let (own_models, sampled_years) =
             (problem.model_errors.is_some(), problem.forcing.days.sampled_years);
-        let by_members = !own_models && decomposition::splits_members(config.ensemble.split, cells, ranks);
+        let by_members = decomposition::splits_members(config.ensemble.split, cells, members, ranks);
 
         // In numbers of 8 bytes. A checkpoint copies what lasts, and a segment's rows are copied once.
-        let lasting = CellSizes {
-            packs,
-            open_spans: 1,
-            averaged_spans: epochs,
-            monthly: true,
-            lasting_errors: true,
-            own_models,
-            sampled_years,
-        }
-        .lasting();
-        let models =
-            if own_models { packs * (size_of::<Constants<Pack>>() / 8 + (ROWS + 4) * WIDTH) } else { 0 };
+        let lasting = |packs| {
+            CellSizes {
+                packs,
+                open_spans: 1,
+                averaged_spans: epochs,
+                monthly: true,
+                lasting_errors: true,
+                own_models,
+                sampled_years,
+            }
+            .lasting()
+        };
+        let models = if own_models { size_of::<Constants<Pack>>() / 8 + (ROWS + 4) * WIDTH } else { 0 };
         let segment_rows = 31 * (2 * OUTPUTS + cell::extra::COUNT);
-        let series = days
-            * (Output::SIMULATED.len() * usize::from(config.simulate.is_some())
-                + 2 * usize::from(config.observes(ObservationKind::SoilMoisture)));
-        let for_own_cell = 2 * lasting + models + 2 * segment_rows + 31 * 12 + series;
-        let for_every_cell = size_of::<Column>() / 8 + 5 * epochs + packs * WIDTH;
-        let trajectories = threads * schedule::LONGEST_WINDOW * ROWS * packs * WIDTH;
-        let exchanged = if by_members { 3 * trajectories.max(decomposition::BATCH_BYTES / 8) } else { 0 };
-        let share = |(rank, (own, own_packs)): (usize, (std::ops::Range<usize>, std::ops::Range<usize>))| {
+        let truth = days * Output::SIMULATED.len() * usize::from(config.simulate.is_some());
+        let samples = 2 * days * usize::from(config.observes(ObservationKind::SoilMoisture));
+        // Members that are shared out pass through two messages on their way into a checkpoint.
+        let for_home_cell =
+            lasting(members.div_ceil(WIDTH)) * if by_members { 3 } else { 1 } + 2 * segment_rows + truth;
+        let share = |(rank, home): (usize, std::ops::Range<usize>)| {
+            let own = if by_members { Members::of_rank(members, rank, ranks) } else { Members::new(members) };
+            let (packs, held) = (own.packs(), if by_members { cells } else { home.len() });
+            let for_held_cell = lasting(packs) + packs * models + 31 * 12 + samples;
+            let for_every_cell = size_of::<Column>() / 8 + 5 * epochs + packs * WIDTH;
+            let trajectories = threads * schedule::LONGEST_WINDOW * ROWS * packs * WIDTH
+                + if by_members { decomposition::BATCH_BYTES / 8 } else { 0 };
             let written =
                 if rank == 0 { cells * segment_rows + result::buffer_length(&problem.domain) } else { 0 };
-            let numbers =
-                own.len() * for_own_cell + cells * for_every_cell + trajectories + exchanged + written;
-            let own_members = members.min(own_packs.end * WIDTH).saturating_sub(own_packs.start * WIDTH);
-            let items = if by_members { own_members } else { own.len() };
+            let numbers = home.len() * for_home_cell
+                + held * for_held_cell
+                + cells * for_every_cell
+                + trajectories
+                + written;
+            let items =
+                if by_members { usize::from(!own.is_spare) * own.count_in(own.blocks()) } else { home.len() };
             let bytes = BASE_BYTES + 8 * numbers + search.as_ref().map_or(0, Search::memory_bytes);
             Share { items, memory_bytes: bytes as u64, spillable_bytes: 0 }
         };
@@ -100,12 +109,7 @@ impl Job for Assimilate {
             .chain(search.as_ref().map(|search| ("calibration_runs", search.runs())))
             .collect(),
             unit: if by_members { "members" } else { "cells" },
-            shares: partition::even(cells, ranks)
-                .into_iter()
-                .zip(partition::even(packs, ranks))
-                .enumerate()
-                .map(share)
-                .collect(),
+            shares: partition::even(cells, ranks).into_iter().enumerate().map(share).collect(),
             shared_memory_bytes: 0,
             advice: "lower ensemble.members",
         }

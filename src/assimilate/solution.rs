@@ -3,11 +3,12 @@
 use bytemuck::{Pod, Zeroable};
 use serde::Serialize;
 
-use super::analysis::update::Updater;
 use super::config::ObservationKind;
 use super::cycle::rows::Rows;
-use super::ensemble::cell::{Cell, Tally};
+use super::ensemble::cell::{Cell, Differences, Tally};
 use super::ensemble::models::SHIFTS;
+use super::ensemble::sums::AllMembers;
+use super::ensemble::unmodelled::Unmodelled;
 use super::observations::skill::{CATCHMENT_MEANS, DOMAIN_MEANS, ScoredSeries, Skill};
 use super::problem::Problem;
 use super::w3::{Output, Store};
@@ -43,19 +44,17 @@ pub struct Learnt {
 }
 
 impl Learnt {
-    pub fn of(cell: &Cell, updater: &Updater) -> Self {
-        let process = cell
-            .differences
-            .as_ref()
-            .and_then(|differences| differences.unmodelled)
-            .map(|found| found.process);
-        let models = cell.models().filter(|_| updater.updates_parameters);
-        Self {
-            unmodelled: process.map_or([0.0, f64::NAN], |process| [process.sigma, process.days]),
-            parameters: std::array::from_fn(|row| {
-                models.map_or([f64::NAN; 2], |models| updater.members.moments(&models.values(row)))
-            }),
+    pub async fn of(cell: &Cell, members: AllMembers, updates_parameters: bool) -> Self {
+        let mut learnt = Self { unmodelled: [0.0, f64::NAN], parameters: [[f64::NAN; 2]; SHIFTS] };
+        let Some(Differences { models, unmodelled, .. }) = &cell.differences else { return learnt };
+        if let Some(Unmodelled { process, .. }) = unmodelled {
+            learnt.unmodelled = [process.sigma, process.days];
         }
+        if updates_parameters {
+            let rows = Vec::from_iter((0..SHIFTS).flat_map(|row| models.values(row)));
+            learnt.parameters.copy_from_slice(&members.moments(&rows).await);
+        }
+        learnt
     }
 }
 

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::analysis::update::Updater;
 use super::calibration::outcome::Calibrated;
-use super::config::{ObservationKind, Split, Step};
+use super::config::{Ensemble, ObservationKind, Step};
 use super::cycle::rows::Rows;
 use super::cycle::state::RunState;
 use super::cycle::window::Cycle;
@@ -13,7 +13,6 @@ use super::ensemble::cell::{Cell, CellSizes, Tally, extra};
 use super::ensemble::decomposition::Decomposition;
 use super::ensemble::forcing::{Forcing, ForcingDays};
 use super::ensemble::forecast::WeatherErrors;
-use super::ensemble::members::Members;
 use super::ensemble::models::Models;
 use super::ensemble::noise::Key;
 use super::ensemble::schedule::{self, Pass, Segment};
@@ -21,36 +20,49 @@ use super::ensemble::spin_up;
 use super::observations::skill::Skill;
 use super::problem::Problem;
 use super::solution::{Learnt, Solution};
+use super::w3::Day;
 use crate::cluster::Cluster;
 use crate::error::Result;
 use crate::run::{Monitor, Saved};
 
 /// Collective.
 pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<Solution> {
-    let (periods, members) =
-        (schedule::periods(problem.run(), problem.output.step), Members::new(problem.ensemble.members));
+    let (decomposition, periods) =
+        (decomposition(problem, cluster), schedule::periods(problem.run(), problem.output.step));
+    let (members, held) = (decomposition.members, decomposition.held());
     let skill = Skill::new(&periods, &problem.domain, members, &problem.withheld, problem.storage.as_ref());
-    let (mut cycle, segments) = (cycle(problem, &skill, cluster), segments(problem));
-    let (own, sizes, folder) =
-        (problem.forcing.own.clone(), sizes(problem, &cycle, &segments), monitor.kept_folder()?);
+    // Each rank has read the observations of its own cells.
+    let soil_moisture = problem
+        .soil_moisture
+        .as_ref()
+        .filter(|_| decomposition.by_members)
+        .map(|series| series.of_all_cells(cluster));
+    let storage = problem
+        .storage
+        .as_ref()
+        .filter(|_| decomposition.by_members)
+        .map(|storage| storage.of_all_cells(cluster));
+    let updater = Updater {
+        settings: problem.analysis,
+        soil_moisture: soil_moisture.as_ref().or(problem.soil_moisture.as_ref()),
+        storage: storage.as_ref().or(problem.storage.as_ref()),
+        updates_parameters: problem.updates_parameters(),
+        key: Key::new(problem.ensemble.seed, "soil moisture"),
+    };
+    let (mut cycle, segments) = (cycle(problem, &skill, decomposition, updater), segments(problem));
+    let (sizes, folder) = (sizes(problem, &cycle, &segments), monitor.kept_folder()?);
     let (columns, errors, key) =
         (&problem.columns, problem.model_errors, Key::new(problem.ensemble.seed, "models"));
     let cell = |(place, index): (usize, usize)| {
-        let models = errors.map(|errors| Models::new(&columns[index], errors, key, 0..sizes.packs));
+        let models = errors.map(|errors| Models::new(&columns[index], errors, key, members.pack_range()));
         Cell::new(index, place, &columns[index], models, sizes)
     };
     let rows = Rows::new(periods, cycle.extras.clone(), problem.domain.len(), &folder);
-    let mut state =
-        RunState { cells: own.clone().into_par_iter().enumerate().map(cell).collect(), skill, rows };
+    let mut state = RunState { cells: held.into_par_iter().enumerate().map(cell).collect(), skill, rows };
     let done = monitor.resumed().map_or(0, Saved::step);
     // A checkpoint of step 0 holds the calibration alone.
     if let Some(saved) = monitor.resumed().filter(|_| done > 0) {
-        cluster.agree(state.restore(saved, own, sizes))?;
-        for cell in &mut state.cells {
-            cell.differences
-                .iter_mut()
-                .for_each(|differences| differences.models.rebuild(&columns[cell.index]));
-        }
+        cluster.agree(state.restore(saved, &cycle.decomposition, sizes))?;
         let finished = segments.iter().take(done).filter(|segment| segment.pass == cycle.last_pass);
         let finished = Vec::from_iter(finished.map(|segment| segment.days.clone()));
         cluster.on_root(|| state.restore_rows(saved, &folder, &finished))?;
@@ -64,7 +76,7 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
         for (step, segment) in left {
             run_segment(&mut state, &cycle, segment, &problem.forcing, monitor)?;
             monitor.checkpoint(step + 1, || {
-                Calibrated::add_to(problem.calibration.as_ref(), state.checkpoint_state())
+                Calibrated::add_to(problem.calibration.as_ref(), state.checkpoint_state(&cycle.decomposition))
             })?;
             shown.advance(1);
         }
@@ -76,10 +88,11 @@ pub fn solve(problem: &Problem, cluster: &Cluster, monitor: &Monitor) -> Result<
         }
     }
 
-    let learnt = cluster.all_gather(cast_slice(&Vec::from_iter(
-        state.cells.iter().map(|cell| Learnt::of(cell, &cycle.updater)),
-    )));
-    let own_tallies: Vec<Tally> = state.cells.into_iter().map(|cell| cell.tally).collect();
+    let (decomposition, updates_parameters) = (&cycle.decomposition, problem.updates_parameters());
+    let learnt = decomposition
+        .each_cell(&mut state.cells, 0, |cell, members| Learnt::of(cell, members, updates_parameters));
+    let learnt = decomposition.of_all_cells(cast_slice(&learnt).to_vec());
+    let own_tallies = Vec::from_iter(decomposition.at_home(&mut state.cells).iter().map(|cell| cell.tally));
     let tallies = cluster.all_gather(cast_slice(&own_tallies));
     Ok(Solution::new(
         problem,
@@ -100,7 +113,12 @@ fn run_segment(
     monitor: &Monitor,
 ) -> Result<()> {
     let (cells, cluster) = (&mut state.cells, cycle.decomposition.cluster);
-    let weather = monitor.time("forcing", || forcing.weather(&segment.days))?;
+    let mut weather = monitor.time("forcing", || forcing.weather(&segment.days))?;
+    if cycle.decomposition.by_members {
+        let all = cluster.all_gather(cast_slice(&weather.concat()));
+        weather =
+            cast_slice::<_, Day>(&all).chunks(segment.days.clone().count()).map(<[Day]>::to_vec).collect();
+    }
     for (cell, weather) in cells.iter_mut().zip(weather) {
         cell.weather = weather;
         // The open loop and the analysis both start from the end of the spin-up.
@@ -117,6 +135,7 @@ fn run_segment(
         }
     }
     monitor.time("model", || segment.windows.iter().for_each(|days| cycle.advance(cells, segment, days)));
+    let cells = cycle.decomposition.at_home(cells);
     if segment.pass != Pass::SpinUp {
         state.skill.gather(cells, &cycle.member_sums, segment, cluster)?;
     }
@@ -126,11 +145,20 @@ fn run_segment(
     Ok(())
 }
 
-fn cycle<'a>(problem: &'a Problem, skill: &Skill, cluster: &'a Cluster) -> Cycle<'a> {
-    let (ensemble, passes) = (problem.ensemble, problem.passes());
-    let (members, key) = (Members::new(ensemble.members), |purpose| Key::new(ensemble.seed, purpose));
+fn decomposition<'a>(problem: &'a Problem, cluster: &'a Cluster) -> Decomposition<'a> {
+    let Ensemble { members, seed, split, perturbations, .. } = problem.ensemble;
     let errors =
-        (members.count > 1).then_some(WeatherErrors { key: key("weather"), sizes: ensemble.perturbations });
+        (members > 1).then_some(WeatherErrors { key: Key::new(seed, "weather"), sizes: perturbations });
+    Decomposition::new(cluster, &problem.columns, members, split, errors)
+}
+
+fn cycle<'a>(
+    problem: &'a Problem,
+    skill: &Skill,
+    decomposition: Decomposition<'a>,
+    updater: Updater<'a>,
+) -> Cycle<'a> {
+    let (passes, key) = (problem.passes(), |purpose| Key::new(problem.ensemble.seed, purpose));
     let fits_unmodelled = problem.fits_unmodelled_storage();
     let is_written = |&extra: &usize| match extra {
         extra::PRECIPITATION => true,
@@ -145,21 +173,8 @@ fn cycle<'a>(problem: &'a Problem, skill: &Skill, cluster: &'a Cluster) -> Cycle
         _ => passes.contains(&Pass::Analysis),
     };
     Cycle {
-        decomposition: Decomposition {
-            cluster,
-            columns: &problem.columns,
-            errors,
-            packs: members.packs(),
-            split: if problem.model_errors.is_some() { Split::Cells } else { ensemble.split },
-        },
-        updater: Updater {
-            settings: problem.analysis,
-            soil_moisture: problem.soil_moisture.as_ref(),
-            storage: problem.storage.as_ref(),
-            members,
-            updates_parameters: problem.updates_parameters(),
-            key: key("soil moisture"),
-        },
+        decomposition,
+        updater,
         storage_key: key("storage"),
         model_key: key("model"),
         fits_unmodelled,
@@ -199,7 +214,7 @@ fn sizes(problem: &Problem, cycle: &Cycle, segments: &[Segment]) -> CellSizes {
         .flat_map(|segment| &segment.windows);
     let storage = problem.storage.as_ref();
     CellSizes {
-        packs: Members::new(problem.ensemble.members).packs(),
+        packs: cycle.decomposition.members.packs(),
         open_spans: storage
             .and_then(|storage| windows.map(|days| storage.open_at(days.end).len()).max())
             .unwrap_or(0),

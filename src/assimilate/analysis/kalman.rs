@@ -3,31 +3,35 @@
 //! With Y the members' predictions less their mean and D their innovations, every quantity x moves by
 //! cov(x, Y) (cov(Y, Y) + R)⁻¹ D. Sums over members run in one fixed order.
 
-use crate::assimilate::ensemble::members::{Members, total};
-use crate::linalg::lanes::{Kernel, Lanes, Pack, dispatch};
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use crate::assimilate::ensemble::members::{Members, combine};
+use crate::assimilate::ensemble::sums::{AllMembers, Merge, Partial};
+use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
 
 /// One observation as the members meet it.
 pub struct Observation {
-    /// Predictions less their mean; 0 in lanes that are not counted.
+    /// Predictions less their mean.
     anomalies: Vec<Pack>,
     innovations: Vec<Pack>,
 }
 
 impl Observation {
-    /// `errors` are draws of the observation's error, whose mean is removed here. A `taper` below 1
-    /// divides the error's variance by it and keeps its correlations, which localises any R.
-    pub fn new(members: &Members, value: f64, predicted: &[Pack], errors: &[Pack], taper: f64) -> Self {
-        let (mean, mean_error, scale) =
-            (members.moments(predicted)[0], members.moments(errors)[0], taper.sqrt());
-        let mut anomalies = vec![Pack::ZERO; members.packs()];
-        let mut innovations = anomalies.clone();
-        let given = members.of(predicted).iter().zip(members.of(errors));
-        let wanted = members.of_mut(&mut anomalies).iter_mut().zip(members.of_mut(&mut innovations));
-        for ((anomaly, innovation), (predicted, error)) in wanted.zip(given) {
-            *anomaly = scale * (predicted - mean);
-            *innovation = scale * (value - predicted) + (error - mean_error);
+    /// `errors` are draws of the observation's error. Both rows come with their means over all members. A `taper`
+    /// below 1 divides the error's variance by it and keeps its correlations, which localises any R.
+    pub fn new(
+        value: f64,
+        (predicted, mean): (&[Pack], f64),
+        (errors, mean_error): (&[Pack], f64),
+        taper: f64,
+    ) -> Self {
+        let scale = taper.sqrt();
+        Self {
+            anomalies: combine([predicted], |[predicted]| scale * (predicted - mean)),
+            innovations: combine([predicted, errors], |[predicted, error]| {
+                scale * (value - predicted) + (error - mean_error)
+            }),
         }
-        Self { anomalies, innovations }
     }
 }
 
@@ -37,68 +41,82 @@ pub struct Limits {
     pub water: Vec<Pack>,
 }
 
-/// The water that an update added to the ensemble mean through one row.
-#[derive(Clone, Copy, Default)]
-pub struct Change {
-    pub total: f64,
-    /// The part of it that came from keeping members within bounds.
-    pub clipped: f64,
-}
-
 /// Everything of an update that is the same for all the rows that it moves.
 pub struct Gain {
     members: Members,
-    /// Y, by observation and pack.
+    /// The number of observations.
+    pub size: usize,
+    /// Y by member, with the observations along the lanes, so that a product needs no sum across them. After the
+    /// observations comes one more lane, for a row of the caller's.
     anomalies: Vec<Pack>,
-    /// (cov(Y, Y) + R)⁻¹ D / (members − 1), laid out alike.
+    /// (cov(Y, Y) + R)⁻¹ D / (members − 1), by observation and pack.
     weights: Vec<Pack>,
 }
 
 impl Gain {
     /// `error_covariance(i, j)` is asked for j ≤ i, and must be positive definite.
-    pub fn new(
-        members: Members,
+    pub async fn new(
+        members: &AllMembers,
         observations: &[Observation],
-        error_covariance: &dyn Fn(usize, usize) -> f64,
+        error_covariance: &(dyn Fn(usize, usize) -> f64 + Sync),
     ) -> Self {
-        let mut gain = Self {
-            members,
-            anomalies: observations.iter().flat_map(|observation| &observation.anomalies).copied().collect(),
-            weights: observations.iter().flat_map(|observation| &observation.innovations).copied().collect(),
-        };
-        dispatch(Solve { gain: &mut gain, error_covariance });
+        let size = observations.len();
+        let anomalies = vec![Pack::ZERO; members.packs() * WIDTH * (size + 1).div_ceil(WIDTH)];
+        let (mut gain, mut rows) =
+            (Self { members: members.own, size, anomalies, weights: Vec::new() }, Vec::new());
+        for (lane, observation) in observations.iter().enumerate() {
+            gain.set_lane(lane, &observation.anomalies);
+            gain.weights.extend(&observation.innovations);
+            rows.push(&observation.anomalies[..]);
+        }
+        let products = gain.products(members, &rows).await;
+        dispatch(Solve { gain: &mut gain, products: &products, error_covariance });
         gain
     }
 
-    /// For each observation, the sum over the members of its anomaly times their value in `row`.
-    pub fn products(&self, row: &[Pack]) -> Vec<f64> {
-        products_with(row, &self.anomalies)
+    /// The number of products of each row: one for each observation, and one for the last lane.
+    pub fn width(&self) -> usize {
+        self.size + 1
     }
 
-    /// Moves a row that has these `products`, and keeps its members within their bounds.
-    pub fn shift(&self, row: &mut [Pack], products: &[f64], limits: &Limits) -> Change {
-        // A row without spread, such as snow in summer, cannot move.
-        if products.iter().all(|&product| product == 0.0) {
-            return Change::default();
+    fn set_lane(&mut self, lane: usize, row: &[Pack]) {
+        let stride = self.width().next_multiple_of(WIDTH);
+        let slots = cast_slice_mut::<_, f64>(&mut self.anomalies)[lane..].iter_mut().step_by(stride);
+        slots.zip(cast_slice::<_, f64>(row)).for_each(|(slot, value)| *slot = *value);
+    }
+
+    /// The members of `departures` must sum to 0, as those of Y do.
+    pub fn set_last_lane(&mut self, departures: &[Pack]) {
+        self.set_lane(self.size, departures);
+    }
+
+    /// Appends this rank's part of the products of each of `rows`.
+    pub fn add_products(&self, partial: &mut Partial, rows: &[&[Pack]]) {
+        dispatch(Products { gain: self, partial, rows });
+    }
+
+    pub async fn products(&self, members: &AllMembers, rows: &[&[Pack]]) -> Vec<f64> {
+        let mut partial = Partial::new(members, Merge::Sum, rows.len() * self.width());
+        self.add_products(&mut partial, rows);
+        members.whole(partial).await
+    }
+
+    /// Moves a row that has these `products`, and keeps its members within their bounds. The first row of `added`
+    /// gains the water that this adds, and the second the part of it that is due to the bounds. Returns
+    /// whether the row moved.
+    pub fn shift(&self, row: &mut [Pack], products: &[f64], limits: Option<(&Limits, &mut [Pack])>) -> bool {
+        // An empty row, such as snow in summer, cannot move.
+        let moves = products[..self.size].iter().any(|&product| product != 0.0);
+        if moves {
+            dispatch(Shift { gain: self, row, products: &products[..self.size], limits });
         }
-        dispatch(Shift { gain: self, row, products, limits })
+        moves
     }
-
-    /// Updates a row and keeps its members within `bounds`.
-    pub fn apply(&self, row: &mut [Pack], bounds: [f64; 2]) -> Change {
-        let [least, most, water] =
-            [bounds[0], bounds[1], 1.0].map(|value| vec![Pack::splat(value); row.len()]);
-        self.shift(row, &self.products(row), &Limits { bounds: [least, most], water })
-    }
-}
-
-/// The products of `row` with each row of `departures`, whose members must sum to 0.
-pub fn products_with(row: &[Pack], departures: &[Pack]) -> Vec<f64> {
-    dispatch(Products { row, departures })
 }
 
 struct Solve<'a> {
     gain: &'a mut Gain,
+    products: &'a [f64],
     error_covariance: &'a dyn Fn(usize, usize) -> f64,
 }
 
@@ -107,16 +125,13 @@ impl Kernel for Solve<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self) {
-        let Gain { members, anomalies, weights } = self.gain;
-        let (packs, degrees_of_freedom) = (members.packs(), members.count as f64 - 1.0);
-        let size = anomalies.len() / packs;
+        let (width, Gain { members, size, weights, .. }) = (self.gain.width(), self.gain);
+        let (packs, size, degrees_of_freedom) = (members.packs(), *size, members.count as f64 - 1.0);
         // The Cholesky factor of Y Yᵀ + (members − 1) R, by rows.
         let mut factor = vec![0.0; size * size];
         for i in 0..size {
             for j in 0..=i {
-                let [product] =
-                    products::<L, 1>(&anomalies[i * packs..][..packs], 0.0, &anomalies[j * packs..]);
-                let entry = product + degrees_of_freedom * (self.error_covariance)(i, j);
+                let entry = self.products[i * width + j] + degrees_of_freedom * (self.error_covariance)(i, j);
                 let rest = entry - (0..j).map(|k| factor[i * size + k] * factor[j * size + k]).sum::<f64>();
                 // With errors far below the spread, rounding could make a pivot zero or negative.
                 factor[i * size + j] =
@@ -142,51 +157,51 @@ impl Kernel for Solve<'_> {
     }
 }
 
-/// The products of `row − origin` with the first `COUNT` rows of `others`.
-#[inline(always)]
-fn products<L: Lanes, const COUNT: usize>(row: &[Pack], origin: f64, others: &[Pack]) -> [f64; COUNT] {
-    let others = &others[..COUNT * row.len()];
-    let mut sums = [L::splat(0.0); COUNT];
-    for (pack, value) in row.iter().enumerate() {
-        let value = L::load(value) - origin;
-        for other in 0..COUNT {
-            sums[other] = L::load(&others[other * row.len() + pack]).mul_add(value, sums[other]);
-        }
-    }
-    let mut totals = [0.0; COUNT];
-    for other in 0..COUNT {
-        totals[other] = total(sums[other]);
-    }
-    totals
-}
-
 struct Products<'a> {
-    row: &'a [Pack],
-    departures: &'a [Pack],
+    gain: &'a Gain,
+    partial: &'a mut Partial,
+    rows: &'a [&'a [Pack]],
 }
 
 impl Kernel for Products<'_> {
-    type Output = Vec<f64>;
+    type Output = ();
 
     #[inline(always)]
-    fn run<L: Lanes>(self) -> Vec<f64> {
-        const BLOCK: usize = 4;
-        let Self { row, departures } = self;
-        let (packs, origin) = (row.len(), row[0].0[0]);
-        let size = departures.len() / packs;
-        let mut found = vec![0.0; size];
-        if row.iter().all(|pack| *pack == Pack::splat(origin)) {
-            return found;
+    fn run<L: Lanes>(self) {
+        /// So many rows at a time keep the multipliers busy.
+        const TOGETHER: usize = 8;
+        let Self { gain, partial, rows } = self;
+        let (width, groups) = (gain.width(), gain.width().div_ceil(WIDTH));
+        for (node, values) in &mut partial.nodes {
+            let lanes = gain.members.lanes_of(node.start);
+            let (anomalies, first) =
+                (&gain.anomalies[lanes.start * groups..lanes.end * groups], values.len());
+            values.resize(first + rows.len() * width, 0.0);
+            for (some, found) in rows.chunks(TOGETHER).zip(values[first..].chunks_mut(TOGETHER * width)) {
+                let members: [&[f64]; TOGETHER] = std::array::from_fn(|row| {
+                    &cast_slice::<_, f64>(some[row.min(some.len() - 1)])[lanes.clone()]
+                });
+                if members.iter().all(|row| row.iter().all(|&value| value == 0.0)) {
+                    continue;
+                }
+                for group in 0..groups {
+                    let mut sums = [L::splat(0.0); TOGETHER];
+                    for member in 0..lanes.len() {
+                        let anomalies = L::load(&anomalies[member * groups + group]);
+                        for row in 0..TOGETHER {
+                            sums[row] = anomalies.mul_add(L::splat(members[row][member]), sums[row]);
+                        }
+                    }
+                    for (sum, found) in sums.into_iter().zip(found.chunks_mut(width)) {
+                        let (sum, rest) = (sum.pack().0, &mut found[group * WIDTH..]);
+                        match rest.first_chunk_mut() {
+                            Some(whole) => *whole = sum,
+                            None => rest.copy_from_slice(&sum[..rest.len()]),
+                        }
+                    }
+                }
+            }
         }
-        let blocked = size - size % BLOCK;
-        for first in (0..blocked).step_by(BLOCK) {
-            let block = products::<L, BLOCK>(row, origin, &departures[first * packs..]);
-            found[first..first + BLOCK].copy_from_slice(&block);
-        }
-        for single in blocked..size {
-            [found[single]] = products::<L, 1>(row, origin, &departures[single * packs..]);
-        }
-        found
     }
 }
 
@@ -194,31 +209,32 @@ struct Shift<'a> {
     gain: &'a Gain,
     row: &'a mut [Pack],
     products: &'a [f64],
-    limits: &'a Limits,
+    limits: Option<(&'a Limits, &'a mut [Pack])>,
 }
 
 impl Kernel for Shift<'_> {
-    type Output = Change;
+    type Output = ();
 
     #[inline(always)]
-    fn run<L: Lanes>(self) -> Change {
-        let Self { gain, row, products, limits: Limits { bounds: [least, most], water } } = self;
-        let (packs, mut moved, mut clipped) = (row.len(), L::splat(0.0), L::splat(0.0));
+    fn run<L: Lanes>(self) {
+        let Self { gain, row, products, mut limits } = self;
+        let packs = row.len();
         for (pack, members) in row.iter_mut().enumerate() {
             let before = L::load(members);
             let mut free = before;
             for (observation, &product) in products.iter().enumerate() {
                 free = L::load(&gain.weights[observation * packs + pack]).mul_add(L::splat(product), free);
             }
-            let after = free.max(L::load(&least[pack])).min(L::load(&most[pack]));
+            let Some((Limits { bounds: [least, most], water }, added)) = &mut limits else {
+                *members = free.pack();
+                continue;
+            };
+            let (after, water) =
+                (free.max(L::load(&least[pack])).min(L::load(&most[pack])), L::load(&water[pack]));
             *members = after.pack();
-            let counted = if pack + 1 == packs { L::load(&gain.members.counted) } else { L::splat(1.0) };
-            let weight = counted * L::load(&water[pack]);
-            moved = (after - before).mul_add(weight, moved);
-            clipped = (after - free).mul_add(weight, clipped);
+            added[pack] = (after - before).mul_add(water, L::load(&added[pack])).pack();
+            added[packs + pack] = (after - free).mul_add(water, L::load(&added[packs + pack])).pack();
         }
-        let count = gain.members.count as f64;
-        Change { total: total(moved) / count, clipped: total(clipped) / count }
     }
 }
 
@@ -228,9 +244,23 @@ mod tests {
     use faer::linalg::solvers::DenseSolveCore;
 
     use super::*;
+    use crate::assimilate::ensemble::sums::at_once;
     use crate::linalg::random;
 
-    const FREE: [f64; 2] = [f64::MIN, f64::MAX];
+    fn alone(count: usize) -> AllMembers {
+        AllMembers { own: Members::new(count), mailbox: None }
+    }
+
+    fn observe<'a>(
+        members: &AllMembers,
+        value: f64,
+        predicted: &'a [Pack],
+        errors: &'a [Pack],
+        taper: f64,
+    ) -> Observation {
+        let with_mean = |row| (row, at_once(members.moments(row))[0][0]);
+        Observation::new(value, with_mean(predicted), with_mean(errors), taper)
+    }
 
     fn row_of(members: &Members, mut value: impl FnMut(usize) -> f64) -> Vec<Pack> {
         let mut row = vec![Pack::splat(1e6); members.packs()];
@@ -241,7 +271,7 @@ mod tests {
     /// Six days of a linear reservoir, seen on five of them and as a mean, with correlated errors.
     /// Returns the largest misses of the exact smoother's means and sigmas.
     fn misses_of_the_exact_smoother(count: usize, tapers: [f64; 6]) -> [f64; 2] {
-        let members = Members::new(count);
+        let members = alone(count);
         let mut stream = random::stream(3, "test", 0, 0);
         let root = Mat::from_fn(
             6,
@@ -257,9 +287,10 @@ mod tests {
         let draws = &error_root * Mat::from_fn(6, count, |_, _| random::normal(&mut stream));
         let predicted = &operator * &states;
         let row = |matrix: &Mat<f64>, i: usize| row_of(&members, |member| matrix[(i, member)]);
-        let observe =
-            |i| Observation::new(&members, values[(i, 0)], &row(&predicted, i), &row(&draws, i), tapers[i]);
-        let gain = Gain::new(members, &Vec::from_iter((0..6).map(observe)), &|i, j| errors[(i, j)]);
+        let observation =
+            |i| observe(&members, values[(i, 0)], &row(&predicted, i), &row(&draws, i), tapers[i]);
+        let gain =
+            at_once(Gain::new(&members, &Vec::from_iter((0..6).map(observation)), &|i, j| errors[(i, j)]));
 
         let prior = &root * root.transpose();
         let localised = Mat::from_fn(6, 6, |i, j| errors[(i, j)] / (tapers[i] * tapers[j]).sqrt());
@@ -268,8 +299,9 @@ mod tests {
         let (mean, posterior) = (&exact_gain * &values, &prior - &exact_gain * &operator * &prior);
         (0..6).fold([0.0; 2], |worst, day| {
             let mut analysed = row(&states, day);
-            gain.apply(&mut analysed, FREE);
-            let [found, sigma] = members.moments(&analysed);
+            let products = at_once(gain.products(&members, &[&analysed]));
+            gain.shift(&mut analysed, &products, None);
+            let [found, sigma] = at_once(members.moments(&analysed))[0];
             let sigma_miss = (sigma - posterior[(day, day)].sqrt()).abs();
             [f64::max(worst[0], (found - mean[(day, 0)]).abs()), f64::max(worst[1], sigma_miss)]
         })
@@ -291,14 +323,17 @@ mod tests {
 
     #[test]
     fn bounds_hold_and_their_water_is_counted() {
-        let members = Members::new(11);
+        let members = alone(11);
         let prior = row_of(&members, |member| member as f64);
-        let observation = Observation::new(&members, -20.0, &prior, &row_of(&members, |_| 0.0), 1.0);
-        let gain = Gain::new(members, &[observation], &|_, _| 11.0);
+        let observation = observe(&members, -20.0, &prior, &row_of(&members, |_| 0.0), 1.0);
+        let gain = at_once(Gain::new(&members, &[observation], &|_, _| 11.0));
         let mut row = prior.clone();
-        let change = gain.apply(&mut row, [0.0, 30.0]);
+        let [least, most, water] = [0.0, 30.0, 1.0].map(|value| vec![Pack::splat(value); 2]);
+        let (products, mut added) = (at_once(gain.products(&members, &[&row])), [Pack::ZERO; 4]);
+        gain.shift(&mut row, &products, Some((&Limits { bounds: [least, most], water }, &mut added)));
+        let change = at_once(members.moments(&added));
         // The prior's variance is 11 too, so the mean would move half-way from 5 to −20.
         assert!(members.of(&row).iter().all(|&value| value == 0.0));
-        assert!((change.total + 5.0).abs() < 1e-12 && (change.clipped - 7.5).abs() < 1e-12);
+        assert!((change[0][0] + 5.0).abs() < 1e-12 && (change[1][0] - 7.5).abs() < 1e-12);
     }
 }

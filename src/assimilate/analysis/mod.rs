@@ -2,5 +2,6 @@
 
 mod kalman;
 pub mod misfit;
+pub mod stores;
 pub mod update;
 mod wetness;

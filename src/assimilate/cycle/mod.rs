@@ -1,5 +1,7 @@
 //! The cycle of forecast and analysis, and the rows of the result that it leaves.
 
+mod matching;
+mod record;
 mod released_rows;
 pub mod rows;
 pub mod state;

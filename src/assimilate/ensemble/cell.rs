@@ -1,6 +1,6 @@
-//! All that a run keeps of one cell, with all its members.
+//! All that a run keeps of one cell, with this rank's members.
 
-use bytemuck::{Pod, Zeroable, cast_slice_mut};
+use bytemuck::{Pod, Zeroable};
 
 use super::forecast::Column;
 use super::models::{MemberConstants, Models, SHIFTS};
@@ -64,7 +64,7 @@ impl Tally {
 }
 
 /// The lengths of what a cell holds.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct CellSizes {
     pub packs: usize,
     /// The most spans of storage that are open at the end of a window.
@@ -93,10 +93,18 @@ pub struct Differences {
     pub unmodelled_state: Vec<Pack>,
 }
 
+/// A piece of what a checkpoint holds of a cell.
+pub enum Lasting<'a> {
+    /// Of this rank's members.
+    Rows(&'a mut [Pack]),
+    /// Of all members.
+    Numbers(&'a mut [f64]),
+}
+
 pub struct Cell {
     /// The number of the cell in the domain.
     pub index: usize,
-    /// Its number among this rank's cells.
+    /// Its number among the cells of which this rank holds members.
     pub own: usize,
     pub states: Vec<Pack>,
     /// The states at the end of the spin-up, from which both passes start.
@@ -174,21 +182,27 @@ impl Cell {
     }
 
     /// What a checkpoint holds, in its fixed order.
-    pub fn lasting(&mut self) -> Vec<&mut [f64]> {
-        let rows = [&mut self.states, &mut self.spun_up, &mut self.carried, &mut self.month];
-        let mut parts = Vec::from(rows.map(|rows| cast_slice_mut(rows)));
-        parts.push(&mut self.span_means);
-        parts.extend(self.tally.lasting(self.differences.is_some()));
-        parts.push(cast_slice_mut(&mut self.lasting_errors));
-        parts.push(&mut self.year_ends);
+    pub fn lasting(&mut self) -> Vec<Lasting<'_>> {
+        use Lasting::{Numbers, Rows};
+        let mut parts = vec![
+            Rows(&mut self.states),
+            Rows(&mut self.spun_up),
+            Rows(&mut self.carried),
+            Rows(&mut self.month),
+        ];
+        parts.push(Numbers(&mut self.span_means));
+        parts.extend(self.tally.lasting(self.differences.is_some()).map(Numbers));
+        parts.extend([Rows(&mut self.lasting_errors), Numbers(&mut self.year_ends)]);
         if let Some(Differences { models, baseline_means, wetness_sums, scatter, unmodelled_state, .. }) =
             &mut self.differences
         {
-            parts.extend(
-                [&mut models.shifts, baseline_means, wetness_sums, unmodelled_state]
-                    .map(|rows| cast_slice_mut(rows)),
-            );
-            parts.extend(scatter.lasting());
+            parts.extend([
+                Rows(&mut models.shifts),
+                Rows(baseline_means),
+                Rows(wetness_sums),
+                Rows(unmodelled_state),
+            ]);
+            parts.extend([Rows(&mut scatter.rows), Numbers(&mut scatter.sums)]);
         }
         parts
     }

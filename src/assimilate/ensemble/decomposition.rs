@@ -1,142 +1,210 @@
-//! Which rank forecasts which cells and members. A cell's states always stay with the rank that analyses it.
+//! Which rank works on which cells and members.
+//!
+//! A rank holds either all members of some cells, or some members of all cells. Either way each cell has one home
+//! rank, which reads its inputs and keeps its rows of the result.
 
 use std::ops::Range;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, Waker};
 
-use bytemuck::{cast_slice, cast_slice_mut};
 use rayon::prelude::*;
 
-use super::cell::{Cell, Differences, packs_from};
+use super::cell::{Cell, Differences};
 use super::forecast::{Column, Forecast, ROWS, Trajectory, WeatherErrors};
+use super::members::Members;
 use super::models::Models;
 use super::schedule::Days;
+use super::sums::{self, AllMembers, Mailbox};
 use crate::assimilate::config::Split;
-use crate::assimilate::w3::{Day, row};
-use crate::cluster::{Cluster, partition};
+use crate::cluster::Cluster;
 use crate::linalg::lanes::{Pack, WIDTH};
 
-/// The forecasts that a rank receives in one exchange.
-pub const BATCH_BYTES: usize = 16 << 20;
+/// The forecasts, on all ranks together, of the cells that share their messages. They should stay in the cache.
+pub const BATCH_BYTES: usize = 8 << 20;
+const LARGEST_BATCH: usize = 32;
 
-/// Whether ranks share out members. Sharing out cells needs no exchange of forecasts, so `auto` does
-/// that whenever every rank gets one.
-pub fn splits_members(split: Split, cells: usize, ranks: usize) -> bool {
-    split == Split::Members || (split == Split::Auto && cells < ranks)
+/// Whether ranks share out members. Sharing out cells needs no sums between ranks, so `auto` does that unless it
+/// would keep fewer ranks busy.
+pub fn splits_members(split: Split, cells: usize, members: usize, ranks: usize) -> bool {
+    let busy = ranks.min(Members::new(members).all_blocks());
+    ranks > 1 && (split == Split::Members || (split == Split::Auto && cells < busy))
 }
 
 pub struct Decomposition<'a> {
     pub cluster: &'a Cluster,
     /// Of the whole domain.
     pub columns: &'a [Column],
-    pub errors: Option<WeatherErrors>,
-    pub packs: usize,
-    pub split: Split,
+    /// This rank's.
+    pub members: Members,
+    pub by_members: bool,
+    errors: Option<WeatherErrors>,
+    /// For each thread, the memory of forecasts that are done with.
+    spare: Vec<Mutex<Vec<Trajectory>>>,
 }
 
-impl Decomposition<'_> {
-    /// Collective: forecasts `days` for each of this rank's cells, whose weather starts on `first_day`,
-    /// and hands all its members to `visit`. The states stay as they are.
-    pub fn forecast(
-        &self,
-        cells: &mut [Cell],
-        first_day: i64,
-        days: &Days,
-        visit: impl Fn(&mut Cell, &mut Trajectory) + Sync,
-    ) {
-        let part = (days.start - first_day) as usize..(days.end - first_day) as usize;
-        if self.cluster.size() > 1 && splits_members(self.split, self.columns.len(), self.cluster.size()) {
-            return self.forecast_by_members(cells, part, days.start, visit);
-        }
-        let forecast = |trajectory: &mut Trajectory, cell: &mut Cell| {
-            self.task(cell.index, days.start, &cell.weather[part.clone()], 0, &cell.states)
-                .run_with(cell.models().map(Models::for_forecast), trajectory);
-            if let Some(Differences { unmodelled: Some(process), unmodelled_state, .. }) = &cell.differences {
-                process.run(days.start, unmodelled_state, trajectory);
-            }
-            visit(cell, trajectory);
-        };
-        if cells.len() == 1 || rayon::current_num_threads() == 1 {
-            let mut trajectory = Trajectory::default();
-            cells.iter_mut().for_each(|cell| forecast(&mut trajectory, cell));
+impl<'a> Decomposition<'a> {
+    pub fn new(
+        cluster: &'a Cluster,
+        columns: &'a [Column],
+        count: usize,
+        split: Split,
+        errors: Option<WeatherErrors>,
+    ) -> Self {
+        let by_members = splits_members(split, columns.len(), count, cluster.size());
+        let members = if by_members {
+            Members::of_rank(count, cluster.rank(), cluster.size())
         } else {
-            cells.par_iter_mut().for_each_init(Trajectory::default, forecast);
+            Members::new(count)
+        };
+        let spare = (0..rayon::current_num_threads()).map(|_| Mutex::default()).collect();
+        Self { cluster, columns, members, by_members, errors, spare }
+    }
+
+    /// The cells whose home is this rank.
+    pub fn home(&self) -> Range<usize> {
+        self.cluster.share(self.columns.len())
+    }
+
+    /// The cells of which this rank holds members.
+    pub fn held(&self) -> Range<usize> {
+        if self.by_members { 0..self.columns.len() } else { self.home() }
+    }
+
+    /// Those of the held `cells` whose home is this rank.
+    pub fn at_home<'c>(&self, cells: &'c mut [Cell]) -> &'c mut [Cell] {
+        if self.by_members { &mut cells[self.home()] } else { cells }
+    }
+
+    /// Collective: the values of all cells, from those of the held ones.
+    pub fn of_all_cells(&self, held: Vec<f64>) -> Vec<f64> {
+        if self.by_members { held } else { self.cluster.all_gather(&held) }
+    }
+
+    fn spare(&self) -> MutexGuard<'_, Vec<Trajectory>> {
+        let thread = rayon::current_thread_index().unwrap_or(0) % self.spare.len();
+        self.spare[thread].lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// This rank's members of a cell over `days`. Its weather starts on `first_day`, and its states stay as they are.
+    pub fn forecast(&self, cell: &Cell, first_day: i64, days: &Days) -> Trajectory {
+        let mut trajectory = self.spare().pop().unwrap_or_default();
+        let forecast = Forecast {
+            column: &self.columns[cell.index],
+            errors: self.errors,
+            first_day: days.start,
+            weather: &cell.weather[(days.start - first_day) as usize..(days.end - first_day) as usize],
+            first_pack: self.members.pack_range().start,
+            states: &cell.states,
+        };
+        forecast.run_with(cell.models().map(Models::for_forecast), &mut trajectory);
+        if let Some(Differences { unmodelled: Some(process), unmodelled_state, .. }) = &cell.differences {
+            process.run(days.start, unmodelled_state, &mut trajectory);
+        }
+        trajectory
+    }
+
+    pub fn recycle(&self, trajectory: Trajectory) {
+        let mut spare = self.spare();
+        if spare.len() < LARGEST_BATCH {
+            spare.push(trajectory);
         }
     }
 
-    fn task<'t>(
-        &'t self,
-        cell: usize,
-        first_day: i64,
-        weather: &'t [Day],
-        first_pack: usize,
-        states: &'t [Pack],
-    ) -> Forecast<'t> {
-        Forecast { column: &self.columns[cell], errors: self.errors, first_day, weather, first_pack, states }
-    }
-
-    /// In rounds, each rank scatters the members of a batch of its cells, runs its own members of
-    /// everyone's batch, and gets its cells back whole.
-    fn forecast_by_members(
+    /// Collective: does `work` on each of the held cells, for which it may hold a forecast of so many `days`.
+    pub fn each_cell<'c, F>(
         &self,
-        cells: &mut [Cell],
-        part: Range<usize>,
-        first_day: i64,
-        visit: impl Fn(&mut Cell, &mut Trajectory) + Sync,
-    ) {
-        let (cluster, rows) = (self.cluster, part.len() * ROWS);
-        let shares = partition::even(self.packs, cluster.size());
-        let batch = (BATCH_BYTES / (rows * self.packs * size_of::<Pack>())).max(1);
-        let rounds = self.columns.len().div_ceil(cluster.size()).div_ceil(batch);
-        let mut batches = cells.chunks_mut(batch);
-        for _ in 0..rounds {
-            let batch = batches.next().unwrap_or_default();
-            let order = |share: &Range<usize>| {
-                let mut message = Vec::new();
-                for cell in batch.iter().filter(|_| !share.is_empty()) {
-                    message.push(cell.index as f64);
-                    message.extend_from_slice(cast_slice(&cell.weather[part.clone()]));
-                    cell.states
-                        .chunks(self.packs)
-                        .for_each(|row| message.extend_from_slice(cast_slice(&row[share.clone()])));
-                }
-                message
+        cells: &'c mut [Cell],
+        days: usize,
+        work: impl Fn(&'c mut Cell, AllMembers) -> F + Sync,
+    ) -> Vec<F::Output>
+    where
+        F: Future + Send,
+        F::Output: Send,
+    {
+        let (own, is_serial) = (self.members, cells.len() == 1 || rayon::current_num_threads() == 1);
+        if !self.by_members {
+            let alone = |cell| sums::at_once(work(cell, AllMembers { own, mailbox: None }));
+            return if is_serial {
+                cells.iter_mut().map(alone).collect()
+            } else {
+                cells.par_iter_mut().map(alone).collect()
             };
-            let orders = cluster.exchange(shares.iter().map(order).collect());
-            let own = &shares[cluster.rank()];
-            let answers = cluster.exchange(
-                orders.iter().map(|order| self.answer(order, part.len(), first_day, own)).collect(),
-            );
-            batch.par_iter_mut().enumerate().for_each_init(
-                Trajectory::default,
-                |trajectory, (place, cell)| {
-                    trajectory.resize(part.len(), self.packs);
-                    for (answer, share) in answers.iter().zip(&shares).filter(|(_, share)| !share.is_empty())
-                    {
-                        let pieces = answer[place * rows * share.len() * WIDTH..].chunks(share.len() * WIDTH);
-                        for (row, piece) in trajectory.values.chunks_mut(self.packs).zip(pieces) {
-                            cast_slice_mut(&mut row[share.clone()]).copy_from_slice(piece);
-                        }
-                    }
-                    visit(cell, trajectory);
-                },
-            );
         }
+        let bytes = days.max(1) * ROWS * own.count.div_ceil(WIDTH) * size_of::<Pack>();
+        let mut outputs = Vec::with_capacity(cells.len());
+        for batch in cells.chunks_mut((BATCH_BYTES / bytes).clamp(1, LARGEST_BATCH)) {
+            let mailboxes: Vec<Arc<Mailbox>> = batch.iter().map(|_| Arc::default()).collect();
+            let start = |(cell, mailbox): (&'c mut Cell, &Arc<Mailbox>)| {
+                (Box::pin(work(cell, AllMembers { own, mailbox: Some(mailbox.clone()) })), None)
+            };
+            let mut tasks = Vec::from_iter(batch.iter_mut().zip(&mailboxes).map(start));
+            loop {
+                if is_serial {
+                    tasks.iter_mut().for_each(go_on);
+                } else {
+                    tasks.par_iter_mut().for_each(go_on);
+                }
+                if !sums::answer(self.cluster, &own, &mailboxes) {
+                    break;
+                }
+            }
+            outputs.extend(tasks.into_iter().filter_map(|(_, output)| output));
+        }
+        outputs
     }
+}
 
-    /// The forecasts that another rank ordered, end to end.
-    fn answer(&self, order: &[f64], days: usize, first_day: i64, own: &Range<usize>) -> Vec<f64> {
-        let weather_length = days * size_of::<Day>() / size_of::<f64>();
-        let orders = order.par_chunks(1 + weather_length + row::STATES * own.len() * WIDTH);
-        let length = days * ROWS * own.len() * WIDTH;
-        let mut answer = vec![0.0; orders.len() * length];
-        orders.zip(answer.par_chunks_mut(length.max(1))).for_each_init(
-            Trajectory::default,
-            |trajectory, (order, answer)| {
-                let (weather, states) = order[1..].split_at(weather_length);
-                self.task(order[0] as usize, first_day, cast_slice(weather), own.start, &packs_from(states))
-                    .run_into(trajectory);
-                answer.copy_from_slice(cast_slice(&trajectory.values));
-            },
-        );
-        answer
+/// Takes the work on a cell to its next sum, or to its end.
+fn go_on<F: Future>((work, output): &mut (Pin<Box<F>>, Option<F::Output>)) {
+    if output.is_none()
+        && let Poll::Ready(value) = work.as_mut().poll(&mut Context::from_waker(Waker::noop()))
+    {
+        *output = Some(value);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::assimilate::ensemble::cell::CellSizes;
+    use crate::assimilate::w3::{Constants, ParameterSet, Parameters};
+
+    #[test]
+    fn moments_have_their_textbook_values_and_the_same_bits_on_any_ranks() {
+        let value = |cell: usize, member: usize| 1e6 + ((member * member + 31 * cell) % 101) as f64 / 7.0;
+        let constants = Constants::new(Parameters::of(ParameterSet::V05));
+        let columns = vec![Column { constants, place: (0.0, 0.0), rain: None, fit: None }; 3];
+        for count in [3, 100, 213] {
+            let on_rank = |cluster: &Cluster| {
+                let decomposition = Decomposition::new(cluster, &columns, count, Split::Members, None);
+                let sizes = CellSizes { packs: decomposition.members.packs(), ..CellSizes::default() };
+                let mut cells =
+                    Vec::from_iter((0..3).map(|cell| Cell::new(cell, cell, &columns[cell], None, sizes)));
+                decomposition.each_cell(&mut cells, 1, |cell, all| async move {
+                    let pack = |pack: usize| {
+                        Pack(std::array::from_fn(|lane| value(cell.index, pack * WIDTH + lane)))
+                    };
+                    let row = Vec::from_iter(all.pack_range().map(pack));
+                    // Cells need not await the same sums as each other.
+                    let least = if cell.index == 1 { all.minima(&row).await } else { Vec::new() };
+                    (all.moments(&row).await[0], least)
+                })
+            };
+            let alone = Cluster::with_ranks(1, on_rank).remove(0);
+            let mean = (0..count).map(|member| value(1, member)).sum::<f64>() / count as f64;
+            let squares: f64 = (0..count).map(|member| (value(1, member) - mean).powi(2)).sum();
+            let ([found, sigma], least) = &alone[1];
+            assert!(
+                (found - mean).abs() < 1e-8 && (sigma - (squares / (count - 1) as f64).sqrt()).abs() < 1e-8
+            );
+            assert_eq!(least[0], (0..count).map(|member| value(1, member)).fold(f64::MAX, f64::min));
+            for ranks in [2, 3, 5] {
+                assert!(
+                    Cluster::with_ranks(ranks, on_rank).iter().all(|found| *found == alone),
+                    "{count} on {ranks}"
+                );
+            }
+        }
     }
 }

@@ -1,72 +1,101 @@
-//! The members of an ensemble, which lie along the vector lanes, and their moments.
+//! The members of an ensemble, which lie along the vector lanes, and the blocks in which ranks share them out.
+
+use std::ops::Range;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
+use crate::cluster::partition;
 use crate::linalg::dense::add_scaled;
-use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
+use crate::linalg::lanes::{Lanes, Pack, WIDTH};
 
-/// The size of an ensemble. The lanes that fill up its last pack are run, but never counted.
+/// Each block ends with a sum across the lanes, which costs as much as several packs do. Small ensembles get smaller
+/// blocks all the same, so that a few ranks can share them.
+const PACKS_PER_BLOCK: usize = 4;
+const FEWEST_BLOCKS: usize = 4;
+const MOST_BLOCKS: usize = 256;
+
+/// An ensemble, and the part of it that this rank's rows hold. The lanes that fill up its last pack are run, but
+/// never counted.
 #[derive(Clone, Copy)]
 pub struct Members {
+    /// Of the whole ensemble.
     pub count: usize,
-    /// 1 for the members of the last pack, and 0 for the rest.
-    pub counted: Pack,
+    /// With more ranks than blocks, the others repeat the last block, and add nothing to any sum.
+    pub is_spare: bool,
+    all_blocks: usize,
+    /// The first and the end of this rank's.
+    blocks: [usize; 2],
+    packs: [usize; 2],
 }
 
 impl Members {
     pub fn new(count: usize) -> Self {
-        Self { count, counted: Pack(std::array::from_fn(|lane| f64::from(lane <= (count - 1) % WIDTH))) }
+        Self::of_rank(count, 0, 1)
     }
 
+    pub fn of_rank(count: usize, rank: usize, ranks: usize) -> Self {
+        let packs = count.div_ceil(WIDTH);
+        let all_blocks = packs.div_ceil(PACKS_PER_BLOCK).clamp(FEWEST_BLOCKS, MOST_BLOCKS).min(packs);
+        let own = partition::even(all_blocks, ranks).swap_remove(rank);
+        let blocks = if own.is_empty() { [all_blocks - 1, all_blocks] } else { [own.start, own.end] };
+        let whole = Self { count, is_spare: own.is_empty(), all_blocks, blocks, packs: [0, packs] };
+        Self { packs: blocks.map(|block| whole.first_pack_of(block)), ..whole }
+    }
+
+    /// The length of this rank's rows.
     pub fn packs(&self) -> usize {
-        self.count.div_ceil(WIDTH)
+        self.packs[1] - self.packs[0]
+    }
+
+    /// Their place in the whole ensemble.
+    pub fn pack_range(&self) -> Range<usize> {
+        self.packs[0]..self.packs[1]
+    }
+
+    pub fn first(&self) -> usize {
+        self.packs[0] * WIDTH
+    }
+
+    pub fn all_blocks(&self) -> usize {
+        self.all_blocks
+    }
+
+    pub fn blocks(&self) -> Range<usize> {
+        self.blocks[0]..self.blocks[1]
+    }
+
+    fn first_pack_of(&self, block: usize) -> usize {
+        (block * self.count.div_ceil(WIDTH)).div_ceil(self.all_blocks)
+    }
+
+    /// The members in any `blocks` of the ensemble.
+    pub fn count_in(&self, blocks: Range<usize>) -> usize {
+        (self.first_pack_of(blocks.end) * WIDTH).min(self.count) - self.first_pack_of(blocks.start) * WIDTH
+    }
+
+    /// The place of one of this rank's blocks in its rows.
+    pub fn packs_of(&self, block: usize) -> Range<usize> {
+        self.first_pack_of(block) - self.packs[0]..self.first_pack_of(block + 1) - self.packs[0]
+    }
+
+    /// The same in members that are counted.
+    pub fn lanes_of(&self, block: usize) -> Range<usize> {
+        let first = self.packs_of(block).start * WIDTH;
+        first..first + self.count_in(block..block + 1)
+    }
+
+    /// 1 for the members of a block's last pack, and 0 for the rest.
+    pub fn counted_in_last_of(&self, block: usize) -> Pack {
+        let last = (self.count_in(block..block + 1) - 1) % WIDTH;
+        Pack(std::array::from_fn(|lane| f64::from(lane <= last)))
     }
 
     pub fn of<'a>(&self, row: &'a [Pack]) -> &'a [f64] {
-        &cast_slice(row)[..self.count]
+        &cast_slice(row)[..self.count_in(self.blocks())]
     }
 
     pub fn of_mut<'a>(&self, row: &'a mut [Pack]) -> &'a mut [f64] {
-        &mut cast_slice_mut(row)[..self.count]
-    }
-
-    /// Each member less their mean, and 0 in the lanes that are not counted.
-    pub fn departures(&self, row: &[Pack]) -> Vec<Pack> {
-        let (mean, mut departures) = (self.moments(row)[0], vec![Pack::ZERO; row.len()]);
-        self.of_mut(&mut departures)
-            .iter_mut()
-            .zip(self.of(row))
-            .for_each(|(slot, value)| *slot = value - mean);
-        departures
-    }
-
-    /// The mean and the standard deviation, which is 0 for one member.
-    pub fn moments(&self, row: &[Pack]) -> [f64; 2] {
-        struct Moments<'a>(&'a Members, &'a [Pack]);
-        impl Kernel for Moments<'_> {
-            type Output = [f64; 2];
-
-            #[inline(always)]
-            fn run<L: Lanes>(self) -> [f64; 2] {
-                self.0.moments_with::<L>(self.1)
-            }
-        }
-        dispatch(Moments(self, row))
-    }
-
-    #[inline(always)]
-    pub fn moments_with<L: Lanes>(&self, row: &[Pack]) -> [f64; 2] {
-        // Sums about the first member lose no digits to a large mean.
-        let origin = row[0].0[0];
-        let last = (L::load(&row[row.len() - 1]) - origin) * L::load(&self.counted);
-        let (mut sum, mut squares) = (last, last * last);
-        for pack in &row[..row.len() - 1] {
-            let value = L::load(pack) - origin;
-            (sum, squares) = (sum + value, value.mul_add(value, squares));
-        }
-        let (sum, count) = (total(sum), self.count as f64);
-        let variance = (total(squares) - sum * sum / count) / (count - 1.0).max(1.0);
-        [origin + sum / count, variance.max(0.0).sqrt()]
+        &mut cast_slice_mut(row)[..self.count_in(self.blocks())]
     }
 }
 

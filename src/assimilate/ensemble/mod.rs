@@ -14,4 +14,5 @@ pub mod scatter;
 pub mod schedule;
 pub mod slow_noise;
 pub mod spin_up;
+pub mod sums;
 pub mod unmodelled;

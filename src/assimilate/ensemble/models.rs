@@ -37,7 +37,7 @@ impl Models {
     /// Half of the variance of a parameter is the cell's own, and half is shared with the cells around it.
     pub fn new(column: &Column, sizes: ModelErrors, key: Key, packs: Range<usize>) -> Self {
         let field = FieldPoint::new(column.place, sizes.correlation_km);
-        let regional = |row: usize| field.draws_of(key.at(0).at(row as i64), packs.clone());
+        let regional = |row: usize| field.draws(key.at(0).at(row as i64), packs.clone());
         let mut shifts = Vec::new();
         let calibrated = Vec::from_iter(members_of(&packs).map(|member| column.parameters(member)));
         for (row, adjustable) in ADJUSTABLE.iter().enumerate() {
@@ -73,7 +73,7 @@ impl Models {
 
     /// Draws the seasons' errors that a forecast of `days` needs.
     pub fn cover(&mut self, days: &Days) {
-        self.seasons.cover(days, |knot| self.field.draws_of(self.key.at(2).at(knot), self.packs.clone()));
+        self.seasons.cover(days, |knot| self.field.draws(self.key.at(2).at(knot), self.packs.clone()));
     }
 
     pub fn for_forecast(&self) -> OwnModels<'_> {

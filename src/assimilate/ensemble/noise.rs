@@ -161,12 +161,7 @@ impl FieldPoint {
         }
     }
 
-    /// The draws of the first `packs` packs.
-    pub fn draws(&self, key: Key, packs: usize) -> Vec<Pack> {
-        self.draws_of(key, 0..packs)
-    }
-
-    pub fn draws_of(&self, key: Key, packs: Range<usize>) -> Vec<Pack> {
+    pub fn draws(&self, key: Key, packs: Range<usize>) -> Vec<Pack> {
         struct Draw<'a>(&'a FieldPoint, Key, usize, &'a mut [Pack]);
         impl Kernel for Draw<'_> {
             type Output = ();
@@ -235,7 +230,8 @@ mod tests {
                 (stated - (-0.5 * (arc_km(a, b) / 200.0).powi(2)).exp()).abs() < 0.025,
                 "{a:?}: {stated}"
             );
-            let draws = points.map(|point| bytemuck::cast_slice::<_, f64>(&point.draws(key, 5000)).to_vec());
+            let draws =
+                points.map(|point| bytemuck::cast_slice::<_, f64>(&point.draws(key, 0..5000)).to_vec());
             assert!((mean_product(&draws[0], &draws[1]) - stated).abs() < 0.025);
             assert!((mean_product(&draws[0], &draws[0]) - 1.0).abs() < 0.025);
         }

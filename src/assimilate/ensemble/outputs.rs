@@ -6,7 +6,7 @@ use super::models::MemberConstants;
 use super::noise::Key;
 use super::schedule::Days;
 use super::slow_noise::SlowNoise;
-use crate::assimilate::w3::{FlowError, LEAF_WATER, OUTPUTS, Output, row};
+use crate::assimilate::w3::{FlowError, LEAF_WATER, OUTPUTS, row};
 use crate::linalg::lanes::{Kernel, Lanes, Pack, dispatch};
 
 /// What each member's trees and grass count for.
@@ -21,15 +21,9 @@ impl UnitWeights {
     }
 }
 
-/// Fills `outputs` with a row for each of `Output::ALL` from one day's `rows`, and returns their
-/// means and spreads.
-pub fn derive(
-    weights: &UnitWeights,
-    members: &Members,
-    rows: &[Pack],
-    outputs: &mut [Pack],
-) -> [[f64; 2]; OUTPUTS] {
-    dispatch(Derive { weights, members, rows, outputs })
+/// Fills `outputs` with a row for each of `Output::ALL` from one day's `rows`.
+pub fn derive(weights: &UnitWeights, rows: &[Pack], outputs: &mut [Pack]) {
+    dispatch(Derive { weights, packs: outputs.len() / OUTPUTS, rows, outputs });
 }
 
 /// The error that a calibration left in the flow, as far as the members' own spread does not hold it.
@@ -44,28 +38,28 @@ impl FlowNoise {
     pub fn new(error: FlowError, key: Key, members: &Members, days: &Days) -> Self {
         let mut noise = SlowNoise::with_persistence(error.persistence);
         noise.cover(days, |knot| {
-            let mut draws = key.at(knot).draws(0..members.packs());
+            let mut draws = key.at(knot).draws(members.pack_range());
             for (pair, draws) in bytemuck::cast_slice_mut::<_, [f64; 2]>(&mut draws).iter_mut().enumerate() {
-                *draws = if 2 * pair + 1 < members.count { [draws[0], -draws[0]] } else { [0.0; 2] };
+                *draws = if members.first() + 2 * pair + 1 < members.count {
+                    [draws[0], -draws[0]]
+                } else {
+                    [0.0; 2]
+                };
             }
             draws
         });
         Self { error, noise }
     }
 
-    /// Raises the spread of the flow among a day's `outputs` and their `moments` to the error's size.
-    pub fn add(&self, members: &Members, day: i64, outputs: &mut [Pack], moments: &mut [[f64; 2]; OUTPUTS]) {
-        let ([mean, spread], packs) = (moments[Output::Streamflow as usize], members.packs());
-        let lacking = (self.error.sigma(mean).powi(2) - spread * spread).max(0.0).sqrt();
-        let flows = &mut outputs[Output::Streamflow as usize * packs..][..packs];
-        self.noise.on(day).add_to(flows, lacking);
-        moments[Output::Streamflow as usize][1] = members.moments(flows)[1];
+    /// Raises the spread of a day's `flows`, which have these moments, to the size of the error.
+    pub fn add(&self, day: i64, [mean, spread]: [f64; 2], flows: &mut [Pack]) {
+        self.noise.on(day).add_to(flows, (self.error.sigma(mean).powi(2) - spread * spread).max(0.0).sqrt());
     }
 }
 
 struct Derive<'a> {
     weights: &'a UnitWeights,
-    members: &'a Members,
+    packs: usize,
     rows: &'a [Pack],
     outputs: &'a mut [Pack],
 }
@@ -73,7 +67,7 @@ struct Derive<'a> {
 impl Derive<'_> {
     #[inline(always)]
     fn get<L: Lanes>(&self, row: usize, pack: usize) -> L {
-        L::load(&self.rows[row * self.members.packs() + pack])
+        L::load(&self.rows[row * self.packs + pack])
     }
 
     #[inline(always)]
@@ -84,11 +78,11 @@ impl Derive<'_> {
 }
 
 impl Kernel for Derive<'_> {
-    type Output = [[f64; 2]; OUTPUTS];
+    type Output = ();
 
     #[inline(always)]
-    fn run<L: Lanes>(self) -> Self::Output {
-        let (packs, area, per_mm) = (self.members.packs(), &self.weights.areas, &self.weights.wetness_per_mm);
+    fn run<L: Lanes>(self) {
+        let (packs, area, per_mm) = (self.packs, &self.weights.areas, &self.weights.wetness_per_mm);
         for pack in 0..packs {
             let snow = self.both_units::<L>(row::FROZEN_SNOW, pack, area)
                 + self.both_units::<L>(row::LIQUID_SNOW, pack, area);
@@ -112,10 +106,5 @@ impl Kernel for Derive<'_> {
                 self.outputs[output * packs + pack] = values[output].pack();
             }
         }
-        let mut moments = [[0.0; 2]; OUTPUTS];
-        for output in 0..OUTPUTS {
-            moments[output] = self.members.moments_with::<L>(&self.outputs[output * packs..][..packs]);
-        }
-        moments
     }
 }

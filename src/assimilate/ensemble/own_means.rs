@@ -3,8 +3,9 @@
 //! Anomalies of storage and rescaled soil moisture say nothing of a cell's means. A member that is always
 //! wetter than the others must therefore not be told that it is too wet, or the spread would lose that error.
 
-use super::members::{Members, combine, divide_rows};
+use super::members::{combine, divide_rows};
 use super::models::MemberConstants;
+use super::sums::AllMembers;
 use crate::assimilate::w3::row;
 use crate::linalg::lanes::Pack;
 
@@ -15,26 +16,25 @@ const SMALLEST_SCALE: f64 = 0.1;
 pub struct OwnMean {
     /// For a row whose changes are in proportion to its size, the unit in which each member is updated.
     pub scales: Option<Vec<Pack>>,
-    /// Each member's mean in that unit less the ensemble's; 0 in lanes that are not counted.
+    /// Each member's mean in that unit, less the ensemble's.
     pub departures: Vec<Pack>,
-    /// The sum of their squares.
-    pub squares: f64,
 }
 
-impl OwnMean {
-    pub fn new(members: &Members, constants: MemberConstants, place: usize, means: &[Pack]) -> Self {
-        let scales = match place {
+/// One for each of the rows of `means`.
+pub async fn own_means(members: &AllMembers, constants: MemberConstants<'_>, means: &[Pack]) -> Vec<OwnMean> {
+    let (packs, mut scaled, mut scales) = (members.packs(), means.to_vec(), Vec::new());
+    let moments = members.moments(means).await;
+    for (place, row) in scaled.chunks_mut(packs).enumerate() {
+        let floor = SMALLEST_SCALE * moments[place][0] + 1e-6;
+        scales.push(match place {
             row::TOP_SOIL..row::SHALLOW_SOIL => constants.bounds(place).into_iter().next_back(),
-            row::GROUNDWATER | row::STREAMS | row::SATURATED => {
-                let floor = SMALLEST_SCALE * members.moments(means)[0] + 1e-6;
-                Some(combine([means], |[mean]| mean + floor))
-            }
+            row::GROUNDWATER | row::STREAMS | row::SATURATED => Some(combine([row], |[mean]| mean + floor)),
             _ => None,
-        };
-        let mut scaled = means.to_vec();
-        scales.iter().for_each(|scales| divide_rows(&mut scaled, scales));
-        let departures = members.departures(&scaled);
-        let squares = members.moments(&scaled)[1].powi(2) * (members.count - 1) as f64;
-        Self { scales, departures, squares }
+        });
+        scales[place].iter().for_each(|scales| divide_rows(row, scales));
     }
+    let moments = members.moments(&scaled).await;
+    let departures =
+        scaled.chunks(packs).zip(moments).map(|(row, [mean, _])| combine([row], |[own]| own - mean));
+    scales.into_iter().zip(departures).map(|(scales, departures)| OwnMean { scales, departures }).collect()
 }

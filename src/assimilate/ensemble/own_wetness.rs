@@ -6,7 +6,8 @@ use std::f64::consts::TAU;
 
 use nalgebra::{Matrix5, Vector5};
 
-use super::members::{Members, add_rows, combine};
+use super::members::{add_rows, combine};
+use super::sums::AllMembers;
 use crate::earth::constants::DAYS_PER_YEAR;
 use crate::linalg::lanes::Pack;
 
@@ -49,12 +50,18 @@ pub struct OwnWetness {
 
 impl OwnWetness {
     /// `observed` are the days and the values, of which there is at least one.
-    pub fn new(members: &Members, sums: &[Pack], observed: &[(i64, f64)], with_seasons: bool) -> Self {
+    pub async fn new(
+        members: &AllMembers,
+        sums: &[Pack],
+        observed: &[(i64, f64)],
+        with_seasons: bool,
+    ) -> Self {
         let (packs, count) = (sums.len() / SUMMED_ROWS, observed.len() as f64);
         let variances = combine([&sums[..packs], &sums[TERMS * packs..]], |[sum, squares]| {
             (squares / count - (sum / count).powi(2)).max(LEAST_VARIANCE)
         });
-        let (mean, variance) = (members.moments(&sums[..packs])[0] / count, members.moments(&variances)[0]);
+        let moments = members.moments(&[&sums[..packs], &variances].concat()).await;
+        let (mean, variance) = (moments[0][0] / count, moments[1][0]);
 
         let is_long =
             observed.len() >= FEWEST_FOR_SEASONS && observed[observed.len() - 1].0 - observed[0].0 >= 365;

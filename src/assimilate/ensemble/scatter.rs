@@ -1,16 +1,15 @@
 //! How far the open loop's members stray from each other in the storage of one footprint.
 
-use bytemuck::cast_slice_mut;
-
-use super::members::{Members, add_rows, combine};
+use super::members::{add_rows, combine};
+use super::sums::AllMembers;
 use crate::linalg::lanes::Pack;
 
 /// Running sums over the observed epochs.
 pub struct Scatter {
     /// The members' storage in the latest epoch, and then its sum over all.
-    rows: Vec<Pack>,
+    pub rows: Vec<Pack>,
     /// The count, and the sums of the members' variance and of the variance of their change from one to the next.
-    sums: [f64; 3],
+    pub sums: [f64; 3],
 }
 
 /// What is left of the members' differences once each has lost its own mean.
@@ -30,24 +29,21 @@ impl Scatter {
         Self { rows: vec![Pack::ZERO; Self::ROWS * packs], sums: [0.0; Self::NUMBERS] }
     }
 
-    pub fn add(&mut self, members: &Members, storage: &[Pack]) {
+    pub async fn add(&mut self, members: &AllMembers, storage: &[Pack]) {
         let (latest, total) = self.rows.split_at_mut(storage.len());
         let change = combine([storage, latest], |[now, before]| now - before);
-        let [variance, of_change] = [storage, &change].map(|row| members.moments(row)[1].powi(2));
+        let moments = members.moments(&[storage, &change].concat()).await;
+        let (variance, of_change) = (moments[0][1].powi(2), moments[1][1].powi(2));
         let [count, variances, changes] = self.sums;
         self.sums = [count + 1.0, variances + variance, if count > 0.0 { changes + of_change } else { 0.0 }];
         latest.copy_from_slice(storage);
         add_rows(total, 1.0, storage);
     }
 
-    pub fn straying(&self, members: &Members) -> Straying {
+    pub async fn straying(&self, members: &AllMembers) -> Straying {
         let [count, variances, changes] = self.sums;
-        let of_means = (members.moments(&self.rows[members.packs()..])[1] / count).powi(2);
+        let of_means = (members.moments(&self.rows[members.packs()..]).await[0][1] / count).powi(2);
         let variance = (variances / count - of_means).max(1e-12);
         Straying { variance, correlation: (1.0 - 0.5 * changes / (count - 1.0) / variance).clamp(0.0, 0.999) }
-    }
-
-    pub fn lasting(&mut self) -> [&mut [f64]; 2] {
-        [cast_slice_mut(&mut self.rows), &mut self.sums]
     }
 }

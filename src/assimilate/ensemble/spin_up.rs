@@ -6,9 +6,10 @@
 use bytemuck::cast_slice_mut;
 
 use super::forcing::ForcingDays;
-use super::members::{Members, combine};
+use super::members::combine;
 use super::models::MemberConstants;
 use super::schedule::{date, years_on};
+use super::sums::AllMembers;
 use crate::assimilate::w3::row;
 use crate::linalg::lanes::Pack;
 use crate::linalg::statistics::median;
@@ -20,12 +21,19 @@ const SIGMA_PER_DEVIATION: f64 = 1.4826;
 
 /// Notes the ensemble's mean `states` at the end of one `year` in `means`, and keeps in `kept` those of the
 /// members that this year falls to.
-pub fn sample_year(members: &Members, year: usize, states: &[Pack], kept: &mut [Pack], means: &mut [f64]) {
-    let (packs, years) = (members.packs(), means.len() / row::STATES);
+pub async fn sample_year(
+    members: &AllMembers,
+    year: usize,
+    states: &[Pack],
+    kept: &mut [Pack],
+    means: &mut [f64],
+) {
+    let (packs, years, moments) = (members.packs(), means.len() / row::STATES, members.moments(states).await);
     for (state, (row, kept)) in states.chunks(packs).zip(kept.chunks_mut(packs)).enumerate() {
-        means[state * years + year] = members.moments(row)[0];
+        means[state * years + year] = moments[state][0];
         let lanes = cast_slice_mut::<_, f64>(kept).iter_mut().zip(row.iter().flat_map(|pack| pack.0));
-        for (_, (kept, value)) in lanes.enumerate().filter(|(member, _)| member % years == year) {
+        for (_, (kept, value)) in (members.first()..).zip(lanes).filter(|(member, _)| member % years == year)
+        {
             *kept = value;
         }
     }
@@ -33,14 +41,15 @@ pub fn sample_year(members: &Members, year: usize, states: &[Pack], kept: &mut [
 
 /// The `kept` states, each scaled so that the members' mean is the median over the years. Their own mean
 /// would be drawn far up by one flood.
-pub fn typical_states(
-    members: &Members,
-    constants: MemberConstants,
+pub async fn typical_states(
+    members: &AllMembers,
+    constants: MemberConstants<'_>,
     kept: &[Pack],
     means: &[f64],
 ) -> Vec<Pack> {
+    let moments = members.moments(kept).await;
     let typical = |(state, (row, means)): (usize, (&[Pack], &[f64]))| {
-        let (wanted, mean) = (median(means.iter().copied()).unwrap_or(0.0), members.moments(row)[0]);
+        let (wanted, mean) = (median(means.iter().copied()).unwrap_or(0.0), moments[state][0]);
         let [least, most] = constants.bounds(state);
         combine([row, &least, &most], |[value, least, most]| {
             (if mean > 0.0 { value / mean * wanted } else { wanted }).clamp(least, most)

@@ -58,9 +58,9 @@ impl MemberSums {
         self.partial[thread % self.partial.len()].lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// `outputs` has a row of members for each of [`Output::ALL`].
+    /// `outputs` has a row of this rank's members for each of [`Output::ALL`].
     pub fn add(&self, cell: usize, day: i64, outputs: &[Pack]) {
-        if self.terms[cell].is_empty() {
+        if self.terms[cell].is_empty() || self.members.is_spare {
             return;
         }
         let (mut partial, packs) =
@@ -68,7 +68,8 @@ impl MemberSums {
         partial.resize(LONGEST_WINDOW * self.width(), 0.0);
         for &Term { sum, output, weight, rounder } in &self.terms[cell] {
             let values = self.members.of(&outputs[output as usize * packs..][..packs]);
-            for (total, value) in partial[self.place_of(day) + sum * values.len()..].iter_mut().zip(values) {
+            let first = self.place_of(day) + sum * self.members.count + self.members.first();
+            for (total, value) in partial[first..].iter_mut().zip(values) {
                 *total += (weight * value + rounder) - rounder;
             }
         }

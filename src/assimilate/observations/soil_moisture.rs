@@ -1,5 +1,6 @@
 //! Soil moisture at the surface: its samples, and their rescaling to the model's wetness.
 
+use super::lists;
 use crate::assimilate::config::{Config, ObservationKind};
 use crate::assimilate::ensemble::schedule::Days;
 use crate::assimilate::w3::Store;
@@ -79,6 +80,17 @@ impl SoilMoisture {
             tracing::warn!("{KEY}: {short} cells are rescaled from fewer than {ENOUGH_DAYS} days");
         }
         Ok(series)
+    }
+
+    /// Collective: the same for a rank that holds members of all cells.
+    pub fn of_all_cells(&self, cluster: &Cluster) -> Self {
+        let samples = lists::all_gather(
+            cluster,
+            &self.samples,
+            |sample| [sample.day as f64, sample.value, sample.sigma],
+            |[day, value, sigma]| Sample { day: day as i64, value, sigma },
+        );
+        Self { samples, updates: self.updates.clone(), ..*self }
     }
 
     /// The samples of one of this rank's cells.

@@ -6,17 +6,18 @@ use std::ops::Range;
 use bytemuck::cast_slice_mut;
 use nalgebra::Vector3;
 
-use super::{lasting_error, scores};
+use super::{lasting_error, lists, scores};
 use crate::assimilate::config::{self, Config, Outside};
 use crate::assimilate::ensemble::cell::Cell;
 use crate::assimilate::ensemble::noise::{FieldPoint, Key, QUANTILES};
 use crate::assimilate::ensemble::schedule::Days;
 use crate::assimilate::w3::Store;
+use crate::cluster::Cluster;
 use crate::earth::grid::{arc_between_km, unit_vector};
 use crate::earth::time::Span;
 use crate::gravity::corrections::Baseline;
 use crate::linalg::dense::dot;
-use crate::linalg::lanes::Pack;
+use crate::linalg::lanes::{Pack, WIDTH};
 
 /// The share of a correlated error's variance that is its own, which keeps R well conditioned.
 const NUGGET: f64 = 0.1;
@@ -30,6 +31,7 @@ pub struct Epoch {
     pub sigmas: Vec<f64>,
 }
 
+#[derive(Clone)]
 pub struct Storage {
     pub spans: Vec<Span>,
     pub footprints: Vec<Footprint>,
@@ -46,6 +48,7 @@ pub struct Storage {
     pub persistence_days: f64,
 }
 
+#[derive(Clone)]
 pub struct Footprint {
     /// Rising, each with its share of the area.
     pub cells: Vec<(usize, f64)>,
@@ -156,7 +159,7 @@ impl Storage {
 
     /// Takes the members' lasting errors in one of this rank's cells from the epoch before to this one. The cells of
     /// one footprint get the same draws.
-    pub fn advance_lasting_errors(&self, key: Key, epoch: usize, cell: &mut Cell) {
+    pub fn advance_lasting_errors(&self, key: Key, epoch: usize, cell: &mut Cell, first_member: usize) {
         let Some(footprint) = self.footprint_of(cell.own, cell.index) else { return };
         let footprint = &self.footprints[footprint];
         let days = |before: usize| self.spans[epoch].mid() - self.spans[before].mid();
@@ -166,9 +169,20 @@ impl Storage {
         // No epoch has this index, so these draws are independent of the others.
         let key = key.at(i64::MAX).at(epoch as i64).at_place(footprint.centre);
         let new = footprint.lasting_sigma * (1.0 - kept * kept).sqrt();
-        for (member, error) in cast_slice_mut::<_, f64>(&mut cell.lasting_errors).iter_mut().enumerate() {
+        for (member, error) in (first_member..).zip(cast_slice_mut::<_, f64>(&mut cell.lasting_errors)) {
             *error = kept * *error + new * key.at(member as i64).normals(&QUANTILES)[0];
         }
+    }
+
+    /// Collective: the same for a rank that holds members of all cells.
+    pub fn of_all_cells(&self, cluster: &Cluster) -> Self {
+        let local = lists::all_gather(
+            cluster,
+            &self.local,
+            |&(footprint, taper)| [footprint as f64, taper],
+            |[footprint, taper]| (footprint as usize, taper),
+        );
+        Self { local, ..self.clone() }
     }
 
     pub fn holds_anomalies(&self) -> bool {
@@ -228,13 +242,14 @@ impl Storage {
     }
 
     /// Draws of one value's error, in units of its sigma.
-    pub fn draws(&self, key: Key, epoch: usize, footprint: usize, packs: usize) -> Vec<Pack> {
+    pub fn draws(&self, key: Key, epoch: usize, footprint: usize, packs: Range<usize>) -> Vec<Pack> {
         let (Footprint { centre, field, .. }, key) = (&self.footprints[footprint], key.at(epoch as i64));
-        let shared = field.as_ref().map(|field| field.draws(key.at(i64::MIN), packs));
+        let shared = field.as_ref().map(|field| field.draws(key.at(i64::MIN), packs.clone()));
         let [from_field, own] =
             if shared.is_some() { [1.0 - NUGGET, NUGGET].map(f64::sqrt) } else { [0.0, 1.0] };
-        let (mut draws, key) = (shared.unwrap_or_else(|| vec![Pack::ZERO; packs]), key.at_place(*centre));
-        for (member, draw) in cast_slice_mut::<_, f64>(&mut draws).iter_mut().enumerate() {
+        let (mut draws, key) =
+            (shared.unwrap_or_else(|| vec![Pack::ZERO; packs.len()]), key.at_place(*centre));
+        for (member, draw) in (packs.start * WIDTH..).zip(cast_slice_mut::<_, f64>(&mut draws)) {
             *draw = from_field * *draw + own * key.at(member as i64).normals(&QUANTILES)[0];
         }
         draws
@@ -249,11 +264,12 @@ impl Storage {
         footprint: usize,
         offset: f64,
         predicted: Vec<Pack>,
+        first_pack: usize,
     ) -> Option<StorageObservation> {
         let value =
             Some(self.footprints[footprint].values[epoch] + offset).filter(|value| value.is_finite())?;
         let sigma = self.footprints[footprint].sigmas[epoch];
-        let mut errors = self.draws(key, epoch, footprint, predicted.len());
+        let mut errors = self.draws(key, epoch, footprint, first_pack..first_pack + predicted.len());
         cast_slice_mut::<_, f64>(&mut errors).iter_mut().for_each(|error| *error *= sigma);
         Some(StorageObservation { epoch, footprint, value, sigma, predicted, errors })
     }
@@ -397,7 +413,7 @@ mod tests {
         assert_eq!([near(0), near(1), near(2)], [[0, 1], [1, 0], [1, 0]]);
 
         let seen = [0, 1].map(|footprint| {
-            storage.observation(Key::new(1, "test"), 0, footprint, 0.0, vec![Pack::ZERO; 5000]).unwrap()
+            storage.observation(Key::new(1, "test"), 0, footprint, 0.0, vec![Pack::ZERO; 5000], 0).unwrap()
         });
         for (a, b) in [(&seen[0], &seen[1]), (&seen[1], &seen[1])] {
             let found = dot(bytemuck::cast_slice(&a.errors), bytemuck::cast_slice(&b.errors)) / 40_000.0;

@@ -4,7 +4,6 @@ use rayon::prelude::*;
 
 use crate::assimilate::config::{Config, ModelErrors, ObservationKind, Simulate};
 use crate::assimilate::ensemble::forecast::{Column, Forecast, Trajectory, WeatherErrors};
-use crate::assimilate::ensemble::members::Members;
 use crate::assimilate::ensemble::models::{MemberConstants, Models};
 use crate::assimilate::ensemble::noise::{Key, QUANTILES};
 use crate::assimilate::ensemble::outputs::{UnitWeights, derive};
@@ -69,8 +68,8 @@ fn run_truth(
                 let weights = UnitWeights::new(MemberConstants::new(column, models.as_ref(), 1));
                 let mut outputs = [Pack::ZERO; OUTPUTS];
                 for (index, _) in days.clone().enumerate().filter(|(_, day)| run.contains(day)) {
-                    let moments = derive(&weights, &Members::new(1), trajectory.day(index), &mut outputs);
-                    kept.push(Output::SIMULATED.map(|output| moments[output as usize][0]));
+                    derive(&weights, trajectory.day(index), &mut outputs);
+                    kept.push(Output::SIMULATED.map(|output| outputs[output as usize].0[0]));
                 }
             },
         );
@@ -113,7 +112,7 @@ fn storage(
         (Key::new(settings.seed, "simulated storage"), baseline.members(&storage.spans)?);
     for footprint in 0..storage.footprints.len() {
         let errors = Vec::from_iter(
-            (0..storage.spans.len()).map(|epoch| storage.draws(key, epoch, footprint, 1)[0].0[0]),
+            (0..storage.spans.len()).map(|epoch| storage.draws(key, epoch, footprint, 0..1)[0].0[0]),
         );
         let values = &mut storage.footprints[footprint].values;
         let sum: f64 = in_baseline.iter().map(|&epoch| values[epoch]).sum();

@@ -152,3 +152,43 @@ fn settings_that_need_the_errors_of_the_model_are_refused_without_them() {
         refused(&workspace, settings, &[words]);
     }
 }
+
+#[test]
+fn members_on_three_ranks_stop_and_resume_on_two_with_the_bits_of_one() {
+    let workspace = years_at_site(3, |day, rain| rain * (1 + day / DAYS) as f64);
+    let row =
+        |day: usize| format!("{},{},{},5\n", date(day), date(day + 30), 200.0 * (day as f64 / 90.0).sin());
+    workspace.write(
+        "storage.csv",
+        format!("start,end,value,sigma\n{}", String::from_iter((0..1080).step_by(30).map(row))),
+    );
+    let row = |day: usize| format!("{},{},0.03\n", date(day), weather(day)[0] / 50.0);
+    workspace
+        .write("soil.csv", format!("date,value,sigma\n{}", String::from_iter((0..1080).step_by(4).map(row))));
+    let settings = format!(
+        "{ALL} ensemble.members=37 model.spinup=typical analysis.update_parameters=true observations.storage.outside=10 \
+         observations.storage.files=storage.csv observations.soil_moisture.files=soil.csv"
+    );
+    let bits = |name: &str| {
+        let names = [
+            "tws",
+            "tws_anomaly_sigma",
+            "wetness_sigma",
+            "unmodelled_storage",
+            "updated_parameter",
+            "water_added",
+        ];
+        Vec::from_iter(
+            names.iter().flat_map(|variable| workspace.result(name).values(variable)).map(f64::to_bits),
+        )
+    };
+    assert!(run(&workspace, "whole.nc", &settings).values("unmodelled_storage_size")[0] > 0.0);
+    let mut running =
+        with(&workspace, "parts.nc", &settings).set("checkpoint.interval_seconds", 0).ranks(3).spawn();
+    // The spin-up and the open loop have 36 months each.
+    running.wait_for_log("checkpoint of step 74 ");
+    assert!(running.signal_rank(0, libc::SIGUSR1));
+    running.finish().expect(75, &[]);
+    with(&workspace, "parts.nc", &settings).arg("--resume").ranks(2).succeeds();
+    assert!(bits("parts.nc") == bits("whole.nc"));
+}

@@ -16,6 +16,10 @@ fn ranks_and_threads_change_no_bit() {
     let workspace = twin();
     for (settings, layouts) in [
         (LINKED, &[(1, 3, "auto"), (4, 1, "cells"), (3, 2, "members")][..]),
+        (
+            format!("{LINKED} ensemble.errors=all analysis.update_parameters=true").as_str(),
+            &[(2, 1, "members")],
+        ),
         // One cell and two packs of members leave ranks idle.
         ("simulate.rows=1 simulate.columns=1 ensemble.members=9 analysis.method=enkf", &[(3, 1, "auto")]),
     ] {

@@ -81,8 +81,21 @@ def two_ranks(session: Session) -> None:
     one, two = np.min(rounds, axis=0)
     session.note("one rank", one, "s")
     session.ratio("two_ranks", "one rank over two", one / two, at_least=1.7)
-    by_members = run(session, 280, {**settings, "ensemble.split": "members"}, 2).seconds()
-    session.note('the same with ensemble.split = "members"', one / by_members)
+
+
+def members_two_ranks(session: Session) -> None:
+    """The same run with its members shared out, and one of four cells with 4,000 members."""
+    settings = {"ensemble.split": "members"} | ({"simulate.years": 1, "model.spinup_years": 1} if session.quick else {})
+
+    def ratio(size: Settings) -> float:
+        rounds = [[run(session, 280, {**settings, **size}, ranks).seconds() for ranks in [1, 2]] for _ in range(2)]
+        one, two = np.min(rounds, axis=0)
+        session.note("one rank", one, "s")
+        return float(one / two)
+
+    session.ratio("members_two_ranks", "280 cells of 100 members: one rank over two", ratio({}), at_least=1.6)
+    few_cells = {"simulate.rows": 2, "simulate.columns": 2, "ensemble.members": 4000}
+    session.note("4 cells of 4,000 members: one rank over two", ratio(few_cells))
 
 
 def paper(session: Session) -> None:
@@ -102,4 +115,4 @@ def linearity(session: Session) -> None:
     session.ratio("ten_times_the_cells", "time", large.seconds() / small.seconds(), at_least=7, at_most=13)
 
 
-PARTS = [model_step, calibration, two_ranks, paper, linearity, one_file_a_step]
+PARTS = [model_step, calibration, two_ranks, members_two_ranks, paper, linearity, one_file_a_step]
