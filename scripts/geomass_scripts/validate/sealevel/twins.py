@@ -62,7 +62,7 @@ def error_sizes(session: Session) -> None:
         for maker in ["mitrovica", "slangen"]:
             theirs = published_fingerprints(session, world.noise, [f"{maker}_{code}"])[0]
             ratio = np.linalg.norm(theirs - ours) / np.linalg.norm(1 - ours)
-            session.note(f"{SOURCES[source]}: {maker}'s less ours, over our departure from 1", ratio)
+            session.note(f"{SOURCES[source]}: {maker}'s less ours, over our departure from 1", float(ratio))
     heights = ocean_years(session, world.noise) - world.ocean
     starts = range(YEARS[0], 1983, 9)
     trends = [slope(YEARS, model, (first, first + 17)) for model in heights for first in starts]
