@@ -9,7 +9,7 @@ use super::config::{Ensemble, ObservationKind, Step};
 use super::cycle::rows::Rows;
 use super::cycle::state::RunState;
 use super::cycle::window::Cycle;
-use super::ensemble::cell::{Cell, CellSizes, Tally, extra};
+use super::ensemble::cell::{Cell, CellSizes, extra};
 use super::ensemble::decomposition::Decomposition;
 use super::ensemble::forcing::{Forcing, ForcingDays};
 use super::ensemble::forecast::WeatherErrors;

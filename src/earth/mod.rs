@@ -1,5 +1,6 @@
 //! Time spans, grids, regions, harmonics and Love numbers.
 
+pub mod axes;
 pub mod box_transform;
 pub mod coastline;
 pub mod constants;

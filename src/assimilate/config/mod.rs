@@ -3,12 +3,15 @@
 mod calibration;
 mod check;
 mod errors;
+mod forcing;
+mod observations;
 mod settings;
 
 pub use calibration::{Calibration, Objective, OtherCatchment};
 pub use errors::ModelErrors;
+pub use forcing::{Accumulation, Fill, Forcing, Mapping, Variables};
+pub use observations::{Footprint, Observations, Outside, SoilMoisture, Storage, number_in};
 pub use settings::{
-    Accumulation, Analysis, Config, Ensemble, Fill, Footprint, Forcing, Mapping, Method, Model,
-    ObservationKind, Observations, OutputSettings, Outside, Perturbations, Precision, ScoreSettings,
-    Simulate, SoilMoisture, SpinUp, Split, Step, Storage, Variables, Withheld, number_in,
+    Analysis, Config, Ensemble, Method, Model, ObservationKind, OutputSettings, Perturbations, Precision,
+    ScoreSettings, Simulate, SpinUp, Split, Step, Withheld,
 };

@@ -1,15 +1,15 @@
 //! The tables of the config, with their defaults.
 
 use std::collections::BTreeMap;
-use std::marker::PhantomData;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
 use super::calibration::Calibration;
+use super::forcing::Forcing;
+use super::observations::{Observations, Outside};
 use crate::assimilate::w3::{Output, ParameterSet, Store};
 use crate::earth::time::Date;
-use crate::formats::smos::Pass;
 use crate::gravity::corrections::Baseline;
 use crate::run::config::Patterns;
 
@@ -27,114 +27,6 @@ pub struct Config {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub withheld: Vec<Withheld>,
     pub simulate: Option<Simulate>,
-}
-
-#[derive(Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Forcing {
-    pub files: Patterns,
-    pub latitude: Option<f64>,
-    pub longitude: Option<f64>,
-    /// Which of a file's stations is run.
-    pub station: Option<String>,
-    pub start: Option<Date>,
-    pub end: Option<Date>,
-    /// South, north, west and east.
-    pub bounds: Option<[f64; 4]>,
-    /// `FILE` or `FILE#NAME`, with the catchments whose cells are run.
-    pub outline: Option<String>,
-    /// The property that names them.
-    pub name_property: Option<String>,
-    pub fill: Fill,
-    pub variables: Variables,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Fill {
-    #[default]
-    None,
-    Interpolate,
-    Climatology,
-    Zero,
-}
-
-#[derive(Clone, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Variables {
-    pub date: Option<String>,
-    #[serde(deserialize_with = "name_or_table")]
-    pub precipitation: Mapping,
-    #[serde(deserialize_with = "name_or_table")]
-    pub tmin: Mapping,
-    #[serde(deserialize_with = "name_or_table")]
-    pub tmax: Mapping,
-    #[serde(deserialize_with = "name_or_table")]
-    pub shortwave: Mapping,
-    #[serde(deserialize_with = "name_or_table")]
-    pub wind: Mapping,
-    #[serde(deserialize_with = "name_or_table")]
-    pub pressure: Mapping,
-    #[serde(deserialize_with = "name_or_table")]
-    pub albedo: Mapping,
-    pub wind_height_m: Option<f64>,
-    #[serde(deserialize_with = "name_or_table")]
-    pub snowfall: Snowfall,
-    /// Unset, it is recognised from the files.
-    pub accumulation: Option<Accumulation>,
-}
-
-/// What is added to the precipitation, where that is rain alone.
-#[derive(Clone, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Snowfall {
-    pub name: Option<String>,
-    pub units: Option<String>,
-}
-
-/// What an amount of precipitation or radiation is the amount of.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Accumulation {
-    /// Its whole step.
-    Step,
-    /// The hour before its time stamp, as in ERA5.
-    Hour,
-    /// The time since 00 UTC, as in ERA5-Land.
-    SinceMidnight,
-}
-
-/// Where one quantity is in the files.
-#[derive(Clone, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Mapping {
-    pub name: Option<String>,
-    pub units: Option<String>,
-    pub fill: Option<Fill>,
-}
-
-/// A name alone stands for the table that has only that name.
-fn name_or_table<'de, D: serde::Deserializer<'de>, T: Deserialize<'de>>(
-    deserializer: D,
-) -> Result<T, D::Error> {
-    struct Either<T>(PhantomData<T>);
-    impl<'de, T: Deserialize<'de>> serde::de::Visitor<'de> for Either<T> {
-        type Value = T;
-
-        fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-            formatter.write_str("a name in quotes, or a table with name and units")
-        }
-
-        fn visit_str<E: serde::de::Error>(self, name: &str) -> Result<T, E> {
-            let table = toml::Table::from_iter([("name".to_owned(), name.into())]);
-            T::deserialize(table).map_err(E::custom)
-        }
-
-        fn visit_map<A: serde::de::MapAccess<'de>>(self, table: A) -> Result<T, A::Error> {
-            T::deserialize(serde::de::value::MapAccessDeserializer::new(table))
-        }
-    }
-    deserializer.deserialize_any(Either(PhantomData))
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -240,154 +132,6 @@ impl Default for Perturbations {
             slow_correlation_km: None,
         }
     }
-}
-
-#[derive(Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Observations {
-    pub soil_moisture: SoilMoisture,
-    pub storage: Storage,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct SoilMoisture {
-    pub files: Patterns,
-    pub variable: Option<String>,
-    pub sigma: Option<f64>,
-    pub error_scale: f64,
-    pub updates: Option<Vec<Store>>,
-    pub rescale: bool,
-    pub rescale_seasons: Option<bool>,
-    pub pass: Pass,
-    pub smap_pass: Pass,
-    pub max_dqx: f64,
-    pub max_rfi_probability: f64,
-}
-
-impl Default for SoilMoisture {
-    fn default() -> Self {
-        Self {
-            files: Patterns::default(),
-            variable: None,
-            sigma: None,
-            error_scale: 1.0,
-            updates: None,
-            rescale: true,
-            rescale_seasons: None,
-            pass: Pass::Ascending,
-            smap_pass: Pass::Both,
-            max_dqx: 0.1,
-            max_rfi_probability: 0.2,
-        }
-    }
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Storage {
-    pub files: Patterns,
-    pub variable: Option<String>,
-    pub sigma: Option<f64>,
-    pub error_scale: f64,
-    pub updates: Vec<Store>,
-    pub baseline: Baseline,
-    pub footprint: Footprint,
-    pub correlation_km: f64,
-    pub outside: Option<Outside>,
-    pub persistence_days: f64,
-    /// What the files may not say.
-    pub rebound_removed: Option<bool>,
-}
-
-impl Default for Storage {
-    fn default() -> Self {
-        Self {
-            files: Patterns::default(),
-            variable: None,
-            sigma: None,
-            error_scale: 1.0,
-            updates: Store::ALL.to_vec(),
-            baseline: Baseline::default(),
-            footprint: Footprint::Cell,
-            correlation_km: 0.0,
-            outside: None,
-            persistence_days: 90.0,
-            rebound_removed: None,
-        }
-    }
-}
-
-/// How much the storage that GRACE sees beyond a footprint's cells differs from theirs.
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "toml::Value", into = "toml::Value")]
-pub enum Outside {
-    /// Storage is taken for a measurement of the cells alone, with errors that do not last.
-    Off,
-    Auto,
-    Millimetres(f64),
-}
-
-impl TryFrom<toml::Value> for Outside {
-    type Error = String;
-
-    fn try_from(value: toml::Value) -> Result<Self, String> {
-        match (value.as_str(), value.as_bool(), number_in(&value)) {
-            (Some("auto"), ..) => Ok(Self::Auto),
-            (_, Some(false), _) => Ok(Self::Off),
-            (.., Some(sigma)) if (0.0..=1e6).contains(&sigma) => Ok(Self::Millimetres(sigma)),
-            _ => Err(format!("expected \"auto\", false or a standard deviation in mm, found {value}")),
-        }
-    }
-}
-
-impl From<Outside> for toml::Value {
-    fn from(outside: Outside) -> Self {
-        match outside {
-            Outside::Off => false.into(),
-            Outside::Auto => "auto".into(),
-            Outside::Millimetres(sigma) => sigma.into(),
-        }
-    }
-}
-
-/// The cells whose mean one value of storage stands for.
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "toml::Value", into = "toml::Value")]
-pub enum Footprint {
-    Cell,
-    /// The cells that get the same series from the files.
-    Source,
-    Degrees(f64),
-}
-
-impl TryFrom<toml::Value> for Footprint {
-    type Error = String;
-
-    fn try_from(value: toml::Value) -> Result<Self, String> {
-        match (value.as_str(), number_in(&value)) {
-            (Some("cell"), _) => Ok(Self::Cell),
-            (Some("source"), _) => Ok(Self::Source),
-            (_, Some(degrees)) if (0.01..=360.0).contains(&degrees) => Ok(Self::Degrees(degrees)),
-            _ => {
-                Err(format!("expected \"cell\", \"source\" or a size of 0.01 to 360 degrees, found {value}"))
-            }
-        }
-    }
-}
-
-impl From<Footprint> for toml::Value {
-    fn from(footprint: Footprint) -> Self {
-        match footprint {
-            Footprint::Cell => "cell".into(),
-            Footprint::Source => "source".into(),
-            Footprint::Degrees(degrees) => degrees.into(),
-        }
-    }
-}
-
-pub fn number_in(value: &toml::Value) -> Option<f64> {
-    value.as_float().or(value.as_integer().map(|whole| whole as f64))
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]

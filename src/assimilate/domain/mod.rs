@@ -4,9 +4,9 @@ mod catchment;
 
 pub use catchment::Catchment;
 
+use crate::earth::axes::{Axis, GridAxes};
 use crate::earth::constants::MEAN_RADIUS_KM;
 use crate::error::{Error, Result};
-use crate::formats::cf_grid::{Axis, GridAxes};
 
 /// The cells of a run: one site, or those cells of a grid that have weather.
 pub struct Domain {

@@ -240,6 +240,10 @@ impl<'a> Skill<'a> {
         series.assimilated = passes.contains(&Pass::Analysis);
         // Anomalies take their mean from the model, so scores that divide by that mean would say nothing.
         series.scores.iter_mut().for_each(|scores| (scores.kge, scores.percent_bias) = (f64::NAN, f64::NAN));
+        // The spread holds the error of that mean too, so it would cover any anomaly.
+        if storage.holds_anomalies() {
+            series.scores.iter_mut().for_each(|scores| scores.within_two_sigmas = f64::NAN);
+        }
         Some(series)
     }
 }

@@ -23,8 +23,8 @@ mod time_axis;
 pub mod units;
 mod variable;
 
+pub use crate::earth::axes::{Axis, GridAxes};
 pub use attributes::Attributes;
-pub use axes::{Axis, GridAxes};
 pub use catalog::{Catalog, descriptions, list_variables};
 pub use coordinates::Coordinates;
 pub use file::{is_netcdf, open as open_netcdf, texts};

@@ -3,10 +3,10 @@
 use std::ops::Range;
 use std::path::Path;
 
-use super::axes::GridAxes;
 use super::catalog::Catalog;
 use super::spans::spans_of;
 use super::variable::GridVariable;
+use crate::earth::axes::GridAxes;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::assumption::assumed;

@@ -6,12 +6,13 @@ use std::sync::Arc;
 
 use super::array::{Array, LastOpen};
 use super::attributes::Attributes;
-use super::axes::{FileAxis, GridAxes, Window};
+use super::axes::FileAxis;
 use super::catalog::Catalog;
 use super::header::{Dimension, Layout, Role, VariableInfo};
 use super::steps::FileSteps;
 use super::time_axis::Step;
 use super::units;
+use crate::earth::axes::{GridAxes, Window};
 use crate::earth::time::Date;
 use crate::error::{Error, Result};
 use crate::formats::assumption::assumed;

@@ -2,9 +2,9 @@
 
 use tracing::{info, warn};
 
-use super::load::Dataset;
+use super::load::{Dataset, GnssRates};
 use super::stores::GROUNDWATER;
-use super::survey::{self, GnssRates};
+use super::survey;
 use super::wells;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};

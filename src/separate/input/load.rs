@@ -11,12 +11,11 @@ use super::rebound_model::ReboundModel;
 use super::resolution::Resolution;
 use super::storage::{self, Storage};
 use super::stores::{self, StoreFile};
-use super::survey::GnssRates;
 use crate::cluster::Cluster;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::formats::cf_grid::{StorageGrid, is_netcdf};
-use crate::formats::rate_grid::{self, Quantity};
+use crate::formats::rate_grid::{self, Quantity, RateGrid};
 use crate::formats::wells::{self, Well};
 use crate::formats::{gia, gnss, station_list};
 use crate::run::Inputs;
@@ -30,6 +29,12 @@ const MAX_VALUES: usize = 32_000_000;
 /// More water than the deepest ice sheet holds, in mm: such a value marks a gap.
 const LARGEST_STORE: f64 = 1e7;
 const MAX_REBOUND_DEGREE: usize = 256;
+
+pub enum GnssRates {
+    Sites(Vec<gnss::Site>),
+    /// Gridded by the user, with errors.
+    Map(RateGrid),
+}
 
 /// The input of a run, from files or simulated.
 pub struct Dataset {

@@ -20,8 +20,7 @@ mod wells;
 
 pub use assemble::assemble;
 pub use domain::Domain;
-pub use load::{Dataset, load};
+pub use load::{Dataset, GnssRates, load};
 pub use rebound_model::ReboundModel;
 pub use storage::Storage;
 pub use stores::USUAL_STORES;
-pub use survey::GnssRates;

@@ -18,12 +18,6 @@ use crate::separate::rebound::{Collocation, Gridded, Hyperparameters, Sensitivit
 /// The covariance of this many sites takes 0.8 GB.
 const MAX_SITES: usize = 10_000;
 
-pub enum GnssRates {
-    Sites(Vec<Site>),
-    /// Gridded by the user, with errors.
-    Map(RateGrid),
-}
-
 pub fn of_map(
     map: &RateGrid,
     dataset: &Dataset,
