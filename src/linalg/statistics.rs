@@ -1,5 +1,19 @@
 //! Statistics of a sample.
 
+use std::borrow::Borrow;
+
+/// NaN if there are no values.
+pub fn mean(values: impl IntoIterator<Item = impl Borrow<f64>>) -> f64 {
+    let mut count = 0_usize;
+    let sum: f64 = values.into_iter().inspect(|_| count += 1).map(|value| *value.borrow()).sum();
+    sum / count as f64
+}
+
+/// The root of the mean square; NaN if there are no values.
+pub fn rms(values: impl IntoIterator<Item = impl Borrow<f64>>) -> f64 {
+    mean(values.into_iter().map(|value| value.borrow() * value.borrow())).sqrt()
+}
+
 /// The middle value, or the mean of the two in the middle; `None` if there are no values.
 pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
     let mut values: Vec<f64> = values.into_iter().collect();

@@ -2,13 +2,13 @@
 
 use serde_json::Value;
 
-use super::posterior::mean;
 use super::problem::{Role, of_cell};
 use super::result::CELLS_APART;
 use crate::error::Result;
 use crate::formats::cf_grid::{GridAxes, GridVariable};
 use crate::formats::result_reader::ResultReader;
 use crate::linalg::dense::add_scaled;
+use crate::linalg::statistics::mean;
 use crate::report::{Bars, Map, Options, Page, Plot, Scale, number};
 use crate::series;
 

@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::formats::cf_grid::units::{canonical, water_height_to_mm};
 use crate::formats::record::Record;
 use crate::formats::text::quoted;
+use crate::linalg::statistics::mean;
 
 /// Converts a pressure to a height of water; in m/s².
 const STANDARD_GRAVITY: f64 = 9.80665;
@@ -137,11 +138,6 @@ fn means_over(targets: &[Span], spans: &[Span], values: &[f64]) -> Vec<f64> {
         }
     };
     targets.iter().map(of_target).collect()
-}
-
-fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
-    let count = values.len();
-    values.sum::<f64>() / count as f64
 }
 
 fn correlation(pairs: &[(f64, f64)]) -> f64 {

@@ -1,9 +1,9 @@
 //! The size of what a fit leaves in the flow.
 
-use crate::assimilate::observations::scores::mean;
 use crate::assimilate::w3::FlowError;
 use crate::earth::time::Span;
 use crate::linalg::dense::dot;
+use crate::linalg::statistics::mean;
 
 /// The most likely sigma of the form share × (offset + modelled flow), for normal errors. For each offset
 /// the best share has a closed form, and the offsets run from 1/1000 of the mean flow to 100 times it.

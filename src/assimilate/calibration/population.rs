@@ -179,7 +179,8 @@ impl Population {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::assimilate::observations::scores::{mean, variance};
+    use crate::assimilate::observations::scores::variance;
+    use crate::linalg::statistics::mean;
 
     fn run(population: &mut Population, stages: &[(Stage, usize)], misfit: impl Fn(&[f64]) -> f64) {
         let generations = stages.iter().flat_map(|&(stage, count)| std::iter::repeat_n(stage, count));

@@ -14,6 +14,7 @@ use crate::earth::grid::{Grid, arc_km};
 use crate::earth::time::Span;
 use crate::error::Result;
 use crate::formats::mascon_result::{MasconResult, Weights};
+use crate::linalg::statistics::rms;
 
 const SIGMA: &str = "mascon_lwe_sigma";
 const MM_PER_CM: f64 = 10.0;
@@ -166,10 +167,6 @@ impl Mascons {
         }
         Ok((epochs, self.at_cells(&shares)))
     }
-}
-
-fn rms(values: &[f64]) -> f64 {
-    (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt()
 }
 
 /// Each mascon's share of land, or 0 if it has a lake or ice, which the model lacks.

@@ -14,6 +14,7 @@ pub struct ScoredPeriod {
 }
 
 impl ScoredPeriod {
+    #[cfg(test)]
     pub fn whole(run: Span) -> Self {
         Self { within: run, calibration: None, skips_calibration: false }
     }

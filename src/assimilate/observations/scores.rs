@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use crate::earth::time::Date;
 use crate::linalg::dense::dot;
+use crate::linalg::statistics::mean;
 
 /// Two years of monthly values reach this far from the first to the last.
 const TWO_YEARS_DAYS: f64 = 690.0;
@@ -100,10 +101,6 @@ fn ratio(value: f64, scale: f64) -> f64 {
 
 fn differences(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
-}
-
-pub fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
 }
 
 /// Sums about the first value make it exactly 0 for a constant series.

@@ -1,8 +1,8 @@
 //! Streamflow as hydrologists plot it: over time under its rain, around its largest flood, and by duration.
 
-use crate::assimilate::observations::scores::mean;
 use crate::error::Result;
 use crate::formats::result_reader::ResultReader;
+use crate::linalg::statistics::mean;
 use crate::linalg::statistics::median;
 use crate::report::{Page, Plot};
 

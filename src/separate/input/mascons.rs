@@ -14,10 +14,11 @@ use super::smoothing::Smoothing;
 use crate::earth::seasonal::{SeasonalModel, Terms};
 use crate::earth::transform::CellTransform;
 use crate::error::Result;
+use crate::linalg::statistics::mean;
 
 use crate::formats::mascon_result::MasconResult;
 use crate::separate::config::ResolutionSettings;
-use crate::separate::posterior::{anomalies, mean};
+use crate::separate::posterior::anomalies;
 use crate::separate::problem::of_cell;
 
 /// The first of these radii is taken at which the estimator misses no more than the next two limits, or else the last.

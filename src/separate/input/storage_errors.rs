@@ -7,8 +7,8 @@ use crate::earth::seasonal::{SeasonalModel, Terms};
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::linalg::dense::dot;
-use crate::linalg::statistics::median;
-use crate::separate::posterior::{anomalies, mean};
+use crate::linalg::statistics::{mean, median};
+use crate::separate::posterior::anomalies;
 use crate::separate::problem::of_cell;
 
 /// Collocation takes this many months that all centres share.

@@ -4,7 +4,7 @@ use tracing::warn;
 
 use crate::earth::time::Span;
 use crate::formats::wells::Well;
-use crate::separate::posterior::mean;
+use crate::linalg::statistics::mean;
 use crate::separate::problem::{Problem, WellSeries};
 
 /// A well is scored if it has readings in this many epochs.

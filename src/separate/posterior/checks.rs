@@ -3,7 +3,8 @@
 use tracing::{info, warn};
 
 use super::gather::Posterior;
-use super::statistics::{anomalies, mean};
+use super::statistics::anomalies;
+use crate::linalg::statistics::mean;
 use crate::separate::problem::of_cell;
 use crate::separate::solution::{CellSeries, NegativeStore, StorageFit};
 

@@ -1,9 +1,10 @@
 //! Rank-normalised split R-hat and bulk and tail effective sample sizes (Vehtari et al. 2021), with the
 //! conventions of Stan and ArviZ.
 
-use super::statistics::{mean, variance};
+use super::statistics::variance;
 use crate::linalg::dense::dot;
 use crate::linalg::lanes::{Kernel, Lanes, Pack, WIDTH, dispatch};
+use crate::linalg::statistics::mean;
 
 /// Fewer draws in a chain leave everything undefined.
 const MIN_DRAWS: usize = 8;

@@ -4,8 +4,9 @@
 
 use std::ops::Range;
 
-use super::statistics::{mean, variance};
+use super::statistics::variance;
 use crate::cluster::{Cluster, partition};
+use crate::linalg::statistics::mean;
 use crate::separate::problem::Problem;
 
 use crate::separate::solution::Draws;

@@ -12,7 +12,7 @@ mod summary;
 pub use convergence::has_mixed;
 pub use diagnostics::Mixing;
 pub use gather::Posterior;
+pub use statistics::anomalies;
 #[cfg(test)]
 pub use statistics::variance;
-pub use statistics::{anomalies, mean};
 pub use summary::summarise;

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use super::statistics::{anomalies, mean};
+use super::statistics::anomalies;
 use crate::linalg::dense::add_scaled;
+use crate::linalg::statistics::mean;
 use crate::separate::problem::{Problem, of_cell};
 use crate::separate::sampler::sums_per_epoch;
 use crate::separate::solution::{CellSeries, Moments};

@@ -3,8 +3,9 @@
 use tracing::info;
 
 use super::gather::Posterior;
-use super::statistics::{anomalies, mean};
+use super::statistics::anomalies;
 use crate::linalg::dense::dot;
+use crate::linalg::statistics::mean;
 use crate::separate::problem::{Problem, Role, of_cell};
 use crate::separate::solution::{CellSeries, Score, SiteScores, WellScores};
 

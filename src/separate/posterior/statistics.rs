@@ -1,13 +1,6 @@
-//! Means and variances of samples.
+//! Variances and anomalies of samples.
 
-use std::borrow::Borrow;
-
-/// NaN if there are no values.
-pub fn mean(values: impl IntoIterator<Item = impl Borrow<f64>>) -> f64 {
-    let mut count = 0;
-    let sum: f64 = values.into_iter().inspect(|_| count += 1).map(|value| *value.borrow()).sum();
-    sum / f64::from(count)
-}
+use crate::linalg::statistics::mean;
 
 pub fn variance(values: &[f64]) -> f64 {
     let mean = mean(values);

@@ -109,7 +109,8 @@ pub fn update(
 mod tests {
     use super::*;
     use crate::linalg::random::stream;
-    use crate::separate::posterior::{mean, variance};
+    use crate::linalg::statistics::mean;
+    use crate::separate::posterior::variance;
     use crate::separate::sampler::Constraint;
     use crate::separate::sampler::model::small_model;
     use crate::separate::sampler::wishart::InverseWishart;

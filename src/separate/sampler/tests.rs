@@ -16,7 +16,8 @@ use crate::cluster::Cluster;
 use crate::linalg::dense;
 use crate::linalg::lanes::Pack;
 use crate::linalg::random::{Stream, normal, normals, stream};
-use crate::separate::posterior::{mean, variance};
+use crate::linalg::statistics::mean;
+use crate::separate::posterior::variance;
 
 /// Arbitrary data, with the fourth month missing.
 fn some_cell(model: &Model, stream: &mut Stream) -> Cell {

@@ -51,9 +51,3 @@ pub fn times(matrix: MatRef<f64>, vector: &[f64]) -> Vec<f64> {
     product(columns_mut(&mut result, matrix.nrows()), matrix, columns(vector, vector.len()), Par::Seq);
     result
 }
-
-pub fn rms(values: impl IntoIterator<Item = f64>) -> f64 {
-    let (sum, count) =
-        values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value * value, count + 1.0));
-    (sum / count).sqrt()
-}

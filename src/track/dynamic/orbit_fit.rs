@@ -5,12 +5,13 @@ use nalgebra::{Matrix3, Matrix6x3, Vector6};
 
 use super::arcs::Arc;
 use super::flight::{Flight, Transition, position, state_of, velocity};
-use super::least_squares::{Equations, Factored, rms};
+use super::least_squares::{Equations, Factored};
 use super::nongravitational::{Nongravitational, Term};
 use super::observations::Satellite;
 use super::settings::DynamicSettings;
 use crate::error::{Error, Result};
 use crate::linalg::dense::add_scaled;
+use crate::linalg::statistics::rms;
 use crate::orbit::forces::Forces;
 
 /// The errors of GNV1B are smooth, so a position every two minutes tells all that it knows.

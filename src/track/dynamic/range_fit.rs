@@ -3,13 +3,13 @@
 use faer::Mat;
 
 use super::autoregression::Autoregression;
-use super::least_squares::{Factored, rms, times};
+use super::least_squares::{Factored, times};
 use super::range_rates::ArcRangeRates;
 use super::settings::DynamicSettings;
 use super::whitening::Whitening;
 use crate::error::{Error, Result};
 use crate::linalg::random;
-use crate::linalg::statistics::median;
+use crate::linalg::statistics::{median, rms};
 
 /// The first fit takes the noise to be white, with this sigma in m/s.
 const FIRST_SIGMA: f64 = 1e-6;

@@ -3,7 +3,6 @@
 use super::arcs::{self, SHORTEST_ARC_S};
 use super::checks::{check_consistency, check_sampling};
 use super::design::Design;
-use super::least_squares::rms;
 use super::observations::Observations;
 use super::range_fit::{RangeFit, refine};
 use super::range_rates::ArcRangeRates;
@@ -12,7 +11,7 @@ use crate::cluster::StopRequest;
 use crate::earth::time::Span;
 use crate::error::{Error, Result};
 use crate::gravity::normals::Degrees;
-use crate::linalg::statistics::median;
+use crate::linalg::statistics::{median, rms};
 use crate::orbit::forces::Forces;
 use crate::track::day::accumulator::NormalsAccumulator;
 use crate::track::day::method::{Reduction, Residuals, Statistic};

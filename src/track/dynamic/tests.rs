@@ -7,7 +7,7 @@ use nalgebra::{Vector3, Vector6};
 use super::autoregression::Autoregression;
 use super::design::Design;
 use super::flight::{Flight, J2, position, state_of, velocity};
-use super::least_squares::{Factored, rms, times};
+use super::least_squares::{Factored, times};
 use super::observations::{Observations, Samples, Satellite};
 use super::range_fit::RangeFit;
 use super::range_rates::LineOfSight;
@@ -24,6 +24,7 @@ use crate::gravity::normals::Degrees;
 use crate::linalg::dense::columns;
 use crate::linalg::dense::testing::relative_error;
 use crate::linalg::random;
+use crate::linalg::statistics::rms;
 use crate::orbit::forces::{ForceModels, Forces};
 use crate::track::day::accumulator::NormalsAccumulator;
 

@@ -19,7 +19,7 @@ use crate::gravity::normals::Degrees;
 use crate::gravity::solid_harmonics::SolidHarmonics;
 use crate::linalg::dense::{all_threads, columns, columns_mut, dot, product};
 use crate::linalg::memory;
-use crate::linalg::statistics::median;
+use crate::linalg::statistics::{median, rms};
 use crate::track::day::accumulator::{BLOCK_OBSERVATIONS, NormalsAccumulator};
 use crate::track::day::method::{Reduction, Residuals, Statistic};
 use crate::track::day::reference::Reference;
@@ -190,10 +190,6 @@ pub fn reduce(
     ];
     let normals = accumulator.finish(Span::from_dates(date, date.plus_days(1)), reference.apriori(date));
     Ok(Reduction { normals, residuals, sigma, statistics, warnings: found.warnings() })
-}
-
-fn rms(values: &[f64]) -> f64 {
-    (dot(values, values) / values.len() as f64).sqrt()
 }
 
 fn check_residuals(observed: &[f64], residuals: &Residuals) -> Result<()> {

@@ -11,6 +11,7 @@ use super::pairing::Epoch;
 use crate::earth::harmonics::Harmonic;
 use crate::earth::seasonal::{SeasonalModel, Terms};
 use crate::gravity::normals::Degrees;
+use crate::linalg::statistics::mean;
 
 /// The degrees, and the orders, in a block.
 const BLOCK_SIDE: usize = 10;
@@ -177,9 +178,4 @@ fn own_variances(epochs: &[Epoch], seasons: &Seasons, index: usize, mut visit: i
         );
         visit(epoch, &variances);
     }
-}
-
-fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
-    let count = values.len() as f64;
-    values.sum::<f64>() / count
 }
