@@ -41,7 +41,9 @@ enum Tool {
 
 impl Tool {
     fn run(self, log: &Log) -> Result<()> {
-        check_kernels_once();
+        if !matches!(self, Self::Init(_) | Self::Inspect(_) | Self::Completions(_)) {
+            check_kernels_once();
+        }
         match self {
             Self::Init(arguments) => init::run(arguments),
             Self::Inspect(arguments) => inspect::run(arguments, log),

@@ -46,7 +46,10 @@ fn the_bytes_of_an_iteration_do_not_grow_with_the_epochs() {
         let (short, long) = (sent(epochs, 2), sent(epochs, 6));
         [0, 1, 2].map(|rank| (long[rank] - short[rank]) / 4)
     };
-    let few = each_iteration(6);
+    // With fewer than eight epochs each, ranks also send vectors to share out the products.
+    let few = each_iteration(24);
     assert!(few[1] > 2 * 428 * 8, "the middle rank sends each neighbour a field: {few:?}");
     assert_eq!(each_iteration(48), few);
+    let many = each_iteration(192);
+    assert!((0..3).all(|rank| many[rank] <= few[rank]), "{many:?} against {few:?}");
 }
