@@ -12,10 +12,9 @@ pub fn estimate(observed: &[(Span, f64)], modelled: &[f64]) -> FlowError {
         Vec::from_iter(observed.iter().zip(modelled).map(|((_, seen), flow)| (seen - flow) / (offset + flow)))
     };
     let rms = |values: &[f64]| (dot(values, values) / values.len() as f64).sqrt();
-    let cost = |offset: f64| {
-        rms(&scaled(offset)).ln() + mean(&Vec::from_iter(modelled.iter().map(|flow| (offset + flow).ln())))
-    };
-    let typical = mean(&Vec::from_iter(observed.iter().map(|(_, flow)| flow.abs())));
+    let cost =
+        |offset: f64| rms(&scaled(offset)).ln() + mean(modelled.iter().map(|flow| (offset + flow).ln()));
+    let typical = mean(observed.iter().map(|(_, flow)| flow.abs()));
     let offsets = (-120..=80).map(|step| typical * 10f64.powf(f64::from(step) / 40.0));
     let best = offsets.map(|offset| (cost(offset), offset)).min_by(|a, b| a.0.total_cmp(&b.0));
     let offset = best.map_or(typical, |(_, offset)| offset);

@@ -227,7 +227,7 @@ mod tests {
         let found = [
             variance(&along([1.0, 1.0, 0.0])).sqrt(),
             variance(&along([1.0, -1.0, 0.0])).sqrt(),
-            mean(&along([0.0, 0.0, 1.0])),
+            mean(along([0.0, 0.0, 1.0])),
         ];
         // The prior narrows the ridge by 2 %, and half a normal density that ends at 1 has a mean of 0.276.
         for (found, expected) in found.into_iter().zip([0.01, 0.098, 0.276]) {

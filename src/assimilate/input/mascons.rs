@@ -125,7 +125,7 @@ impl Mascons {
     /// An epoch that was filled in is no observation.
     pub fn epochs(&self) -> Result<Vec<Epoch>> {
         let epoch = |index: usize| match self.result.draws > 0 && !self.result.shore.is_empty() {
-            true => self.epoch(index, &Vec::from_iter(self.draws(index)?.iter().map(|draws| rms(draws)))),
+            true => self.epoch(index, &Vec::from_iter(self.draws(index)?.iter().map(rms))),
             false => self.epoch(index, &self.stated_sigmas(index)?),
         };
         self.result.observed_epochs().into_iter().map(epoch).collect()

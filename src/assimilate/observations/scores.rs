@@ -57,7 +57,7 @@ impl Scores {
             nse: nse(modelled, observed),
             kge: kge(modelled, observed),
             percent_bias: percent_bias(modelled, observed),
-            within_two_sigmas: mean(&Vec::from_iter(errors.iter().zip(sigmas).map(is_within))),
+            within_two_sigmas: mean(errors.iter().zip(sigmas).map(is_within)),
         }
     }
 

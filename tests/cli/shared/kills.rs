@@ -56,7 +56,8 @@ fn kill_and_resume(problem: &Problem, moment: Moment, victim: usize, ranks: usiz
     }
 
     // `track` keeps its finished days in place of checkpoints.
-    let had_checkpoint = problem.workspace.files().iter().any(|name| name.starts_with("job.nc.checkpoint"));
+    let is_checkpoint = |name: &String| name.starts_with("job.nc.checkpoint") && name.ends_with(".h5");
+    let had_checkpoint = problem.workspace.files().iter().any(is_checkpoint);
     let was_unfinished = !problem.workspace.path("job.nc").exists();
     let summary = problem.job("-o job.nc --resume").ranks(ranks).summary();
     assert_eq!(summary["resumed_from_step"].is_u64(), had_checkpoint && was_unfinished, "{moment:?}");
