@@ -33,6 +33,10 @@ def against_numpy(session: Session) -> None:
         error = largest_error(fields(path, suffix=suffix), expected, book.smoothed_sigmas)
         session.check(f"largest difference of the {name}", error, "sigmas", at_most=1e-8)
 
+    refined = fields(ours(NUMPY_DAYS, False).output)
+    error = largest_error(refined, book.smoothed, book.smoothed_sigmas)
+    session.check("largest difference of the refined fields, without sigmas", error, "sigmas", at_most=1e-8)
+
     one_rank = ours(days, True).seconds() / days
     session.note("geomass with sigmas", one_rank, "s a day")
     session.ratio("with_sigmas", "NumPy's time over ours", numpy_seconds / one_rank, at_least=1.5)
@@ -41,7 +45,7 @@ def against_numpy(session: Session) -> None:
 
     fields_only = ours(days, False).seconds() / days
     session.note("geomass without sigmas", fields_only, "s a day")
-    session.ratio("fields_only", "NumPy's time over ours", theirs("gains")[0] / fields_only, at_least=3)
+    session.ratio("fields_only", "NumPy's time over ours", theirs("gains")[0] / fields_only, at_least=4)
     session.note("the same if NumPy never forms a gain matrix", theirs("vectors")[0] / fields_only)
 
 
